@@ -1,0 +1,13 @@
+"""What can a neural network output when its inputs, weights and biases have tolerances?
+
+The names in `__all__` here and in `reach.plots` are the public API. Every other module is private.
+"""
+
+from reach.errors import ReachError
+from reach.generate import random_network
+from reach.interval import Interval
+from reach.network import Layer, Network
+from reach.tolerance import Tolerance
+
+__version__ = "1.0.0"
+__all__ = ["Interval", "Layer", "Network", "ReachError", "Tolerance", "random_network"]

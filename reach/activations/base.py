@@ -1,0 +1,74 @@
+"""What every method needs to know about an activation Φ."""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from reach.rounding import Array, Ends, quietly
+
+
+class Source(NamedTuple):
+    """The text of a custom activation: enough to make it again."""
+
+    function: str
+    derivative: str
+    argmin: float
+    argmax: float
+
+
+class Activation(ABC):
+    """A scalar function whose derivative falls, rises and falls again (Assumption 1).
+
+    Φ' is least at `argmin` and greatest at `argmax`; either may be infinite.
+    The three enclosures work entry by entry, round outward and never return NaN.
+    """
+
+    name: str
+    argmin: float
+    argmax: float
+    kinks: tuple[float, ...] = ()
+    """Where Φ' jumps."""
+    custom: bool = False
+    """Whether Assumption 1 rests on a numerical check."""
+    source: Source | None = None
+    """Set for a custom activation that was given as text."""
+
+    @quietly
+    def __call__(self, z: ArrayLike) -> Array:
+        return self.function(np.asarray(z, dtype=np.float64))
+
+    @abstractmethod
+    def function(self, z: Array) -> Array: ...
+
+    @abstractmethod
+    def derivative(self, z: Array) -> Array: ...
+
+    @abstractmethod
+    def error(self, z: Array, value: Array) -> Array:
+        """A bound on the rounding error in `value = function(z)`."""
+
+    @abstractmethod
+    def image(self, lower: Array, upper: Array) -> Ends:
+        """The range of Φ on [lower, upper]."""
+
+    @abstractmethod
+    def slopes(self, lower: Array, upper: Array) -> Ends:
+        """The range of Φ' on [lower, upper] (Proposition 2)."""
+
+    @abstractmethod
+    def offset(self, slope: Array, lower: Array, upper: Array, side: int) -> Array:
+        """The least (`side` -1) or greatest (+1) value of Φ(z) - slope * z on [lower, upper]."""
+
+    def _identity(self) -> object:
+        return self.source or (id(self) if self.custom else self.name)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Activation) and self._identity() == other._identity()
+
+    def __hash__(self) -> int:
+        return hash(self._identity())
+
+    def __repr__(self) -> str:
+        return f"Activation({self.name!r})"

@@ -1,0 +1,224 @@
+"""Dense feed-forward networks whose weights and biases lie in intervals."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from reach import limits
+from reach.activations import Activation, as_activation
+from reach.display import html_table
+from reach.errors import ReachError, located
+from reach.interval import Interval, as_array, as_interval, ends
+from reach.rounding import Array, magnitude, quietly
+from reach.tolerance import Tolerance, loosened
+
+
+@dataclass(frozen=True, init=False)
+class Layer:
+    """`activation(weights @ x + bias)`, with weights of shape (outputs, inputs).
+
+    Tolerances leave a `fixed` layer alone: it holds constants, such as a normalisation.
+    They also leave the bias at zero if it was given as None.
+    """
+
+    weights: Interval
+    bias: Interval
+    activation: Activation
+    fixed: bool
+    has_bias: bool
+
+    def __init__(
+        self,
+        weights: Interval | ArrayLike,
+        bias: Interval | ArrayLike | None,
+        activation: Activation | str = "identity",
+        *,
+        fixed: bool = False,
+    ) -> None:
+        with located("Weights"):
+            matrix = as_interval(weights)
+        if len(matrix.shape) != 2 or 0 in matrix.shape:
+            raise ReachError(
+                f"The weights have shape {matrix.shape}. Give a matrix of shape (outputs, inputs)."
+            )
+        with located("Bias"):
+            vector = as_interval(np.zeros(matrix.shape[0]) if bias is None else bias)
+        if vector.shape != matrix.shape[:1]:
+            raise ReachError(
+                f"The bias has shape {vector.shape}, but the weights have {matrix.shape[0]} rows. "
+                "Give one bias for each row."
+            )
+        vars(self).update(
+            weights=matrix,
+            bias=vector,
+            activation=as_activation(activation),
+            fixed=bool(fixed),
+            has_bias=bias is not None,
+        )
+
+    @cached_property
+    def _weight_sizes(self) -> Array:
+        return magnitude(*ends(self.weights))
+
+    @cached_property
+    def _uncertain_weights(self) -> bool:
+        return not np.array_equal(*ends(self.weights))
+
+
+def altered(
+    layer: Layer,
+    weights: Interval | ArrayLike | None = None,
+    bias: Interval | ArrayLike | None = None,
+    activation: Activation | str | None = None,
+) -> Layer:
+    """A copy of `layer` with the given parts replaced. A layer without a bias gets none."""
+    return Layer(
+        layer.weights if weights is None else weights,
+        (layer.bias if bias is None else bias) if layer.has_bias else None,
+        activation or layer.activation,
+        fixed=layer.fixed,
+    )
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class Network:
+    """A chain of layers: one network or, where parameters have a width, a family of them.
+
+    `notes` holds what a file's reader wants the user to know, and `input_range` the inputs that
+    the file says the network is meant for.
+    """
+
+    layers: tuple[Layer, ...]
+    notes: tuple[str, ...]
+    input_range: Interval | None
+
+    def __init__(
+        self,
+        layers: Iterable[Layer],
+        *,
+        notes: Iterable[str] = (),
+        input_range: Interval | None = None,
+    ) -> None:
+        chain = tuple(layers) if isinstance(layers, Iterable) else ()
+        if not chain or not all(isinstance(layer, Layer) for layer in chain):
+            raise ReachError("A network needs a list of one or more reach.Layer.")
+        for number, (before, layer) in enumerate(pairwise(chain), 2):
+            if layer.weights.shape[1] != before.weights.shape[0]:
+                raise ReachError(
+                    f"Layer {number} takes {layer.weights.shape[1]} inputs, but layer {number - 1} "
+                    f"gives {before.weights.shape[0]}. Weights have shape (outputs, inputs)."
+                )
+        vars(self).update(layers=chain, notes=tuple(notes), input_range=input_range)
+        limits.check_sizes(self.sizes)
+        if input_range is not None and input_range.shape != self.sizes[:1]:
+            raise ReachError(f"The input range needs {self.sizes[0]} entries, one for each input.")
+
+    @property
+    def sizes(self) -> tuple[int, ...]:
+        """The number of inputs, then each layer's number of neurons."""
+        return (self.layers[0].weights.shape[1], *(layer.bias.shape[0] for layer in self.layers))
+
+    @quietly
+    def __call__(self, inputs: ArrayLike) -> Array:
+        """Run the midpoint network on a vector, or on each row of a batch."""
+        with located("Input"):
+            values = as_array(inputs)
+        if values.shape[-1:] != self.sizes[:1]:
+            raise ReachError(
+                f"The input has shape {values.shape}, but layer 1 takes {self.sizes[0]} values."
+            )
+        for layer in self.layers:
+            values = layer.activation(values @ layer.weights.centre.T + layer.bias.centre)
+        return values
+
+    def widen(self, tolerance: Tolerance | Sequence[Tolerance]) -> "Network":
+        """The family of networks within one tolerance for all layers, or one for each layer."""
+        layers = []
+        pairs = zip(self.layers, per_layer(self, tolerance), strict=True)
+        for number, (layer, own) in enumerate(pairs, 1):
+            if own and not layer.fixed:
+                with located(f"Layer {number}"):
+                    weights = loosened(layer.weights, own.weight_abs, own.weight_rel)
+                    bias = loosened(layer.bias, own.bias_abs, own.bias_rel)
+                    layer = altered(layer, weights, bias)
+            layers.append(layer)
+        return with_layers(self, layers)
+
+    def __repr__(self) -> str:
+        names = ", ".join(layer.activation.name for layer in self.layers)
+        return f"Network({'-'.join(map(str, self.sizes))}; {names})"
+
+    def _repr_html_(self) -> str:
+        rows = [
+            (
+                number,
+                *reversed(layer.weights.shape),
+                layer.activation.name,
+                "fixed" if layer.fixed else layer.weights.radius.max(),
+                "fixed" if layer.fixed else layer.bias.radius.max() if layer.has_bias else "none",
+            )
+            for number, layer in enumerate(self.layers, 1)
+        ]
+        header = ("Layer", "Inputs", "Neurons", "Activation", "Weight radius ≤", "Bias radius ≤")
+        title = f"Network with {parameter_count(self):,} weights and biases."
+        return html_table(" ".join((title, *self.notes)), header, rows)
+
+
+def with_layers(network: Network, layers: Iterable[Layer]) -> Network:
+    """Other layers of the same sizes, under the same notes and input range."""
+    return Network(layers, notes=network.notes, input_range=network.input_range)
+
+
+def nominal(network: Network) -> Network:
+    """The midpoint network."""
+    return with_layers(
+        network, [altered(x, x.weights.centre, x.bias.centre) for x in network.layers]
+    )
+
+
+def parameter_count(network: Network) -> int:
+    """How many weights and biases tolerances apply to."""
+    trained = [layer for layer in network.layers if not layer.fixed]
+    return sum(x.weights.lower.size + x.has_bias * x.bias.lower.size for x in trained)
+
+
+def per_layer(network: Network, tolerance: Tolerance | Sequence[Tolerance]) -> list[Tolerance]:
+    count = len(network.layers)
+    each = list(tolerance) if isinstance(tolerance, Sequence) else [tolerance] * count
+    if len(each) != count or not all(isinstance(own, Tolerance) for own in each):
+        raise ReachError(f"Give one reach.Tolerance, or a list of {count}: one for each layer.")
+    return each
+
+
+def input_box(network: Network, inputs: Interval | ArrayLike) -> Interval:
+    """`inputs` as a finite box that fits the network."""
+    if not isinstance(network, Network):
+        raise ReachError("Expected a reach.Network. Open a file with reach.load_network first.")
+    with located("Input"):
+        box = as_interval(inputs)
+    if box.shape != network.sizes[:1]:
+        given = f"{box.shape[0]} values" if len(box.shape) == 1 else f"shape {box.shape}"
+        raise ReachError(
+            f"The input has {given}, but layer 1 takes {network.sizes[0]}. "
+            "Give one value for each input."
+        )
+    return box
+
+
+def range_warning(network: Network, inputs: Interval) -> str | None:
+    """A warning if `inputs` leaves the range that the network's file states."""
+    stated = network.input_range
+    if stated is None:
+        return None
+    outside = (inputs.lower < stated.lower) | (inputs.upper > stated.upper)
+    if not outside.any():
+        return None
+    i = int(np.argmax(outside))
+    return (
+        f"Input {i + 1} leaves the range that the file states, {stated.lower[i]:g} to "
+        f"{stated.upper[i]:g}. The file's own tools clip inputs to that range; reach does not."
+    )

@@ -1,0 +1,111 @@
+"""Properties to verify, stated as in VNN-LIB: by the outputs that must not occur."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from reach import limits
+from reach.errors import ReachError, located
+from reach.interval import Interval, as_interval
+from reach.network import Network
+from reach.rounding import Array
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Clause:
+    """The unsafe outputs y for which every row of `matrix @ y <= limit` holds.
+
+    A row marked `strict` has < in place of <=. With no rows, every output is unsafe.
+    """
+
+    matrix: Array
+    limit: Array
+    strict: tuple[bool, ...]
+
+    def __init__(
+        self, matrix: ArrayLike, limit: ArrayLike, strict: bool | Iterable[bool] = False
+    ) -> None:
+        with located("Output constraint"):
+            rows, right = as_interval(matrix).lower, as_interval(limit).lower
+        flags = (strict,) * right.size if isinstance(strict, bool) else tuple(map(bool, strict))
+        if rows.ndim != 2 or right.shape != rows.shape[:1] or len(flags) != len(rows):
+            raise ReachError("Output constraints need one row of coefficients for each limit.")
+        vars(self).update(matrix=rows, limit=right, strict=flags)
+
+    def _key(self) -> tuple[object, ...]:
+        return self.matrix.shape, self.matrix.tobytes(), self.limit.tobytes(), self.strict
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Clause) and self._key() == other._key()
+
+    def __hash__(self) -> int:
+        return hash(self._key())
+
+
+@dataclass(frozen=True)
+class Case:
+    """One input box, and the clauses that no output from it may satisfy."""
+
+    inputs: Interval
+    clauses: tuple[Clause, ...]
+
+
+@dataclass(frozen=True, repr=False)
+class Spec:
+    """A property, from `load_spec` or `Requirement.spec`: no case may have an unsafe output."""
+
+    _cases: tuple[Case, ...]
+
+    def __post_init__(self) -> None:
+        if not self._cases or not all(case.clauses for case in self._cases):
+            raise ReachError("The property rules out no output. Add an output constraint.")
+        clauses = [clause for case in self._cases for clause in case.clauses]
+        numbers = sum(clause.matrix.size for clause in clauses)
+        numbers += sum(2 * case.inputs.lower.size for case in self._cases)
+        if len(clauses) > limits.CLAUSES or numbers > limits.SPEC_NUMBERS:
+            raise ReachError(
+                f"The property is past the limit of {limits.CLAUSES:,} alternatives and "
+                f"{limits.SPEC_NUMBERS:,} numbers. Split it into several."
+            )
+        with located("Input box of the property"):
+            shapes = {as_interval(case.inputs).shape for case in self._cases}
+        if len(shapes) > 1 or len(shapes.pop()) != 1:
+            raise ReachError("Every input box of a property needs the same number of inputs.")
+        if len({clause.matrix.shape[1] for clause in clauses}) > 1:
+            raise ReachError("Every constraint of a property needs the same number of outputs.")
+
+    @property
+    def inputs(self) -> Interval:
+        """The smallest box around all the property's input boxes."""
+        boxes = [case.inputs for case in self._cases]
+        return Interval(np.min([x.lower for x in boxes], 0), np.max([x.upper for x in boxes], 0))
+
+    def __repr__(self) -> str:
+        inputs, outputs = spec_sizes(self)
+        clauses = sum(len(case.clauses) for case in self._cases)
+        return (
+            f"Spec(inputs: {inputs}, outputs: {outputs}, input boxes: {len(self._cases)}, "
+            f"unsafe regions: {clauses})"
+        )
+
+
+def spec_sizes(spec: Spec) -> tuple[int, int]:
+    first = spec._cases[0]
+    return first.inputs.shape[0], first.clauses[0].matrix.shape[1]
+
+
+def cases_for(network: Network, spec: Spec) -> tuple[Case, ...]:
+    """The cases of `spec`, once it is known to fit the network."""
+    if not isinstance(network, Network) or not isinstance(spec, Spec):
+        raise ReachError(
+            "Expected a reach.Network and a property from reach.load_spec or Requirement.spec."
+        )
+    inputs, outputs = spec_sizes(spec)
+    if (inputs, outputs) != (network.sizes[0], network.sizes[-1]):
+        raise ReachError(
+            f"The property has {inputs} inputs and {outputs} outputs, but the network has "
+            f"{network.sizes[0]} and {network.sizes[-1]}. Use a property written for this network."
+        )
+    return spec._cases

@@ -1,5 +1,6 @@
 """Every limit on sizes and budgets, and the checks that enforce them. See docs/limits.md."""
 
+import math
 from collections.abc import Sequence
 from itertools import pairwise
 from numbers import Integral, Real
@@ -20,9 +21,16 @@ CLAUSES = 10_000
 SPEC_NUMBERS = 5_000_000
 EXPRESSION_LENGTH = 500
 EXPRESSION_DEPTH = 40
+CHECKED_RANGE = 1e15
 LINK_LENGTH = 6000
 LINK_PARAMETERS = 300_000
 PAGE_SECONDS = 60
+ARRAYS = 1000
+GRAPH_NODES = 5000
+GRAPH_NUMBERS = 60_000_000
+FORMULA_TERMS = 64
+TABLE_ROWS = 1_000_000
+SPEC_TOKENS = 1_000_000
 
 
 def whole_number(value: object, what: str, least: int, most: int) -> int:
@@ -36,11 +44,18 @@ def whole_number(value: object, what: str, least: int, most: int) -> int:
 
 def non_negative(value: object, what: str) -> float:
     """`value` as a finite float that is at least 0."""
-    if isinstance(value, bool) or not isinstance(value, Real) or not -1e308 < value < 1e308:
+    if isinstance(value, bool) or not isinstance(value, Real) or not _finite(value):
         raise ReachError(f"{what} must be a finite number, not {quoted(value)}.")
     if float(value) < 0:
         raise ReachError(f"{what} is negative ({float(value):g}). Use 0 or more.")
     return float(value)
+
+
+def _finite(value: Real) -> bool:
+    try:
+        return math.isfinite(value)
+    except OverflowError:  # an int too large for a float
+        return False
 
 
 def check_seed(seed: object) -> int:

@@ -21,7 +21,8 @@ class Source(NamedTuple):
 class Activation(ABC):
     """A scalar function whose derivative falls, rises and falls again (Assumption 1).
 
-    Φ' is least at `argmin` and greatest at `argmax`; either may be infinite.
+    Φ' falls up to `argmin`, rises up to `argmax` and falls after it. Either may be infinite:
+    both are +inf for a concave Φ.
     The three enclosures work entry by entry, round outward and never return NaN.
     """
 

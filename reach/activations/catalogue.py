@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import expit, ndtr
 
 from reach.activations.base import Activation
-from reach.activations.curved import Curved
+from reach.activations.curved import GRID, Curved
 from reach.activations.piecewise import PiecewiseLinear
 from reach.errors import ReachError, quoted
 from reach.rounding import Array
@@ -125,6 +125,7 @@ def _softplus(name: str, beta: float) -> Activation:
         lambda z: expit(beta * z),
         -INF,
         INF,
+        grid=GRID / beta,
         values=(0, INF),
         gradients=(0, 1),
     )

@@ -7,6 +7,7 @@ lies on one side of Φ, so an approximate solution of Φ' = s still gives a rigo
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 from scipy.optimize import brentq
@@ -16,7 +17,11 @@ from reach.rounding import EPS, TINY, Array, Ends, floored, magnitude, quietly, 
 
 # Dense where activations bend, and sparse out to 1e15.
 _FAR = np.geomspace(20, 1e15, 1200)[1:]
-_GRID = np.concatenate([-_FAR[::-1], np.linspace(-20, 20, 8001), _FAR])
+GRID = np.concatenate([-_FAR[::-1], np.linspace(-20, 20, 8001), _FAR])
+_Points = TypeVar("_Points", float, Array)
+
+FLAT = 1e-10
+"""A slope smaller than this may be rounding noise, so its sign says nothing."""
 
 
 @dataclass(frozen=True)
@@ -35,6 +40,7 @@ class Curved(Activation):
     The computed Φ(z) is off by at most `accuracy * (|Φ(z)| + min(|z|, 1)) + noise`, and the
     computed Φ'(z) by at most `slope_accuracy * (1 + |Φ'(z)|)`. `values` and `gradients` are
     ranges that Φ and Φ' never leave. Where a formula overflows, the bounds fall back on those.
+    Φ' is tabulated on `grid`, which must be dense wherever Φ bends.
     """
 
     def __init__(
@@ -46,6 +52,7 @@ class Curved(Activation):
         argmax: float,
         *,
         kinks: tuple[float, ...] = (),
+        grid: Array = GRID,
         values: tuple[float, float] = (-np.inf, np.inf),
         gradients: tuple[float, float] = (-np.inf, np.inf),
         accuracy: float = 16 * EPS,
@@ -56,7 +63,7 @@ class Curved(Activation):
     ) -> None:
         self.name, self.argmin, self.argmax, self.kinks = name, argmin, argmax, kinks
         self.custom, self.source = custom, source
-        self._function, self._derivative = function, derivative
+        self._function, self._derivative, self._grid = function, derivative, grid
         self._values, self._gradients = values, gradients
         self._accuracy, self._noise, self._slope_accuracy = accuracy, noise, slope_accuracy
 
@@ -136,14 +143,14 @@ class Curved(Activation):
         """Each turn and kink of Φ', with the least and greatest value that Φ' has around it."""
         turns = []
         for point in {self.argmin, self.argmax, *self.kinks} - {-np.inf, np.inf}:
-            around = self._derivative(np.array([*_beside(point), point]))
+            around = self._derivative(np.array([*beside(point), point]))
             turns.append((point, float(np.nanmin(around)), float(np.nanmax(around))))
         return turns
 
     @cached_property
     def _pieces(self) -> list[_Piece]:
         pieces = []
-        points = np.unique([*_GRID, *(z for turn, *_ in self._turns for z in _beside(turn))])
+        points = np.union1d(self._grid, [z for turn, *_ in self._turns for z in beside(turn)])
         points = np.setdiff1d(points, self.kinks)
         cuts = (-np.inf, self.argmin, self.argmax, np.inf)
         for start, stop, bend in zip(cuts, cuts[1:], (-1, 1, -1), strict=False):
@@ -160,10 +167,11 @@ class Curved(Activation):
         """Short stretches around the places where Φ' changes sign, with the range of Φ there."""
         z = np.concatenate([piece.edges[1:-1] for piece in self._pieces])
         gradient = self._derivative(z)
-        z, rises = z[gradient != 0], gradient[gradient != 0] > 0
+        signed = np.abs(gradient) > FLAT
+        z, rises = z[signed], gradient[signed] > 0
         found = []
         for i in np.flatnonzero(rises[1:] != rises[:-1]):
-            root = brentq(lambda t: self._derivative(np.array([t]))[0], z[i], z[i + 1], disp=False)
+            root = brentq(lambda t: self._derivative(np.array([t]))[0], *z[i : i + 2], maxiter=9999)
             margin = 1e-11 + 8 * EPS * abs(root)
             low, high = self._enclosed(np.array([root]))
             least, greatest = self.slopes(np.array([root - margin]), np.array([root + margin]))
@@ -173,7 +181,7 @@ class Curved(Activation):
         return found
 
 
-def _beside(point: float) -> tuple[float, float]:
+def beside(point: _Points) -> tuple[_Points, _Points]:
     """Points just left and right of `point`, where a derivative takes its one-sided values."""
     step = 8 * EPS * abs(point) + 1e-30
     return point - step, point + step

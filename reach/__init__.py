@@ -3,11 +3,23 @@
 The names in `__all__` here and in `reach.plots` are the public API. Every other module is private.
 """
 
+from reach.activations.custom import custom_activation
 from reach.errors import ReachError
+from reach.formats import load_network, load_spec
 from reach.generate import random_network
 from reach.interval import Interval
 from reach.network import Layer, Network
 from reach.tolerance import Tolerance
 
 __version__ = "1.0.0"
-__all__ = ["Interval", "Layer", "Network", "ReachError", "Tolerance", "random_network"]
+__all__ = [
+    "Interval",
+    "Layer",
+    "Network",
+    "ReachError",
+    "Tolerance",
+    "custom_activation",
+    "load_network",
+    "load_spec",
+    "random_network",
+]

@@ -1,0 +1,84 @@
+"""From a path or an upload to bytes, within the size limit."""
+
+import gzip
+import io
+import os
+import stat
+import zlib
+from pathlib import Path, PurePath
+
+from reach import limits
+from reach.errors import ReachError, located, quoted
+
+FilePath = str | os.PathLike[str]
+
+
+def as_path(path: FilePath) -> Path:
+    try:
+        return Path(os.path.expanduser(path))  # noqa: PTH111 (pathlib's raises for ~unknown)
+    except (TypeError, ValueError):
+        raise ReachError(f"Expected the path of a file, not {quoted(path)}.") from None
+
+
+def suffix_of(name: str) -> str:
+    """The ending that tells the format, in lower case and without .gz."""
+    return PurePath(name.lower().removesuffix(".gz")).suffix
+
+
+def check_size(size: int, what: str = "The file") -> None:
+    if size > limits.FILE_BYTES:
+        raise ReachError(
+            f"{what} is past the limit of {limits.FILE_BYTES / 1e6:g} MB. Use a smaller one."
+        )
+
+
+def read_bytes(path: FilePath) -> bytes:
+    """The content of an ordinary file."""
+    file = as_path(path)
+    with located(quoted(file, 200)):
+        try:
+            status = file.stat()
+            if not stat.S_ISREG(status.st_mode):
+                kind = "a folder" if stat.S_ISDIR(status.st_mode) else "a pipe or a device"
+                raise ReachError(f"This is {kind}. Give the path of a file.")
+            check_size(status.st_size)
+            with file.open("rb") as stream:
+                data = stream.read(limits.FILE_BYTES + 1)
+        except (FileNotFoundError, NotADirectoryError, ValueError):
+            raise ReachError("There is no such file. Check the path.") from None
+        except OSError as error:
+            raise ReachError(
+                f"Cannot read the file ({error.strerror}). Check its path and permissions."
+            ) from None
+        check_size(len(data))
+    return data
+
+
+def read_beside(model: Path, location: str) -> bytes | None:
+    """The side file that `model` refers to, or None if it is missing."""
+    folder = Path(os.path.realpath(model.parent))
+    file = Path(os.path.realpath(folder / location))
+    if not file.is_relative_to(folder):
+        raise ReachError(
+            f"The side file {quoted(location)} lies outside the model's folder, where reach never "
+            "reads. Put the file itself, not a link, next to the model."
+        )
+    return read_bytes(file) if os.path.lexists(file) else None
+
+
+def unpacked(data: bytes) -> bytes:
+    """A file's content without gzip compression, unless it is plainly a failed download."""
+    check_size(len(data))
+    if data.startswith(b"\x1f\x8b\x08"):
+        try:
+            data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(limits.FILE_BYTES + 1)
+        except (OSError, EOFError, zlib.error):
+            raise ReachError("The gzip file is damaged or cut short. Fetch it again.") from None
+        check_size(len(data), "Once decompressed, the file")
+    if not data:
+        raise ReachError("The file is empty. Save or fetch it again.")
+    if data.startswith(b"version https://git-lfs"):
+        raise ReachError("This is a Git LFS pointer, not the file. Fetch it with git lfs pull.")
+    if data[:100].lstrip().lower().startswith((b"<!doctype html", b"<html")):
+        raise ReachError("This is a web page, not the file. Download the raw file.")
+    return data

@@ -1,0 +1,86 @@
+"""One input vector: typed, pasted, or in a file."""
+
+import re
+
+from reach import limits
+from reach.errors import ReachError, located, quoted
+from reach.formats.files import suffix_of, unpacked
+from reach.formats.npy import read_array
+from reach.formats.text import as_local_numbers, decode
+from reach.interval import as_interval
+from reach.rounding import Array
+
+_CHARACTERS_PER_VALUE = 100
+_ENCLOSED = re.compile(r"(?:(?:np\.|torch\.)?(?:array|tensor))?\((.*?)(?:, dtype=[\w.]+)?\)", re.S)
+
+
+def parse_vector(text: str) -> Array:
+    """The numbers in `text`, in order. With semicolons or tabs between them, commas are decimal."""
+    _check_length(len(text) // _CHARACTERS_PER_VALUE)
+    # Round brackets count only around the whole: accountants write (1.5) for -1.5.
+    if enclosed := _ENCLOSED.fullmatch(text.strip()):
+        text = enclosed[1]
+    bracketed = "[" in text or "{" in text
+    text = re.sub(r"[][{}]", " ", text)
+    if bracketed:  # code, where white space is layout and MATLAB ends a row with a semicolon
+        text = " ".join(text.split())
+        if "." in text or not re.search(r"\d,\d", text):
+            text = text.replace(";", "\n")
+    lines = [line for line in text.splitlines() if line.strip(" \t,;")]
+    separator = next((s for s in ";\t" if any(s in line.strip() for line in lines)), ",")
+    if separator == "," and not bracketed:
+        _check_commas(lines)
+    cells = [cell for line in lines for cell in _cells(line, separator)]
+    if not cells:
+        raise ReachError("There are no numbers. Give one for each input, as in 0.5, -1.")
+    _check_length(len(cells))
+    return as_local_numbers(cells, lambda i: f"Value {i + 1}", separator)
+
+
+def read_vector(name: str, data: bytes) -> Array:
+    """The one input in a .npy or text file, flattened. Text may start with a header line."""
+    with located(quoted(name)):
+        data = unpacked(data)
+        if suffix_of(name) == ".npy":
+            values = read_array(data).ravel()
+            _check_length(len(values))
+            if not len(values):
+                raise ReachError("The array is empty. Save one number for each input.")
+            return as_interval(values).lower
+        text = decode(data).lstrip("\n")
+        _check_length(len(text) // _CHARACTERS_PER_VALUE)
+        first, _, rest = text.partition("\n")
+        return parse_vector(rest if rest.strip() and _is_header(first) else text)
+
+
+def _is_header(line: str) -> bool:
+    """Whether every cell starts with a word, and none is a missing number such as NaN."""
+    starts = [
+        cell.split()[0] for cell in re.split(r"[,;\t]", line.replace('"', "")) if cell.strip()
+    ]
+    return all(re.match(r"(?!nan$|inf$|\S*\(\[)([^\W\d]|#)", start, re.I) for start in starts)
+
+
+def _cells(line: str, separator: str) -> list[str]:
+    cells = line.rstrip().removesuffix(separator).split(separator)
+    if separator == ",":
+        cells = [part for cell in cells for part in re.split(r"[ \t]+", cell.strip())]
+    return [cell.strip().strip('"') for cell in cells]
+
+
+def _check_commas(lines: list[str]) -> None:
+    """Refuse text that reads as well with decimal commas as with commas between numbers."""
+    text = "\n".join(lines)
+    tight = re.search(r"(?<!\d)\d+,\d+", text)
+    spaced = re.search(r"\d,?[^\S\n]+[-−]?\d", text)
+    column = len(lines) > 1 and all(line.count(",") <= 1 for line in lines)
+    if tight and "." not in text and (spaced or column or '"' + tight[0] in text.replace("-", "")):
+        raise ReachError(
+            f"{quoted(tight[0])} could be one number or two. Use decimal points, or put "
+            "semicolons between the numbers."
+        )
+
+
+def _check_length(length: int) -> None:
+    if length > limits.WIDTH:
+        raise ReachError(f"This is past the limit of {limits.WIDTH:,} values. Give one input only.")

@@ -46,7 +46,7 @@ def load_network(
     normalised units. What the reader wants you to know is in the network's `notes`.
     """
     file = as_path(path)
-    if not file.is_dir():
+    if file.suffix:  # before reading: a checkpoint needs the export line whatever its size
         _check_name(file.name)
     side_file = partial(read_beside, file)
     return _network(file.name, read_bytes(file), side_file, activation, normalised)
@@ -64,7 +64,6 @@ def read_network(
             f"{quoted(models[0])} and {quoted(models[1])} are both networks. Give one at a time."
         )
     name = (models or list(files))[0]
-    _check_name(name)
 
     def side_file(location: str) -> bytes | None:
         return files.get(location, files.get(PurePosixPath(location).name))
@@ -103,6 +102,7 @@ def _network(
     activation: Activations,
     normalised: bool,
 ) -> Network:
+    _check_name(name)
     suffix = suffix_of(name)
     with located(quoted(name)):
         data = unpacked(data)

@@ -90,21 +90,26 @@ def _network(arrays: dict[str, Array], activation: Activations, keeps_order: boo
 def _order(weights: dict[str, Array], keeps_order: bool) -> list[str]:
     """The layers from input to output.
 
-    Names that differ only in their numbers form a series, in which 10 comes after 2. The shapes
-    decide the order of several series or, where they leave it open, the order in the file.
+    Names that agree up to their first number form a series, in which 10 comes after 2. Several
+    series go by their order in the file, if that is more than the alphabet's, or by their shapes.
     """
 
     def fits(names: list[str]) -> bool:
         return all(len(weights[a]) == weights[b].shape[1] for a, b in pairwise(names))
 
-    series: dict[str, list[str]] = {}
-    for name in sorted(weights, key=lambda name: [int(n) for n in re.findall(r"\d+", name)]):
-        series.setdefault(re.sub(r"\d+(\.\d+)*", "0", name), []).append(name)
-    if len(series) == 1:
+    places = {
+        name: (re.split(r"\d", name)[0].rstrip("._/"), *map(int, re.findall(r"\d+", name)))
+        for name in weights
+    }
+    distinct = len(set(places.values())) == len(places)
+    series: dict[object, list[str]] = {}
+    for name in sorted(weights, key=places.__getitem__):
+        series.setdefault(places[name][0], []).append(name)
+    if distinct and len(series) == 1:
         return next(iter(series.values()))
     if keeps_order and fits(list(weights)) and list(weights) != sorted(weights):
         return list(weights)
-    if len(series) <= _MOST_SERIES:
+    if distinct and len(series) <= _MOST_SERIES:
         orders = (list(chain(*order)) for order in permutations(series.values()))
         if len(fitting := list(filter(fits, orders))) == 1:
             return fitting[0]

@@ -21,7 +21,7 @@ _MARKS = {  # UTF-32 first: its little-endian mark starts like that of UTF-16
 _SIGNS = str.maketrans("−–－＋．", "---+.")
 _THOUSANDS = re.compile(r"\s*[-+]?[1-9]\d{0,2},\d{3}\s*")
 # A spreadsheet that splits on semicolons or tabs starts a new cell after one.
-_FORMULA = re.compile(r"(^|[;\t\r\n])(?=[ \"]*[=+\-@])|^(?=[\t\r\n])")
+_FORMULA = re.compile(r"^(?=[\t\n])|(^|[;\t\n])(?=[ \"]*[=+\-@])")
 _NEGATIVE = re.compile(r"-(\d+(\.\d*)?|\.\d+)([eE][-+]?\d+)?")
 
 
@@ -77,11 +77,12 @@ def as_local_numbers(cells: Sequence[str], place: Callable[[int], str], separato
     commas = [i for i, cell in enumerate(cells) if "," in cell]
     if not commas:
         return as_numbers(cells, place)
-    mixed = "." in "".join(cells)
-    if mixed or (separator != ";" and all(_THOUSANDS.fullmatch(cells[i]) for i in commas)):
+    points = [i for i, cell in enumerate(cells) if "." in cell]
+    if points or (separator != ";" and all(_THOUSANDS.fullmatch(cells[i]) for i in commas)):
+        index = min(points, commas, key=lambda found: len(found) or math.inf)[0]  # the odd one out
         raise ReachError(
-            f"{place(commas[0])} is {quoted(cells[commas[0]])}, and the comma could mark decimals "
-            "or thousands. Use decimal points throughout, and no thousands separators."
+            f"{place(index)} is {quoted(cells[index])}, which leaves open whether commas mark "
+            "decimals or thousands. Use decimal points throughout, and no thousands separators."
         )
     return as_numbers([cell.replace(",", ".") for cell in cells], place)
 

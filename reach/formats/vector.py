@@ -1,5 +1,6 @@
 """One input vector: typed, pasted, or in a file."""
 
+import csv
 import re
 
 from reach import limits
@@ -11,6 +12,7 @@ from reach.interval import as_interval
 from reach.rounding import Array
 
 _CHARACTERS_PER_VALUE = 100
+_BLANK = ' \t,;"'
 _ENCLOSED = re.compile(r"(?:(?:np\.|torch\.)?(?:array|tensor))?\((.*?)(?:, dtype=[\w.]+)?\)", re.S)
 
 
@@ -47,10 +49,21 @@ def read_vector(name: str, data: bytes) -> Array:
             if not len(values):
                 raise ReachError("The array is empty. Save one number for each input.")
             return as_interval(values).lower
-        text = decode(data).lstrip("\n")
+        text = decode(data)
         _check_length(len(text) // _CHARACTERS_PER_VALUE)
-        first, _, rest = text.partition("\n")
-        return parse_vector(rest if rest.strip() and _is_header(first) else text)
+        return parse_vector(_without_header(text))
+
+
+def _without_header(text: str) -> str:
+    """Drop comments, titles with a blank line under them, and then one header line."""
+    lines = text.split("\n")
+    start = 0
+    while start + 1 < len(lines) and _is_header(line := lines[start]):
+        start += 1
+        is_title = line.startswith(("#", "sep=")) or not lines[start].strip(_BLANK)
+        if line.strip(_BLANK) and not is_title:
+            break
+    return "\n".join(lines[start:])
 
 
 def _is_header(line: str) -> bool:
@@ -62,19 +75,23 @@ def _is_header(line: str) -> bool:
 
 
 def _cells(line: str, separator: str) -> list[str]:
-    cells = line.rstrip().removesuffix(separator).split(separator)
+    line = line.rstrip().removesuffix(separator)
+    try:
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [""])
+    except csv.Error:
+        raise ReachError(f"Cannot read {quoted(line)}. Give a plain row of numbers.") from None
     if separator == ",":
-        cells = [part for cell in cells for part in re.split(r"[ \t]+", cell.strip())]
-    return [cell.strip().strip('"') for cell in cells]
+        return [part for cell in cells for part in re.split(r"[ \t]+", cell.strip())]
+    return cells
 
 
 def _check_commas(lines: list[str]) -> None:
     """Refuse text that reads as well with decimal commas as with commas between numbers."""
-    text = "\n".join(lines)
+    text = re.sub(r'"[^"\n]*"', "?", "\n".join(lines))
     tight = re.search(r"(?<!\d)\d+,\d+", text)
     spaced = re.search(r"\d,?[^\S\n]+[-−]?\d", text)
     column = len(lines) > 1 and all(line.count(",") <= 1 for line in lines)
-    if tight and "." not in text and (spaced or column or '"' + tight[0] in text.replace("-", "")):
+    if tight and "." not in text and (spaced or column):
         raise ReachError(
             f"{quoted(tight[0])} could be one number or two. Use decimal points, or put "
             "semicolons between the numbers."

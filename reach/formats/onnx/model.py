@@ -40,7 +40,7 @@ class Node:
     """An operator. Its attributes include the defaults of its opset; an absent input is ""."""
 
     operator: str
-    name: str
+    title: str
     inputs: list[str]
     outputs: list[str]
     attributes: dict[str, Any]
@@ -266,9 +266,10 @@ def _node(proto: onnx.NodeProto, opsets: Mapping[str, int], tensors: _Tensors) -
         raise ReachError(f"The model's opset is {version}. Export it with opset 13 or later.")
     # Keras writes GELU with Erfc, which ONNX does not have.
     schema = _schema("Erf" if proto.op_type == "Erfc" else proto.op_type, version, domain)
-    specified = schema.attributes
+    specified: dict[str, Any] = schema.attributes
     given = {attribute.name: attribute for attribute in proto.attribute}
-    with located(f"The {proto.op_type} node {quoted(proto.name)}"):
+    title = f"The {proto.op_type} node {quoted(proto.name or proto.output[0])}"
+    with located(title):
         if (
             not schema.min_input <= len(proto.input) <= schema.max_input
             or len(proto.output) > schema.max_output
@@ -287,7 +288,7 @@ def _node(proto: onnx.NodeProto, opsets: Mapping[str, int], tensors: _Tensors) -
             name: tensors.read(x.t) if x.type == x.TENSOR else onnx.helper.get_attribute_value(x)
             for name, x in (defaults | given).items()
         }
-    return Node(proto.op_type, proto.name, list(proto.input), list(proto.output), values)
+    return Node(proto.op_type, title, list(proto.input), list(proto.output), values)
 
 
 def _schema(operator: str, version: int, domain: str) -> onnx.defs.OpSchema:

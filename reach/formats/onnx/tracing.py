@@ -71,8 +71,8 @@ def _run(graph: Graph, inputs: int) -> list[Value]:
         except (ValueError, TypeError, LookupError, AttributeError, ArithmeticError) as error:
             # The operands come from the file, so they can have any shape and type.
             raise ReachError(
-                f"The {node.operator} node {quoted(node.name)} does not fit into a chain of dense "
-                f"layers: {quoted(error, 100)}. Export a dense network with a fixed input size."
+                f"{node.title} does not fit into a chain of dense layers: "
+                f"{quoted(error, 100)[1:-1]}. Export a dense network with a fixed input size."
             ) from error
     return [look_up(name) for name in graph.outputs]
 
@@ -169,12 +169,12 @@ def _arithmetic(operator: str, signal: Signal, operands: list[Any]) -> Signal:
         if operator == "Sub":
             return difference
         return replace(difference.then(Apply(operator)), dtype=np.dtype(bool))
+    if operator in ("Div", "Pow") and not first:
+        raise unsupported(operator)
     signal, value = signal.per_neuron(constant)[0], _single(constant)
-    if operator == "Pow" and first:
+    if operator == "Pow":
         return signal.then(Apply("Pow", (value,)))
-    if operator in ("Max", "Min"):
-        return signal.then(_clip(value, math.inf) if operator == "Max" else _clip(-math.inf, value))
-    raise unsupported(operator)
+    return signal.then(_clip(value, math.inf) if operator == "Max" else _clip(-math.inf, value))
 
 
 def _single(constant: Any) -> float:
@@ -232,10 +232,7 @@ def _unary(node: Node, signal: Signal, constants: list[Any]) -> Signal | Label:
 
 
 def _training(node: Node) -> ReachError:
-    return ReachError(
-        f"The {node.operator} node {quoted(node.name)} is in training mode. Call model.eval() "
-        "and export it again."
-    )
+    return ReachError(f"{node.title} is in training mode. Call model.eval() and export it again.")
 
 
 def _function(operator: str, attributes: dict[str, Any]) -> list[Step]:

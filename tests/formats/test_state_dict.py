@@ -1,0 +1,119 @@
+import io
+import json
+import zipfile
+
+import numpy as np
+import pytest
+import safetensors.numpy
+
+from reach import ReachError, limits
+from reach.formats import read_network
+from tests.formats.samples import npy, npz, state_dict
+
+WRITERS = {"m.npz": npz, "m.safetensors": safetensors.numpy.save}
+either = pytest.mark.parametrize("name", WRITERS)
+
+
+def read(name, arrays, activation="relu"):
+    return read_network({name: WRITERS[name](arrays)}, activation=activation)
+
+
+def assert_order(network, arrays, names):
+    for layer, name in zip(network.layers, names, strict=True):
+        assert np.array_equal(layer.weights.lower, arrays[f"{name}.weight"])
+        assert np.array_equal(layer.bias.lower, arrays[f"{name}.bias"])
+
+
+@either
+def test_layer_10_comes_after_layer_2(name):
+    names = ["net.0", "net.2", "net.10"]
+    arrays = dict(sorted(state_dict(names, [3, 3, 3, 3]).items()))
+    network = read(name, arrays, "tanh")
+    assert_order(network, arrays, names)
+    assert [layer.activation.name for layer in network.layers] == ["tanh", "tanh", "identity"]
+
+
+@either
+def test_shapes_order_layers_whose_names_do_not(name):
+    names = ["input", "hidden.1", "hidden.2", "head"]
+    arrays = dict(sorted(state_dict(names, [2, 3, 3, 3, 1]).items()))
+    assert_order(read(name, arrays), arrays, names)
+
+
+def test_an_open_order_comes_from_the_file_or_is_refused():
+    arrays = state_dict(["encoder", "decoder"], [3, 2, 3])
+    assert_order(read("m.npz", arrays), arrays, ["encoder", "decoder"])
+    with pytest.raises(ReachError, match="one order"):
+        read("m.safetensors", arrays)
+
+
+def test_interleaved_names_are_not_sorted_apart():
+    names = ["block.0.up", "block.0.down", "block.1.up", "block.1.down"]
+    arrays = state_dict(names, [3, 4, 4, 4, 2])
+    assert_order(read("m.npz", arrays), arrays, names)
+    with pytest.raises(ReachError, match="one order"):
+        read("m.safetensors", arrays)
+
+
+@either
+def test_activations(name):
+    arrays = state_dict("01", [2, 3, 1])
+    assert read(name, arrays, ["relu", "tanh"]).layers[1].activation.name == "tanh"
+    with pytest.raises(ReachError, match="Name the activation"):
+        read(name, arrays, None)
+    with pytest.raises(ReachError, match="1 activations for 2 layers"):
+        read(name, arrays, ["relu"])
+
+
+def test_other_names_and_a_missing_bias():
+    matrix = np.arange(4.0).reshape(2, 2)
+    first, second = read(
+        "m.npz", {"W1": np.asfortranarray(matrix), "b1": [1, 2], "W2": matrix}
+    ).layers
+    assert np.array_equal(first.weights.lower, matrix)
+    assert (first.has_bias, second.has_bias) == (True, False)
+    [layer] = read("m.npz", {"dense/kernel": matrix}, None).layers
+    assert np.array_equal(layer.weights.lower, matrix.T)
+
+
+def test_bfloat16():
+    header = json.dumps({"weight": {"dtype": "BF16", "shape": [1, 2], "data_offsets": [0, 4]}})
+    data = len(header).to_bytes(8, "little") + header.encode() + b"\xc0\x3f\x00\xc0"
+    assert read_network({"m.safetensors": data}).layers[0].weights.lower.tolist() == [[1.5, -2]]
+
+
+@either
+@pytest.mark.parametrize(
+    ("extra", "message"),
+    [
+        ({"1.running_mean": np.ones(3)}, "'1.running_mean'.*ONNX"),
+        ({"5.weight": np.ones((2, 2, 2))}, "no matrix"),
+        ({"5.bias": np.ones(2)}, "no weights"),
+        ({"5.weight": np.ones((2, 7))}, "takes 7 inputs"),
+        ({"0.bias": np.ones(9)}, "Layer '0'.*bias"),
+    ],
+)
+def test_refusals(name, extra, message):
+    with pytest.raises(ReachError, match=message):
+        read(name, state_dict("01", [2, 3, 1]) | extra)
+
+
+def test_pickled_arrays_are_not_opened():
+    with pytest.raises(ReachError, match="'object'"):
+        read("m.npz", {"0.weight": np.array([{}], dtype=object)})
+
+
+def test_a_zip_bomb_is_refused(monkeypatch):
+    monkeypatch.setattr(limits, "FILE_BYTES", 10_000)
+    data = npz({"0.weight": np.zeros((100, 100))}, np.savez_compressed)
+    with pytest.raises(ReachError, match="Once decompressed"):
+        read_network({"m.npz": data})
+
+
+def test_a_huge_declared_shape_is_refused():
+    stream = io.BytesIO()
+    with zipfile.ZipFile(stream, "w") as archive:
+        huge = npy(np.ones((1, 1))).replace(b"(1, 1), }" + b" " * 16, b"(999999999, 999999999), }")
+        archive.writestr("0.weight.npy", huge)
+    with pytest.raises(ReachError, match="past the limit"):
+        read_network({"m.npz": stream.getvalue()})

@@ -1,0 +1,92 @@
+import numpy as np
+import pytest
+
+from reach import ReachError
+from reach.formats.vector import parse_vector, read_vector
+from tests.formats.samples import npy
+
+VALUES = [0.5, -1, 20, 3]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "0.5,-1,20,3",
+        " 0.5, -1, 2e1, +3, \n",
+        "0.5 −1  20 3",
+        "0.5\t-1\t20\t3",
+        "0,5\t-1\t20\t3",
+        "0,5; -1; 20; 3",
+        "[0,5; -1; 20; 3]",
+        "0.5\r\n-1\r\n\r\n20\r\n3",
+        "(0.5, -1, 20, 3)",
+        "[[0.5, -1],\n\t[20, 3]]",
+        "[[ 0.5 -1. ]\n [20.   3. ]]",
+        "[0.5, -1; 20 3]",
+        "array([ 0.5, -1. , 20. ,  3. ], dtype=float32)",
+        '"0.5","-1","20","3"',
+        '"0,5",-1,20,3',
+    ],
+)
+def test_rows_as_people_paste_them(text):
+    assert parse_vector(text).tolist() == VALUES
+
+
+@pytest.mark.parametrize("text", ["1,2,3", "1, 2, 3", "[[1,2], [3]]", "1;2;3"])
+def test_whole_numbers(text):
+    assert parse_vector(text).tolist() == [1, 2, 3]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (" ", "no numbers"),
+        ("1,,3", "Value 2 is empty"),
+        ("\t2\t3", "Value 1 is empty"),
+        ("1, two, 3", "Value 2 is 'two'"),
+        ("1 nan", "Value 2"),
+        ("1, (2.5)", "Value 2"),
+        ("[1, 2, ..., 9]", "Value 3"),
+        ("0,5 0,25", "one number or two"),
+        ("0,5\n0,25", "one number or two"),
+        ('0.5,"-1,234.25",3', "decimals or thousands"),
+        ("1.234,5;2", "decimals or thousands"),
+        ("1 234,5;2", "Value 1"),
+        pytest.param("1 " * 5000, "4,096 values", id="long"),
+    ],
+)
+def test_refusals(text, message):
+    with pytest.raises(ReachError, match=message):
+        parse_vector(text)
+
+
+@pytest.mark.parametrize(
+    ("name", "data"),
+    [
+        ("x.npy", npy(np.float32(VALUES).reshape(2, 2))),
+        ("x.csv", b"x 1,x[2],speed (m/s),d\r\n0.5,-1,20,3\r\n"),
+        ("x.csv", "Wert\n0.5\n-1\n20\n3".encode("utf-16")),
+        ("x.csv", b"sep=;\n# run 7\nMy input\n;;;\na;b;c;d\n0,5;-1;20;3"),
+        ("x.txt", b"0.5 -1\n20 3"),
+        ("x.txt", b"array([[0.5, -1],\n [20, 3]])"),
+    ],
+)
+def test_files(name, data):
+    assert read_vector(name, data).tolist() == VALUES
+
+
+@pytest.mark.parametrize(
+    ("name", "data", "message"),
+    [
+        ("x.npy", npy([1, np.inf]), "position 2"),
+        ("x.npy", npy(np.zeros(5000)), "4,096"),
+        ("x.npy", npy([]), "empty"),
+        ("x.npy", b"1,2", "no NumPy array"),
+        ("x.csv", b"nan\n1\n2", "Value 1"),
+        ("x.csv", b"1,oops\n3.5,4", "Value 2"),
+        ("x.csv", b"value\nn/a\n1", "Value 1 is 'n/a'"),
+    ],
+)
+def test_bad_files(name, data, message):
+    with pytest.raises(ReachError, match=message):
+        read_vector(name, data)

@@ -1,0 +1,75 @@
+"""Lines below and above an activation. Every linear method takes its lines from here.
+
+Any slope gives a sound line, because `Activation.offset` then places it. So slopes are chosen
+for tightness alone, with no care for rounding. Callers silence NumPy's warnings.
+"""
+
+import numpy as np
+
+from reach.activations.base import Activation
+from reach.activations.piecewise import PiecewiseLinear
+from reach.rounding import Array
+
+
+def _secants(activation: Activation, start: Array, stop: Array) -> Array:
+    """Slopes from `start` to `stop`; NaN where the two are so close that noise would decide."""
+    run = stop - start
+    noise = np.abs(start) + (not isinstance(activation, PiecewiseLinear))
+    run[np.abs(run) <= 1e-9 * noise] = np.nan
+    return (activation.function(stop) - activation.function(start)) / run
+
+
+def _finite(slopes: Array, otherwise: Array | float = 0.0) -> Array:
+    return np.where(np.isfinite(slopes), slopes, otherwise)
+
+
+def parallel_lines(
+    activation: Activation, lower: Array, upper: Array
+) -> tuple[Array, Array, Array]:
+    """The chord's slope s, and the least and greatest value of Φ(z) - s z."""
+    slope = _finite(_finite(_secants(activation, lower, upper), activation.derivative(upper)))
+    below, above = (activation.offset(slope, lower, upper, side) for side in (-1, 1))
+    return slope, below, above
+
+
+def _hull_slopes(activation: Activation, lower: Array, upper: Array) -> tuple[Array, Array, Array]:
+    """The slopes of Φ's hull at the left end and at the right end, and the chord's slope.
+
+    Axis 0 of the first two holds the side: below, then above. A line whose slope is not between
+    them is nowhere the best. For a curved Φ they are estimates.
+    """
+    if isinstance(activation, PiecewiseLinear):
+        points = np.array(activation.corners(lower, upper))
+    else:
+        shares = np.linspace(0, 1, 9).reshape(-1, *[1] * lower.ndim)
+        bends = [np.clip(z, lower, upper) for z in (-1.0, 0.0, 1.0)]
+        points = np.concatenate([bends, lower + shares * (upper - lower)])
+    both_ends = np.array([lower, upper])
+    secants = _secants(activation, both_ends[:, None], points)
+    tangents = activation.derivative(np.array([np.nextafter(lower, upper), upper]))
+    least = _finite(np.fmin(np.fmin.reduce(secants, axis=1), tangents))
+    most = _finite(np.fmax(np.fmax.reduce(secants, axis=1), tangents))
+    return np.array([least[0], most[0]]), np.array([most[1], least[1]]), secants[0, -1]
+
+
+def fan(activation: Activation, lower: Array, upper: Array, count: int) -> tuple[Array, Array]:
+    """Slopes and offsets of `count` lines on each side of Φ, from the one that is tight at the
+    left end to the one that is tight at the right. Their shape is (side, line, *lower.shape)."""
+    left, right, _ = _hull_slopes(activation, lower, upper)
+    shares = np.linspace(0, 1, count).reshape(-1, *[1] * lower.ndim)
+    return _placed(activation, left[:, None] + shares * (right - left)[:, None], lower, upper)
+
+
+def two_guesses(activation: Activation, lower: Array, upper: Array) -> tuple[Array, Array]:
+    """Like `fan`, with two lines a side: at the chord's slope, and at the midpoint's."""
+    left, right, chord = _hull_slopes(activation, lower, upper)
+    guesses = np.array([chord, activation.derivative(lower / 2 + upper / 2)])
+    least, most = np.minimum(left, right)[:, None], np.maximum(left, right)[:, None]
+    return _placed(activation, np.fmin(np.fmax(guesses, least), most), lower, upper)
+
+
+def _placed(
+    activation: Activation, slopes: Array, lower: Array, upper: Array
+) -> tuple[Array, Array]:
+    below = activation.offset(slopes[0], lower, upper, -1)
+    return slopes, np.array([below, activation.offset(slopes[1], lower, upper, 1)])

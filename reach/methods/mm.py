@@ -1,0 +1,165 @@
+"""Mixed monotonicity.
+
+Needs: bounds on the activation's derivative. Returns: a box for each layer.
+Idea: bound the Jacobian of a partial network (layers k to l). Its signs say which two corners of
+the uncertainty to evaluate, and entries of unknown sign cost an error term (Proposition 1).
+Intersect the results for all k, and the interval image of the layer.
+Guarantee: sound, and never wider than interval propagation.
+Source: Meyer (2023), Algorithm 1. docs/methods.md gives the three departures from it.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from reach.interval import Interval, ends
+from reach.methods.arithmetic import affine, drift, meet, product, scaled
+from reach.network import Layer, Network
+from reach.rounding import EPS, TINY, Array, Ends, Indices, gamma, magnitude, settled
+
+
+@dataclass(frozen=True)
+class Partial:
+    """Proposition 1 on one partial network: the two corner values, widened by `error`.
+
+    The corner values are NaN for outputs that were passed over.
+    """
+
+    low_corner: Array
+    high_corner: Array
+    error: Array
+    box: Ends
+
+
+@dataclass(frozen=True)
+class MMStep:
+    pre_activation: Ends
+    box: Ends
+    image: Ends
+    partials: Sequence[Partial]
+    """The partial networks that end here, by the layer they start at."""
+
+
+@dataclass
+class _Stage:
+    """A layer that the algorithm has reached, with the Jacobians of the newest layer's output."""
+
+    layer: Layer
+    inputs: Ends
+    pre_activation: Ends
+    slopes: Ends
+    sensitivity: Ends
+    """With respect to this layer's pre-activation: D(i, l)."""
+    jacobian: Ends
+    """With respect to this layer's input."""
+
+
+def steps(network: Network, inputs: Interval, *, complete: bool = False) -> Iterator[MMStep]:
+    """Unless `complete`, corners are not evaluated where the error term alone is too wide."""
+    box = ends(inputs)
+    stages: list[_Stage] = []
+    for layer in network.layers:
+        weights = ends(layer.weights)
+        pre_activation = affine(layer, box)
+        slopes = layer.activation.slopes(*pre_activation)
+        for stage in stages:
+            stage.sensitivity = scaled(slopes, product(weights, stage.sensitivity))
+            stage.jacobian = scaled(slopes, product(weights, stage.jacobian))
+        diagonal = np.diag(slopes[0]), np.diag(slopes[1])
+        stages.append(_Stage(layer, box, pre_activation, slopes, diagonal, scaled(slopes, weights)))
+
+        box = image = layer.activation.image(*pre_activation)
+        partials: list[Partial] = []
+        parameter_error = np.zeros_like(image[0])
+        for k in reversed(range(len(stages))):
+            parameter_error = parameter_error + _parameter_error(stages[k])
+            low, high = stages[k].inputs
+            error = parameter_error + _straddle(stages[k].jacobian) @ (high - low)
+            error *= 1 + gamma(2 * max(network.sizes) + len(stages))
+            # Interval arithmetic is exact on one layer, so k = l can add nothing either.
+            useful = (error < box[1] - box[0]) & (k < len(stages) - 1)
+            partials.insert(0, _partial(stages[k:], error, np.flatnonzero(useful | complete)))
+            box = meet(box, partials[0].box)
+        yield MMStep(pre_activation, box, image, partials)
+
+
+def _straddle(interval: Ends) -> Array:
+    """How far an interval reaches past zero on its shorter side: the paper's |α|."""
+    return np.maximum(np.minimum(-interval[0], interval[1]), 0)
+
+
+def _direction(interval: Ends) -> Array:
+    return np.where(interval[0] + interval[1] >= 0, 1.0, -1.0)
+
+
+def _parameter_error(stage: _Stage) -> Array:
+    """The error term from one layer's weights and biases, without building their Jacobian.
+
+    For weight (a, b) it is D[:, a] x[b], which straddles zero by max(p_D P_x, P_D p_x), with p
+    the shorter and P the longer side. That is P_D P_x max(p_D / P_D, p_x / P_x), so with the
+    inputs sorted by p_x / P_x the sum over b is two running sums.
+    """
+    short, long = _straddle(stage.sensitivity), magnitude(*stage.sensitivity)
+    input_short, input_long = _straddle(stage.inputs), magnitude(*stage.inputs)
+    widths = 2 * stage.layer.weights.radius
+    error = short @ (2 * stage.layer.bias.radius)
+    if not (input_short.any() and stage.layer._uncertain_weights):
+        return error + short @ (widths @ input_long)
+    ratio = input_short / (input_long + TINY)
+    order = np.argsort(ratio)
+    none = np.zeros((len(widths), 1))
+    before = np.hstack([none, np.cumsum((widths * input_long)[:, order], axis=1)])
+    after = np.hstack([np.cumsum((widths * input_short)[:, order[::-1]], axis=1)[:, ::-1], none])
+    cut = np.searchsorted(ratio[order], short / (long + TINY))
+    neuron = np.arange(len(widths))
+    return error + (short * before[neuron, cut] + long * after[neuron, cut]).sum(1)
+
+
+def _partial(stages: Sequence[_Stage], error: Array, outputs: Indices) -> Partial:
+    """Run both corners of the given outputs through a partial network, all at once."""
+    corners = np.full((2, error.size), np.nan)
+    margin = error
+    if outputs.size:
+        sides = np.repeat([-1.0, 1.0], outputs.size)[:, None]
+        rows = np.tile(outputs, 2)
+        low, high = stages[0].inputs
+        values = np.where(sides * _direction(stages[0].jacobian)[rows] > 0, high, low)
+        noise, rounding = np.zeros_like(low), np.zeros_like(error)
+        for stage in stages:
+            layer = stage.layer
+            # Rounding acts like a small change of bias, and reaches the output through D.
+            shift = drift(layer, np.abs(values).max(0), low.size + layer.weights.shape[1])
+            rounding += magnitude(*stage.sensitivity) @ (shift + layer._weight_sizes @ noise)
+            push = (values * _direction(stage.inputs)) @ layer.weights.radius.T + layer.bias.radius
+            push *= sides * _direction(stage.sensitivity)[rows]
+            z = values @ layer.weights.centre.T + layer.bias.centre + push
+            values, noise = _activate(stage, z)
+        corners[:, outputs] = values[np.arange(rows.size), rows].reshape(2, -1)
+        margin = error + 2 * (rounding + noise) + 2 * EPS * np.abs(corners).max(0) + TINY
+    low_corner, high_corner = corners
+    return Partial(
+        low_corner, high_corner, error, settled(low_corner - margin, high_corner + margin)
+    )
+
+
+def _activate(stage: _Stage, z: Array) -> tuple[Array, Array]:
+    """Φ(z), and a bound on each neuron's rounding error.
+
+    A corner can leave the pre-activation box, outside which the bounds on Φ' do not hold. There
+    Φ is continued within those bounds. That changes no reachable value, and without it
+    Proposition 1 does not apply.
+    """
+    activation = stage.layer.activation
+    values = activation.function(z)
+    noise = activation.error(z, values)
+    nearest = np.clip(z, *stage.pre_activation)
+    if (outside := np.nonzero(nearest != z))[0].size:
+        edge = nearest[outside]
+        at_edge, beyond = activation.function(edge), z[outside] - edge
+        first, second = (slope[outside[1]] * beyond for slope in stage.slopes)
+        least, most = np.minimum(first, second), np.maximum(first, second)
+        values[outside] = np.clip(values[outside], at_edge + least, at_edge + most)
+        size = np.abs(at_edge) + magnitude(least, most)
+        noise[outside] = activation.error(edge, at_edge) + 4 * EPS * size
+    return values, noise.max(0)

@@ -1,0 +1,175 @@
+"""Search for extreme outputs, by projected sign ascent.
+
+A point of the search is an input and, for each neuron, one push in [-1, 1]: it moves all of the
+neuron's weights and its bias together, in the way that raises its pre-activation most. By the
+Oettli-Prager theorem these points reach every output that the family reaches.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from reach import limits
+from reach.errors import ReachError
+from reach.interval import Interval
+from reach.methods.goals import Goals
+from reach.network import Network
+from reach.rounding import Array, Indices
+
+
+@dataclass(frozen=True)
+class Points:
+    """A row for each point. `pushes` runs over the neurons of all layers."""
+
+    inputs: Array
+    pushes: Array
+
+    def __getitem__(self, rows: Indices) -> "Points":
+        return Points(self.inputs[rows], self.pushes[rows])
+
+
+def by_layer(network: Network, per_neuron: Array) -> list[Array]:
+    return np.split(per_neuron, np.cumsum(network.sizes[1:-1]), axis=-1)
+
+
+def run(network: Network, points: Points, trace: list[tuple[Array, Array]] | None = None) -> Array:
+    """The outputs at the points. `trace` collects each layer's input and pre-activation."""
+    values = points.inputs
+    for layer, push in zip(network.layers, by_layer(network, points.pushes), strict=True):
+        reach = layer.bias.radius
+        if layer._uncertain_weights:
+            reach = reach + np.abs(values) @ layer.weights.radius.T
+        z = values @ layer.weights.centre.T + layer.bias.centre + push * reach
+        if trace is not None:
+            trace.append((values, z))
+        values = layer.activation.function(z)
+    return values
+
+
+def gradient(
+    network: Network, points: Points, trace: list[tuple[Array, Array]], forms: Array
+) -> tuple[Array, list[Array]]:
+    """The gradient of `forms @ output` in the input, and in each layer's pre-activation."""
+    on_layers: list[Array] = []
+    pushes = by_layer(network, points.pushes)
+    for layer, push, (values, z) in reversed(list(zip(network.layers, pushes, trace, strict=True))):
+        # A flat stretch gives no direction. The leak says which way a dead neuron would help.
+        on_z = forms * (layer.activation.derivative(z) + 1e-9)
+        on_layers.insert(0, on_z)
+        forms = on_z @ layer.weights.centre
+        if layer._uncertain_weights:
+            forms += ((on_z * push) @ layer.weights.radius) * np.sign(values)
+    return forms, on_layers
+
+
+def descend(
+    network: Network,
+    inputs: Interval,
+    goals: Goals,
+    which: Indices,
+    start: Points,
+    steps: int,
+    first_step: float | Array = 1.0,
+    stop: Callable[[], bool] = bool,
+) -> tuple[Array, Points]:
+    """Lower goal `which[row]` from each starting point. Gives the least values, and where."""
+    best, least = Points(start.inputs.copy(), start.pushes.copy()), np.full(len(which), np.inf)
+    points = start
+    for step in range(steps + 1):
+        trace: list[tuple[Array, Array]] = []
+        values, forms = goals.at(which, run(network, points, trace))
+        better = (values < least) & np.isfinite(values)
+        least[better] = values[better]
+        best.inputs[better], best.pushes[better] = points.inputs[better], points.pushes[better]
+        if step == steps or stop():
+            break
+        on_input, on_layers = gradient(network, points, trace, forms)
+        size = first_step * 0.003 ** ((step / steps) ** 2)
+        moved = points.inputs - size * inputs.radius * _sign(on_input)
+        pushed = points.pushes - np.minimum(2 * size, 1) * _sign(np.hstack(on_layers))
+        points = Points(np.clip(moved, inputs.lower, inputs.upper), np.clip(pushed, -1, 1))
+    return least, best
+
+
+def _sign(values: Array) -> Array:
+    return (values > 0).astype(float) - (values < 0)
+
+
+class Incumbents:
+    """The least value found so far for each goal, and the point that gives it."""
+
+    def __init__(self, network: Network, inputs: Interval, goals: Goals, seed: int) -> None:
+        self.network, self.inputs, self.goals = network, inputs, goals
+        self._random = np.random.default_rng(seed)
+        self._neurons = sum(network.sizes[1:])
+        if goals.count * sum(network.sizes) > limits.SEARCH_NUMBERS:
+            raise ReachError(
+                f"Searching {goals.count:,} faces or constraints on {sum(network.sizes):,} inputs "
+                f"and neurons is past the limit of {limits.SEARCH_NUMBERS:,} for their product. "
+                "Use crown, or keep only the outputs that matter."
+            )
+        self._block = max(16, 50_000 // max(*network.sizes, goals.forms[0].size))
+        self._work = goals.count * sum(layer.weights.lower.size for layer in network.layers)
+        centre = np.tile(inputs.centre, (goals.count, 1))
+        self.points = Points(centre, np.zeros((goals.count, self._neurons)))
+        self.values = np.full(goals.count, np.inf)
+        self._searched = False
+
+    def offer(self, which: Indices, points: Points) -> None:
+        """Try one point for each of the goals `which`."""
+        self._keep(which, *descend(*self._problem, which, points, steps=0))
+
+    def search(self, restarts: int, steps: int, stop: Callable[[], bool] = bool) -> None:
+        """Descend from random points, and the first time from the centre too.
+
+        A large network gets fewer restarts than were asked for.
+        """
+        count = self.goals.count
+        restarts = int(np.clip(restarts * 300_000 / self._work, 1, restarts))
+        everyone = np.tile(np.arange(count), restarts)
+        for first in range(0, everyone.size, self._block):
+            which = everyone[first : first + self._block]
+            start = self._starts(which)
+            if not self._searched:
+                central = first + np.arange(which.size) < count
+                start.inputs[central], start.pushes[central] = self.inputs.centre, 0
+            sizes = self._random.choice([1.0, 0.3, 0.05], (which.size, 1))
+            self._keep(which, *descend(*self._problem, which, start, steps, sizes, stop))
+            if stop():
+                break
+        self._searched = True
+
+    def polish(self, steps: int, stop: Callable[[], bool] = bool) -> None:
+        """Take small steps from the best points."""
+        for first in range(0, self.goals.count, self._block):
+            which = np.arange(first, min(first + self._block, self.goals.count))
+            self._keep(which, *descend(*self._problem, which, self.points[which], steps, 0.1, stop))
+
+    @property
+    def _problem(self) -> tuple[Network, Interval, Goals]:
+        return self.network, self.inputs, self.goals
+
+    def _starts(self, which: Indices) -> Points:
+        """For each row, the best of a few random points. Many inputs start at an end."""
+        tries = []
+        for _ in range(4):
+            shares = self._random.uniform(-1.3, 1.3, (which.size, self.inputs.shape[0]))
+            moved = self.inputs.centre + shares * self.inputs.radius
+            pushes = self._random.uniform(-2, 2, (which.size, self._neurons)).clip(-1, 1)
+            tries.append(Points(np.clip(moved, self.inputs.lower, self.inputs.upper), pushes))
+        values = np.array([self.goals.at(which, run(self.network, p))[0] for p in tries])
+        pick = np.nan_to_num(values, nan=np.inf).argmin(0), np.arange(which.size)
+        return Points(
+            np.array([p.inputs for p in tries])[pick], np.array([p.pushes for p in tries])[pick]
+        )
+
+    def _keep(self, which: Indices, values: Array, points: Points) -> None:
+        order = np.argsort(values)
+        goals, first = np.unique(which[order], return_index=True)
+        rows = order[first]
+        better = values[rows] < self.values[goals]
+        goals, rows = goals[better], rows[better]
+        self.values[goals] = values[rows]
+        self.points.inputs[goals] = points.inputs[rows]
+        self.points.pushes[goals] = points.pushes[rows]

@@ -1,0 +1,139 @@
+"""Branch and bound: raise lower bounds on goals by splitting inputs and pre-activations.
+
+`best` and the property checks share it. The caller sets a target for each goal, and may lower it
+later. A cell is closed for a goal once its bound there passes the target. So at any time the
+goal's least value is at least the lesser of its target and its bounds in the open cells.
+"""
+
+import heapq
+import itertools
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from reach import limits
+from reach.methods import cells, splitting
+from reach.methods.ascent import Incumbents, Points
+from reach.methods.cells import Cell, Tasks
+from reach.methods.linear import Rows, Stage
+from reach.methods.result import Clock
+from reach.methods.tuning import Settings, tuned_goals
+from reach.rounding import Array, Ends
+
+_ROUND = 0.15  # seconds for one batch: long enough to spread NumPy's overhead
+_ROOT_STEPS = 20, 40  # gradient steps for the neurons' boxes and for the goals
+_CELL_STEPS = 1, 10
+
+
+class Tree:
+    """The open cells of one search. `known` holds sound boxes for all pre-activations."""
+
+    def __init__(
+        self, incumbents: Incumbents, known: Sequence[Ends], targets: Array, clock: Clock[Any]
+    ) -> None:
+        self.targets = targets
+        self._incumbents, self._goals, self._clock = incumbents, incumbents.goals, clock
+        self._network, live = cells.without_dead(incumbents.network, known)
+        self._live = np.concatenate(live)
+        self._heap: list[tuple[float, int, Cell]] = []
+        self._order = itertools.count()
+        self._bytes, self._batch = 0, 2
+        count, forms = self._goals.constants.shape
+        self._unsplittable = np.full(count, np.inf)
+
+        inputs = incumbents.inputs
+        lower, upper = (np.concatenate(side)[self._live] for side in zip(*known, strict=True))
+        stages = self._tightened(
+            np.append(inputs.lower, lower)[None], np.append(inputs.upper, upper)[None], _ROOT_STEPS
+        )
+        self.boxes = [(low.copy(), high.copy()) for low, high in known]
+        """`known`, as tightened before any split."""
+        for (low, high), keep, stage in zip(self.boxes, live, stages, strict=True):
+            (low[keep],), (high[keep],) = stage.pre_activation
+        positions = np.tile(np.hstack([stage.start for stage in stages]), (count, 1))
+        settings = Settings(positions, np.zeros_like(positions), np.full((count, forms), 1 / forms))
+        tasks = Tasks(np.zeros(count, np.intp), np.arange(count), np.full(count, -np.inf), settings)
+        self._root_bounds = self._examine(stages, tasks, _ROOT_STEPS)
+
+    @property
+    def can_go_on(self) -> bool:
+        return bool(self._heap) and self._bytes < limits.BRANCHING_BYTES and self._clock.left > 0
+
+    def open_bounds(self) -> Array:
+        """Each goal's least bound over the cells still open for it; inf if there is none."""
+        least = self._unsplittable.copy()
+        if self._heap:
+            tasks = [cell.tasks for _, _, cell in self._heap]
+            which = np.concatenate([task.which for task in tasks])
+            np.minimum.at(least, which, np.concatenate([task.bounds for task in tasks]))
+        return np.where(least > self.targets, np.inf, least)
+
+    def bounds(self) -> Array:
+        """A lower bound on each goal, over the whole family."""
+        return np.maximum(self._root_bounds, np.minimum(self.targets, self.open_bounds()))
+
+    def step(self) -> None:
+        """Split a batch of the cells that are furthest from their targets."""
+        started = self._clock.elapsed
+        batch: list[Cell] = []
+        held = 0
+        while self._heap and len(batch) < self._batch and held < 2_000_000:
+            cell = heapq.heappop(self._heap)[2]
+            self._bytes -= cell.bytes
+            if (cell.tasks.bounds <= self.targets[cell.tasks.which]).any():
+                batch.append(cell)
+                held += cell.bytes
+        if batch:
+            lower, upper, tasks = cells.halves(batch)
+            self._examine(self._tightened(lower, upper, _CELL_STEPS), tasks, _CELL_STEPS)
+            each = (self._clock.elapsed - started) / len(batch) + 1e-9
+            fitting = min(_ROUND, 0.7 * self._clock.left) / each
+            self._batch = int(np.clip(fitting, 4, min(2 * self._batch, 256)))
+
+    def _tightened(self, lower: Array, upper: Array, steps: tuple[int, int]) -> list[Stage]:
+        reserve = max(self._clock.left / 3, 0)  # for the goals
+        return cells.tightened(
+            self._network, lower, upper, steps[0], lambda: self._clock.left < reserve
+        )
+
+    def _examine(self, stages: Sequence[Stage], tasks: Tasks, steps: tuple[int, int]) -> Array:
+        """Bound the tasks, and queue those that stay open. Gives all their bounds."""
+        low, high = stages[-1].box
+        by_box = self._goals.over(tasks.which, (low[tasks.owner], high[tasks.owner]))
+        empty = np.any([stage.empty for stage in stages], axis=0)[tasks.owner]
+        tasks.bounds = bounds = np.where(empty, np.inf, np.maximum(tasks.bounds, by_box))
+        if not (alive := np.flatnonzero(bounds <= self.targets[tasks.which])).size:
+            return bounds
+        tasks = tasks[alive]
+        rows, targets = Rows(stages, tasks.owner), self.targets[tasks.which]
+        result = tuned_goals(
+            rows, self._goals, tasks.which, tasks.settings, targets, steps[1], self._clock.is_up
+        )
+        tasks.bounds = bounds[alive] = np.maximum(tasks.bounds, result.bounds)
+        tasks.settings = result.settings
+        if not (left := np.flatnonzero(tasks.bounds <= targets)).size:
+            return bounds
+
+        # The relaxation's minimiser is a good guess at the network's own.
+        low, high = (end[tasks.owner] for end in stages[0].affine.inputs)
+        pushes = np.zeros((len(targets), self._live.size))
+        pushes[:, self._live] = -np.sign(np.hstack([c.on_pre_activation for c in result.crossings]))
+        guesses = Points(np.clip(result.points[0], low, high), pushes)
+        self._incumbents.offer(tasks.which[left], guesses[left])
+
+        low, high = cells.clipped(low, high, result, targets)
+        scores, gaps = splitting.scores(rows, result)[left], (targets - tasks.bounds)[left]
+        for cell in cells.open_cells(stages, tasks[left], scores, (low[left], high[left]), gaps):
+            self._queue(cell)
+        return bounds
+
+    def _queue(self, cell: Cell) -> None:
+        if cell.split is None:
+            np.minimum.at(self._unsplittable, cell.tasks.which, cell.tasks.bounds)
+            return
+        self._bytes += cell.bytes
+        priority = (cell.tasks.bounds - self.targets[cell.tasks.which]).min()
+        if self._bytes > limits.BRANCHING_BYTES / 2:  # go depth first, which frees memory
+            priority = -np.inf
+        heapq.heappush(self._heap, (priority, -next(self._order), cell))

@@ -1,0 +1,37 @@
+"""CROWN for uncertain weights.
+
+Needs: lines around the activation. Returns: a box for each layer.
+Idea: bound each pre-activation by substituting linear bounds back to the input (see `linear`).
+Do it with two sets of lines, at the chord's slope and at the midpoint's, and keep the best of
+both and interval arithmetic.
+Guarantee: sound, and never wider than interval propagation. O(n³L²).
+Source: Zhang et al., "Efficient Neural Network Robustness Certification with General Activation
+Functions" (2018), with the uncertain weights reduced as in Oettli and Prager (1964).
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from reach.activations.relaxation import two_guesses
+from reach.interval import Interval
+from reach.methods.linear import Rows, relaxed
+from reach.methods.result import Boxes
+from reach.network import Network
+from reach.rounding import Array, Ends, Mask
+
+
+def steps(network: Network, inputs: Interval) -> Iterator[Boxes]:
+    def varying(index: int, pre_activation: Ends) -> Mask:
+        low, high = network.layers[index].activation.image(*pre_activation)
+        return low < high
+
+    box = inputs.lower[None], inputs.upper[None]
+    for stage in relaxed(network, [box], two_guesses, varying, _better_guess):
+        (low, high), (lower, upper) = stage.pre_activation, stage.box
+        yield Boxes((low[0], high[0]), (lower[0], upper[0]))
+
+
+def _better_guess(rows: Rows, forms: Array, constants: Array) -> Array:
+    first, second = (rows.substitute(forms, constants, [k] * len(rows.stages)) for k in (0, 1))
+    return np.maximum(first[0], second[0])

@@ -1,0 +1,229 @@
+"""Back-substitution: lower bounds on linear forms of a layer, for many cells at once.
+
+A cell is a box for the input and for each layer's pre-activation; arrays have a row per cell.
+For a given x, neuron i takes exactly the values Wc_i x + bc_i ± (Wr_i |x| + br_i) (Oettli and
+Prager), so λ·z >= λ Wc x - |λ| Wr |x| + λ bc - |λ| br. With |x| under its chord and each
+activation between two lines, a form of z becomes a form of the layer before, and so on down.
+
+Rounding is paid for in advance: errors in the coefficients as extra bias radius, and errors in
+applying a line as extra offset. Any choice of lines and multipliers gives a sound bound.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from reach.activations import Activation
+from reach.interval import ends
+from reach.methods.arithmetic import added, drift, meet, product
+from reach.network import Layer, Network
+from reach.rounding import TINY, Array, Ends, Indices, Mask, floored, gamma, magnitude
+
+Lines = Callable[[Activation, Array, Array], tuple[Array, Array]]
+"""Gives slopes and offsets, both of shape (side, line, cell, neuron)."""
+
+
+class Affine:
+    """A layer's affine map over a batch of cells, as `Wc x + bc ± (Wr (abs_slope x) + spread)`."""
+
+    def __init__(self, layer: Layer, inputs: Ends, terms: int) -> None:
+        self.layer, self.inputs, self.terms = layer, inputs, terms
+        low, high = inputs
+        self.input_size = magnitude(low, high)
+        self.spread = layer.bias.radius + drift(layer, self.input_size, terms)
+        self.abs_slope: Array | None = None
+        if layer._uncertain_weights:
+            self.abs_slope = np.where(low >= 0, 1.0, -1.0)
+            if (straddles := (low < 0) & (high > 0)).any():
+                self.abs_slope = np.where(straddles, (high + low) / (high - low), self.abs_slope)
+                offset = np.where(straddles, high * (1 - self.abs_slope), 0.0)
+                self.spread += offset @ layer.weights.radius.T
+
+    def interval(self) -> Ends:
+        """The pre-activation by interval arithmetic."""
+        low, high = product(ends(self.layer.weights), (self.inputs[0].T, self.inputs[1].T))
+        return added((low.T, high.T), ends(self.layer.bias))
+
+    def forms(self, cells: Indices, neurons: Indices, signs: Array) -> tuple[Array, Array]:
+        """Forms of the layer's input, and constants, that lie below `sign * z[neuron]`."""
+        forms = self.layer.weights.centre[neurons] * signs[:, None]
+        if self.abs_slope is not None:
+            forms -= self.layer.weights.radius[neurons] * self.abs_slope[cells]
+        return forms, signs * self.layer.bias.centre[neurons] - self.spread[cells, neurons]
+
+
+@dataclass
+class Stage:
+    """One layer over a batch of cells. A cell is `empty` if its bounds contradict each other."""
+
+    affine: Affine
+    pre_activation: Ends
+    box: Ends
+    empty: Mask
+    lines: Lines
+
+    @cached_property
+    def size(self) -> Array:
+        return magnitude(*self.pre_activation)
+
+    @cached_property
+    def table(self) -> tuple[Array, Array]:
+        slopes, offsets = self.lines(self.affine.layer.activation, *self.pre_activation)
+        pad = gamma(self.affine.terms) * (np.abs(offsets) + np.abs(slopes) * self.size) + TINY
+        pad[0] *= -1
+        return slopes, offsets + pad
+
+    @cached_property
+    def touch(self) -> Array:
+        """Where each line of a fan is the best one."""
+        slopes, offsets = self.table
+        points = np.diff(offsets, axis=1) / -np.diff(slopes, axis=1)
+        points = np.fmin(np.fmax(points, self.pre_activation[0]), self.pre_activation[1])
+        padded = np.concatenate([points[:, :1], points, points[:, -1:]], axis=1)
+        return (padded[:, 1:] + padded[:, :-1]) / 2
+
+    @cached_property
+    def start(self) -> Array:
+        """Where in a fan to start, from 0 to 1: at the line that is best in mid-range."""
+        slopes, middle = self.table[0], self.pre_activation[0] / 2 + self.pre_activation[1] / 2
+        below, above = (self.touch < middle).mean(1)
+        spans = np.abs(slopes[:, -1] - slopes[:, 0])
+        return np.where(spans[0] >= spans[1], below, above)
+
+    @cached_property
+    def underflow(self) -> Array:
+        """What underflow in the coefficients can lose here, for each cell."""
+        return TINY * (self.affine.input_size.sum(1) + (self.size + self.affine.spread).sum(1) + 1)
+
+
+class Crossing(NamedTuple):
+    """What back-substitution met at one layer, a row per form."""
+
+    on_output: Array
+    on_pre_activation: Array
+    line: Indices
+    """Flat indices into the stage's table."""
+    slope: Array
+    offset: Array
+
+
+class Rows:
+    """Bounds forms of the last stage's output, each in the cell `owner[row]`."""
+
+    def __init__(self, stages: Sequence[Stage], owner: Indices) -> None:
+        self.stages, self.owner = stages, owner
+        self._shared = len(stages[0].size) == 1
+        low, high = stages[0].affine.inputs
+        self._centre = self.own(low / 2 + high / 2)
+        self._radius = self.own(high / 2 - low / 2 + TINY)
+        self._spread = [self.own(stage.affine.spread) for stage in stages]
+        self._abs_slope = [
+            None if (slope := stage.affine.abs_slope) is None else self.own(slope)
+            for stage in stages
+        ]
+        self._first_line = [self.own(np.arange(s.size.size).reshape(s.size.shape)) for s in stages]
+        self._underflow = self.own(np.sum([stage.underflow for stage in stages], axis=0))
+
+    def own(self, per_cell: NDArray[Any]) -> NDArray[Any]:
+        """An array with a row per cell, as one that broadcasts to a row per form."""
+        return per_cell if self._shared else per_cell.take(self.owner, axis=0)
+
+    @cached_property
+    def pre_activations(self) -> list[Ends]:
+        return [(self.own(s.pre_activation[0]), self.own(s.pre_activation[1])) for s in self.stages]
+
+    def substitute(
+        self,
+        forms: Array,
+        constants: Array,
+        choices: Sequence[Indices | int],
+        multipliers: Sequence[Array] = (),
+        crossings: list[Crossing] | None = None,
+    ) -> tuple[Array, Array]:
+        """Lower bounds of `forms @ output + constants`, and their coefficients on the input.
+
+        `choices` picks each neuron's line. A neuron's multiplier β adds -β (z - end), for the end
+        of its box that makes the term never positive: that is how a split enters the bound.
+        """
+        bounds = constants - self._underflow
+        for i in reversed(range(len(self.stages))):
+            stage, layer = self.stages[i], self.stages[i].affine.layer
+            slopes, offsets = stage.table
+            line = (forms < 0) * slopes[0].size
+            line += self._first_line[i] + choices[i] * stage.size.size
+            slope, offset = slopes.take(line), offsets.take(line)
+            bounds += np.vecdot(forms, offset)
+            weights = forms * slope
+            if multipliers and (beta := multipliers[i]).any():
+                low, high = self.pre_activations[i]
+                weights -= beta
+                bounds += np.minimum(beta * low, beta * high).sum(1)
+                bounds -= gamma(stage.affine.terms) * np.vecdot(np.abs(beta), magnitude(low, high))
+            if crossings is not None:
+                crossings.insert(0, Crossing(forms, weights, line, slope, offset))
+            sizes = np.abs(weights)
+            bounds += weights @ layer.bias.centre - np.vecdot(sizes, self._spread[i])
+            forms = weights @ layer.weights.centre
+            if (abs_slope := self._abs_slope[i]) is not None:
+                forms -= (sizes @ layer.weights.radius) * abs_slope
+        bounds += np.vecdot(forms, self._centre) - np.vecdot(np.abs(forms), self._radius)
+        return floored(bounds), forms
+
+    def minimiser(self, on_input: Array, crossings: Sequence[Crossing]) -> list[Array]:
+        """The point of the relaxed network at which each bound is attained: the input, each
+        pre-activation, and the output. The bound's gradient in any slope can be read off it."""
+        values = self._centre - np.copysign(self._radius, on_input)
+        points = [values]
+        for i, crossing in enumerate(crossings):
+            layer, spread = self.stages[i].affine.layer, self._spread[i]
+            if (abs_slope := self._abs_slope[i]) is not None:
+                spread = spread + (values * abs_slope) @ layer.weights.radius.T
+            values = values @ layer.weights.centre.T + layer.bias.centre
+            values -= np.sign(crossing.on_pre_activation) * spread
+            points.append(values)
+            values = crossing.slope * values + crossing.offset
+        return [*points, values]
+
+
+Bounder = Callable[[Rows, Array, Array], Array]
+"""Takes rows, forms and constants, and gives lower bounds."""
+Picker = Callable[[int, Ends], Mask]
+"""Takes a layer's index and pre-activation boxes, and says which are worth tightening."""
+
+_BLOCK = 12_000  # entries of a layer worked on at a time, so that they stay in the cache
+
+
+def relaxed(
+    network: Network, known: Sequence[Ends], lines: Lines, pick: Picker, bound: Bounder
+) -> Iterator[Stage]:
+    """Go through the layers, tightening each pre-activation box before the next layer uses it.
+
+    `known` holds the input box and, for as many layers as it lasts, boxes to intersect with.
+    """
+    stages: list[Stage] = []
+    values, widest = known[0], max(network.sizes)
+    terms = 2 * widest + 4 * len(network.layers)
+    for index, layer in enumerate(network.layers):
+        affine = Affine(layer, values, terms)
+        lower, upper = affine.interval()
+        if index + 1 < len(known):
+            lower, upper = meet((lower, upper), known[index + 1])
+        if stages:
+            cells, neurons = np.nonzero(pick(index, (lower, upper)))
+            step = max(64, _BLOCK // (2 * widest))
+            for start in range(0, cells.size, step):
+                where = cells[start : start + step], neurons[start : start + step]
+                owner, signs = np.tile(where[0], 2), np.repeat([1.0, -1.0], where[0].size)
+                forms = affine.forms(owner, np.tile(where[1], 2), signs)
+                below, above = bound(Rows(stages, owner), *forms).reshape(2, -1)
+                lower[where] = np.maximum(lower[where], below)
+                upper[where] = np.minimum(upper[where], -above)
+        empty = np.asarray((lower > upper).any(1))
+        lower = np.minimum(lower, upper)
+        values = layer.activation.image(lower, upper)
+        stages.append(Stage(affine, (lower, upper), values, empty, lines))
+        yield stages[-1]

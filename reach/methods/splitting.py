@@ -1,0 +1,95 @@
+"""Which box to halve next, and where. A guess, with no bearing on soundness."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from reach.methods.linear import Rows, Stage
+from reach.methods.tuning import Tuned
+from reach.rounding import TINY, Array
+
+_TRACKED_INPUTS = 32  # with more, each input's effect on each neuron is not worked out
+_INPUT_BONUS = 4.0  # a narrower input helps every layer, and the gains compound
+_AT_WORST = 0.8  # weight of a relaxation's worst loss, against its loss at the minimiser
+
+
+def scores(rows: Rows, tuned: Tuned) -> Array:
+    """For each row, what splitting each input and each neuron is expected to gain."""
+    blames = [_blame(rows, tuned, i) for i in range(len(rows.stages))]
+    low, high = rows.stages[0].affine.inputs
+    from_inputs = np.abs(tuned.on_input) * rows.own(high - low) / 2
+    total = from_inputs.sum(1, keepdims=True) + TINY
+    if low.shape[1] > _TRACKED_INPUTS:
+        relief = sum(blame.sum(1, keepdims=True) for blame in blames) * from_inputs / total
+    else:
+        pairs = zip(blames, _input_shares(rows.stages), strict=True)
+        relief = sum((rows.own(shares) @ blame[:, :, None])[:, :, 0] for blame, shares in pairs)
+    # Halving an input narrows the neurons, but not by the part that the parameters cause.
+    from_parameters = sum(
+        np.vecdot(np.abs(crossing.on_pre_activation), rows.own(_parameter_reach(stage)))[:, None]
+        for stage, crossing in zip(rows.stages, tuned.crossings, strict=True)
+    )
+    on_inputs = _INPUT_BONUS * relief * total / (total + from_parameters)
+    on_inputs += _chord_loss(rows, tuned, 0, tuned.points[0])
+    return np.nan_to_num(np.hstack([on_inputs, *blames]), posinf=0.0)
+
+
+def _parameter_reach(stage: Stage) -> Array:
+    affine = stage.affine
+    if affine.abs_slope is None:
+        return affine.spread
+    return affine.layer.bias.radius + affine.input_size @ affine.layer.weights.radius.T
+
+
+def _blame(rows: Rows, tuned: Tuned, i: int) -> Array:
+    """What each neuron's relaxation costs the bound."""
+    stage, crossing = rows.stages[i], tuned.crossings[i]
+    function = stage.affine.layer.activation.function
+    z, cut = np.clip(tuned.points[i + 1], *rows.pre_activations[i]), cut_points(stage)
+    value = function(z)
+    at_minimiser = np.abs(value - crossing.slope * z - crossing.offset)
+    at_cut = np.abs(rows.own(function(cut)) - crossing.slope * rows.own(cut) - crossing.offset)
+    blame = np.abs(crossing.on_output) * ((1 - _AT_WORST) * at_minimiser + _AT_WORST * at_cut)
+    if i + 1 < len(rows.stages):
+        blame += _chord_loss(rows, tuned, i + 1, value)
+    return blame
+
+
+def _chord_loss(rows: Rows, tuned: Tuned, i: int, values: Array) -> Array:
+    """What putting |x| under its chord costs, for each input x of layer i."""
+    affine = rows.stages[i].affine
+    if affine.abs_slope is None or not (affine.inputs[0] < 0).any():
+        return np.zeros_like(values)
+    at_zero = np.where(np.abs(affine.abs_slope) < 1, affine.inputs[1] * (1 - affine.abs_slope), 0.0)
+    less = np.abs(values) - rows.own(affine.abs_slope) * values
+    weights = np.abs(tuned.crossings[i].on_pre_activation) @ affine.layer.weights.radius
+    return weights * np.maximum(rows.own(at_zero) - (1 - _AT_WORST) * less, 0)
+
+
+def _input_shares(stages: Sequence[Stage]) -> list[Array]:
+    """Each input's share of each neuron's width, as (cell, input, neuron), at average slopes."""
+    low, high = stages[0].affine.inputs
+    spans = (high - low)[:, :, None] * np.eye(low.shape[1])
+    shares = []
+    for stage in stages:
+        flat = spans.reshape(low.size, -1) @ stage.affine.layer.weights.centre.T
+        spans = flat.reshape(*low.shape, -1)
+        sizes = np.abs(spans)
+        shares.append(sizes / (sizes.sum(1, keepdims=True) + TINY))
+        spans *= stage.table[0].mean((0, 1))[:, None]
+    return shares
+
+
+def cut_points(stage: Stage) -> Array:
+    """Where to split each pre-activation: at a kink, if there is one inside."""
+    low, high = stage.pre_activation
+    points = halfway(low, high)
+    for kink in stage.affine.layer.activation.kinks:
+        points = np.where((low < kink) & (kink < high), kink, points)
+    return points
+
+
+def halfway(low: Array, high: Array) -> Array:
+    """The midpoint, or zero if that is near it: there |x| has its kink."""
+    middle = low / 2 + high / 2
+    return np.where(np.abs(middle) < (high - low) / 4, 0.0, middle)

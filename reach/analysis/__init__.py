@@ -1,0 +1,1 @@
+"""Questions that are answered with the methods: samples, witnesses, verdicts and tolerances."""

@@ -1,0 +1,65 @@
+"""The inner box: outputs that the family provably attains, each with its witness."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from reach import limits
+from reach.analysis.witness import Witness, witness_at
+from reach.display import html_table
+from reach.errors import ReachError
+from reach.interval import Interval
+from reach.methods.ascent import Incumbents
+from reach.methods.goals import Goals
+from reach.network import Network, input_box
+from reach.rounding import Array, quietly
+
+
+@dataclass(frozen=True, repr=False)
+class InnerBound:
+    """A box whose every face is attained, so every sound box contains it.
+
+    `witnesses` has one for each output's lower end, then one for each upper end.
+    """
+
+    _box: Interval
+    witnesses: tuple[Witness, ...]
+
+    @property
+    def lower(self) -> Array:
+        return self._box.lower
+
+    @property
+    def upper(self) -> Array:
+        return self._box.upper
+
+    @property
+    def width(self) -> float:
+        """The 2-norm of `upper - lower`."""
+        return self._box.width
+
+    def __repr__(self) -> str:
+        return f"InnerBound(lower={self.lower}, upper={self.upper})"
+
+    def _repr_html_(self) -> str:
+        rows = [(i + 1, self.lower[i], self.upper[i]) for i in range(len(self.lower))]
+        return html_table(f"Attained: width {self.width:.4g}", ("Output", "Lower", "Upper"), rows)
+
+
+@quietly
+def inner_bound(network: Network, inputs: Interval | ArrayLike, seed: int = 0) -> InnerBound:
+    """Search for the least and greatest value of each output."""
+    box, outputs = input_box(network, inputs), network.sizes[-1]
+    found = Incumbents(network, box, Goals.faces(outputs), limits.check_seed(seed))
+    found.search(int(np.clip(2400 / outputs**1.5, 8, 160)), 50)
+    found.polish(40)
+    candidates = [witness_at(network, found.points, face) for face in range(2 * outputs)]
+    replayed = np.array([witness.output for witness in candidates])
+    if not (usable := np.flatnonzero(np.isfinite(replayed).all(1))).size:
+        raise ReachError("The network's outputs overflow float64. Use smaller weights or inputs.")
+    # A witness found for one face may do better on another.
+    replayed = replayed[usable]
+    chosen = usable[np.append(replayed.argmin(0), replayed.argmax(0))]
+    witnesses = tuple(candidates[i] for i in chosen)
+    return InnerBound(Interval(replayed.min(0), replayed.max(0)), witnesses)

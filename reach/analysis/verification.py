@@ -1,0 +1,166 @@
+"""Does a property hold for every network of a family? Search for a counterexample, then prove."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import Any, Literal
+
+import numpy as np
+
+from reach import limits
+from reach.analysis.witness import Witness, witness_at
+from reach.display import down, html_table
+from reach.interval import Interval
+from reach.methods import crown, ibp
+from reach.methods.ascent import Incumbents, Points
+from reach.methods.branching import Tree
+from reach.methods.goals import Goals
+from reach.methods.result import Clock, Progress
+from reach.network import Network
+from reach.rounding import quietly
+from reach.spec import Case, Clause, Spec, cases_for
+
+Verdict = Literal["safe", "unsafe", "unknown"]
+
+
+@dataclass(frozen=True)
+class Verification:
+    """A verdict, with a counterexample if it is "unsafe".
+
+    The margin is how far the outputs stay from the unsafe ones, in the units of the constraints.
+    Its least value over the family lies between `proved_margin` and `attained_margin`.
+    """
+
+    verdict: Verdict
+    counterexample: Witness | None
+    proved_margin: float
+    attained_margin: float
+    seconds: float = field(compare=False)
+
+    def __str__(self) -> str:
+        attained = f"{self.attained_margin:.3g}"
+        if self.verdict == "safe":
+            return f"Safe: proved for every network and input. Least margin found: {attained}."
+        if self.verdict == "unsafe":
+            return f"Unsafe: a network and input inside the tolerances have margin {attained}."
+        return (
+            "Unknown: no proof and no counterexample. The least margin lies between "
+            f"{down(self.proved_margin, 3)} and {attained}; safe needs it above 0."
+        )
+
+    def _repr_html_(self) -> str:
+        witness = self.counterexample
+        return html_table(str(self), (), []) + (witness._repr_html_() if witness else "")
+
+
+class Search:
+    """One case of a property on one family: its goals, and the best points found for them."""
+
+    def __init__(self, network: Network, case: Case, start: Points | None = None) -> None:
+        self.network, self.case = network, case
+        self.found = Incumbents(network, case.inputs, _goals(case.clauses), seed=0)
+        if start is not None:
+            self.found.offer(np.arange(len(case.clauses)), start)
+        # A strict clause is refuted by a margin of exactly 0, so its target lies just below.
+        strict = [bool(clause.strict) and all(clause.strict) for clause in case.clauses]
+        self.targets = np.where(strict, np.nextafter(0, -1), 0.0)
+        self._replayed = np.full(len(strict), np.inf)
+
+    def tree(self, clock: Clock[Any]) -> Tree:
+        known = [step.pre_activation for step in crown.steps(self.network, self.case.inputs)]
+        return Tree(self.found, known, self.targets, clock)
+
+    def counterexample(self) -> Witness | None:
+        """A point found so far whose replay is unsafe beyond any doubt from rounding."""
+        values = self.found.values
+        for goal in np.argsort(values)[:8]:
+            if values[goal] <= 0 and values[goal] < self._replayed[goal]:
+                self._replayed[goal] = values[goal]
+                witness = witness_at(self.network, self.found.points, goal)
+                if _violates(witness, self.case.clauses[goal]):
+                    return witness
+        return None
+
+
+def _goals(clauses: Sequence[Clause]) -> Goals:
+    """Shorter clauses repeat their rows. One with no rows always holds, like 0 <= 1."""
+    shape = max(1, *(len(clause.limit) for clause in clauses)), clauses[0].matrix.shape[1]
+    forms, constants = np.zeros((len(clauses), *shape)), np.full((len(clauses), shape[0]), -1.0)
+    for i, clause in enumerate(clauses):
+        if len(clause.limit):
+            rows = np.arange(shape[0]) % len(clause.limit)
+            forms[i], constants[i] = clause.matrix[rows], -clause.limit[rows]
+    return Goals(forms, constants)
+
+
+def _violates(witness: Witness, clause: Clause) -> bool:
+    """Enclose the witness's real output, and test the whole enclosure in exact arithmetic."""
+    *_, last = ibp.steps(witness.network, Interval(witness.input, witness.input))
+    if not np.isfinite(last.box).all():
+        return False
+    for row, limit, strict in zip(clause.matrix, clause.limit, clause.strict, strict=True):
+        worst = np.where(row > 0, last.box[1], last.box[0])
+        total = sum(Fraction(row[i]) * Fraction(worst[i]) for i in np.flatnonzero(row))
+        if total > Fraction(limit) or (strict and total == Fraction(limit)):
+            return False
+    return True
+
+
+@quietly
+def verify(
+    network: Network,
+    spec: Spec,
+    seconds: float = 20,
+    *,
+    progress: Progress[Verification] | None = None,
+) -> Verification:
+    """Decide whether `spec` holds for every network of the family, within `seconds`.
+
+    `progress(share of the budget used, result so far)` is called a few times a second.
+    """
+    clock = Clock(limits.check_seconds(seconds), progress)
+    return decide([Search(network, case) for case in cases_for(network, spec)], clock)
+
+
+def decide(searches: Sequence[Search], clock: Clock[Verification]) -> Verification:
+    proved = np.full(len(searches), -np.inf)
+    tree, current = None, 0
+
+    def result(verdict: Verdict = "unknown", witness: Witness | None = None) -> Verification:
+        if tree is not None:
+            proved[current] = tree.bounds().min()
+        attained = min(float(search.found.values.min()) for search in searches)
+        least = min(float(proved.min()), attained)
+        least = max(least, 0.0) if verdict == "safe" else least
+        return Verification(verdict, witness, least, attained, clock.elapsed)
+
+    def hunt(search: Search, restarts: int, seconds: float) -> Witness | None:
+        stop = clock.after(seconds)
+        search.found.search(max(4, restarts // search.found.goals.count), 30, stop)
+        search.found.polish(15, stop)
+        return search.counterexample()
+
+    for search in searches:
+        if witness := hunt(search, 96, 0.15 * clock.seconds / len(searches)):
+            return result("unsafe", witness)
+        clock.report(result)
+        if clock.is_up():
+            return result()
+    all_closed, next_hunt = True, clock.elapsed + 0.5
+    for number, search in enumerate(searches):
+        tree, current = search.tree(clock), number
+        while not (witness := search.counterexample()) and tree.can_go_on:
+            clock.report(result)
+            tree.step()
+            if (began := clock.elapsed) > next_hunt:  # a tenth of the time goes to more search
+                others = searches[number:]
+                if witness := hunt(others[int(began * 997) % len(others)], 256, 0.3):
+                    break
+                next_hunt = clock.elapsed + 9 * (clock.elapsed - began)
+        if witness:
+            return result("unsafe", witness)
+        proved[number] = tree.bounds().min()
+        all_closed &= bool(np.isposinf(tree.open_bounds()).all())
+        if clock.is_up() and number + 1 < len(searches):
+            return result()
+    return result("safe" if all_closed else "unknown")

@@ -1,0 +1,50 @@
+"""A concrete network and input from inside the tolerances."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from reach.display import html_table
+from reach.interval import Interval, frozen
+from reach.methods.ascent import Points, by_layer
+from reach.network import Network, altered, with_layers
+from reach.rounding import Array, quietly
+
+
+@dataclass(frozen=True, eq=False)
+class Witness:
+    """`network(input)` is `output`. The network is built on demand, as there may be many."""
+
+    input: Array
+    _family: Network = field(repr=False)
+    _pushes: Array = field(repr=False)
+
+    @property
+    @quietly
+    def network(self) -> Network:
+        layers, values = [], self.input
+        pushes = by_layer(self._family, self._pushes)
+        for layer, push in zip(self._family.layers, pushes, strict=True):
+            signs = (values > 0).astype(float) - (values < 0)
+            weights, bias = _moved(layer.weights, np.outer(push, signs)), _moved(layer.bias, push)
+            layers.append(altered(layer, weights, bias))
+            values = layer.activation(weights @ values + bias)
+        return with_layers(self._family, layers)
+
+    @cached_property
+    def output(self) -> Array:
+        return frozen(self.network(self.input))
+
+    def _repr_html_(self) -> str:
+        rows = [(f"Input {i}", value) for i, value in enumerate(self.input, 1)]
+        rows[:0] = [(f"Output {i}", value) for i, value in enumerate(self.output, 1)]
+        return html_table("A network and input inside the tolerances", (), rows)
+
+
+def _moved(values: Interval, share: Array) -> Array:
+    return np.clip(values.centre + share * values.radius, values.lower, values.upper)
+
+
+def witness_at(family: Network, points: Points, row: int) -> Witness:
+    return Witness(frozen(points.inputs[row].copy()), family, frozen(points.pushes[row].copy()))

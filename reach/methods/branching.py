@@ -52,7 +52,8 @@ class Tree:
         for (low, high), keep, stage in zip(self.boxes, live, stages, strict=True):
             (low[keep],), (high[keep],) = stage.pre_activation
         positions = np.tile(np.hstack([stage.start for stage in stages]), (count, 1))
-        settings = Settings(positions, np.zeros_like(positions), np.full((count, forms), 1 / forms))
+        mix = np.full((count, forms), 1 / forms)
+        settings = Settings(positions, np.zeros_like(positions), np.zeros_like(positions, bool), mix)
         tasks = Tasks(np.zeros(count, np.intp), np.arange(count), np.full(count, -np.inf), settings)
         self._root_bounds = self._examine(stages, tasks, _ROOT_STEPS)
 

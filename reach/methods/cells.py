@@ -105,7 +105,10 @@ def open_cells(
         rows, low, high = np.array(members), lower[cell].copy(), upper[cell].copy()
         low[:n], high[:n] = inputs[0][rows].min(0), inputs[1][rows].max(0)
         cut = cuts[cell, split] if split >= n else splitting.halfway(low[split], high[split])
-        yield Cell(low, high, tasks[rows], split if split >= 0 else None, float(cut))
+        own = tasks[rows]
+        if split >= n:
+            own.settings.held[:, split - n] = True
+        yield Cell(low, high, own, split if split >= 0 else None, float(cut))
 
 
 def clipped(lower: Array, upper: Array, result: Tuned, targets: Array) -> Ends:

@@ -12,7 +12,7 @@ import numpy as np
 
 from reach.methods.goals import Goals
 from reach.methods.linear import Crossing, Rows
-from reach.rounding import TINY, Array, Indices, magnitude
+from reach.rounding import TINY, Array, Indices, Mask, magnitude
 
 
 class _Lines:
@@ -62,17 +62,20 @@ class Settings:
 
     positions: Array
     multipliers: Array
+    held: Mask
+    """The neurons that have been split. Only they get a multiplier."""
     mix: Array
     """The weights of the goal's forms: any average of them lies below the greatest."""
 
     def __getitem__(self, rows: Indices) -> "Settings":
-        return Settings(self.positions[rows], self.multipliers[rows], self.mix[rows])
+        return Settings(self.positions[rows], self.multipliers[rows], self.held[rows], self.mix[rows])
 
     @staticmethod
     def stacked(parts: Sequence["Settings"]) -> "Settings":
         return Settings(
             np.concatenate([part.positions for part in parts]),
             np.concatenate([part.multipliers for part in parts]),
+            np.concatenate([part.held for part in parts]),
             np.concatenate([part.mix for part in parts]),
         )
 
@@ -93,10 +96,10 @@ class Tuned:
 class _Multipliers:
     """Polyak steps on the multipliers: as far as it would take to close the gap."""
 
-    def __init__(self, rows: Rows, start: Array) -> None:
-        self.values = start.copy()
+    def __init__(self, rows: Rows, start: Settings) -> None:
+        self.values = start.multipliers.copy()
         self._low, self._high = (np.hstack(end) for end in zip(*rows.pre_activations, strict=True))
-        self._per_width = 1 / (self._high - self._low + TINY)
+        self._per_width = start.held / (self._high - self._low + TINY)
         self._momentum: Array | None = None
 
     def step(self, z: Array, gap: Array) -> None:
@@ -135,7 +138,7 @@ def tuned_goals(
     stages = rows.stages
     cuts = np.cumsum([stage.size.shape[1] for stage in stages[:-1]])
     lines = _Lines(rows, np.split(start.positions, cuts, axis=1))
-    multipliers = _Multipliers(rows, start.multipliers)
+    multipliers = _Multipliers(rows, start)
     betas = np.split(multipliers.values, cuts, axis=1)
     mix, forms = _normalised(start.mix + 1e-3), goals.forms[which]
     sizes = magnitude(*stages[-1].box)[rows.owner]
@@ -162,8 +165,9 @@ def tuned_goals(
         gap = np.nan_to_num(np.maximum(aim - bounds, 0), posinf=0.0)[:, None]
         decay = 0.1 ** (step / steps)
         lines.step(crossings, points, 0.2 * decay)
-        multipliers.step(np.hstack(points[1:]), gap)
+        if start.held.any():
+            multipliers.step(np.hstack(points[1:]), gap)
         if mix.shape[1] > 1:
             mix = _remixed(mix, goals.terms(which, outputs), gap, 0.6 * decay**0.5)
-    settings = Settings(np.hstack(lines.positions), best_multipliers, mix)
+    settings = Settings(np.hstack(lines.positions), best_multipliers, start.held, mix)
     return Tuned(best, best_on_input, settings, average, crossings)

@@ -32,10 +32,10 @@ class PiecewiseLinear(Activation):
         return self._function(z)
 
     def derivative(self, z: Array) -> Array:
-        slope = np.full(np.shape(z), self.gradients[0])
-        for kink, gradient in zip(self.kinks, self.gradients[1:], strict=True):
-            slope = np.where(z > kink, gradient, slope)
-        return slope
+        segment = np.zeros(np.shape(z), np.intp)
+        for kink in self.kinks:
+            segment += z > kink
+        return np.take(self.gradients, segment)
 
     def error(self, z: Array, value: Array) -> Array:
         return 2 * EPS * np.abs(value) + TINY if self._rounds else np.zeros_like(value)

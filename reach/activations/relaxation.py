@@ -38,6 +38,8 @@ def _hull_slopes(activation: Activation, lower: Array, upper: Array) -> tuple[Ar
     Axis 0 of the first two holds the side: below, then above. A line whose slope is not between
     them is nowhere the best. For a curved Φ they are estimates.
     """
+    if isinstance(activation, PiecewiseLinear) and len(activation.kinks) < 2:
+        return _one_kink(activation, lower, upper)
     if isinstance(activation, PiecewiseLinear):
         points = np.array(activation.corners(lower, upper))
     else:
@@ -50,6 +52,19 @@ def _hull_slopes(activation: Activation, lower: Array, upper: Array) -> tuple[Ar
     least = _finite(np.fmin(np.fmin.reduce(secants, axis=1), tangents))
     most = _finite(np.fmax(np.fmax.reduce(secants, axis=1), tangents))
     return np.array([least[0], most[0]]), np.array([most[1], least[1]]), secants[0, -1]
+
+
+def _one_kink(
+    activation: PiecewiseLinear, lower: Array, upper: Array
+) -> tuple[Array, Array, Array]:
+    """The same, quickly: one side of the hull is the chord, and the other is Φ."""
+    before, after = activation.gradients[0], activation.gradients[-1]
+    kink = activation.kinks[0] if activation.kinks else 0.0
+    share = np.fmin(np.fmax((upper - kink) / (upper - lower), 0.0), 1.0)
+    chord = before + share * (after - before)
+    left, right = np.where(share < 1, before, after), np.where(share > 0, after, before)
+    sides = slice(None, None, 1 if before <= after else -1)
+    return np.array([left, chord][sides]), np.array([right, chord][sides]), chord
 
 
 def fan(activation: Activation, lower: Array, upper: Array, count: int) -> tuple[Array, Array]:

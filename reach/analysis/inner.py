@@ -10,10 +10,15 @@ from reach.analysis.witness import Witness, witness_at
 from reach.display import html_table
 from reach.errors import ReachError
 from reach.interval import Interval
+from reach.methods import crown
 from reach.methods.ascent import Incumbents
+from reach.methods.branching import Tree
 from reach.methods.goals import Goals
+from reach.methods.result import Clock
 from reach.network import Network, input_box
 from reach.rounding import Array, quietly
+
+_RELAXED_WORK = 100_000  # weights times outputs, up to which the relaxation is cheap
 
 
 @dataclass(frozen=True, repr=False)
@@ -53,6 +58,10 @@ def inner_bound(network: Network, inputs: Interval | ArrayLike, seed: int = 0) -
     box, outputs = input_box(network, inputs), network.sizes[-1]
     found = Incumbents(network, box, Goals.faces(outputs), limits.check_seed(seed))
     found.search(int(np.clip(2400 / outputs**1.5, 8, 160)), 50)
+    if sum(layer.weights.lower.size for layer in network.layers) * outputs <= _RELAXED_WORK:
+        # Wide intervals make many local optima. The relaxation's minimisers often lie past them.
+        known = [step.pre_activation for step in crown.steps(network, box)]
+        Tree(found, known, found.values.copy(), Clock(limits.SECONDS))
     found.polish(40)
     candidates = [witness_at(network, found.points, face) for face in range(2 * outputs)]
     replayed = np.array([witness.output for witness in candidates])

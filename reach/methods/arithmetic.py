@@ -94,10 +94,21 @@ def meet(first: Ends, second: Ends) -> Ends:
     return np.maximum(first[0], second[0]), np.minimum(first[1], second[1])
 
 
-def affine(layer: Layer, values: Ends) -> Ends:
-    """The exact range of `W x + b` for x in the box `values`."""
-    lower, upper = product(ends(layer.weights), (values[0][:, None], values[1][:, None]))
-    return added((lower[:, 0], upper[:, 0]), ends(layer.bias))
+def interval_image(layer: Layer, values: Ends) -> Ends:
+    """The exact range of `W x + b` for x in a box, or in each of a batch of boxes."""
+    low, high = values
+    weights, bias = layer.weights, layer.bias
+    if layer._uncertain_weights and (low < 0).any():
+        lower, upper = product(ends(weights), (np.atleast_2d(low).T, np.atleast_2d(high).T))
+        shape = (*low.shape[:-1], -1)
+        return added((lower.T.reshape(shape), upper.T.reshape(shape)), ends(bias))
+    # Here each end takes one end of the weights, whatever x is.
+    middle, half = low / 2 + high / 2, high / 2 - low / 2 + TINY
+    pad = drift(layer, magnitude(low, high), 2 * low.shape[-1])
+    return settled(
+        middle @ weights.lower.T - half @ np.abs(weights.lower).T + bias.lower - pad,
+        middle @ weights.upper.T + half @ np.abs(weights.upper).T + bias.upper + pad,
+    )
 
 
 def drift(layer: Layer, size: Array, terms: int) -> Array:

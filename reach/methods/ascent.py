@@ -116,9 +116,9 @@ class Incumbents:
         self.values = np.full(goals.count, np.inf)
         self._searched = False
 
-    def offer(self, which: Indices, points: Points) -> None:
-        """Try one point for each of the goals `which`."""
-        self._keep(which, *descend(*self._problem, which, points, steps=0))
+    def offer(self, which: Indices, points: Points, steps: int = 0) -> None:
+        """Try one point for each of the goals `which`, and a few steps from it."""
+        self._keep(which, *descend(*self._problem, which, points, steps, 0.3))
 
     def search(self, restarts: int, steps: int, stop: Callable[[], bool] = bool) -> None:
         """Descend from random points, and the first time from the centre too.

@@ -8,7 +8,7 @@ goal's least value is at least the lesser of its target and its bounds in the op
 import heapq
 import itertools
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,8 +22,18 @@ from reach.methods.tuning import Settings, tuned_goals
 from reach.rounding import Array, Ends
 
 _ROUND = 0.15  # seconds for one batch: long enough to spread NumPy's overhead
-_ROOT_STEPS = 20, 40  # gradient steps for the neurons' boxes and for the goals
-_CELL_STEPS = 1, 10
+
+
+class _Steps(NamedTuple):
+    """How many gradient steps go to the neurons' boxes, the goals' bounds, and the guesses."""
+
+    boxes: int
+    goals: int
+    guesses: int
+
+
+_ROOT_STEPS = _Steps(boxes=20, goals=40, guesses=10)
+_CELL_STEPS = _Steps(boxes=1, goals=10, guesses=0)
 
 
 class Tree:
@@ -53,7 +63,9 @@ class Tree:
             (low[keep],), (high[keep],) = stage.pre_activation
         positions = np.tile(np.hstack([stage.start for stage in stages]), (count, 1))
         mix = np.full((count, forms), 1 / forms)
-        settings = Settings(positions, np.zeros_like(positions), np.zeros_like(positions, bool), mix)
+        settings = Settings(
+            positions, np.zeros_like(positions), np.zeros_like(positions, bool), mix
+        )
         tasks = Tasks(np.zeros(count, np.intp), np.arange(count), np.full(count, -np.inf), settings)
         self._root_bounds = self._examine(stages, tasks, _ROOT_STEPS)
 
@@ -92,13 +104,13 @@ class Tree:
             fitting = min(_ROUND, 0.7 * self._clock.left) / each
             self._batch = int(np.clip(fitting, 4, min(2 * self._batch, 256)))
 
-    def _tightened(self, lower: Array, upper: Array, steps: tuple[int, int]) -> list[Stage]:
+    def _tightened(self, lower: Array, upper: Array, steps: _Steps) -> list[Stage]:
         reserve = max(self._clock.left / 3, 0)  # for the goals
         return cells.tightened(
-            self._network, lower, upper, steps[0], lambda: self._clock.left < reserve
+            self._network, lower, upper, steps.boxes, lambda: self._clock.left < reserve
         )
 
-    def _examine(self, stages: Sequence[Stage], tasks: Tasks, steps: tuple[int, int]) -> Array:
+    def _examine(self, stages: Sequence[Stage], tasks: Tasks, steps: _Steps) -> Array:
         """Bound the tasks, and queue those that stay open. Gives all their bounds."""
         low, high = stages[-1].box
         by_box = self._goals.over(tasks.which, (low[tasks.owner], high[tasks.owner]))
@@ -109,7 +121,7 @@ class Tree:
         tasks = tasks[alive]
         rows, targets = Rows(stages, tasks.owner), self.targets[tasks.which]
         result = tuned_goals(
-            rows, self._goals, tasks.which, tasks.settings, targets, steps[1], self._clock.is_up
+            rows, self._goals, tasks.which, tasks.settings, targets, steps.goals, self._clock.is_up
         )
         tasks.bounds = bounds[alive] = np.maximum(tasks.bounds, result.bounds)
         tasks.settings = result.settings
@@ -121,7 +133,7 @@ class Tree:
         pushes = np.zeros((len(targets), self._live.size))
         pushes[:, self._live] = -np.sign(np.hstack([c.on_pre_activation for c in result.crossings]))
         guesses = Points(np.clip(result.points[0], low, high), pushes)
-        self._incumbents.offer(tasks.which[left], guesses[left])
+        self._incumbents.offer(tasks.which[left], guesses[left], steps.guesses)
 
         low, high = cells.clipped(low, high, result, targets)
         scores, gaps = splitting.scores(rows, result)[left], (targets - tasks.bounds)[left]

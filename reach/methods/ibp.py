@@ -9,7 +9,7 @@ Source: Gowal et al., "On the Effectiveness of Interval Bound Propagation" (2018
 from collections.abc import Iterator
 
 from reach.interval import Interval, ends
-from reach.methods.arithmetic import affine
+from reach.methods.arithmetic import interval_image
 from reach.methods.result import Boxes
 from reach.network import Network
 
@@ -17,6 +17,6 @@ from reach.network import Network
 def steps(network: Network, inputs: Interval) -> Iterator[Boxes]:
     box = ends(inputs)
     for layer in network.layers:
-        pre_activation = affine(layer, box)
+        pre_activation = interval_image(layer, box)
         box = layer.activation.image(*pre_activation)
         yield Boxes(pre_activation, box)

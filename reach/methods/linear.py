@@ -10,16 +10,15 @@ applying a line as extra offset. Any choice of lines and multipliers gives a sou
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from reach.activations import Activation
-from reach.interval import ends
-from reach.methods.arithmetic import added, drift, meet, product
+from reach.methods.arithmetic import drift, interval_image, meet
 from reach.network import Layer, Network
 from reach.rounding import TINY, Array, Ends, Indices, Mask, floored, gamma, magnitude
 
@@ -27,33 +26,54 @@ Lines = Callable[[Activation, Array, Array], tuple[Array, Array]]
 """Gives slopes and offsets, both of shape (side, line, cell, neuron)."""
 
 
+@dataclass
 class Affine:
-    """A layer's affine map over a batch of cells, as `Wc x + bc ± (Wr (abs_slope x) + spread)`."""
+    """A layer's map over a batch of cells: `centre x + bias ± (radius (abs_slope x) + spread)`.
 
-    def __init__(self, layer: Layer, inputs: Ends, terms: int) -> None:
-        self.layer, self.inputs, self.terms = layer, inputs, terms
+    `abs_slope` is that of the chord over |x|, or None if the weights are exact.
+    """
+
+    centre: Array
+    radius: Array
+    bias: Array
+    abs_slope: Array | None
+    spread: Array
+    inputs: Ends
+    input_size: Array
+    terms: int
+
+    @staticmethod
+    def of(layer: Layer, inputs: Ends, terms: int) -> "Affine":
         low, high = inputs
-        self.input_size = magnitude(low, high)
-        self.spread = layer.bias.radius + drift(layer, self.input_size, terms)
-        self.abs_slope: Array | None = None
+        size, radius, abs_slope = magnitude(low, high), layer.weights.radius, None
+        spread = layer.bias.radius + drift(layer, size, terms)
         if layer._uncertain_weights:
-            self.abs_slope = np.where(low >= 0, 1.0, -1.0)
+            abs_slope = np.where(low >= 0, 1.0, -1.0)
             if (straddles := (low < 0) & (high > 0)).any():
-                self.abs_slope = np.where(straddles, (high + low) / (high - low), self.abs_slope)
-                offset = np.where(straddles, high * (1 - self.abs_slope), 0.0)
-                self.spread += offset @ layer.weights.radius.T
+                abs_slope = np.where(straddles, (high + low) / (high - low), abs_slope)
+                spread += np.where(straddles, high * (1 - abs_slope), 0.0) @ radius.T
+        centre, bias = layer.weights.centre, layer.bias.centre
+        return Affine(centre, radius, bias, abs_slope, spread, inputs, size, terms)
 
-    def interval(self) -> Ends:
-        """The pre-activation by interval arithmetic."""
-        low, high = product(ends(self.layer.weights), (self.inputs[0].T, self.inputs[1].T))
-        return added((low.T, high.T), ends(self.layer.bias))
+    def of_inputs(self, columns: Indices) -> "Affine":
+        """The same map, without inputs that are always 0."""
+        return replace(
+            self,
+            centre=self.centre.take(columns, 1),
+            radius=self.radius.take(columns, 1),
+            abs_slope=None if self.abs_slope is None else self.abs_slope.take(columns, 1),
+        )
 
-    def forms(self, cells: Indices, neurons: Indices, signs: Array) -> tuple[Array, Array]:
-        """Forms of the layer's input, and constants, that lie below `sign * z[neuron]`."""
-        forms = self.layer.weights.centre[neurons] * signs[:, None]
-        if self.abs_slope is not None:
-            forms -= self.layer.weights.radius[neurons] * self.abs_slope[cells]
-        return forms, signs * self.layer.bias.centre[neurons] - self.spread[cells, neurons]
+    def of_neurons(self, rows: Indices) -> "Affine":
+        centre, radius, spread = self.centre[rows], self.radius[rows], self.spread.take(rows, 1)
+        return replace(self, centre=centre, radius=radius, bias=self.bias[rows], spread=spread)
+
+    def forms(self, cells: Indices, neurons: Indices) -> tuple[Array, Array]:
+        """Forms of the input, and constants, that lie below each neuron's z, then below -z."""
+        centre, bias, spread = self.centre[neurons], self.bias[neurons], self.spread[cells, neurons]
+        reach = 0.0 if self.abs_slope is None else self.radius[neurons] * self.abs_slope[cells]
+        forms = np.concatenate([centre - reach, -centre - reach])
+        return forms, np.concatenate([bias - spread, -bias - spread])
 
 
 @dataclass
@@ -61,6 +81,7 @@ class Stage:
     """One layer over a batch of cells. A cell is `empty` if its bounds contradict each other."""
 
     affine: Affine
+    activation: Activation
     pre_activation: Ends
     box: Ends
     empty: Mask
@@ -72,10 +93,15 @@ class Stage:
 
     @cached_property
     def table(self) -> tuple[Array, Array]:
-        slopes, offsets = self.lines(self.affine.layer.activation, *self.pre_activation)
+        slopes, offsets = self.lines(self.activation, *self.pre_activation)
         pad = gamma(self.affine.terms) * (np.abs(offsets) + np.abs(slopes) * self.size) + TINY
         pad[0] *= -1
         return slopes, offsets + pad
+
+    @cached_property
+    def first_line(self) -> Indices:
+        """Each neuron's flat index in the table."""
+        return np.arange(self.size.size).reshape(self.size.shape)
 
     @cached_property
     def touch(self) -> Array:
@@ -125,8 +151,8 @@ class Rows:
             None if (slope := stage.affine.abs_slope) is None else self.own(slope)
             for stage in stages
         ]
-        self._first_line = [self.own(np.arange(s.size.size).reshape(s.size.shape)) for s in stages]
-        self._underflow = self.own(np.sum([stage.underflow for stage in stages], axis=0))
+        self._first_line = [self.own(stage.first_line) for stage in stages]
+        self._underflow = self.own(reduce(np.add, (stage.underflow for stage in stages)))
 
     def own(self, per_cell: NDArray[Any]) -> NDArray[Any]:
         """An array with a row per cell, as one that broadcasts to a row per form."""
@@ -151,7 +177,7 @@ class Rows:
         """
         bounds = constants - self._underflow
         for i in reversed(range(len(self.stages))):
-            stage, layer = self.stages[i], self.stages[i].affine.layer
+            stage, affine = self.stages[i], self.stages[i].affine
             slopes, offsets = stage.table
             line = (forms < 0) * slopes[0].size
             line += self._first_line[i] + choices[i] * stage.size.size
@@ -162,14 +188,14 @@ class Rows:
                 low, high = self.pre_activations[i]
                 weights -= beta
                 bounds += np.minimum(beta * low, beta * high).sum(1)
-                bounds -= gamma(stage.affine.terms) * np.vecdot(np.abs(beta), magnitude(low, high))
+                bounds -= gamma(affine.terms) * np.vecdot(np.abs(beta), magnitude(low, high))
             if crossings is not None:
                 crossings.insert(0, Crossing(forms, weights, line, slope, offset))
             sizes = np.abs(weights)
-            bounds += weights @ layer.bias.centre - np.vecdot(sizes, self._spread[i])
-            forms = weights @ layer.weights.centre
+            bounds += weights @ affine.bias - np.vecdot(sizes, self._spread[i])
+            forms = weights @ affine.centre
             if (abs_slope := self._abs_slope[i]) is not None:
-                forms -= (sizes @ layer.weights.radius) * abs_slope
+                forms -= (sizes @ affine.radius) * abs_slope
         bounds += np.vecdot(forms, self._centre) - np.vecdot(np.abs(forms), self._radius)
         return floored(bounds), forms
 
@@ -179,10 +205,10 @@ class Rows:
         values = self._centre - np.copysign(self._radius, on_input)
         points = [values]
         for i, crossing in enumerate(crossings):
-            layer, spread = self.stages[i].affine.layer, self._spread[i]
+            affine, spread = self.stages[i].affine, self._spread[i]
             if (abs_slope := self._abs_slope[i]) is not None:
-                spread = spread + (values * abs_slope) @ layer.weights.radius.T
-            values = values @ layer.weights.centre.T + layer.bias.centre
+                spread = spread + (values * abs_slope) @ affine.radius.T
+            values = values @ affine.centre.T + affine.bias
             values -= np.sign(crossing.on_pre_activation) * spread
             points.append(values)
             values = crossing.slope * values + crossing.offset
@@ -204,12 +230,14 @@ def relaxed(
 
     `known` holds the input box and, for as many layers as it lasts, boxes to intersect with.
     """
+    # Substitution runs on a copy of the stages without the neurons that are 0 in every cell.
     stages: list[Stage] = []
+    live: Indices | None = None
     values, widest = known[0], max(network.sizes)
-    terms = 2 * widest + 4 * len(network.layers)
     for index, layer in enumerate(network.layers):
-        affine = Affine(layer, values, terms)
-        lower, upper = affine.interval()
+        affine = Affine.of(layer, values, terms=2 * widest + 4 * len(network.layers))
+        compact = affine if live is None else affine.of_inputs(live)
+        lower, upper = interval_image(layer, values)
         if index + 1 < len(known):
             lower, upper = meet((lower, upper), known[index + 1])
         if stages:
@@ -217,13 +245,22 @@ def relaxed(
             step = max(64, _BLOCK // (2 * widest))
             for start in range(0, cells.size, step):
                 where = cells[start : start + step], neurons[start : start + step]
-                owner, signs = np.tile(where[0], 2), np.repeat([1.0, -1.0], where[0].size)
-                forms = affine.forms(owner, np.tile(where[1], 2), signs)
-                below, above = bound(Rows(stages, owner), *forms).reshape(2, -1)
+                rows = Rows(stages, np.concatenate([where[0], where[0]]))
+                below, above = bound(rows, *compact.forms(*where)).reshape(2, -1)
                 lower[where] = np.maximum(lower[where], below)
                 upper[where] = np.minimum(upper[where], -above)
         empty = np.asarray((lower > upper).any(1))
         lower = np.minimum(lower, upper)
         values = layer.activation.image(lower, upper)
-        stages.append(Stage(affine, (lower, upper), values, empty, lines))
-        yield stages[-1]
+        stage = Stage(affine, layer.activation, (lower, upper), values, empty, lines)
+        yield stage
+
+        live = np.flatnonzero(magnitude(*values).any(0))
+        if not 0 < live.size < 0.8 * lower.shape[1]:
+            live = None
+        if live is not None:
+            box = lower.take(live, 1), upper.take(live, 1)
+            stage = replace(stage, affine=compact.of_neurons(live), pre_activation=box)
+        elif compact is not affine:
+            stage = replace(stage, affine=compact)
+        stages.append(stage)

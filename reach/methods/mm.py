@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from reach.interval import Interval, ends
-from reach.methods.arithmetic import affine, drift, meet, product, scaled
+from reach.methods.arithmetic import drift, interval_image, meet, product, scaled
 from reach.network import Layer, Network
 from reach.rounding import EPS, TINY, Array, Ends, Indices, gamma, magnitude, settled
 
@@ -61,7 +61,7 @@ def steps(network: Network, inputs: Interval, *, complete: bool = False) -> Iter
     stages: list[_Stage] = []
     for layer in network.layers:
         weights = ends(layer.weights)
-        pre_activation = affine(layer, box)
+        pre_activation = interval_image(layer, box)
         slopes = layer.activation.slopes(*pre_activation)
         for stage in stages:
             stage.sensitivity = scaled(slopes, product(weights, stage.sensitivity))

@@ -38,13 +38,13 @@ def _parameter_reach(stage: Stage) -> Array:
     affine = stage.affine
     if affine.abs_slope is None:
         return affine.spread
-    return affine.layer.bias.radius + affine.input_size @ affine.layer.weights.radius.T
+    return affine.spread + affine.input_size @ affine.radius.T
 
 
 def _blame(rows: Rows, tuned: Tuned, i: int) -> Array:
     """What each neuron's relaxation costs the bound."""
     stage, crossing = rows.stages[i], tuned.crossings[i]
-    function = stage.affine.layer.activation.function
+    function = stage.activation.function
     z, cut = np.clip(tuned.points[i + 1], *rows.pre_activations[i]), cut_points(stage)
     value = function(z)
     at_minimiser = np.abs(value - crossing.slope * z - crossing.offset)
@@ -62,7 +62,7 @@ def _chord_loss(rows: Rows, tuned: Tuned, i: int, values: Array) -> Array:
         return np.zeros_like(values)
     at_zero = np.where(np.abs(affine.abs_slope) < 1, affine.inputs[1] * (1 - affine.abs_slope), 0.0)
     less = np.abs(values) - rows.own(affine.abs_slope) * values
-    weights = np.abs(tuned.crossings[i].on_pre_activation) @ affine.layer.weights.radius
+    weights = np.abs(tuned.crossings[i].on_pre_activation) @ affine.radius
     return weights * np.maximum(rows.own(at_zero) - (1 - _AT_WORST) * less, 0)
 
 
@@ -72,7 +72,7 @@ def _input_shares(stages: Sequence[Stage]) -> list[Array]:
     spans = (high - low)[:, :, None] * np.eye(low.shape[1])
     shares = []
     for stage in stages:
-        flat = spans.reshape(low.size, -1) @ stage.affine.layer.weights.centre.T
+        flat = spans.reshape(low.size, -1) @ stage.affine.centre.T
         spans = flat.reshape(*low.shape, -1)
         sizes = np.abs(spans)
         shares.append(sizes / (sizes.sum(1, keepdims=True) + TINY))
@@ -84,7 +84,7 @@ def cut_points(stage: Stage) -> Array:
     """Where to split each pre-activation: at a kink, if there is one inside."""
     low, high = stage.pre_activation
     points = halfway(low, high)
-    for kink in stage.affine.layer.activation.kinks:
+    for kink in stage.activation.kinks:
         points = np.where((low < kink) & (kink < high), kink, points)
     return points
 

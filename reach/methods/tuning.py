@@ -68,7 +68,9 @@ class Settings:
     """The weights of the goal's forms: any average of them lies below the greatest."""
 
     def __getitem__(self, rows: Indices) -> "Settings":
-        return Settings(self.positions[rows], self.multipliers[rows], self.held[rows], self.mix[rows])
+        return Settings(
+            self.positions[rows], self.multipliers[rows], self.held[rows], self.mix[rows]
+        )
 
     @staticmethod
     def stacked(parts: Sequence["Settings"]) -> "Settings":

@@ -62,6 +62,11 @@ class Activation(ABC):
     def offset(self, slope: Array, lower: Array, upper: Array, side: int) -> Array:
         """The least (`side` -1) or greatest (+1) value of Φ(z) - slope * z on [lower, upper]."""
 
+    def offsets(self, slopes: Array, lower: Array, upper: Array) -> Array:
+        """`offset` below for `slopes[0]`, and above for `slopes[1]`."""
+        below = self.offset(slopes[0], lower, upper, -1)
+        return np.array([below, self.offset(slopes[1], lower, upper, 1)])
+
     def _identity(self) -> object:
         return self.source or (id(self) if self.custom else self.name)
 

@@ -6,7 +6,7 @@ from functools import reduce
 import numpy as np
 
 from reach.activations.base import Activation
-from reach.rounding import EPS, TINY, Array, Ends, floored, magnitude, quietly, settled
+from reach.rounding import EPS, TINY, Array, Ends, magnitude, quietly, settled
 
 
 class PiecewiseLinear(Activation):
@@ -61,11 +61,16 @@ class PiecewiseLinear(Activation):
             high = np.where(touched, np.maximum(high, gradient), high)
         return low, high
 
-    @quietly
     def offset(self, slope: Array, lower: Array, upper: Array, side: int) -> Array:
+        slope = np.broadcast_arrays(slope, lower, upper)[0]
+        return self.offsets(slope[None], lower, upper)[int(side > 0)]
+
+    @quietly
+    def offsets(self, slopes: Array, lower: Array, upper: Array) -> Array:
         corners = self.corners(lower, upper)
         values = [self._function(z) for z in corners]
-        pick = np.minimum if side < 0 else np.maximum
-        extreme = reduce(pick, (y - slope * z for z, y in zip(corners, values, strict=True)))
-        size = np.abs(slope) * magnitude(lower, upper) + (np.abs(values[0]) + np.abs(values[-1]))
-        return -side * floored(-side * extreme - (4 * EPS * size + TINY))
+        gaps = [y - slopes * z for z, y in zip(corners, values, strict=True)]
+        pad = np.abs(slopes) * (4 * EPS * magnitude(lower, upper))
+        pad += 4 * EPS * (np.abs(values[0]) + np.abs(values[-1])) + TINY
+        below = reduce(np.minimum, [gap[0] for gap in gaps]) - pad[0]
+        return np.array(settled(below, reduce(np.maximum, [gap[-1] for gap in gaps]) + pad[-1]))

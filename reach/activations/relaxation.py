@@ -28,7 +28,7 @@ def parallel_lines(
 ) -> tuple[Array, Array, Array]:
     """The chord's slope s, and the least and greatest value of Φ(z) - s z."""
     slope = _finite(_finite(_secants(activation, lower, upper), activation.derivative(upper)))
-    below, above = (activation.offset(slope, lower, upper, side) for side in (-1, 1))
+    below, above = activation.offsets(np.array([slope, slope]), lower, upper)
     return slope, below, above
 
 
@@ -72,7 +72,8 @@ def fan(activation: Activation, lower: Array, upper: Array, count: int) -> tuple
     left end to the one that is tight at the right. Their shape is (side, line, *lower.shape)."""
     left, right, _ = _hull_slopes(activation, lower, upper)
     shares = np.linspace(0, 1, count).reshape(-1, *[1] * lower.ndim)
-    return _placed(activation, left[:, None] + shares * (right - left)[:, None], lower, upper)
+    slopes = left[:, None] + shares * (right - left)[:, None]
+    return slopes, activation.offsets(slopes, lower, upper)
 
 
 def two_guesses(activation: Activation, lower: Array, upper: Array) -> tuple[Array, Array]:
@@ -80,11 +81,5 @@ def two_guesses(activation: Activation, lower: Array, upper: Array) -> tuple[Arr
     left, right, chord = _hull_slopes(activation, lower, upper)
     guesses = np.array([chord, activation.derivative(lower / 2 + upper / 2)])
     least, most = np.minimum(left, right)[:, None], np.maximum(left, right)[:, None]
-    return _placed(activation, np.fmin(np.fmax(guesses, least), most), lower, upper)
-
-
-def _placed(
-    activation: Activation, slopes: Array, lower: Array, upper: Array
-) -> tuple[Array, Array]:
-    below = activation.offset(slopes[0], lower, upper, -1)
-    return slopes, np.array([below, activation.offset(slopes[1], lower, upper, 1)])
+    slopes = np.fmin(np.fmax(guesses, least), most)
+    return slopes, activation.offsets(slopes, lower, upper)

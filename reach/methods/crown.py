@@ -33,5 +33,7 @@ def steps(network: Network, inputs: Interval) -> Iterator[Boxes]:
 
 
 def _better_guess(rows: Rows, forms: Array, constants: Array) -> Array:
-    first, second = (rows.substitute(forms, constants, [k] * len(rows.stages)) for k in (0, 1))
-    return np.maximum(first[0], second[0])
+    """Both guesses go through in one pass, as twice the rows of the one cell."""
+    guess = (np.arange(2 * len(forms)) >= len(forms))[:, None]
+    twice = np.concatenate([forms, forms]), np.concatenate([constants, constants])
+    return rows.substitute(*twice, [guess] * len(rows.stages))[0].reshape(2, -1).max(0)

@@ -166,7 +166,7 @@ class Rows:
         self,
         forms: Array,
         constants: Array,
-        choices: Sequence[Indices | int],
+        choices: Sequence[Indices | Mask],
         multipliers: Sequence[Array] = (),
         crossings: list[Crossing] | None = None,
     ) -> tuple[Array, Array]:
@@ -180,7 +180,8 @@ class Rows:
             stage, affine = self.stages[i], self.stages[i].affine
             slopes, offsets = stage.table
             line = (forms < 0) * slopes[0].size
-            line += self._first_line[i] + choices[i] * stage.size.size
+            line += self._first_line[i]
+            line += choices[i] * stage.size.size
             slope, offset = slopes.take(line), offsets.take(line)
             bounds += np.vecdot(forms, offset)
             weights = forms * slope

@@ -37,3 +37,10 @@ def html_table(caption: str, header: Sequence[str], rows: Iterable[Sequence[obje
         body[_NOTEBOOK_ROWS:] = [[f"… {len(body) - _NOTEBOOK_ROWS} more"]]
     lines = "".join(line("td", row) for row in body)
     return f"<p>{escape(caption)}</p><table>{line('th', header) if header else ''}{lines}</table>"
+
+
+def times(ratio: float) -> str:
+    """A ratio, such as 1.25×, 48× or 3e+07×."""
+    if ratio < 100:
+        return f"{ratio:.3g}×"
+    return f"{ratio:,.0f}×" if ratio < 1e6 else f"{ratio:.1g}×"

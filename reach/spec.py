@@ -109,3 +109,13 @@ def cases_for(network: Network, spec: Spec) -> tuple[Case, ...]:
             f"{network.sizes[0]} and {network.sizes[-1]}. Use a property written for this network."
         )
     return spec._cases
+
+
+def with_inputs(spec: Spec, inputs: Interval) -> Spec:
+    """The same unsafe outputs, for another input box."""
+    if len(spec._cases) > 1:
+        raise ReachError(
+            "The property has several input boxes, so one other input cannot replace them. "
+            "Choose another requirement first."
+        )
+    return Spec((Case(inputs, spec._cases[0].clauses),))

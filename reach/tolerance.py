@@ -39,3 +39,8 @@ def loosened(values: Interval, absolute: float, relative: float) -> Interval:
     if not relative:
         return widened(values, absolute)
     return widened(values, (absolute + relative * np.abs(values.centre)) * (1 + 2 * EPS))
+
+
+def unit_tolerance(relative: bool) -> Tolerance:
+    """The shape whose multiples are the tolerance on weights and biases alike."""
+    return Tolerance(weight_rel=1, bias_rel=1) if relative else Tolerance(weight_abs=1, bias_abs=1)

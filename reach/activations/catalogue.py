@@ -180,9 +180,12 @@ def as_activation(activation: Activation | str) -> Activation:
 
 
 def label(activation: Activation) -> str:
-    """The name as people write it."""
-    known = not activation.custom and activation.name in CATALOGUE
-    return CATALOGUE[activation.name][0] if known else activation.name
+    """The name as people write it, with short parameters."""
+    if activation.custom:
+        return activation.name
+    if activation.name in CATALOGUE:
+        return CATALOGUE[activation.name][0]
+    return re.sub(r"\d+\.\d+(e[-+]\d+)?", lambda number: f"{float(number[0]):g}", activation.name)
 
 
 def _name(kind: str, parameters: tuple[float, ...]) -> str:

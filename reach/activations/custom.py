@@ -21,6 +21,7 @@ __all__ = ["EXAMPLES", "ShapeError", "custom_activation"]
 
 Definition = str | Callable[[Any], Any]
 
+CUSTOM_CAVEAT = "Bounds for a custom activation rest on a numerical check, which is not a proof."
 EXAMPLES: dict[str, Source] = {
     "SiLU": Source(
         "x * sigmoid(x)", "sigmoid(x) * (1 + x * sigmoid(-x))", -2.399357281, 2.399357281

@@ -82,3 +82,11 @@ def unpacked(data: bytes) -> bytes:
     if data[:100].lstrip().lower().startswith((b"<!doctype html", b"<html")):
         raise ReachError("This is a web page, not the file. Download the raw file.")
     return data
+
+
+def write_text(path: FilePath, text: str) -> None:
+    try:
+        as_path(path).write_text(text, encoding="utf-8")
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", error)
+        raise ReachError(f"Cannot write {quoted(path, 200)} ({reason}). Check the path.") from None

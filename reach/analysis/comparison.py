@@ -1,0 +1,145 @@
+"""Boxes held against samples and the inner box: the table and the sentence under a plot."""
+
+import time
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from reach.analysis.inner import InnerBound
+from reach.display import times
+from reach.interval import Interval
+from reach.methods import METHODS
+from reach.methods.result import Bound, Progress, Step, collected
+from reach.network import Network, parameter_count
+from reach.rounding import Array, quietly
+
+
+@dataclass(frozen=True)
+class Row:
+    """One box. A ratio is None where there is nothing, or nothing wide enough, to compare with."""
+
+    method: str
+    lower: Array
+    upper: Array
+    width: float
+    times_samples: float | None = None
+    excess_over_inner: float | None = None
+    seconds: float | None = None
+    samples_outside: int | None = None
+    converged: bool | None = None
+
+
+SAMPLES, INNER = "Monte Carlo", "Inner box"
+
+
+def label(method: str) -> str:
+    return METHODS[method].label if method in METHODS else method
+
+
+def finite_rows(samples: Array) -> Array:
+    return samples[np.isfinite(samples).all(1)]
+
+
+def sample_count(network: Network) -> int:
+    """2000, or fewer where drawing that many whole networks would hold up a page."""
+    affordable = min(
+        30_000_000 / (parameter_count(network) + 1), 1_000_000 / sum(network.sizes[1:])
+    )
+    return int(np.clip(round(affordable, -1), 20, 2000))
+
+
+def _ratio(width: float, box: Interval | InnerBound | None) -> float | None:
+    if box is None or not np.isfinite(box.width):
+        return None
+    size = max(np.abs(box.lower).max(), np.abs(box.upper).max())
+    return width / box.width if box.width > 1e-12 * size else None
+
+
+@quietly
+def compare(
+    bounds: Sequence[Bound], samples: Array | None = None, inner: InnerBound | None = None
+) -> list[Row]:
+    """A row for each bound, then for the inner box and for the samples."""
+    usable = None if samples is None else finite_rows(samples)
+    drawn = None if usable is None or not len(usable) else Interval(usable.min(0), usable.max(0))
+    rows = []
+    for box in bounds:
+        excess, outside = _ratio(box.width, inner), None
+        if usable is not None:
+            outside = int(((usable < box.lower) | (usable > box.upper)).any(1).sum())
+        ratios = _ratio(box.width, drawn), None if excess is None else excess - 1
+        extent = box.lower, box.upper, box.width
+        rows.append(Row(box.method, *extent, *ratios, box.seconds, outside, box.converged))
+    for name, attained in (INNER, inner), (SAMPLES, drawn):
+        if attained is not None:
+            extent = attained.lower, attained.upper, attained.width
+            rows.append(Row(name, *extent, _ratio(attained.width, drawn)))
+    return rows
+
+
+def summary(rows: Sequence[Row]) -> str:
+    """One sentence on what the rows show."""
+    boxes = sorted((row for row in rows if row.method in METHODS), key=lambda row: row.width)
+    inner = next((row for row in rows if row.method == INNER), None)
+    if not boxes:
+        return "Samples show some outputs, and prove nothing: switch on a method to bound them all."
+    first, name = boxes[0], label(boxes[0].method)
+    if not np.isfinite(first.width):
+        return "Every box has overflowed to ±∞, so it proves nothing: lower a radius."
+    if first.times_samples is None:
+        return f"The samples all coincide, and {name} holds them in a box {first.width:.2g} wide."
+    if inner and inner.times_samples and first.excess_over_inner is not None:
+        excess = first.excess_over_inner
+        above = f"{excess:.2%}" if excess < 0.1 else f"{excess:.0%}" if excess < 1 else None
+        gap = f"within {above} of" if above else f"{times(1 + excess)} as wide as"
+        return (
+            f"{name} is {gap} what witnesses attain, "
+            f"and the samples span only {1 / inner.times_samples:.0%} of that."
+        )
+    against = f"{times(first.times_samples)} as wide as the samples"
+    if len(boxes) == 1:
+        return f"{name} is {against}; the true box lies between the two."
+    last, other = boxes[-1], label(boxes[-1].method)
+    if last.width <= 1.005 * first.width:
+        return f"{name} and {other} agree, and are {against}."
+    if not np.isfinite(last.width):
+        return f"{name} is {against}, while {other} has overflowed to ±∞."
+    more = last.width / first.width
+    wider = f"{more - 1:.0%} wider still" if more < 2 else f"{times(more)} as wide as {name}"
+    return f"{name} is tightest here, {against}; {other} is {wider}."
+
+
+def _work(network: Network) -> float:
+    """Roughly, the products that the fast methods take: a thousand million are a few seconds."""
+    weights = sum(layer.weights.lower.size + 2000 for layer in network.layers)
+    return weights * sum(network.sizes[1:]) * (1 + len(network.layers) ** 2 / 50)
+
+
+def is_quick(network: Network) -> bool:
+    """Whether a page can run the fast methods without being asked."""
+    return _work(network) < 5e8
+
+
+def is_small(network: Network) -> bool:
+    """Whether it can run them a few dozen times."""
+    return _work(network) < 2e7
+
+
+@quietly
+def fast_bounds(
+    network: Network, inputs: Interval, names: Sequence[str], progress: Progress[list[Bound]]
+) -> list[Bound]:
+    """Run fast methods on a large network, reporting after every layer."""
+    bounds: list[Bound] = []
+
+    def reported(name: str) -> Iterator[Step]:
+        steps = METHODS[name].steps
+        assert steps is not None
+        for done, step in enumerate(steps(network, inputs), 1):
+            progress((len(bounds) + done / len(network.layers)) / len(names), bounds.copy())
+            yield step
+
+    for name in names:
+        bounds.append(collected(name, reported(name), time.perf_counter()))
+    return bounds

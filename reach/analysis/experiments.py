@@ -1,0 +1,172 @@
+"""The paper's experiments, run again, and a sweep of width against radius."""
+
+import threading
+import tracemalloc
+from collections.abc import Iterator, Sequence
+from statistics import fmean
+
+from reach.analysis import published
+from reach.analysis.comparison import compare, sample_count
+from reach.analysis.sampling import sample
+from reach.display import times
+from reach.errors import ReachError, quoted
+from reach.generate import random_inputs, random_network
+from reach.interval import Interval
+from reach.methods import METHODS, bound
+from reach.methods.esip_expanded import monomials
+from reach.methods.result import Progress
+from reach.network import Network
+from reach.scenario import Scenario, scaled
+
+Record = dict[str, str | float | None]
+_Plan = Iterator[tuple[float, Record]]
+_TRACING = threading.Lock()  # tracemalloc belongs to the whole process
+
+
+def experiment(
+    name: str, *, full: bool = False, progress: Progress[list[Record]] | None = None
+) -> list[Record]:
+    """Run one of the paper's experiments, and give a table as a list of records.
+
+    "relu" compares the methods at n = 20, "silu" runs MM on a grid of sizes, and "growth" counts
+    the expanded equation. `full` takes all the paper's sizes and its ten runs of each.
+    """
+    plans = {"relu": _relu, "silu": _silu, "growth": _growth}
+    if not isinstance(name, str) or name not in plans:
+        raise ReachError(f"There is no experiment {quoted(name)}. Choose {', '.join(plans)}.")
+    return _table(plans[name](full), progress)
+
+
+def _table(plan: _Plan, progress: Progress[list[Record]] | None) -> list[Record]:
+    records = []
+    for share, record in plan:
+        records.append(record)
+        if progress is not None:
+            progress(share, records.copy())
+    return records
+
+
+def peak_megabytes(network: Network, inputs: Interval, method: str) -> float:
+    """The most that a run has allocated at one time."""
+    with _TRACING:
+        tracemalloc.start()
+        try:
+            bound(network, inputs, method)
+            return tracemalloc.get_traced_memory()[1] / 1e6
+        finally:
+            tracemalloc.stop()
+
+
+def _measured(method: str, activation: str, neurons: int, layers: int, runs: int) -> Record:
+    """Averages over seeded problems. Memory is traced in a run of its own, as tracing is slow."""
+    record: Record = {"method": method, "neurons": neurons, "layers": layers}
+    record |= dict.fromkeys(("width", "seconds", "megabytes"))
+    results = []
+    for seed in range(runs):
+        network = random_network([neurons] * (layers + 1), activation, seed, intervals=True)
+        if METHODS[method].refusal(network):
+            return record
+        results.append(bound(network, inputs := random_inputs(neurons, seed), method))
+    return record | {
+        "width": fmean(result.width for result in results),
+        "seconds": fmean(result.seconds for result in results),
+        "megabytes": peak_megabytes(network, inputs, method),
+    }
+
+
+def _as_published(figures: Sequence[float | None]) -> Record:
+    names = ("published width", "published seconds", "published megabytes")
+    return dict(zip(names, figures, strict=True))
+
+
+def _relu(full: bool) -> _Plan:
+    depths = (1, 2, 3, 4, 5, 6, 10) if full else (1, 2, 3, 6)
+    methods = ("mm", "esip-expanded", "esip", "ibp", "crown")
+    jobs = [(method, layers) for layers in depths for method in methods]
+    for done, (method, layers) in enumerate(jobs, 1):
+        record = _measured(method, "relu", 20, layers, 10 if full else 3)
+        figures = published.RELU.get((method, layers), (None,) * 3)
+        yield done / len(jobs), record | _as_published(figures)
+
+
+def _silu(full: bool) -> _Plan:
+    widths, depths = (published.WIDTHS, range(1, 11)) if full else ((20, 60, 100), (1, 2, 4, 7))
+    jobs = [(neurons, layers) for neurons in widths for layers in depths]
+    for done, (neurons, layers) in enumerate(jobs, 1):
+        place = layers - 1, published.WIDTHS.index(neurons)
+        tables = published.SILU_SECONDS, published.SILU_MEGABYTES
+        figures = (None, *(table[place[0]][place[1]] for table in tables))
+        record = _measured("mm", "silu", neurons, layers, 10 if full else 1)
+        yield done / len(jobs), record | _as_published(figures)
+
+
+def _growth(full: bool) -> _Plan:
+    """Example 1 counts the entries of a dense matrix; only the monomials among them are stored."""
+    jobs = [
+        (n, layers) for n in ((2, 5, 10, 20, 50) if full else (5, 20)) for layers in range(1, 7)
+    ]
+    for done, (n, layers) in enumerate(jobs, 1):
+        record: Record = {"neurons": n, "layers": layers}
+        record["monomials"] = float(monomials([n] * (layers + 1))[-1])
+        record["published entries"] = float(published.equation_entries(n, layers))
+        yield done / len(jobs), record
+
+
+def sweep(
+    scenario: Scenario,
+    methods: Sequence[str] = ("mm", "esip", "ibp", "crown"),
+    *,
+    progress: Progress[list[Record]] | None = None,
+) -> list[Record]:
+    """Width against radius: all the scenario's radii, scaled together from 1/100 to 100 times."""
+
+    def plan() -> _Plan:
+        factors = [10 ** (step / 4) for step in range(-8, 9)]
+        for done, factor in enumerate(factors, 1):
+            family, inputs = scaled(scenario, factor)
+            bounds = [bound(family, inputs, method) for method in methods]
+            samples = sample(family, inputs, sample_count(family) // 4)
+            for row in compare(bounds, samples):
+                record: Record = {"factor": factor, "method": row.method, "width": row.width}
+                yield done / len(factors), record
+
+    return _table(plan(), progress)
+
+
+def lead_changes(records: Sequence[Record]) -> str:
+    """Where MM and ESIP change places in a sweep, in a sentence."""
+    widths = {(r["method"], r["factor"]): float(r["width"] or 0) for r in records}
+    leaders: list[tuple[str, float]] = []
+    for factor in sorted({float(r["factor"] or 0) for r in records}):
+        mm, esip = widths.get(("mm", factor), 0), widths.get(("esip", factor), 0)
+        if min(mm, esip) > 1e-9 and max(mm, esip) > 1.005 * min(mm, esip):
+            leader = "MM" if mm < esip else "ESIP"
+            if not leaders or leaders[-1][0] != leader:
+                leaders.append((leader, factor))
+    if not leaders:
+        return "MM and ESIP agree at every radius."
+    if len(leaders) == 1:
+        return f"{leaders[0][0]} is the tighter wherever the two differ: they never change places."
+    changes = ", and ".join(f"{name} from {at:.2g} times the radii" for name, at in leaders[1:])
+    return f"{leaders[0][0]} is the tighter at small radii; then {changes}."
+
+
+def findings(name: str, records: Sequence[Record]) -> str:
+    """What an experiment's table shows, in a sentence."""
+    last = records[-1]
+    if name == "growth":
+        return (
+            f"At n = {last['neurons']} and L = {last['layers']}, Example 1's matrix has "
+            f"{last['published entries']:.2g} entries. Storing only its monomials, as reach does, "
+            f"still takes {last['monomials']:.2g}: both grow exponentially with depth."
+        )
+    last = [record for record in records if record["method"] == "mm"][-1]
+    words = (
+        f"At n = {last['neurons']} and L = {last['layers']}, MM takes {last['seconds']:.2g} s here "
+        f"and {last['published seconds']:g} s in the paper"
+    )
+    rivals = [r for r in records if (r["method"], r["layers"]) == ("esip", last["layers"])]
+    if not rivals:
+        return f"{words}."
+    ratio = float(rivals[0]["width"] or 0) / float(last["width"] or 1)
+    return f"{words}; ESIP's box is {times(ratio)} as wide as MM's."

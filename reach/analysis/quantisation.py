@@ -1,0 +1,141 @@
+"""Tolerances that cover rounding the weights and biases. The arithmetic is taken to be exact."""
+
+import re
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from reach import limits
+from reach.analysis.verification import Search, Verdict, Verification, decide, verify
+from reach.display import html_table
+from reach.errors import ReachError, located, quoted
+from reach.interval import Interval, ends, widened
+from reach.methods.result import Clock, Progress
+from reach.network import Network, altered, with_layers
+from reach.rounding import Array, magnitude, quietly
+from reach.spec import Spec, cases_for
+
+ROUNDING_CAVEAT = "This covers rounding of the weights and biases, not of the arithmetic."
+BITS = range(2, 25)
+_FLOATS = {  # significant bits, least normal exponent, greatest value
+    "float16": (11, -14, 65504.0),
+    "bfloat16": (8, -126, 3.3895313892515355e38),
+}
+
+
+def preset_name(bits: int, per_row: bool) -> str:
+    return f"int{bits}{'-row' if per_row else ''}"
+
+
+def check_preset(preset: str) -> str:
+    match = re.fullmatch(r"int([1-9]\d?)(-row)?", preset) if isinstance(preset, str) else None
+    if not (match and int(match[1]) in BITS) and preset not in tuple(_FLOATS):
+        raise ReachError(
+            f"There is no rounding preset {quoted(preset)}. Use float16, bfloat16, or int2 to "
+            "int24 for fixed point; add -row for a scale per row, as in int8-row."
+        )
+    return preset
+
+
+@quietly
+def quantised(network: Network, preset: str) -> Network:
+    """The family that holds `network` with its weights and biases rounded to nearest.
+
+    `preset` is "float16", "bfloat16", or symmetric fixed point: "int8" has one scale for each
+    weight matrix, "int8-row" one for each row. A bias vector has one scale of its own.
+    """
+    check_preset(preset)
+    layers = []
+    for number, layer in enumerate(network.layers, 1):
+        if not layer.fixed:
+            with located(f"Layer {number}"):
+                weights, bias = (widened(x, _error(x, preset)) for x in (layer.weights, layer.bias))
+            layer = altered(layer, weights, bias)
+        layers.append(layer)
+    return with_layers(network, layers)
+
+
+def _error(values: Interval, preset: str) -> Array:
+    """Half a step, and a little more for tools that go through float32 on the way."""
+    sizes = magnitude(*ends(values))
+    if preset in _FLOATS:
+        digits, least, greatest = _FLOATS[preset]
+        if sizes.max() > greatest:
+            raise ReachError(f"{sizes.max():g} is too large for {preset}. Use another preset.")
+        exponent = np.maximum(np.frexp(sizes)[1] - 1, least)
+        return np.where(sizes > 0, np.ldexp(1 + 2.0**-12, exponent - digits), 0.0)
+    bits, _, per_row = preset.removeprefix("int").partition("-")
+    largest = sizes.max(1, keepdims=True) if per_row and sizes.ndim == 2 else sizes.max()
+    return np.where(sizes > 0, largest * (0.5 / (2 ** (int(bits) - 1) - 1) + 2.0**-22), 0.0)
+
+
+@dataclass(frozen=True)
+class FewestBits:
+    """`bits` is the fewest proved safe, or None. `verdicts` has each (bits, verdict) tried.
+
+    "unsafe" means that some network within the rounding error fails, not that the one rounded
+    network does.
+    """
+
+    bits: int | None
+    verdicts: tuple[tuple[int, Verdict], ...]
+    seconds: float = field(compare=False)
+
+    def __str__(self) -> str:
+        if self.bits is None:
+            tried = max((bits for bits, _ in self.verdicts), default=BITS[-1])
+            return f"No width was proved safe. The most bits tried were {tried}."
+        fewer = {
+            "unsafe": f" With {self.bits - 1}, an error of half a step can break the requirement.",
+            "unknown": f" {self.bits - 1} bits stayed undecided.",
+        }.get(dict(self.verdicts).get(self.bits - 1, ""), "")
+        return f"{self.bits} bits are proved safe.{fewer}"
+
+    def _repr_html_(self) -> str:
+        return html_table(str(self), ("Bits", "Verdict"), self.verdicts)
+
+
+@quietly
+def fewest_bits(
+    network: Network,
+    spec: Spec,
+    seconds: float = 20,
+    *,
+    per_row: bool = False,
+    progress: Progress[FewestBits] | None = None,
+) -> FewestBits:
+    """The fewest bits of fixed point, from 2 to 24, at which `spec` is proved to hold."""
+    cases, clock = cases_for(network, spec), Clock(limits.check_seconds(seconds), progress)
+    verdicts: dict[int, Verdict] = {}
+
+    def result() -> FewestBits:
+        safe = [bits for bits, verdict in verdicts.items() if verdict == "safe"]
+        return FewestBits(min(safe, default=None), tuple(sorted(verdicts.items())), clock.elapsed)
+
+    def report(share: float, partial: Verification) -> None:
+        clock.report(result)
+
+    # With more bits the family only shrinks, so bisection applies.
+    failing, passing = BITS[0] - 1, BITS[-1] + 1
+    while passing - failing > 1 and not clock.is_up():
+        bits = (failing + passing) // 2
+        family = quantised(network, preset_name(bits, per_row))
+        share = Clock(clock.left / min(3, passing - failing - 1), report)
+        verdicts[bits] = decide([Search(family, case) for case in cases], share).verdict
+        failing, passing = (failing, bits) if verdicts[bits] == "safe" else (bits, passing)
+    return result()
+
+
+def is_settled(found: FewestBits) -> bool:
+    """Whether more time could not lower the number of bits."""
+    fewer = (found.bits or BITS[-1] + 1) - 1
+    return fewer < BITS[0] or dict(found.verdicts).get(fewer) == "unsafe"
+
+
+def preset_verdict(network: Network, spec: Spec, preset: str, seconds: float) -> Verdict:
+    """A format that cannot even hold the weights is unsafe."""
+    try:
+        family = quantised(network, preset)
+    except ReachError:
+        return "unsafe"
+    return verify(family, spec, seconds).verdict

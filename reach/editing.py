@@ -1,0 +1,110 @@
+"""Changes to a network that keep everything they do not touch."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from reach import limits
+from reach.activations import Activation, as_activation
+from reach.errors import ReachError, located
+from reach.generate import random_network
+from reach.interval import Interval, ends
+from reach.network import Layer, Network, altered, with_layers
+from reach.rounding import Array
+
+
+def hidden_activation(network: Network) -> Activation:
+    """The first activation that is not the identity, if there is one."""
+    activations = [layer.activation for layer in network.layers]
+    return next((x for x in activations if x.name != "identity"), activations[0])
+
+
+def with_activations(network: Network, activations: Sequence[Activation | str]) -> Network:
+    if len(activations) != len(network.layers):
+        raise ReachError(f"Give {len(network.layers)} activations: one for each layer.")
+    pairs = zip(network.layers, activations, strict=True)
+    return with_layers(network, [altered(layer, activation=own) for layer, own in pairs])
+
+
+def with_activation(network: Network, activation: Activation | str) -> Network:
+    """Use `activation` wherever there is one; in a linear network, in the hidden layers."""
+    chosen = [layer.activation.name != "identity" for layer in network.layers]
+    if not any(chosen):
+        trained = [i for i, layer in enumerate(network.layers) if not layer.fixed]
+        chosen = [i in (trained[:-1] or trained) for i in range(len(chosen))]
+    new, linear = as_activation(activation), as_activation("identity")
+    return with_activations(network, [new if flag else linear for flag in chosen])
+
+
+def parameters(layer: Layer) -> Interval:
+    """The weights, with the biases as a last column."""
+    pairs = zip(ends(layer.weights), ends(layer.bias), strict=True)
+    return Interval(*(np.column_stack(pair) for pair in pairs))
+
+
+def _from_parameters(layer: Layer, lower: Array, upper: Array) -> Layer:
+    weights, bias = Interval(lower[:, :-1], upper[:, :-1]), Interval(lower[:, -1], upper[:, -1])
+    return altered(layer, weights, bias)
+
+
+def with_cells(
+    network: Network, index: int, cells: Mapping[tuple[int, int], float | None], radii: bool
+) -> Network:
+    """Set the values, or the `radii`, of some of one layer's `parameters`."""
+    layer = network.layers[index]
+    table = parameters(layer)
+    lower, upper = table.lower.copy(), table.upper.copy()
+    for cell, number in cells.items():
+        source = "the bias" if cell[1] == layer.weights.shape[1] else f"input {cell[1] + 1}"
+        with located(f"Layer {index + 1}, neuron {cell[0] + 1}, {source}"):
+            if number is None or not np.isfinite(number):
+                raise ReachError("The cell is empty, or holds no finite number. Put one there.")
+            pair = (table.centre[cell], number) if radii else (number, table.radius[cell])
+            lower[cell], upper[cell] = ends(Interval.around(*pair))
+    with located(f"Layer {index + 1}"):
+        changed = _from_parameters(layer, lower, upper)
+    return with_layers(network, [*network.layers[:index], changed, *network.layers[index + 1 :]])
+
+
+def _fitted(layers: Sequence[Layer], inputs: int, outputs: int, seed: int) -> Layer:
+    """The last of `layers` at another size. New entries come from the others, else at random."""
+    if layers[-1].weights.shape == (outputs, inputs):
+        return layers[-1]
+    fresh = parameters(random_network([inputs, outputs], seed=seed).layers[0])
+    lower, upper = np.round(ends(fresh), 2)
+    for layer in layers:
+        rows, columns = np.minimum(layer.weights.shape, (outputs, inputs))
+        for new, old in zip((lower, upper), ends(parameters(layer)), strict=True):
+            new[:rows, :columns], new[:rows, -1] = old[:rows, :columns], old[:rows, -1]
+    return _from_parameters(layers[-1], lower, upper)
+
+
+def resized(network: Network, sizes: Sequence[int], earlier: Sequence[Network] = ()) -> Network:
+    """The same layers at other sizes. `earlier` versions give back entries that were cut off."""
+    limits.check_sizes(sizes)
+    versions = [x for x in (*earlier, network) if len(x.layers) == len(network.layers)]
+    return Network(
+        _fitted([x.layers[i] for x in versions], sizes[i], sizes[i + 1], seed=i)
+        for i in range(len(network.layers))
+    )
+
+
+def with_new_layer(network: Network) -> Network:
+    """A random layer before the last, of the size that lets the others keep their weights."""
+    size = network.sizes[-2]
+    limits.check_sizes([*network.sizes[:-1], size, network.sizes[-1]])
+    fresh = random_network([size, size], seed=len(network.layers)).layers[0]
+    activation = hidden_activation(network)
+    layer = Layer(fresh.weights.centre.round(2), fresh.bias.centre.round(2), activation)
+    return with_layers(network, [*network.layers[:-1], layer, network.layers[-1]])
+
+
+def without_layer(network: Network, index: int) -> Network:
+    """Remove a layer. The next one is fitted to what it now receives."""
+    if len(network.layers) == 1:
+        raise ReachError("Layer 1 is the only layer, and a network needs one. Add another first.")
+    layers = [*network.layers[:index], *network.layers[index + 1 :]]
+    if index < len(layers):
+        sizes = network.sizes[index], network.sizes[index + 2]
+        layers[index] = _fitted([layers[index]], *sizes, seed=index)
+    return with_layers(network, layers)

@@ -1,0 +1,157 @@
+"""Ready-made scenarios. Links name them, so none may ever change or go away."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from importlib.resources import files
+from itertools import pairwise
+
+from reach import limits
+from reach.editing import with_activation
+from reach.errors import ReachError, quoted
+from reach.formats.scenario import read_scenario
+from reach.generate import random_inputs, random_network
+from reach.interval import Interval
+from reach.scenario import Recipe, Scenario
+from reach.tolerance import Tolerance
+
+OPENING = "arm"
+
+
+@lru_cache(maxsize=8)
+def random_scenario(recipe: Recipe) -> Scenario:
+    """Nominal weights under tanh with small tolerances, or the paper's intervals under ReLU."""
+    limits.check_sizes(recipe.sizes)
+    count = sum((inputs + 1) * outputs for inputs, outputs in pairwise(recipe.sizes))
+    if count > limits.LINK_PARAMETERS:
+        raise ReachError(
+            f"These layers have {count:,} weights and biases, past the limit of "
+            f"{limits.LINK_PARAMETERS:,} for a random network in the app. Use smaller ones."
+        )
+    activation = "relu" if recipe.intervals else "tanh"
+    network = random_network(recipe.sizes, activation, recipe.seed, intervals=recipe.intervals)
+    if recipe.intervals:
+        inputs = random_inputs(recipe.sizes[0], recipe.seed)
+        return Scenario(network, inputs, name="Random intervals", _origin=recipe)
+    centre = [0.5 * (-1) ** i for i in range(recipe.sizes[0])]
+    return Scenario(
+        network,
+        Interval(centre, centre),
+        input_radius=0.05,
+        tolerance=Tolerance(weight_rel=0.01, bias_rel=0.01),
+        name="Random network",
+        _origin=recipe,
+    )
+
+
+def _trained(name: str) -> Scenario:
+    return read_scenario(name, (files(__name__) / f"{name}.json").read_bytes())
+
+
+def _drawn(
+    sizes: tuple[int, ...], seed: int, activation: str, radius: float, relative: float
+) -> Scenario:
+    base = random_scenario(Recipe(sizes, seed))
+    return replace(
+        base,
+        network=with_activation(base.network, activation),
+        input_radius=radius,
+        tolerance=Tolerance(weight_rel=relative, bias_rel=relative),
+    )
+
+
+@dataclass(frozen=True)
+class Example:
+    title: str
+    story: str
+    make: Callable[[], Scenario]
+    page: str | None = None
+    """For an example of the gallery: the page that makes its point."""
+    witnesses: bool = False
+    """Whether that point needs the inner box."""
+
+
+EXAMPLES = {
+    "arm": Example(
+        "Robot arm",
+        "Trained to give the position of a robot's hand, in metres, from its two joint angles.",
+        lambda: _trained("arm"),
+    ),
+    "pendulum": Example(
+        "Pendulum controller",
+        "Trained to hold a pendulum upright. When it leans right, the torque must push it left.",
+        lambda: _trained("pendulum"),
+    ),
+    "spirals": Example(
+        "Spiral classifier",
+        "Trained to tell three spiral arms apart. The highest output names the arm.",
+        lambda: _trained("spirals"),
+    ),
+    "mm-wins": Example(
+        "MM wins",
+        "On the paper's wide random intervals, MM's box is well inside ESIP's. "
+        "Here plain interval arithmetic is just as tight: switch on IBP to see it.",
+        lambda: random_scenario(Recipe((6, 6, 6, 2), seed=1, intervals=True)),
+        page="explore",
+    ),
+    "esip-wins": Example(
+        "ESIP wins",
+        "With small weight errors and a smooth activation, ESIP's box is less than half as wide "
+        "as MM's. ESIP remembers how neurons depend on the input, so their errors can cancel.",
+        lambda: _drawn((2, 12, 12, 12, 2), 0, "tanh", 0.1, 0.002),
+        page="explore",
+    ),
+    "one-layer": Example(
+        "Equal at depth 1",
+        "With a single layer, MM and ESIP give the same box, and it is the true one. "
+        "Each output uses every uncertain number once, so interval arithmetic loses nothing.",
+        lambda: random_scenario(Recipe((4, 2), seed=2, intervals=True)),
+        page="explore",
+    ),
+    "false-comfort": Example(
+        "Monte Carlo misses it",
+        "All 2,000 samples keep the torque below its limit of −0.2. "
+        "Yet a witness, a real network within 2% of the nominal one, crosses it.",
+        lambda: replace(_trained("pendulum"), tolerance=Tolerance(weight_rel=0.02, bias_rel=0.02)),
+        page="explore",
+        witnesses=True,
+    ),
+    "non-monotone": Example(
+        "A non-monotone activation",
+        "SiLU dips before it rises, so its least value lies inside a range, below both ends. "
+        "The turning points of its derivative are all that the methods need to enclose it.",
+        lambda: _drawn((2, 8, 8, 2), 1, "silu", 0.3, 0.02),
+        page="activation",
+    ),
+    "depth": Example(
+        "Boxes grow with depth",
+        "Over eight layers the samples stay close together, while IBP's box grows to hundreds of "
+        "times their width. Each layer multiplies the slack that the one before it left.",
+        lambda: _drawn((2, *[10] * 7, 2), 1, "relu", 0.02, 0.005),
+        page="layers",
+    ),
+}
+
+
+@lru_cache(maxsize=len(EXAMPLES))
+def _example(name: str) -> Scenario:
+    return replace(EXAMPLES[name].make(), name=EXAMPLES[name].title, _origin=name)
+
+
+def example(name: str = OPENING) -> Scenario:
+    """One of the app's examples, by the name that its link has."""
+    if not isinstance(name, str) or name not in EXAMPLES:
+        raise ReachError(f"There is no example {quoted(name)}. Choose from {', '.join(EXAMPLES)}.")
+    return _example(name)
+
+
+def story(scenario: Scenario, page: str = "explore") -> str | None:
+    """What an example says on a page. A claim of the gallery goes once anything has changed."""
+    name = scenario._origin
+    if not isinstance(name, str):
+        return None
+    if EXAMPLES[name].page is None:
+        same = page == "explore" and scenario.network == _example(name).network
+    else:
+        same = page == EXAMPLES[name].page and scenario == _example(name)
+    return EXAMPLES[name].story if same else None

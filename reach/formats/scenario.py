@@ -1,0 +1,212 @@
+"""The scenario file: versioned JSON that reloads bit for bit. See docs/scenarios.md."""
+
+import json
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from reach import limits
+from reach.activations import Activation, as_activation
+from reach.activations.custom import custom_activation
+from reach.analysis.requirement import Requirement
+from reach.errors import ReachError, located, quoted
+from reach.formats.files import FilePath, as_path, check_size, read_bytes, unpacked, write_text
+from reach.formats.text import decode
+from reach.interval import Interval
+from reach.network import Layer, Network
+from reach.scenario import Scenario
+from reach.spec import Case, Clause, Spec
+from reach.tolerance import Tolerance
+
+FORMAT, VERSION = "reach-scenario", 1
+
+
+def save_scenario(scenario: Scenario, path: FilePath) -> None:
+    """Write a scenario as JSON."""
+    write_text(path, write_scenario(scenario))
+
+
+def load_scenario(path: FilePath) -> Scenario:
+    """Open a scenario that this or an earlier release saved."""
+    return read_scenario(as_path(path).name, read_bytes(path))
+
+
+def plain(values: Any) -> Any:
+    """Arrays and numbers as JSON holds them: infinities become the text "inf" and "-inf"."""
+    if isinstance(values, np.ndarray):
+        return values.tolist() if np.isfinite(values).all() else [plain(x) for x in values]
+    if isinstance(values, float):
+        return float(values) if math.isfinite(values) else str(float(values))
+    return values
+
+
+def write_scenario(scenario: Scenario) -> str:
+    network, stated = scenario.network, scenario.network.input_range
+    layers = []
+    for number, layer in enumerate(network.layers, 1):
+        with located(f"Layer {number}"):
+            layers.append(
+                {
+                    "activation": _write_activation(layer.activation),
+                    "fixed": layer.fixed,
+                    "weights": _write_interval(layer.weights),
+                    "bias": _write_interval(layer.bias) if layer.has_bias else None,
+                }
+            )
+    document = {
+        "format": FORMAT,
+        "version": VERSION,
+        "name": scenario.name,
+        "inputs": _write_interval(scenario.inputs),
+        "input_radius": scenario.input_radius,
+        "tolerance": vars(scenario.tolerance),
+        "layer_factors": scenario.layer_factors,
+        "rounding": scenario.rounding,
+        "requirement": write_requirement(scenario.requirement),
+        "notes": network.notes,
+        "input_range": stated and _write_interval(stated),
+        "layers": layers,
+    }
+    lines = (f' "{key}": {json.dumps(value, allow_nan=False)}' for key, value in document.items())
+    text = "{\n" + ",\n".join(lines) + "\n}\n"
+    check_size(len(text), "Saved as text, the scenario")  # so that what is saved can be opened
+    return text
+
+
+def _write_interval(values: Interval) -> Any:
+    if values.lower.tobytes() == values.upper.tobytes():
+        return plain(values.lower)
+    return {"lower": plain(values.lower), "upper": plain(values.upper)}
+
+
+def _write_activation(activation: Activation) -> Any:
+    if activation.source is not None:
+        return {key: plain(value) for key, value in activation.source._asdict().items()}
+    if activation.custom:
+        raise ReachError("An activation made of Python functions cannot be saved. Give it as text.")
+    return activation.name
+
+
+def _write_rows(rows: Clause) -> dict[str, Any]:
+    return {"matrix": plain(rows.matrix), "limit": plain(rows.limit)}
+
+
+def write_requirement(requirement: Requirement | Spec | None) -> dict[str, Any] | None:
+    if requirement is None:
+        return None
+    if isinstance(requirement, Spec):
+        cases = [
+            {
+                "inputs": _write_interval(case.inputs),
+                "unsafe": [_write_rows(x) | {"strict": x.strict} for x in case.clauses],
+            }
+            for case in requirement._cases
+        ]
+        return {"kind": "property", "cases": cases}
+    if (ranges := requirement._ranges) is not None:
+        return {"kind": "ranges", "lower": plain(ranges.lower), "upper": plain(ranges.upper)}
+    if requirement._inequalities is not None:
+        return {"kind": "inequalities"} | _write_rows(requirement._inequalities)
+    if requirement._kind == "same_class":
+        return {"kind": "same_class", "lowest": requirement._lowest}
+    return {"kind": "near_nominal", "distance": requirement._distance}
+
+
+@contextmanager
+def well_formed(remedy: str) -> Iterator[None]:
+    """Turn what goes wrong while walking JSON of the wrong structure into a ReachError."""
+    try:
+        yield
+    except KeyError as error:
+        raise ReachError(f"The entry {quoted(error.args[0])} is missing. {remedy}") from None
+    except json.JSONDecodeError as error:
+        place = f"line {error.lineno}, column {error.colno}"
+        raise ReachError(f"This is no JSON, or it is cut short, at {place}. {remedy}") from None
+    except (TypeError, ValueError, AttributeError, RecursionError):
+        raise ReachError(f"An entry has the wrong type, or is nested too deep. {remedy}") from None
+
+
+def read_scenario(name: str, data: bytes) -> Scenario:
+    with located(quoted(name)), well_formed("Save the scenario again."):
+        document = json.loads(decode(unpacked(data)))
+        if not isinstance(document, dict) or document.get("format") != FORMAT:
+            raise ReachError("This JSON is no reach scenario. Choose a file that reach saved.")
+        version = limits.whole_number(document["version"], "The format version", 1, 10**9)
+        if version > VERSION:
+            raise ReachError(
+                f"The scenario has format version {version}, and this release reads up to "
+                f"{VERSION}. Upgrade reach to open it."
+            )
+        if len(document["layers"]) > limits.LAYERS:
+            limits.check_sizes([1] * (limits.LAYERS + 2))
+        layers = []
+        for number, layer in enumerate(document["layers"], 1):
+            with located(f"Layer {number}"):
+                layers.append(_read_layer(layer))
+        stated = document["input_range"]
+        network = Network(
+            layers,
+            notes=map(str, document["notes"]),
+            input_range=None if stated is None else _read_interval(stated),
+        )
+        with located("Input"):
+            inputs = _read_interval(document["inputs"])
+        return Scenario(
+            network,
+            inputs,
+            input_radius=document["input_radius"],
+            tolerance=Tolerance(**document["tolerance"]),
+            layer_factors=document["layer_factors"],
+            rounding=document["rounding"],
+            requirement=read_requirement(document["requirement"], network.sizes[-1]),
+            name=document["name"],
+        )
+
+
+def _read_interval(entry: Any) -> Interval:
+    if isinstance(entry, dict):
+        return Interval(entry["lower"], entry["upper"])
+    return Interval(entry, entry)
+
+
+def _flag(entry: Any) -> bool:
+    if not isinstance(entry, bool):
+        raise ReachError(f"Expected true or false, not {quoted(entry)}.")
+    return entry
+
+
+def _read_layer(entry: Any) -> Layer:
+    named = entry["activation"]
+    activation = custom_activation(**named) if isinstance(named, dict) else as_activation(named)
+    bias = None if entry["bias"] is None else _read_interval(entry["bias"])
+    return Layer(_read_interval(entry["weights"]), bias, activation, fixed=_flag(entry["fixed"]))
+
+
+def read_requirement(entry: Any, outputs: int) -> Requirement | Spec | None:
+    if entry is None:
+        return None
+    match entry["kind"]:
+        case "ranges":
+            return Requirement.ranges(entry["lower"], entry["upper"])
+        case "near_nominal":
+            return Requirement.near_nominal(entry["distance"])
+        case "same_class":
+            return Requirement.same_class(lowest=_flag(entry["lowest"]))
+        case "inequalities":
+            return Requirement.inequalities(entry["matrix"], entry["limit"])
+        case "property":
+            return Spec(tuple(_read_case(case, outputs) for case in entry["cases"]))
+    raise ReachError(f"There is no requirement of kind {quoted(entry['kind'])}.")
+
+
+def _read_case(entry: Any, outputs: int) -> Case:
+    if len(entry["unsafe"]) > limits.CLAUSES:
+        raise ReachError(f"The property is past the limit of {limits.CLAUSES:,} alternatives.")
+    clauses = (
+        Clause(x["matrix"] or np.zeros((0, outputs)), x["limit"], map(_flag, x["strict"]))
+        for x in entry["unsafe"]
+    )
+    return Case(_read_interval(entry["inputs"]), tuple(clauses))

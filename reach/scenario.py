@@ -1,0 +1,159 @@
+"""One immutable value that holds a whole problem: what the pages share, and what is saved."""
+
+from dataclasses import KW_ONLY, dataclass, field, replace
+from functools import cached_property
+
+from numpy.typing import ArrayLike
+
+from reach import limits
+from reach.activations.custom import CUSTOM_CAVEAT
+from reach.analysis.quantisation import check_preset, quantised
+from reach.analysis.requirement import Requirement, check_fit, suggested
+from reach.display import html_table
+from reach.errors import ReachError, located
+from reach.interval import Interval, widened
+from reach.network import Network, altered, input_box, range_warning, with_layers
+from reach.spec import Case, Spec, cases_for, with_inputs
+from reach.tolerance import Tolerance
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """What a random network is drawn from."""
+
+    sizes: tuple[int, ...]
+    seed: int = 0
+    intervals: bool = False
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """A nominal network and inputs, how far they may stray, and what the outputs must do.
+
+    `layer_factors` multiplies the tolerance layer by layer, and `rounding` is a preset of
+    `quantised`. `family`, `box` and `spec` are what the analyses take.
+    """
+
+    network: Network
+    inputs: Interval
+    _: KW_ONLY
+    input_radius: float = 0.0
+    tolerance: Tolerance = field(default_factory=Tolerance)
+    layer_factors: tuple[float, ...] | None = None
+    rounding: str | None = None
+    requirement: Requirement | Spec | None = None
+    name: str = "Your network"
+    _origin: str | Recipe | None = field(default=None, repr=False, compare=False)
+    """The example or recipe that the weights came from, if a link can name them."""
+
+    def __post_init__(self) -> None:
+        vars(self).update(
+            inputs=input_box(self.network, self.inputs),
+            input_radius=limits.non_negative(self.input_radius, "The input radius"),
+        )
+        if not isinstance(self.tolerance, Tolerance) or not isinstance(self.name, str):
+            raise ReachError("A scenario needs one reach.Tolerance, and text for its name.")
+        if self.layer_factors is not None:
+            factors = tuple(
+                limits.non_negative(factor, f"Layer {number}: the tolerance factor")
+                for number, factor in enumerate(self.layer_factors, 1)
+            )
+            if len(factors) != len(self.network.layers):
+                raise ReachError(f"Give {len(self.network.layers)} tolerance factors: one a layer.")
+            vars(self).update(layer_factors=None if set(factors) == {1.0} else factors)
+        if self.rounding is not None:
+            check_preset(self.rounding)
+        if isinstance(self.requirement, Requirement):
+            check_fit(self.requirement, self.network)
+        elif self.requirement is not None:
+            cases_for(self.network, self.requirement)
+        self.family, self.box  # noqa: B018 (a radius that overflows is refused here, not later)
+
+    @cached_property
+    def family(self) -> Network:
+        """The network, widened by the rounding and the tolerance."""
+        network = quantised(self.network, self.rounding) if self.rounding else self.network
+        return network.widen(layered(self, self.tolerance))
+
+    @cached_property
+    def box(self) -> Interval:
+        """The inputs, widened by the input radius."""
+        with located("Input radius"):
+            return input_box(self.network, widened(self.inputs, self.input_radius))
+
+    @cached_property
+    def spec(self) -> Spec:
+        """The requirement as a property. One from a file keeps its own input boxes, widened by
+        the input radius. With none, the outputs must stay near the nominal ones."""
+        return spec_of(self.network, self.inputs, self.input_radius, requirement_of(self))
+
+    def _repr_html_(self) -> str:
+        rows = [("Input radius", self.input_radius), *vars(self.tolerance).items()]
+        rows.append(("Rounding", self.rounding or "none"))
+        return html_table(self.name, (), rows) + self.network._repr_html_()
+
+
+def layered(scenario: Scenario, tolerance: Tolerance) -> tuple[Tolerance, ...]:
+    """`tolerance` for each layer, times that layer's factor."""
+    factors = scenario.layer_factors or (1.0,) * len(scenario.network.layers)
+    return tuple(tolerance * factor for factor in factors)
+
+
+def requirement_of(scenario: Scenario) -> Requirement | Spec:
+    return scenario.requirement or suggested(scenario.network, scenario.inputs)
+
+
+def spec_of(
+    network: Network, inputs: Interval, radius: float, requirement: Requirement | Spec
+) -> Spec:
+    if isinstance(requirement, Requirement):
+        return requirement.spec(network, widened(inputs, radius))
+    cases = cases_for(network, requirement)
+    return Spec(tuple(Case(widened(case.inputs, radius), case.clauses) for case in cases))
+
+
+def with_network(scenario: Scenario, network: Network, name: str | None = None) -> Scenario:
+    """The scenario on other weights. Whatever no longer fits their shape is reset."""
+    old, inputs, requirement = scenario.network, scenario.inputs, scenario.requirement
+    if network.sizes[0] != old.sizes[0]:
+        stated = network.input_range
+        centre = [0.0] * network.sizes[0] if stated is None else stated.centre
+        inputs = Interval(centre, centre)
+    if (network.sizes[0], network.sizes[-1]) != (old.sizes[0], old.sizes[-1]):
+        requirement = None
+    return replace(
+        scenario,
+        network=network,
+        inputs=inputs,
+        layer_factors=scenario.layer_factors if len(network.layers) == len(old.layers) else None,
+        requirement=requirement,
+        name=name or scenario.name.removesuffix(", edited") + ", edited",
+        _origin=None,
+    )
+
+
+def scaled(scenario: Scenario, factor: float) -> tuple[Network, Interval]:
+    """The family and the input box, with every radius multiplied by `factor`."""
+
+    def times(values: Interval) -> Interval:
+        return Interval.around(values.centre, factor * values.radius)
+
+    layers = [altered(x, times(x.weights), times(x.bias)) for x in scenario.family.layers]
+    return with_layers(scenario.network, layers), times(scenario.box)
+
+
+def with_centre(scenario: Scenario, centre: ArrayLike) -> Scenario:
+    """The input box, moved to another centre. A property from a file moves with it."""
+    point = input_box(scenario.network, centre).lower
+    inputs, requirement = Interval.around(point, scenario.inputs.radius), scenario.requirement
+    if isinstance(requirement, Spec):
+        requirement = with_inputs(requirement, inputs)
+    return replace(scenario, inputs=inputs, requirement=requirement)
+
+
+def cautions(scenario: Scenario) -> list[str]:
+    """What the user should know before trusting a result."""
+    found = [range_warning(scenario.network, scenario.box)]
+    if any(layer.activation.custom for layer in scenario.network.layers):
+        found.append(CUSTOM_CAVEAT)
+    return [caution for caution in found if caution]

@@ -1,0 +1,26 @@
+"""Every figure of the app, each one call. They are Plotly figures, and show in a notebook."""
+
+from reach.plots.curves import activation, formula, proposition
+from reach.plots.experiments import experiment, sweep
+from reach.plots.inside import esip_parts, mm_parts, widths
+from reach.plots.outputs import plane, ranges
+from reach.plots.parameters import network, witness
+from reach.plots.tolerance import layer_brackets, margins, sensitivity
+
+__all__ = [
+    "activation",
+    "esip_parts",
+    "experiment",
+    "formula",
+    "layer_brackets",
+    "margins",
+    "mm_parts",
+    "network",
+    "plane",
+    "proposition",
+    "ranges",
+    "sensitivity",
+    "sweep",
+    "widths",
+    "witness",
+]

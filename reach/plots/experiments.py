@@ -1,0 +1,73 @@
+"""The tables of `reach.experiment` and `reach.sweep` as figures."""
+
+from collections.abc import Sequence
+from itertools import cycle
+
+import numpy as np
+import plotly.graph_objects as go
+
+from reach.analysis.comparison import label
+from reach.analysis.experiments import Record
+from reach.errors import ReachError, quoted
+from reach.plots.style import BLUE, GOLD, GREEN, ORANGE, finished, line, marker, positive
+
+_QUANTITIES = {"width": "Box width", "seconds": "Time (s)", "megabytes": "Memory (MB)"}
+
+
+def _column(records: Sequence[Record], key: str) -> list[float | None]:
+    return positive(np.array([record.get(key) for record in records], dtype=float))
+
+
+def _groups(records: Sequence[Record], key: str) -> dict[object, list[Record]]:
+    groups: dict[object, list[Record]] = {}
+    for record in records:
+        groups.setdefault(record[key], []).append(record)
+    return groups
+
+
+def experiment(records: Sequence[Record], quantity: str = "width") -> go.Figure:
+    """ "width", "seconds" or "megabytes" against depth. Open markers are the published figures."""
+    if quantity not in _QUANTITIES:
+        raise ReachError(f"There is no quantity {quoted(quantity)}. Use {', '.join(_QUANTITIES)}.")
+    title, published = _QUANTITIES[quantity], f"published {quantity}"
+    if records and "monomials" in records[0]:
+        title, quantity, published = "Numbers stored", "monomials", "published entries"
+    by_method = len({record.get("method") for record in records}) > 1
+    palette = cycle(
+        zip(
+            (BLUE, ORANGE, GREEN, GOLD, "#9467e0"),
+            ("circle", "square", "diamond", "triangle-up", "star"),
+            strict=True,
+        )
+    )
+    figure = go.Figure()
+    for key, group in _groups(records, "method" if by_method else "neurons").items():
+        if by_method:
+            name, stroke, dot = label(str(key)), line(str(key)), marker(str(key))
+        else:
+            colour, symbol = next(palette)
+            name, stroke = f"n = {key}", {"color": colour, "width": 2.5}
+            dot = {"color": colour, "symbol": symbol, "size": 7}
+        x = [record["layers"] for record in group]
+        looks = {"x": x, "legendgroup": name, "mode": "lines+markers"}
+        figure.add_scatter(y=_column(group, quantity), name=name, line=stroke, marker=dot, **looks)
+        if any(theirs := _column(group, published)):
+            hollow = dot | {"symbol": f"{dot['symbol']}-open", "size": 13, "line": {"width": 2}}
+            figure.add_scatter(
+                x=x, y=theirs, name=f"{name}, published", mode="markers", marker=hollow
+            )
+    figure.update_xaxes(dtick=1)
+    finished(figure.update_yaxes(type="log"), 400, "Layers L", title)
+    return figure.update_layout(legend_traceorder="normal")
+
+
+def sweep(records: Sequence[Record]) -> go.Figure:
+    """Width against radius, both on log axes."""
+    figure = go.Figure()
+    for key, group in _groups(records, "method").items():
+        method = str(key)
+        looks = {"mode": "lines+markers", "line": line(method), "marker": marker(method, 6)}
+        x, y = _column(group, "factor"), _column(group, "width")
+        figure.add_scatter(x=x, y=y, name=label(method), **looks)
+    figure.update_xaxes(type="log", ticksuffix="×", dtick=1).update_yaxes(type="log")
+    return finished(figure, 400, "All radii, as a multiple of the scenario's", "Box width")

@@ -1,0 +1,144 @@
+"""A number for every weight and bias: as a diagram of a small network, or as heat maps."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+import plotly.graph_objects as go
+from plotly.subplots import make_subplots
+
+from reach.activations.catalogue import label
+from reach.analysis.witness import Witness
+from reach.editing import parameters
+from reach.network import Network
+from reach.plots.style import BLUE, DIVERGING, GREY, ORANGE, SEQUENTIAL, faded, finished
+from reach.rounding import Array, quietly
+
+_MOST_NEURONS, _MOST_EDGES = 24, 1500
+_MOST_CELLS, _MAPS_A_ROW = 128, 4
+
+
+def network(network: Network) -> go.Figure:
+    """Weights by sign and size, and biases as the neurons' colours. Heat maps if it is large."""
+    tables = [parameters(layer).centre for layer in network.layers]
+    return _picture(network, tables, ("Positive", "Negative"), "Weight")
+
+
+@quietly
+def witness(family: Network, witness: Witness) -> go.Figure:
+    """Which parameters a witness pushes up and down, as a share of their radius."""
+    tables = []
+    for allowed, chosen in zip(family.layers, witness.network.layers, strict=True):
+        room = parameters(allowed)
+        moved = (parameters(chosen).centre - room.centre) / room.radius
+        tables.append(np.where(room.radius > 0, moved, 0.0))
+    return _picture(family, tables, ("Pushed up", "Pushed down"), "Push", heaviest=1.6)
+
+
+def _picture(
+    network: Network,
+    tables: Sequence[Array],
+    signs: tuple[str, str],
+    quantity: str,
+    heaviest: float = 4.5,
+) -> go.Figure:
+    sizes = network.sizes
+    if max(sizes) > _MOST_NEURONS or sum(a * b for a, b in pairwise(sizes)) > _MOST_EDGES:
+        return heat_maps(dict(enumerate(tables, 1)), quantity)
+    heights = [((n - 1) / 2 - np.arange(n)) / max(n, 0.5 * max(sizes), 3) for n in sizes]
+    largest = max(np.abs(table[:, :-1]).max() for table in tables) or 1.0
+    figure = go.Figure()
+    # Plotly gives a trace one line width, so edges are grouped into a few widths.
+    for sign, name, colour, dash in (1, signs[0], BLUE, "solid"), (-1, signs[1], ORANGE, "5px,2px"):
+        for level in range(5, 0, -1):
+            x: list[float | None] = [None]
+            y: list[float | None] = [None]
+            for i, table in enumerate(tables):
+                levels = np.ceil(5 * sign * table[:, :-1] / largest - 1e-9)
+                for neuron, source in np.argwhere(levels == level):
+                    x += [i, i + 1, None]
+                    y += [heights[i][source], heights[i + 1][neuron], None]
+            width = max(0.6, heaviest * (level / 5) ** 1.5)
+            stroke = {"color": faded(colour, 0.2 + 0.14 * level), "dash": dash, "width": width}
+            legend = {"name": name, "legendgroup": name, "showlegend": level == 5}
+            figure.add_scatter(x=x, y=y, mode="lines", line=stroke, hoverinfo="skip", **legend)
+    _add_neurons(figure, tables, heights)
+    names = ["Input"]
+    for number, layer in enumerate(network.layers, 1):
+        activation = "custom" if layer.activation.custom else label(layer.activation)
+        names.append(f"Layer {number}{' (fixed)' * layer.fixed}<br>{activation}")
+    figure.update_xaxes(tickvals=list(range(len(sizes))), ticktext=names, showgrid=False)
+    return finished(figure.update_yaxes(visible=False), 330)
+
+
+def _add_neurons(figure: go.Figure, tables: Sequence[Array], heights: Sequence[Array]) -> None:
+    biases = [np.zeros(len(heights[0])), *(table[:, -1] for table in tables)]
+    texts = [f"Input {i + 1}" for i in range(len(biases[0]))]
+    for number, values in enumerate(biases[1:], 1):
+        texts += [f"Layer {number}, neuron {i}<br>bias {x:.3g}" for i, x in enumerate(values, 1)]
+    colours = np.concatenate(biases)
+    top = np.abs(colours).max() or 1.0
+    figure.add_scatter(
+        x=np.repeat(range(len(heights)), [len(column) for column in heights]),
+        y=np.concatenate(heights),
+        mode="markers",
+        marker={
+            "size": min(20, 210 / max(map(len, heights))),
+            "color": colours,
+            "colorscale": [[0, ORANGE], [0.5, "#e6e9ee"], [1, BLUE]],
+            "cmin": -top,
+            "cmax": top,
+            "line": {"color": GREY, "width": 1.5},
+        },
+        hovertext=texts,
+        hoverinfo="text",
+        showlegend=False,
+    )
+
+
+def _pooled(table: Array) -> tuple[Array, int, int]:
+    """A large table in blocks, each showing its entry of the largest size; and a block's shape."""
+    tall, wide = (-(-n // _MOST_CELLS) for n in table.shape)
+    padded = np.pad(table, [(0, -table.shape[0] % tall), (0, -table.shape[1] % wide)])
+    blocks = padded.reshape(-1, tall, padded.shape[1] // wide, wide)
+    high, low = blocks.max((1, 3)), blocks.min((1, 3))
+    return np.where(high >= -low, high, low), tall, wide
+
+
+def heat_maps(tables: dict[int, Array], quantity: str, signed: bool = True) -> go.Figure:
+    """A map for each layer number, with the biases in its last column."""
+    columns = min(len(tables), _MAPS_A_ROW)
+    rows = -(-len(tables) // columns)
+    figure = make_subplots(
+        rows,
+        columns,
+        subplot_titles=[f"Layer {number}" for number in tables],
+        horizontal_spacing=0.06,
+        vertical_spacing=0.3 / rows,
+    )
+    for i, table in enumerate(tables.values()):
+        cells, tall, wide = _pooled(table)
+        where = "neuron %{y}, input %{x}" if tall * wide == 1 else "near neuron %{y}, input %{x}"
+        place = {"row": i // columns + 1, "col": i % columns + 1}
+        grid = {"x0": 1, "y0": 1, "dx": wide, "dy": tall, "coloraxis": "coloraxis"}
+        hover = f"{quantity} %{{z:.3g}}, {where}<extra></extra>"
+        figure.add_heatmap(
+            z=cells.clip(-1e30, 1e30).astype("f4"), hovertemplate=hover, **grid, **place
+        )
+        for update, count in zip(
+            (figure.update_yaxes, figure.update_xaxes), table.shape, strict=True
+        ):
+            update(dtick=1 if count < 7 else None, showgrid=False, **place)
+    sizes = np.concatenate([np.abs(table).ravel() for table in tables.values()])
+    top = float((np.quantile(sizes, 0.999) if signed else 0) or sizes.max() or 1.0)
+    figure.update_layout(
+        coloraxis={
+            "colorscale": DIVERGING if signed else SEQUENTIAL,
+            "cmin": -top * signed,
+            "cmax": top,
+            "colorbar": {"title": {"text": quantity, "side": "right"}, "thickness": 12},
+        }
+    )
+    figure.update_yaxes(autorange="reversed")
+    finished(figure, 60 + 270 * rows, y="Neuron")
+    return figure.update_xaxes(title_text="Input, then bias", row=rows)

@@ -1,0 +1,88 @@
+"""One colour and one line style for each method, and the layout that all figures share.
+
+The colours follow Okabe and Ito's palette, at a lightness that reads on white and on black.
+Line styles repeat the distinction for those who cannot tell the colours apart.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import plotly.graph_objects as go
+from numpy.typing import ArrayLike
+
+from reach.analysis.comparison import INNER, SAMPLES
+from reach.rounding import Array
+
+BLUE, ORANGE, GREEN, GOLD, GREY = "#1f83d0", "#e0641b", "#0aa37a", "#c99700", "#8590a0"
+RED = "#d62e4a"
+DIVERGING = [[0, ORANGE], [0.5, "rgba(133,144,160,0.12)"], [1, BLUE]]
+SEQUENTIAL = [[0, "rgba(133,144,160,0.12)"], [0.5, "#e8b04a"], [1, "#d0451b"]]
+
+
+class Style(NamedTuple):
+    colour: str
+    dash: str
+    symbol: str
+
+
+_STYLES = {
+    "mm": Style(BLUE, "solid", "circle"),
+    "esip": Style(ORANGE, "dash", "square"),
+    "ibp": Style("#8a7f72", "dot", "triangle-up"),
+    "esip-expanded": Style("#b5527f", "longdash", "triangle-down"),
+    "crown": Style(GREEN, "dashdot", "diamond"),
+    "best": Style("#9467e0", "longdashdot", "star"),
+    "exact": Style("#2bb3c9", "3px,2px", "hexagon"),
+    INNER: Style(GOLD, "solid", "diamond"),
+    SAMPLES: Style(GREY, "solid", "x"),
+}
+
+
+def style(method: str) -> Style:
+    return _STYLES.get(method, Style("#7f9c3a", "12px,3px,3px,3px", "cross"))
+
+
+def line(method: str, width: float = 2.5) -> dict[str, Any]:
+    return {"color": style(method).colour, "dash": style(method).dash, "width": width}
+
+
+def marker(method: str, size: float = 7) -> dict[str, Any]:
+    return {"color": style(method).colour, "symbol": style(method).symbol, "size": size}
+
+
+def faded(colour: str, opacity: float) -> str:
+    red, green, blue = bytes.fromhex(colour[1:])
+    return f"rgba({red},{green},{blue},{opacity})"
+
+
+NOMINAL = {"symbol": "cross", "size": 12, "color": "white", "line": {"color": "#222", "width": 1.5}}
+
+
+def drawable(values: ArrayLike) -> Array:
+    """Infinite and huge values, brought in to where a browser can draw towards them."""
+    return np.clip(np.asarray(values, dtype=float), -1e150, 1e150)
+
+
+def positive(values: ArrayLike) -> list[float | None]:
+    """For a log axis: gaps in place of whatever it cannot show."""
+    return [float(x) if 1e-100 < x < 1e300 else None for x in np.asarray(values, dtype=float)]
+
+
+def finished(
+    figure: go.Figure, height: int, x: str | None = None, y: str | None = None
+) -> go.Figure:
+    figure.update_layout(
+        height=height,
+        margin={"l": 10, "r": 10, "t": 36, "b": 10},
+        legend={"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom", "yref": "paper"},
+        font={"size": 14},
+        legend_font_size=13,
+        hoverlabel={"namelength": -1},
+    )
+    figure.update_xaxes(automargin=True, exponentformat="power", zeroline=False)
+    figure.update_yaxes(automargin=True, exponentformat="power", zeroline=False)
+    if x:
+        figure.update_xaxes(title_text=x)
+    if y:
+        figure.update_layout(yaxis_title_text=y)
+    return figure

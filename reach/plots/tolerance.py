@@ -1,0 +1,105 @@
+"""How much tolerance a network takes, and where."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import plotly.graph_objects as go
+
+from reach.analysis.comparison import INNER
+from reach.analysis.margins import MarginCurve, Shape, margin_curve, sensitivities
+from reach.analysis.threshold import Bracket
+from reach.display import down, up
+from reach.network import Network, per_layer
+from reach.plots.parameters import heat_maps
+from reach.plots.style import GREEN, GREY, RED, faded, finished, line, marker, positive
+from reach.rounding import Array
+from reach.spec import Spec
+
+
+def margins(network: Network, spec: Spec, shape: Shape, bracket: Bracket) -> go.Figure:
+    """The proved and the attained margin against the tolerance, with the bracket marked."""
+    relative = not any(own.weight_abs or own.bias_abs for own in per_layer(network, shape))
+    unit = max(max(vars(own).values()) for own in per_layer(network, shape)) == 1
+    return margins_of(margin_curve(network, spec, shape, bracket), bracket, relative and unit)
+
+
+def _axis(percent: bool) -> tuple[int, str]:
+    return (100, "%") if percent else (1, "")
+
+
+def margins_of(
+    curve: MarginCurve, bracket: Bracket, percent: bool, current: float | None = None
+) -> go.Figure:
+    scale, unit = _axis(percent)
+    x, end = scale * curve.multiples, scale * curve.multiples[-1]
+    figure = go.Figure()
+    lines = ("Attained margin", INNER, curve.attained), ("Proved margin", "best", curve.proved)
+    for name, method, values in lines:
+        known = np.abs(values) < 1e150
+        looks = {"mode": "lines+markers", "line": line(method), "marker": marker(method)}
+        figure.add_scatter(x=x[known], y=values[known], name=name, **looks)
+    zones = [("Proved safe", 0, bracket.certified, GREEN), ("Broken", bracket.broken, np.inf, RED)]
+    for text, start, stop, colour in zones:
+        if (left := scale * start) < (right := min(scale * stop, end)):
+            note = {"text": text, "font": {"color": colour}}
+            where = "bottom left" if colour == GREEN else "top right"
+            shade = {"fillcolor": faded(colour, 0.1), "line_width": 0, "layer": "below"}
+            figure.add_vrect(left, right, annotation=note, annotation_position=where, **shade)
+    figure.add_hline(0, line={"color": GREY, "width": 1.5})
+    if current is not None and 0 < scale * current <= end:
+        stroke = {"color": GREY, "dash": "dot", "width": 2}
+        figure.add_vline(scale * current, line=stroke, annotation_text="Now")
+    # A proved margin far below the attained one would flatten everything else.
+    if (attained := curve.attained[np.abs(curve.attained) < 1e150]).size:
+        low, high = min(attained.min(), 0), max(attained.max(), 0)
+        span = (high - low) or 1.0
+        figure.update_yaxes(range=[low - 0.3 * span, high + 0.12 * span])
+    figure.update_xaxes(ticksuffix=unit, range=[0, end])
+    return finished(figure, 320, "Tolerance on weights and biases", "Margin")
+
+
+def layer_brackets(brackets: Mapping[int, Bracket], percent: bool = True) -> go.Figure:
+    """The result of `reach.layer_brackets`, on a log axis."""
+    scale, unit = _axis(percent)
+    names = [f"Layer {number}" for number in brackets]
+    figure = go.Figure()
+    ends: Sequence[tuple[str, list[float], dict[str, object], str]] = (
+        (
+            "Proved safe up to",
+            [x.certified for x in brackets.values()],
+            {"color": GREEN, "symbol": "triangle-right"},
+            "middle left",
+        ),
+        (
+            "Broken at",
+            [x.broken for x in brackets.values()],
+            {"color": RED, "symbol": "x"},
+            "middle right",
+        ),
+    )
+    for (name, values, looks, side), rounded in zip(ends, (down, up), strict=True):
+        figure.add_scatter(
+            x=positive(scale * np.array(values)),
+            y=names,
+            name=name,
+            mode="markers+text",
+            marker=looks | {"size": 12},
+            text=[f"  {rounded(scale * value, 3)}{unit}  " for value in values],
+            textposition=side,
+        )
+    shown = [scale * x for _, values, *_ in ends for x in values if 0 < x < math.inf] or [1.0]
+    view = [math.log10(min(shown)) - 0.4, math.log10(max(shown)) + 0.4]
+    figure.update_xaxes(type="log", ticksuffix=unit, range=view)
+    figure.update_yaxes(range=[len(names) - 0.5, -0.5])
+    return finished(figure, 130 + 40 * len(names), "Tolerance on that layer alone")
+
+
+def sensitivity(network: Network, spec: Spec, shape: Shape) -> go.Figure:
+    """First-order estimates of the margin that each parameter costs under the tolerance `shape`."""
+    return sensitivity_of(network, sensitivities(network, spec, shape))
+
+
+def sensitivity_of(network: Network, costs: Sequence[Array]) -> go.Figure:
+    trained = {i: cost for i, cost in enumerate(costs, 1) if not network.layers[i - 1].fixed}
+    return heat_maps(trained or dict(enumerate(costs, 1)), "First-order estimate", signed=False)

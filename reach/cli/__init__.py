@@ -1,0 +1,50 @@
+"""The `reach` command. See docs/cli.md."""
+
+import os
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NoReturn, TextIO
+
+from reach.cli import commands
+from reach.cli.arguments import parse
+from reach.errors import ReachError
+
+
+def main(argv: Sequence[str], out: TextIO) -> int:
+    """Run a command, write its result to `out`, and give the exit code."""
+    try:
+        arguments = parse(argv)
+        return commands.COMMANDS[arguments.command](arguments, out)
+    except ReachError as error:
+        print(f"reach: {error}", file=sys.stderr)
+        return commands.BAD_INPUT
+    except KeyboardInterrupt:
+        return commands.INTERRUPTED
+
+
+def run() -> NoReturn:
+    argv = sys.argv[1:]
+    if argv[:1] == ["app"] and not {"-h", "--help"} & {*argv}:
+        _serve(argv[1:])
+    # The MILP solver prints stray lines from C, so results go to a private copy of stdout.
+    sys.stdout = out = os.fdopen(os.dup(1), "w", encoding=sys.stdout.encoding, errors="replace")
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+    try:
+        code = main(argv, out)
+        out.flush()
+    except BrokenPipeError:  # as after `| head`
+        os.dup2(1, out.fileno())
+        code = 141
+    sys.exit(code)
+
+
+def _serve(options: Sequence[str]) -> NoReturn:
+    """Streamlit reads `.streamlit/config.toml` from beside the script, wherever it starts."""
+    from streamlit.web import cli
+
+    package = Path(__file__).parents[1]
+    script = package / "_app" / "app.py"  # in a wheel
+    sys.exit(
+        cli.main(["run", str(script if script.exists() else package.parent / "app.py"), *options])
+    )

@@ -1,0 +1,222 @@
+"""The command line's flags, and the scenario that they describe."""
+
+import argparse
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+import reach
+from reach.analysis.requirement import Requirement
+from reach.errors import ReachError, located, quoted
+from reach.examples import EXAMPLES
+from reach.formats.files import read_bytes, suffix_of
+from reach.formats.text import number_or_nan
+from reach.formats.vector import parse_vector, read_vector
+from reach.interval import Interval
+from reach.methods import METHODS
+from reach.rounding import Array
+from reach.scenario import Scenario
+from reach.spec import Spec, cases_for, with_inputs
+
+_EXIT_CODES = """exit codes:
+  0  done, or proved safe       2  bad input       130  stopped with Ctrl-C
+  1  unsafe                     3  unknown"""
+_EXAMPLES = {
+    "bound": """  reach bound example:arm --method mm,esip,best --inner
+  reach bound model.onnx --centre 0.5,-1 --radius 0.01 --rel 1% --json""",
+    "verify": """  reach verify model.onnx --spec property.vnnlib --rel 0.5%
+  reach verify model.onnx --centre 0.5,-1 --radius 0.01 --rounding int8 --same-class""",
+    "tolerance": """  reach tolerance example:pendulum --per-layer --bits
+  reach tolerance model.onnx --spec property.vnnlib --absolute --seconds 60""",
+    "app": "  reach app\n  reach app --server.port 8080",
+}
+_ABOUT = {
+    "bound": "bound every output that the tolerances allow",
+    "verify": "prove a requirement, or find a counterexample",
+    "tolerance": "bracket the largest tolerance that meets a requirement",
+    "app": "start the app; further options go to `streamlit run`",
+}
+
+
+def _amount(text: str) -> float:
+    number = text.strip().removesuffix("%")
+    if np.isnan(value := number_or_nan(number)):
+        raise argparse.ArgumentTypeError(f"{quoted(text)} is no number. Write it as 0.01 or 1%")
+    return value / 100 if number != text.strip() else value
+
+
+def _problem_flags(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "file",
+        metavar="FILE",
+        help="a network (.onnx, .nnet, .npz, .safetensors, .csv), a scenario (.json), "
+        f"or example:NAME ({', '.join(EXAMPLES)})",
+    )
+    add = parser.add_argument
+    add("--activation", metavar="NAME", help="of the hidden layers, for a file that names none")
+    add("--normalised", action="store_true", help="read a .nnet file in its normalised units")
+    add("--seconds", type=float, metavar="S", help="the time budget of each search")
+    add("--json", action="store_true", help="print JSON")
+    add("--quiet", action="store_true", help="print no progress")
+    add = parser.add_argument_group(
+        "input box (a ROW is 1,2,3, one number for all, or @file)"
+    ).add_argument
+    add("--centre", "--center", metavar="ROW")
+    add("--radius", type=_amount, metavar="R", help="added to each side of the box")
+    add("--lower", metavar="ROW")
+    add("--upper", metavar="ROW")
+    add("--spec", metavar="FILE", help="a VNN-LIB property, with its input box")
+
+
+def _tolerance_flags(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("tolerances (a fraction, or a percentage)").add_argument
+    for kind, word in ("rel", "relative"), ("abs", "absolute"):
+        add(f"--{kind}", type=_amount, metavar="T", help=f"{word}, on weights and biases")
+        for part in ("weight", "bias"):
+            add(f"--{part}-{kind}", type=_amount, metavar="T")
+    add("--rounding", metavar="PRESET", help="int8, int8-row, float16, bfloat16, and so on")
+
+
+def _requirement_flags(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("requirement (or --spec, or the scenario's own)").add_argument
+    add("--within", type=float, metavar="D", help="outputs stay within D of their nominal range")
+    add("--at-least", metavar="ROW", help="lower limits on the outputs; -inf for none")
+    add("--at-most", metavar="ROW", help="upper limits on the outputs; inf for none")
+    about = "the highest (or lowest) output stays the same one"
+    add("--same-class", nargs="?", const="highest", choices=["highest", "lowest"], help=about)
+    about = "a1,...,an,b for a1 y1 + ... + an yn <= b; may be repeated"
+    add("--inequality", action="append", metavar="ROW", help=about)
+
+
+def parse(argv: Sequence[str]) -> argparse.Namespace:
+    def looks(*commands: str) -> dict[str, Any]:
+        examples = "\n".join(_EXAMPLES[command] for command in commands)
+        return {
+            "epilog": f"examples:\n{examples}\n\n{_EXIT_CODES}",
+            "formatter_class": argparse.RawDescriptionHelpFormatter,
+            "allow_abbrev": False,
+        }
+
+    about = "What can a neural network output when its inputs and weights have tolerances?"
+    parser = argparse.ArgumentParser("reach", description=about, **looks(*_ABOUT))
+    parser.add_argument("--version", action="version", version=f"reach {reach.__version__}")
+    choices = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    bound, verify, tolerance, _ = (
+        choices.add_parser(name, help=about, description=about, **looks(name))
+        for name, about in _ABOUT.items()
+    )
+    for command in (bound, verify, tolerance):
+        _problem_flags(command)
+    for command in (bound, verify):
+        _tolerance_flags(command)
+    for command in (verify, tolerance):
+        _requirement_flags(command)
+        command.add_argument("--counterexample", metavar="FILE", help="save one, as a scenario")
+    about = f"any of {', '.join(METHODS)}, with commas (default: mm,esip,crown)"
+    bound.add_argument("--method", "--methods", action="append", metavar="NAMES", help=about)
+    bound.add_argument("--inner", action="store_true", help="also search for the inner box")
+    bound.add_argument("--samples", type=int, metavar="N", help="also draw Monte Carlo samples")
+    add = tolerance.add_argument
+    add("--absolute", action="store_true", help="an absolute tolerance, not a relative one")
+    add("--per-layer", action="store_true", help="also bracket each layer alone")
+    about = "also find the fewest bits proved safe, with a scale per tensor (or row)"
+    add("--bits", nargs="?", const="tensor", choices=["tensor", "row"], help=about)
+    return parser.parse_args(_with_negatives(argv))
+
+
+def _with_negatives(argv: Sequence[str]) -> list[str]:
+    """argparse would take a row such as -1,2 for a flag, so join it to the flag before it."""
+    joined: list[str] = []
+    for word in argv:
+        if joined and re.fullmatch(r"--[\w-]+", joined[-1]) and re.match(r"-([\d.]|inf)", word):
+            joined[-1] += f"={word}"
+        else:
+            joined.append(word)
+    return joined
+
+
+def _row(flag: str, text: str, size: int) -> Array:
+    with located(flag):
+        if text.startswith("@"):
+            values = read_vector(text[1:], read_bytes(text[1:]))
+        elif "inf" in text:
+            values = np.array([number_or_nan(cell) for cell in text.split(",")])
+        else:
+            values = parse_vector(text.replace(",", ", ") if ";" not in text else text)
+        if len(values) not in (1, size):
+            raise ReachError(f"There are {len(values)} numbers. Give {size}, or one for all.")
+    return np.resize(values, size)
+
+
+def _inputs(arguments: argparse.Namespace, size: int) -> Interval | None:
+    lower, upper, centre = arguments.lower, arguments.upper, arguments.centre
+    ways = sum(x is not None for x in (centre, lower or upper, arguments.spec))
+    if ways > 1 or (lower is None) != (upper is None):
+        raise ReachError("Give the input one way: --centre, or --lower with --upper, or --spec.")
+    if centre is not None:
+        return Interval(point := _row("--centre", centre, size), point)
+    if lower is None:
+        return None
+    box = _row("--lower", lower, size), _row("--upper", upper, size)
+    with located("Input"):
+        return Interval(*box)
+
+
+def _requirement(arguments: argparse.Namespace, outputs: int) -> Requirement | None:
+    flags, found = vars(arguments), []
+    if flags.get("within") is not None:
+        found.append(Requirement.near_nominal(arguments.within))
+    if flags.get("at_least") or flags.get("at_most"):
+        lower = _row("--at-least", arguments.at_least or "-inf", outputs)
+        found.append(
+            Requirement.ranges(lower, _row("--at-most", arguments.at_most or "inf", outputs))
+        )
+    if flags.get("same_class"):
+        found.append(Requirement.same_class(lowest=arguments.same_class == "lowest"))
+    if flags.get("inequality"):
+        rows = np.array([_row("--inequality", row, outputs + 1) for row in arguments.inequality])
+        found.append(Requirement.inequalities(rows[:, :-1], rows[:, -1]))
+    if len(found) + (arguments.spec is not None) > 1:
+        raise ReachError("Give one requirement at a time.")
+    return found[0] if found else None
+
+
+def scenario_of(arguments: argparse.Namespace) -> Scenario:
+    """The file's scenario, with each part that a flag gives replaced."""
+    name, base = arguments.file, None
+    if name.startswith("example:"):
+        base = reach.example(name.removeprefix("example:"))
+    elif suffix_of(name) == ".json":
+        base = reach.load_scenario(name)
+    if base and (arguments.activation or arguments.normalised):
+        raise ReachError("--activation and --normalised are for network files, not scenarios.")
+    options = {"activation": arguments.activation, "normalised": arguments.normalised}
+    network = base.network if base else reach.load_network(name, **options)
+
+    inputs = _inputs(arguments, network.sizes[0])
+    changes: dict[str, Any] = {"requirement": _requirement(arguments, network.sizes[-1])}
+    if arguments.spec is not None:
+        spec = changes["requirement"] = reach.load_spec(arguments.spec)
+        cases_for(network, spec)
+        inputs = spec.inputs
+    if arguments.spec or arguments.lower:
+        changes["input_radius"] = 0.0
+    if base is None:
+        if inputs is None:
+            raise ReachError("Give an input: --centre, or --lower with --upper, or --spec.")
+        base = Scenario(network, inputs)
+    elif inputs and not changes["requirement"] and isinstance(base.requirement, Spec):
+        changes["requirement"] = with_inputs(base.requirement, inputs)
+
+    flags = vars(arguments)
+    tolerance: dict[str, float] = {}
+    for field in vars(base.tolerance):
+        given = [x for x in (flags.get(field), flags.get(field[-3:])) if x is not None]
+        tolerance |= {field: given[0]} if given else {}
+    changes |= {"inputs": inputs, "rounding": flags.get("rounding")}
+    changes |= {} if arguments.radius is None else {"input_radius": arguments.radius}
+    changes["tolerance"] = replace(base.tolerance, **tolerance)
+    return replace(base, **{key: value for key, value in changes.items() if value is not None})

@@ -1,0 +1,8 @@
+"""Start with `streamlit run app.py`."""
+
+import streamlit as st
+
+from pages.shared import shell
+
+st.set_page_config(page_icon=":material/select_all:", layout="wide", initial_sidebar_state=315)
+shell.run(shell.navigation())

@@ -1,0 +1,60 @@
+"""Activation: what MM and ESIP need to know about Φ, and the editor for your own."""
+
+import streamlit as st
+
+from pages.shared import custom_editor, shell, text, widgets
+from reach import plots
+from reach.activations.catalogue import label
+from reach.activations.custom import ShapeError
+from reach.analysis.inside import enclosure_words
+from reach.editing import hidden_activation
+from reach.errors import ReachError
+from reach.examples import story
+
+scenario = shell.enter()
+activation = hidden_activation(scenario.network)
+with st.container(horizontal=True, vertical_alignment="center"):
+    st.markdown(
+        story(scenario, "activation") or "How MM and ESIP enclose an activation on a range."
+    )
+    writing = (
+        st.toggle("Write your own", key="writing", persist_state="session") or activation.custom
+    )
+
+picture = st.container()
+if writing:
+    editor, picture = st.columns([2, 3], gap="medium")
+    with editor:
+        activation_or_error = custom_editor.draw()
+else:
+    activation_or_error = activation
+
+with picture:
+    if isinstance(activation_or_error, ReachError):
+        place = activation_or_error.place if isinstance(activation_or_error, ShapeError) else None
+        try:
+            function, derivative, *_ = custom_editor.draft()
+            figure = plots.formula(function, derivative, place)
+            widgets.chart(figure, "formula", "The formulas as typed")
+        except ReachError:
+            st.caption("The plot appears once both formulas can be read.")
+    else:
+        activation = activation_or_error
+        lower, upper = widgets.z_range("Pre-activation range", "z range", (-3.0, 1.0))
+        widgets.chart(plots.activation(activation, lower, upper), "enclosure", "Φ and Φ′")
+        st.markdown(text.plain(f"{label(activation)}: {enclosure_words(activation, lower, upper)}"))
+
+with st.expander("The formulas"):
+    st.markdown(
+        r"""
+**Assumption 1.** $\Phi'$ never rises up to its argmin $\underline z$, never falls up to its
+argmax $\overline z$, and never rises after it. Either point may be infinite.
+
+**Proposition 2.** So on a range $[l, u]$ the extremes of $\Phi'$ lie at an end, or at
+$\underline z$ or $\overline z$ if the range holds them. MM uses these bounds.
+
+**ESIP's lines** have the chord's slope $s = \frac{\Phi(u) - \Phi(l)}{u - l}$ and the offsets
+$\min$ and $\max$ of $\Phi(z) - s z$ on $[l, u]$. Those lie at an end, at a kink, or where
+$\Phi' = s$, which happens at most once on each of the three pieces.
+"""
+    )

@@ -1,0 +1,71 @@
+"""Experiments: the paper's tables, run again here, and a sweep on your own scenario."""
+
+from collections.abc import Callable
+from functools import partial
+
+import pandas as pd
+import streamlit as st
+
+import reach
+from pages.shared import jobs, shell, widgets
+from pages.shared.cache import cached
+from reach import plots
+from reach.analysis.comparison import is_small
+from reach.analysis.experiments import Record, findings, lead_changes
+from reach.formats.text import write_csv
+
+RUNS = {"ReLU": "relu", "SiLU": "silu", "Equation size": "growth", "Your scenario": "sweep"}
+QUANTITIES = {"Width": "width", "Time": "seconds", "Memory": "megabytes"}
+
+scenario = shell.enter()
+with st.container(horizontal=True, vertical_alignment="center"):
+    name = RUNS[widgets.switch("Experiment", "experiment", list(RUNS))]
+    quantity = "width"
+    if name in ("relu", "silu"):
+        first = "Width" if name == "relu" else "Time"
+        quantity = QUANTITIES[widgets.switch("Quantity", f"{name} y", list(QUANTITIES), first)]
+    st.space("stretch")
+    quick = name != "sweep" or is_small(scenario.network)
+    about = None if name == "sweep" else "All the paper's sizes, with ten runs of each."
+    full = name in ("relu", "silu") or not quick
+    asked = full and st.button("Run in full" if quick else "Run", type="primary", help=about)
+
+
+def draw(records: list[Record], key: str | None = None) -> None:
+    figure = plots.sweep(records) if name == "sweep" else plots.experiment(records, quantity)
+    widgets.chart(figure, key or f"so far {len(records)}", "The results")
+
+
+function: Callable[..., list[Record]] = reach.sweep if name == "sweep" else reach.experiment
+problem = scenario if name == "sweep" else name
+with st.container():
+    if asked:
+        options = {} if name == "sweep" else {"full": True}
+        jobs.run(name, problem, "Running…", partial(function, problem, **options), draw)
+    jobs.note_if_stopped(name, problem)
+    records = jobs.latest(name, problem)
+    if not records and quick:
+        with st.spinner("Running the quick preset…"):
+            records = cached(function, problem)
+
+if records:
+    draw(records, "results")
+    st.markdown(lead_changes(records) if name == "sweep" else findings(name, records))
+    if name in ("relu", "silu"):
+        st.caption(
+            "Open markers are the published figures: from Matlab on another machine, with an "
+            "unstated way of drawing intervals. Here each interval lies between two uniform draws "
+            "from [−1, 1]. A gap means that the expanded equation is past its size limit."
+        )
+    frame = pd.DataFrame(records).dropna(axis=1, how="all")
+    formats = {
+        column: st.column_config.NumberColumn(format="%.4g")
+        for column in frame
+        if column != "method"
+    }
+    st.dataframe(frame, hide_index=True, column_config=formats, placeholder="", height=250)
+    widgets.download(
+        "Table (CSV)", f"{name}.csv", lambda: write_csv(records[0], map(dict.values, records))
+    )
+else:
+    st.info("This network is large, so the sweep starts from the button.")

@@ -1,0 +1,44 @@
+"""Layers: how the boxes grow, and how MM and ESIP arrive at one neuron's bounds."""
+
+import streamlit as st
+
+from pages.shared import inside_panels, results, shell, widgets
+from pages.shared.cache import cached
+from reach.analysis.comparison import SAMPLES, is_quick, sample_count
+from reach.analysis.inside import growth_words
+from reach.analysis.sampling import sampled_boxes
+from reach.examples import story
+from reach.plots.inside import widths_of
+
+scenario = shell.enter()
+family, box = scenario.family, scenario.box
+depth = len(family.layers)
+picture = st.container()
+with widgets.row():
+    numbers = range(1, depth + 1)
+    if depth <= 12:
+        layer = widgets.switch("Layer", "layer", numbers, depth, label_visibility="visible")
+    else:
+        layer = widgets.choice(st.selectbox, "Layer", "deep layer", numbers, depth, width=120)
+    neurons = range(1, family.sizes[layer] + 1)
+    neuron = widgets.choice(st.selectbox, "Neuron", "neuron", neurons, 1, width=120)
+    st.space("stretch")
+    inside = widgets.switch("Look inside", "inside", ["MM", "ESIP", "Proposition 1"])
+
+with picture:
+    with st.container():
+        bounds = results.bounds(scenario, ["mm", "esip", "ibp", "crown"])
+    boxes = {bound.method: bound.layers for bound in bounds}
+    boxes[SAMPLES] = tuple(cached(sampled_boxes, family, box, sample_count(family)))
+    widgets.chart(widths_of(boxes, layer), "widths", "Box width by layer")
+    st.markdown(story(scenario, "layers") or growth_words(boxes))
+
+if inside == "Proposition 1":
+    inside_panels.proposition()
+elif not is_quick(family):
+    st.info("This network is too large to take apart here. Choose a smaller one.")
+elif inside == "MM":
+    inside_panels.mm(scenario, layer, neuron)
+else:
+    inside_panels.esip(scenario, layer, neuron)
+results.warnings(scenario)

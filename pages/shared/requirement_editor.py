@@ -1,0 +1,160 @@
+"""Stating what the outputs must do, without formulas."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import streamlit as st
+
+from pages.shared import files, state
+from pages.shared.cache import cached
+from reach.analysis.requirement import Requirement, stated_ranges, suggested, winner
+from reach.formats import read_spec
+from reach.scenario import Scenario, requirement_of, spec_of
+from reach.spec import Spec
+
+_PLACE, _FILE = "requirement", "file"
+_KINDS = {
+    "near_nominal": "Outputs stay near the nominal ones",
+    "ranges": "Outputs stay in given ranges",
+    "same_class": "The winning class does not change",
+    "inequalities": "Linear inequalities hold",
+    _FILE: "A VNN-LIB file",
+}
+
+
+def current_spec(scenario: Scenario, requirement: Requirement | Spec | None = None) -> Spec:
+    """As `scenario.spec`, but not worked out again when only the tolerance has moved."""
+    problem = scenario.network, scenario.inputs, scenario.input_radius
+    return cached(spec_of, *problem, requirement or requirement_of(scenario))
+
+
+def _of_kind(scenario: Scenario, kind: str) -> Scenario:
+    """A sensible requirement of that kind. Choosing a file changes nothing until one is read."""
+    st.session_state["awaiting file"] = scenario.requirement if kind == _FILE else False
+    if kind == _FILE:
+        return scenario
+    requirement = suggested(scenario.network, scenario.inputs)
+    if kind == "same_class":
+        requirement = Requirement.same_class()
+    elif kind != "near_nominal":
+        near = stated_ranges(current_spec(scenario, requirement))
+        digits = 1 - math.floor(math.log10(requirement._distance))
+        lower, upper = near.lower.round(digits), near.upper.round(digits)
+        requirement = Requirement.ranges(lower, upper)
+        if kind == "inequalities":
+            requirement = Requirement.inequalities(np.eye(1, len(upper)), upper[:1])
+    return replace(scenario, requirement=requirement)
+
+
+def draw(scenario: Scenario) -> None:
+    requirement = requirement_of(scenario)
+    awaiting = st.session_state.get("awaiting file", False) is scenario.requirement
+    kind = _FILE if isinstance(requirement, Spec) or awaiting else requirement._kind
+    options: dict[str, Any] = {"options": list(_KINDS), "format_func": _KINDS.__getitem__}
+    state.synced(st.selectbox, "Requirement", "requirement kind", kind, _of_kind, _PLACE, **options)
+    if kind == _FILE or isinstance(requirement, Spec):
+        _file(requirement)
+    elif requirement._ranges is not None:
+        _ranges(requirement._ranges.lower, requirement._ranges.upper)
+    elif requirement._inequalities is not None:
+        _inequalities(requirement._inequalities.matrix, requirement._inequalities.limit)
+    elif kind == "same_class":
+        _same_class(scenario, requirement)
+    else:
+        _near_nominal(scenario, requirement)
+    state.show_problem(_PLACE)
+
+
+def _near_nominal(scenario: Scenario, requirement: Requirement) -> None:
+    state.synced(
+        st.number_input,
+        "By at most ±",
+        "distance",
+        requirement._distance,
+        lambda old, distance: replace(old, requirement=Requirement.near_nominal(distance)),
+        _PLACE,
+        min_value=0.0,
+        step=0.05,
+        format="%g",
+        help="Measured from the range that a search finds the nominal network to cover over the "
+        "input box.",
+    )
+    near = stated_ranges(current_spec(scenario))
+    pairs = list(enumerate(zip(near.lower, near.upper, strict=True), 1))
+    listed = "; ".join(f"output {i} from {a:.4g} to {b:.4g}" for i, (a, b) in pairs[:3])
+    st.caption(f"That is: {listed}{'; and so on' * (len(pairs) > 3)}.")
+
+
+def _same_class(scenario: Scenario, requirement: Requirement) -> None:
+    state.synced(
+        st.segmented_control,
+        "The winner is the",
+        "winner",
+        "lowest output" if requirement._lowest else "highest output",
+        lambda old, x: replace(old, requirement=Requirement.same_class(lowest="lowest" in x)),
+        _PLACE,
+        options=["highest output", "lowest output"],
+        required=True,
+    )
+    best = winner(requirement, scenario.network, scenario.box) + 1
+    st.caption(f"Output {best} wins at the input centre, and must win everywhere.")
+
+
+def _table(frame: pd.DataFrame, make: Callable[[np.ndarray], Requirement], **options: Any) -> None:
+    key = f"requirement table {state.session().revision}"
+
+    def edited() -> None:
+        values = frame.to_numpy(float, copy=True)
+        for row, changed in st.session_state[key]["edited_rows"].items():
+            for name, number in changed.items():
+                values[int(row), frame.columns.get_loc(name)] = np.nan if number is None else number
+        state.attempt(lambda old: replace(old, requirement=make(values)), _PLACE, cell=True)
+
+    formats = {name: st.column_config.NumberColumn(format="%.6g") for name in frame.columns}
+    height = min(35 * len(frame) + 38, 215)
+    st.data_editor(
+        frame, key=key, on_change=edited, column_config=formats, height=height, **options
+    )
+
+
+def _ranges(lower: np.ndarray, upper: np.ndarray) -> None:
+    def make(values: np.ndarray) -> Requirement:
+        return Requirement.ranges(*np.where(np.isnan(values), [-np.inf, np.inf], values).T)
+
+    names = [f"Output {i + 1}" for i in range(len(upper))]
+    frame = pd.DataFrame({"At least": lower, "At most": upper}, names)
+    _table(frame.replace([-np.inf, np.inf], np.nan), make, disabled=["_index"], placeholder="any")
+
+
+def _inequalities(matrix: np.ndarray, limit: np.ndarray) -> None:
+    def make(values: np.ndarray) -> Requirement:
+        return Requirement.inequalities(values[:, :-1], values[:, -1])
+
+    def keep(values: np.ndarray) -> None:
+        state.attempt(lambda old: replace(old, requirement=make(values)), _PLACE)
+
+    rows = np.column_stack([matrix, limit])
+    names = [*(f"× out {i + 1}" for i in range(matrix.shape[1])), "≤"]
+    _table(pd.DataFrame(rows, columns=names), make, hide_index=True)
+    with st.container(horizontal=True):
+        st.button("Add a row", on_click=keep, args=(np.vstack([rows, rows[-1]]),))
+        st.button("Remove the last", on_click=keep, args=(rows[:-1],), disabled=len(rows) == 1)
+    st.caption("In each row, the outputs times their factors add up to at most the last number.")
+
+
+def _from_file(scenario: Scenario, name: str, data: bytes) -> Scenario:
+    spec = read_spec(name, data)
+    fitted = replace(scenario, requirement=spec)
+    return replace(fitted, inputs=spec.inputs, input_radius=0.0)
+
+
+def _file(requirement: Requirement | Spec) -> None:
+    files.single_upload("VNN-LIB property", "spec file", _from_file)
+    if isinstance(requirement, Spec):
+        st.caption("The file's input box applies here, widened by the input radius.")
+    else:
+        st.caption("Until a file is read, the previous requirement applies.")

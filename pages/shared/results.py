@@ -1,0 +1,92 @@
+"""The fast methods' results for the scenario, and the table that compares results."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import pandas as pd
+import streamlit as st
+
+import reach
+from pages.shared import files, jobs, text, widgets
+from pages.shared.cache import cached
+from reach.analysis.comparison import Row, fast_bounds, is_quick, label
+from reach.analysis.witness import Witness
+from reach.display import down, times, up
+from reach.methods import METHODS
+from reach.methods.result import Bound
+from reach.rounding import Array
+from reach.scenario import Scenario, cautions
+
+_ABOUT = {
+    "Width": "The length of the box's diagonal, over all outputs.",
+    "× samples": "The width, divided by that of the box around the samples.",
+    "Over inner": "How much wider than the inner box, which real networks attain.",
+    "Outside": "How many samples lie outside the box. For a sound method, always 0.",
+}
+
+
+def warnings(scenario: Scenario) -> None:
+    for caution in cautions(scenario):
+        text.warning(caution)
+
+
+def bounds(scenario: Scenario, names: Sequence[str]) -> list[Bound]:
+    """At once, or from a button if the network is so large that they take many seconds."""
+    family, box = scenario.family, scenario.box
+    taken = []
+    for name in names:
+        if reason := METHODS[name].refusal(family):
+            text.warning(reason)
+        else:
+            taken.append(name)
+    if is_quick(family):
+        return [cached(reach.bound, family, box, name) for name in taken]
+    problem = family, box, taken
+    if st.button("Compute the bounds", type="primary", help="This network is large."):
+        jobs.run("bounds", problem, "Bounding…", partial(fast_bounds, family, box, taken))
+    done: list[Bound] = jobs.latest("bounds", problem) or []
+    return done
+
+
+def span(low: float, high: float) -> str:
+    """A range, rounded outward, with enough digits to tell its ends apart."""
+    digits = 4
+    while digits < 9 and high - low < 30 * 10.0**-digits * 10 * max(abs(low), abs(high)):
+        digits += 1
+    return f"[{down(low, digits)}, {up(high, digits)}]"
+
+
+def _duration(seconds: float) -> str:
+    return f"{1e3 * seconds:.3g} ms" if seconds < 1 else f"{seconds:.1f} s"
+
+
+def table(rows: Sequence[Row], outputs: Sequence[int]) -> None:
+    lines = []
+    for row in rows:
+        ending = {None: "", True: " (converged)", False: " (not converged)"}[row.converged]
+        excess = row.excess_over_inner
+        lines.append(
+            {
+                "Method": label(row.method) + ending,
+                "Width": f"{row.width:.4g}",
+                "× samples": None if row.times_samples is None else times(row.times_samples),
+                "Over inner": None if excess is None else f"{100 * excess:+.3g}%",
+                "Time": None if row.seconds is None else _duration(row.seconds),
+                "Outside": None if row.samples_outside is None else str(row.samples_outside),
+            }
+            | {f"Output {i + 1}": span(row.lower[i], row.upper[i]) for i in outputs}
+        )
+    frame = pd.DataFrame(lines).dropna(axis=1, how="all").fillna("")
+    about = {name: st.column_config.Column(help=words) for name, words in _ABOUT.items()}
+    st.dataframe(frame, hide_index=True, column_config=about, alt="The boxes, compared")
+
+
+def witness_words(witness: Witness) -> str:
+    def listed(values: Array) -> str:
+        return ", ".join(f"{x:.5g}" for x in values[:8]) + ", …" * (len(values) > 8)
+
+    return f"On the input ({listed(witness.input)}) this network gives ({listed(witness.output)})."
+
+
+def witness_download(scenario: Scenario, name: str, content: Callable[[], str]) -> None:
+    widgets.download(name, "witness.json", content, files.is_large(scenario))

@@ -1,0 +1,122 @@
+"""The session's one scenario. Widgets show it, and change it only through `attempt`."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import streamlit as st
+
+import reach
+from pages.shared import text
+from reach import limits
+from reach.errors import ReachError
+from reach.formats.link import read_link, write_link
+from reach.network import parameter_count
+from reach.scenario import Scenario
+
+_UNDO_STEPS = 10
+_UNSAVED = {"own": "network"}  # stands in the URL where it cannot hold the scenario
+
+
+@dataclass
+class Session:
+    scenario: Scenario
+    own: Scenario | None = None
+    """The last scenario with edited or uploaded weights, to come back to."""
+    history: list[Scenario] = field(default_factory=list)
+    problems: dict[str, str] = field(default_factory=dict)
+    revision: int = 0
+    """Part of the key of each editable table: raising it makes them show the scenario afresh."""
+
+
+def session() -> Session:
+    if "session" not in st.session_state:
+        st.session_state["session"] = _from_url(st.query_params.to_dict())
+    current: Session = st.session_state["session"]
+    return current
+
+
+def _from_url(query: dict[str, str]) -> Session:
+    try:
+        if query == _UNSAVED:
+            raise ReachError(
+                "This address was for edited or uploaded weights, which a link cannot hold. "
+                "Open the scenario's file on the Network page."
+            )
+        return Session(read_link(query))
+    except ReachError as error:
+        return Session(reach.example(), problems={"top": f"{error} The first example is open."})
+
+
+def scenario() -> Scenario:
+    return session().scenario
+
+
+def write_url() -> None:
+    try:
+        query = write_link(scenario())
+    except ReachError:
+        query = _UNSAVED
+    if st.query_params.to_dict() != query:
+        st.query_params.from_dict(query)
+
+
+def attempt(change: Callable[[Scenario], Scenario], place: str = "top", cell: bool = False) -> None:
+    """Apply a change or, if it is refused, keep the scenario and show the reason at `place`.
+
+    A change that is a `cell` of a table leaves the tables as they are, with their cursor.
+    """
+    current = session()
+    try:
+        new = change(old := current.scenario)
+    except ReachError as error:
+        current.problems[place] = str(error)
+        current.revision += 1
+        return
+    if new.network != old.network and parameter_count(old.network) <= limits.LINK_PARAMETERS:
+        current.history = [*current.history[1 - _UNDO_STEPS :], old]
+    _keep(new)
+    current.revision += not cell
+
+
+def _keep(new: Scenario) -> None:
+    session().scenario = new
+    if new._origin is None:
+        session().own = new
+
+
+def open_scenario(new: Scenario) -> None:
+    attempt(lambda old: new)
+
+
+def undo() -> None:
+    if session().history:
+        _keep(session().history.pop())
+        session().revision += 1
+
+
+def show_problem(place: str) -> None:
+    """Always takes up one slot, so that what follows keeps its place on the page."""
+    slot = st.empty()
+    if problem := session().problems.pop(place, None):
+        with slot:
+            text.error(problem)
+
+
+def synced(
+    widget: Callable[..., Any],
+    label: str,
+    key: str,
+    current: object,
+    change: Callable[[Scenario, Any], Scenario],
+    place: str = "top",
+    **options: Any,
+) -> None:
+    """A widget that shows a part of the scenario. `change(scenario, value)` gives the new one."""
+    if key not in st.session_state or st.session_state[key] != current:
+        st.session_state[key] = current
+
+    def changed() -> None:
+        attempt(lambda old: change(old, st.session_state[key]), place)
+
+    widget(label, key=key, on_change=changed, persist_state="session", **options)

@@ -1,0 +1,172 @@
+"""The Tolerance page's answers. Each gets a short search at once, and a longer one on request."""
+
+from collections.abc import Callable, Hashable
+from functools import partial
+from typing import Any, TypeVar
+
+import streamlit as st
+
+import reach
+from pages.shared import jobs, results, widgets
+from pages.shared.cache import cached
+from reach import plots
+from reach.analysis.comparison import is_quick
+from reach.analysis.margins import margin_curve, sensitivities
+from reach.analysis.quantisation import ROUNDING_CAVEAT, is_settled, preset_verdict
+from reach.analysis.threshold import Bracket, sentence
+from reach.formats.results import witness_file
+from reach.plots.tolerance import margins_of, sensitivity_of
+from reach.scenario import Scenario, layered
+from reach.spec import Spec
+from reach.tolerance import Tolerance, unit_tolerance
+
+_T = TypeVar("_T")
+_FIRST_LOOK = 1.5  # seconds
+
+
+def _answer(
+    scenario: Scenario,
+    name: str,
+    function: Callable[..., _T],
+    problem: tuple[Hashable, ...],
+    settled: Callable[[_T], bool],
+    **options: Any,
+) -> _T | None:
+    """`function(*problem, seconds)`, with a button for more time unless the answer is settled."""
+    key = problem, options
+    result: _T | None = jobs.latest(name, key)
+    if result is None and is_quick(scenario.network):
+        with st.spinner("Searching…"):
+            result = cached(function, *problem, _FIRST_LOOK, **options)
+    if result is not None and settled(result):
+        return result
+    controls = st.empty()
+    with controls.container(horizontal=True):
+        asked = st.button("Search longer" if result else "Search", key=f"go {name}", type="primary")
+        seconds = widgets.budget(f"{name} budget", first=20)
+    if asked:
+        jobs.run(name, key, "Searching…", partial(function, *problem, seconds, **options))
+        result = jobs.latest(name, key) or result
+        if result is not None and settled(result):
+            controls.empty()
+    jobs.note_if_stopped(name, key)
+    return result
+
+
+def verdict(scenario: Scenario, spec: Spec) -> None:
+    st.caption("Verdict at the sidebar's tolerances")
+    headline = st.container()
+    problem = scenario.family, spec
+    result = _answer(scenario, "verdict", reach.verify, problem, lambda x: x.verdict != "unknown")
+    if result is None:
+        return
+    title, _, detail = str(result).partition(": ")
+    alert, icon = {
+        "safe": (headline.success, "verified"),
+        "unsafe": (headline.error, "dangerous"),
+        "unknown": (headline.warning, "help"),
+    }[result.verdict]
+    alert(f"**{title}**: {detail}", icon=f":material/{icon}:")
+    if witness := result.counterexample:
+        with st.container(horizontal=True, vertical_alignment="center"):
+            st.caption(results.witness_words(witness))
+            results.witness_download(
+                scenario, "Counterexample", lambda: witness_file(witness, spec)
+            )
+
+
+def _shape(scenario: Scenario) -> tuple[tuple[Tolerance, ...], bool]:
+    """One unit of tolerance on weights and biases alike, and whether it is relative."""
+    about = "Relative: a share of each parameter's size. Absolute: the same amount for each."
+    relative = (
+        widgets.switch("Error", "bracket kind", ["Relative", "Absolute"], help=about) == "Relative"
+    )
+    return layered(scenario, unit_tolerance(relative)), relative
+
+
+def _is_tight(bracket: Bracket) -> bool:
+    return bracket.nominal == "unsafe" or bracket.broken <= 1.01 * bracket.certified
+
+
+def largest(scenario: Scenario, spec: Spec) -> None:
+    with st.container(horizontal=True, vertical_alignment="center"):
+        headline = st.container()
+        shape, relative = _shape(scenario)
+    picture = st.container()
+    problem = scenario.network, spec, shape
+    bracket = _answer(scenario, "bracket", reach.max_tolerance, problem, _is_tight)
+    if bracket is None:
+        return
+    headline.markdown(f"#### {sentence(bracket, relative)}", anchors=False)
+    tolerance = scenario.tolerance
+    now = tolerance.weight_rel if relative else tolerance.weight_abs
+    on_axis = layered(scenario, tolerance) == tuple(unit * now for unit in shape)
+    with picture:
+        with st.spinner("Drawing the margin…"):
+            curve = cached(margin_curve, *problem, bracket)
+        figure = margins_of(curve, bracket, relative, now if on_axis else None)
+        widgets.chart(figure, "margins", sentence(bracket, relative))
+        st.caption(
+            "The margin is how far the outputs stay from breaking the requirement. "
+            "The worst case lies between the two curves, and is safe above zero."
+        )
+
+
+def where(scenario: Scenario, spec: Spec) -> None:
+    with st.container(horizontal=True, vertical_alignment="center"):
+        headline = st.container()
+        shape, relative = _shape(scenario)
+    problem = scenario.network, spec, shape
+    pairs = zip(scenario.network.layers, shape, strict=True)
+    wanted = sum(bool(unit) and not layer.fixed for layer, unit in pairs)
+    picture = st.container()
+    brackets = _answer(
+        scenario,
+        "layers",
+        reach.layer_brackets,
+        problem,
+        lambda found: len(found) == wanted and all(map(_is_tight, found.values())),
+    )
+    if brackets:
+        number, weakest = min(brackets.items(), key=lambda item: item[1].broken)
+        lead = "" if weakest.nominal == "unsafe" else f"Layer {number} alone takes the least. "
+        headline.markdown(lead + sentence(weakest, relative))
+        if weakest.nominal != "unsafe":
+            with picture:
+                widgets.chart(plots.layer_brackets(brackets, relative), "by layer", "By layer")
+    step = "1%" if relative else "0.01"
+    costs = cached(sensitivities, scenario.network, spec, tuple(unit * 0.01 for unit in shape))
+    widgets.chart(sensitivity_of(scenario.network, costs), "sensitivity", "By weight")
+    st.caption(
+        f"First-order estimates, not proofs: the margin that an error of {step} in one parameter "
+        "costs, at the worst input found."
+    )
+
+
+def quantisation(scenario: Scenario, spec: Spec) -> None:
+    with st.container(horizontal=True, vertical_alignment="center"):
+        headline = st.container()
+        per_row = widgets.switch("Scale", "scale", ["Per tensor", "Per row"]) == "Per row"
+    found = _answer(
+        scenario,
+        "bits",
+        reach.fewest_bits,
+        (scenario.network, spec),
+        is_settled,
+        per_row=per_row,
+    )
+    if found is None:
+        return
+    headline.markdown(f"#### {found}", anchors=False)
+    colours = {"safe": "green", "unsafe": "red", "unknown": "orange"}
+    tried = [(f"{bits}-bit fixed point", result) for bits, result in found.verdicts]
+    for preset in ("bfloat16", "float16") if is_quick(scenario.network) else ():
+        with st.spinner("Searching…"):
+            tried.append((preset, cached(preset_verdict, scenario.network, spec, preset, 0.7)))
+    lines = [f"| {name} | :{colours[result]}-badge[{result}] |" for name, result in tried]
+    st.markdown("\n".join(["| Number format | Verdict |", "|---|---|", *lines]))
+    st.caption(
+        f"{ROUNDING_CAVEAT} Unsafe means that some error of up to half a step breaks the "
+        "requirement; the one rounded network may still meet it. To see a format on every page, "
+        "choose Rounding in the sidebar."
+    )

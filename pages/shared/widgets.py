@@ -1,0 +1,78 @@
+"""Small pieces that several pages draw."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
+import plotly.graph_objects as go
+import streamlit as st
+
+from pages.shared import text
+from reach import limits
+from reach.activations import Activation
+from reach.activations.catalogue import CATALOGUE, label
+from reach.errors import ReachError
+
+_T = TypeVar("_T")
+_CONFIG = {"displaylogo": False, "modeBarButtonsToRemove": ["select2d", "lasso2d", "autoScale2d"]}
+CUSTOM = "custom"
+
+
+def chart(figure: go.Figure, key: str | None, about: str, **options: Any) -> None:
+    st.plotly_chart(figure, key=key, alt=about, config=_CONFIG, **options)
+
+
+def row() -> Any:
+    return st.container(horizontal=True, vertical_alignment="bottom")
+
+
+def choice(
+    widget: Callable[..., Any], name: str, key: str, options: Sequence[_T], first: _T, **rest: Any
+) -> _T:
+    """A choice that outlives a page change, and falls back to `first` if its option has gone."""
+    if st.session_state.get(key) not in options:
+        st.session_state[key] = first
+    chosen: _T = widget(name, options, key=key, persist_state="session", **rest)
+    return chosen
+
+
+def switch(name: str, key: str, options: Sequence[_T], first: _T | None = None, **rest: Any) -> _T:
+    rest = {"required": True, "label_visibility": "collapsed"} | rest
+    return choice(st.segmented_control, name, key, options, first or options[0], **rest)
+
+
+def budget(key: str, first: int = 5) -> int:
+    options = [2, 5, 20, limits.PAGE_SECONDS]
+    looks = {"format_func": "{} s".format, "label_visibility": "collapsed", "width": 90}
+    return choice(st.selectbox, "Time budget", key, options, first, **looks)
+
+
+def download(name: str, file_name: str, content: Callable[[], str], large: bool = False) -> None:
+    """A download whose content is made on the click. One that may be too `large` to make is made
+    from a button first, so that there is a place for the message."""
+    looks: dict[str, Any] = {"icon": ":material/download:", "on_click": "ignore"}
+    if not large:
+        st.download_button(name, content, file_name, key=f"download {name} {file_name}", **looks)
+    elif st.button(f"Prepare: {name}", key=f"prepare {name} {file_name}"):
+        try:
+            st.download_button(name, content(), file_name, **looks)
+        except ReachError as error:
+            text.error(error)
+
+
+def activation_options(current: Activation, custom: bool) -> dict[str, Any]:
+    """For a selectbox: the catalogue, the current activation if it is not in it, and "custom"."""
+    names = {name: entry[0] for name, entry in CATALOGUE.items()}
+    if not current.custom:
+        names.setdefault(current.name, label(current))
+    if custom or current.custom:
+        names[CUSTOM] = "Custom formula"
+    return {"options": list(names), "format_func": names.__getitem__}
+
+
+def activation_key(activation: Activation) -> str:
+    return CUSTOM if activation.custom else activation.name
+
+
+def z_range(name: str, key: str, first: tuple[float, float]) -> tuple[float, float]:
+    chosen = st.slider(name, -6.0, 6.0, first, 0.1, "%.1f", key=key, persist_state="session")
+    return chosen[0], chosen[1]

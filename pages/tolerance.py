@@ -1,0 +1,26 @@
+"""Tolerance: how much weight error can the network take and still meet a requirement?"""
+
+import streamlit as st
+
+from pages.shared import requirement_editor, results, shell, text, tolerance_panels
+
+scenario = shell.enter()
+st.markdown(f"**{text.plain(scenario.name)}.** How much weight error can it take?")
+stating, judging = st.columns([2, 3], gap="medium")
+with stating:
+    requirement_editor.draw(scenario)
+spec = requirement_editor.current_spec(scenario)
+with judging:
+    tolerance_panels.verdict(scenario, spec)
+
+panels = {
+    "Largest tolerance": tolerance_panels.largest,
+    "Where it matters": tolerance_panels.where,
+    "Quantisation": tolerance_panels.quantisation,
+}
+tabs = st.tabs(list(panels), key="question", on_change="rerun")
+for tab, panel in zip(tabs, panels.values(), strict=True):
+    if tab.open:
+        with tab:
+            panel(scenario, spec)
+results.warnings(scenario)

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from functools import partial
 
-import numpy as np
 import streamlit as st
 
 import reach
@@ -59,11 +58,11 @@ def _outputs(count: int) -> tuple[list[int], tuple[int, int] | None]:
     if count == 1:
         return [0], None
     first = "Plane" if count < 4 else "Ranges"
-    looks = {"label_visibility": "collapsed", "width": 130}
+    looks = {"label_visibility": "collapsed", "width": 150}
     if widgets.switch("View", f"view {first}", ["Plane", "Ranges"], first) == "Ranges":
         start = 0
         if count > _RANGES_AT_ONCE:
-            starts, named = range(0, count, _RANGES_AT_ONCE), lambda i: f"From {i + 1}"
+            starts, named = range(0, count, _RANGES_AT_ONCE), lambda i: f"Outputs from {i + 1}"
             start = widgets.choice(
                 st.selectbox, "Outputs", "from", starts, 0, format_func=named, **looks
             )
@@ -135,10 +134,9 @@ def inner(scenario: Scenario) -> InnerBound | None:
 def pick_witness() -> None:
     """A click on a witness in the chart chooses it."""
     for point in st.session_state["outputs"].selection.points:
-        if (face := point.get("customdata")) is not None:
-            st.session_state["witness"] = int(
-                np.ravel(list(face.values()) if isinstance(face, dict) else face)[0]
-            )
+        if isinstance(face := point.get("customdata"), int):
+            st.session_state["witness"] = face
+            st.toast("That witness's weights are shown below the table.")
 
 
 def frames(scenario: Scenario, chosen: View) -> Frames:

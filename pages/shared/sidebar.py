@@ -27,7 +27,7 @@ _PRESETS = {
     "float16": "float16",
     "bfloat16": "bfloat16",
 }
-_TYPED_INPUTS = 16
+_TYPED_INPUTS = 32
 
 
 def draw(scenario: Scenario, formula: bool) -> None:

@@ -83,7 +83,7 @@ def summary(rows: Sequence[Row]) -> str:
     boxes = sorted((row for row in rows if row.method in METHODS), key=lambda row: row.width)
     inner = next((row for row in rows if row.method == INNER), None)
     if not boxes:
-        return "Samples show some outputs, and prove nothing: switch on a method to bound them all."
+        return "Samples show some outputs, and prove nothing: only a method's box holds them all."
     first, name = boxes[0], label(boxes[0].method)
     if not np.isfinite(first.width):
         return "Every box has overflowed to ±∞, so it proves nothing: lower a radius."

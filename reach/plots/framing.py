@@ -1,36 +1,37 @@
 """Axis ranges that hold still while a box grows, and that keep small boxes readable."""
 
 from collections.abc import Sequence
+from itertools import zip_longest
 
 import numpy as np
 
 from reach.plots.style import drawable
-from reach.rounding import Array, Ends
+from reach.rounding import Array, Ends, Mask
 
 Frames = list[Ends]
-"""The whole picture and, if some boxes are far smaller than it, a close-up of those."""
+"""The whole picture, then close-ups of whatever is too small to read in the frame before."""
 
-_CLOSE_UP = 14  # how many times smaller
+_CLOSE_UP = 12  # how many times smaller
+_MOST_FRAMES = 3
 
 
 def frames(boxes: Sequence[Ends], previous: Sequence[Ends] = ()) -> Frames:
     """Frames around the boxes. A previous frame stays as long as it still suits."""
-    usable = [box for box in boxes if np.abs(box).max() < 1e150] or [
-        (np.zeros_like(boxes[0][0]), np.zeros_like(boxes[0][0]))
-    ]
-    whole = _hull(usable)
-    spans = whole[1] - whole[0]
-    shares = np.array(
-        [((high - low) / np.where(spans > 0, spans, 1)).max() for low, high in usable]
-    )
-    wanted = [whole]
-    # A box of no width, such as a point, is no reason to zoom in.
-    real = shares * spans.max() > 1e-11 * np.abs(whole).max(where=np.abs(whole) < 1e3, initial=1)
-    if real.any() and (least := shares[real].min()) < 1 / _CLOSE_UP:
-        near = [box for box, share in zip(usable, shares, strict=True) if share < 7 * least]
-        wanted.append(_hull(near))
-    before = [*previous, None, None]
-    return [_steady(_visible(box), old) for box, old in zip(wanted, before, strict=False)]
+    origin = np.zeros_like(boxes[0][0])
+    shown = [box for box in boxes if np.abs(box).max() < 1e150] or [(origin, origin)]
+    wanted = [_hull(shown)]
+    while len(wanted) < _MOST_FRAMES:
+        spans = wanted[-1][1] - wanted[-1][0]
+        shown = [box for box in shown if (_CLOSE_UP * (box[1] - box[0]) <= spans).all()]
+        if not shown or _flat(*_hull(shown)).all():  # a point is no reason to zoom in
+            break
+        wanted.append(_hull(shown))
+    pairs = zip_longest(wanted, previous[: len(wanted)])
+    return [_steady(_visible(box), old) for box, old in pairs]
+
+
+def _flat(low: Array, high: Array) -> Mask:
+    return high - low <= 1e-11 * np.maximum(np.abs(low), np.abs(high)) + 1e-13
 
 
 def _hull(boxes: Sequence[Ends]) -> Ends:
@@ -40,9 +41,7 @@ def _hull(boxes: Sequence[Ends]) -> Ends:
 def _visible(box: Ends) -> Ends:
     """An axis needs some length, even for an output that does not move."""
     low, high = box
-    size = np.maximum(np.abs(low), np.abs(high))
-    flat = high - low <= 1e-11 * size + 1e-100
-    extra = np.where(flat, np.maximum(0.05 * size, 0.05), 0)
+    extra = np.where(_flat(low, high), 0.05 * np.maximum(np.abs(low), 1), 0)
     return low - extra, high + extra
 
 
@@ -53,7 +52,7 @@ def _steady(box: Ends, old: Ends | None) -> Ends:
         inside = (old[0] < low - 0.02 * span) & (high + 0.02 * span < old[1])
         if inside.all() and (span > 0.25 * (old[1] - old[0])).all():
             return old
-    return low - 0.3 * span, high + 0.3 * span
+    return low - 0.22 * span, high + 0.22 * span
 
 
 def within(values: Array, frame: Ends) -> Array:

@@ -64,11 +64,10 @@ def _panels(boxes: Sequence[Ends], memory: Frames | None) -> tuple[go.Figure, Fr
     frames = framing.frames(boxes, memory or ())
     if memory is not None:
         memory[:] = frames
-    if len(frames) == 1:
-        return make_subplots(), frames
-    figure = make_subplots(cols=2, horizontal_spacing=0.09)
-    note = {"xref": "x2 domain", "yref": "y2 domain", "xanchor": "right", "showarrow": False}
-    figure.add_annotation(text="Close-up", x=1, y=1, **note)
+    figure = make_subplots(cols=len(frames), horizontal_spacing=0.08)
+    for panel, text in zip(range(2, len(frames) + 1), ("Close-up", "Closer"), strict=False):
+        place = {"xref": f"x{panel} domain", "yref": f"y{panel} domain", "xanchor": "right"}
+        figure.add_annotation(text=text, x=1, y=1, showarrow=False, **place)
     return figure, frames
 
 
@@ -218,7 +217,7 @@ def ranges(
     figure.update_yaxes(
         tickvals=rows, ticktext=names, range=[len(rows) - 0.5, -0.5], showgrid=False
     )
-    figure.update_yaxes(showticklabels=False, col=2)
+    figure.update_yaxes(showticklabels=False).update_yaxes(showticklabels=True, col=1)
     return finished(figure, 430, "Distance from the nominal output" if shift.any() else "Value")
 
 

@@ -1,0 +1,124 @@
+"""A real server and a real browser, for the tests and for the classroom benchmark."""
+
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import time
+import urllib.request
+from contextlib import contextmanager
+from pathlib import Path
+
+from playwright.sync_api import expect
+
+ROOT = Path(__file__).parents[2]
+CHROMIUM = (
+    os.environ.get("CHROMIUM") or shutil.which("chromium") or shutil.which("chromium-browser")
+)
+FLAGS = [
+    "--disable-gpu",
+    "--disable-quic",
+    "--no-first-run",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+]
+expect.set_options(timeout=45_000)
+
+
+@contextmanager
+def serving(command=(sys.executable, "-m", "streamlit", "run", "app.py"), folder=ROOT, env=None):
+    """Yields the address of a fresh server on loopback, and its process."""
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    options = ["--server.port", str(port), "--server.headless", "true"]
+    process = subprocess.Popen([*command, *options], cwd=folder, env=env, stdout=subprocess.DEVNULL)
+    address = f"http://localhost:{port}"
+    direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    try:
+        for _ in range(300):
+            try:
+                direct.open(f"{address}/_stcore/health", timeout=1).close()
+                break
+            except OSError:
+                assert process.poll() is None, "the server stopped"
+                time.sleep(0.2)
+        yield address, process
+    finally:
+        process.kill()
+        process.wait()
+
+
+class App:
+    """One visitor's tab."""
+
+    def __init__(self, page):
+        self.page = page
+        self.main, self.sidebar = page.get_by_test_id("stMain"), page.get_by_test_id("stSidebar")
+
+    def settle(self):
+        self.page.wait_for_timeout(400)
+        expect(self.page.get_by_test_id("stApp")).to_have_attribute(
+            "data-test-script-state", "notRunning"
+        )
+        expect(self.page.get_by_test_id("stException")).to_have_count(0)
+
+    def says(self, text):
+        expect(self.page.get_by_text(text).first).to_be_visible()
+        self.settle()
+
+    def chart(self, index=0):
+        chart = self.page.get_by_test_id("stPlotlyChart").nth(index).locator(".js-plotly-plot")
+        expect(chart.locator(".main-svg").first).to_be_visible()
+        return chart
+
+    def traces(self, index=0):
+        found = self.chart(index).evaluate("e => e.data.map(t => [t.name, t.x, t.y, t.type])")
+        return {name: {"x": x, "y": y, "type": kind} for name, x, y, kind in reversed(found)}
+
+    def until(self, holds):
+        for _ in range(150):
+            if holds():
+                return self.settle()
+            self.page.wait_for_timeout(200)
+        raise AssertionError("the page never got there")
+
+    def click(self, name):
+        self.main.get_by_text(name, exact=True).locator("visible=true").first.click()
+        self.settle()
+
+    def visit(self, title):
+        self.page.get_by_test_id("stTopNavLink").filter(has_text=title).click()
+        self.settle()
+
+    def choose(self, label, option):
+        self.page.get_by_role("combobox", name=label).first.click()
+        self.page.keyboard.press("Control+A")
+        self.page.keyboard.type(option)
+        self.page.get_by_role("option", name=option, exact=True).click()
+        self.settle()
+
+    def type(self, label, text):
+        field = self.page.get_by_label(label, exact=True).and_(self.page.locator("input"))
+        field.fill(text)
+        field.press("Enter")
+        self.settle()
+
+    def slide(self, label, steps):
+        slider = self.page.get_by_role("slider", name=label).first
+        for _ in range(abs(steps)):
+            slider.press("ArrowRight" if steps > 0 else "ArrowLeft")
+        self.settle()
+
+    def upload(self, label, *paths):
+        box = self.page.get_by_test_id("stFileUploader").filter(has_text=label)
+        box.locator("input[type=file]").set_input_files(paths)
+        self.page.wait_for_timeout(600)
+        self.settle()
+
+    def download(self, name):
+        with self.page.expect_download() as started:
+            self.main.get_by_role("button", name=name).click()
+        return Path(started.value.path())

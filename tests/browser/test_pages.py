@@ -1,0 +1,92 @@
+import pytest
+from playwright.sync_api import expect
+
+from tests.browser.driver import serving
+
+
+def test_a_deep_link_as_a_fresh_servers_first_request(visit):
+    with serving() as (address, _):
+        app = visit("layers?example=depth", at=address)
+        app.says("Over eight layers")
+        expect(app.page.get_by_test_id("stTopNavLink")).to_have_count(7)
+        expect(app.page.get_by_role("slider", name="Weight")).to_be_visible()
+
+
+def test_layers(visit):
+    app = visit("layers")
+    assert {"MM", "ESIP", "Monte Carlo"} <= set(app.traces())
+    app.says("partial network (1, 3)")
+    app.main.get_by_role("radio", name="2", exact=True).click()
+    app.says("partial network (1, 2)")
+    app.choose("Neuron", "7")
+    app.main.get_by_role("radio", name="ESIP").click()
+    app.says("has the largest share")
+    app.click("Proposition 1")
+    app.says("the error term is 0.349")
+    app.choose("Network", "Pendulum controller")  # it has no neuron 7 in its last layer
+    app.main.get_by_role("radio", name="3", exact=True).click()
+    app.main.get_by_role("radio", name="MM").click()
+    app.says("The neuron lies in")
+
+
+def test_activation_and_a_custom_formula_with_a_mistake(visit):
+    app = visit("activation")
+    app.says("Φ runs from -0.995 to 0.762")
+    app.slide("Pre-activation range", 10)
+    app.says("Φ runs from -0.964 to 0.762")
+    app.click("Write your own")
+    app.type("Function Φ(x)", "x * sigmoid(x)")
+    app.type("Derivative Φ′(x)", "sigmoid(x)")
+    app.says("Fails here")
+    assert "function" not in app.page.url
+    app.type("Derivative Φ′(x)", "sigmoid(x) * (1 + x * (1 − sigmoid(x)))")
+    app.click("Find argmin and argmax")
+    app.says("argmax 2.39935")
+    app.click("Use it in the network")
+    app.visit("Explore")
+    app.says("rest on a numerical check")
+    app.until(lambda: "activation=custom" in app.page.url and "ESIP" in app.traces())
+
+
+def test_experiments(visit):
+    app = visit("experiments")
+    assert {"MM", "MM, published", "ESIP expanded", "CROWN"} <= set(app.traces())
+    assert "published width" in app.download("Table (CSV)").read_text()
+    app.click("Equation size")
+    app.says("grow exponentially")
+    app.click("Your scenario")
+    app.says("is the tighter")
+    app.click("SiLU")
+    app.main.get_by_role("button", name="Run in full").first.click()
+    expect(app.page.locator(".legendtext", has_text="n = 40").first).to_be_visible()
+    app.main.get_by_role("button", name="Stop").click()
+    app.says("Stopped early")
+    assert "n = 40" in app.traces()
+
+
+def test_tolerance(visit):
+    app = visit("tolerance?example=pendulum")
+    app.says("Proved safe up to 1.29%, broken at 1.3%")
+    expect(app.chart()).to_be_in_viewport(ratio=0.95)
+    app.says("Safe: proved")
+    app.slide("Weight", 3)
+    app.says("Unsafe")
+    app.click("Where it matters")
+    app.says("Layer 2 alone takes the least")
+    app.says("First-order estimates")
+    app.click("Quantisation")
+    app.says("8 bits are proved safe")
+    app.says("not of the arithmetic")
+    app.choose("Requirement", "The winning class does not change")
+    app.says("needs two outputs or more")
+
+
+@pytest.mark.parametrize(
+    ("card", "words"), [(3, "All 2,000 samples"), (4, "SiLU dips"), (5, "Over eight layers")]
+)
+def test_gallery(visit, card, words):
+    app = visit("gallery")
+    app.main.get_by_role("button", name="Open").nth(card).click()
+    app.until(lambda: "gallery" not in app.page.url)
+    app.says(words)
+    assert ("Witnesses" in app.traces()) == (card == 3)

@@ -1,0 +1,27 @@
+import json
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+import reach
+from tests.browser.driver import serving
+from tests.pages.student import Student, stream
+
+
+def test_thirty_at_once_each_see_their_own_scenario():
+    def lesson(seed):
+        percent = (2, 3, 5)[seed % 3]
+        link = f"sizes=2,4,2&seed={seed // 2}"  # pairs start from the same link
+        with stream(address) as socket:
+            student = Student(socket, link)
+            student.run()
+            student.slide("Weight radius", f"{percent}%")
+        own = reach.open_link(f"?{link}&weight_rel={percent / 100}")
+        assert reach.open_link("?" + student.query) == own
+        (drawn,) = (trace for trace in json.loads(student.chart())["data"] if trace["name"] == "MM")
+        assert max(drawn["x"]) == pytest.approx(
+            reach.bound(own.family, own.box).upper[0], rel=1e-12
+        )
+
+    with serving() as (address, _), ThreadPoolExecutor(30) as pool:
+        list(pool.map(lesson, range(30)))

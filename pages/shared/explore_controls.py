@@ -47,6 +47,7 @@ def _methods(scenario: Scenario) -> list[str]:
         selection_mode="multi",
         format_func=label,
         key="shown",
+        wrap=True,
         persist_state="session",
         help="\n\n".join(about),
     )

@@ -50,9 +50,13 @@ def mm(scenario: Scenario, layer: int, neuron: int) -> None:
     parts = inside.mm_parts(steps, layer, neuron)
     low, high = parts.setter(0), parts.setter(1)
     widgets.chart(mm_parts_of(parts), "mm", "MM's partial networks")
-    st.markdown(
-        f"The neuron lies in {span(low.bounds[0], high.bounds[1])}. The lower end comes from "
-        f"{_how(low, layer, 0)}. The upper end comes from {_how(high, layer, 1)}."
+    lower, upper = _how(low, layer, 0), _how(high, layer, 1)
+    sources = f"The lower end comes from {lower}. The upper end comes from {upper}."
+    sources = f"Both ends come from {lower}." if lower == upper else sources
+    st.markdown(f"The neuron lies in {span(low.bounds[0], high.bounds[1])}. {sources}")
+    st.caption(
+        "Left: how many ends of each layer's box were set by the partial network from layer k to "
+        "layer l, or by the interval image. Right: each one's bound on this neuron."
     )
     _formulas(_PROPOSITION + _MM)
 

@@ -94,7 +94,12 @@ def formula(function: str, derivative: str, place: float | None = None) -> go.Fi
     figure = make_subplots(2, 1, shared_xaxes=True, vertical_spacing=0.05)
     figure.add_scatter(x=z, y=values, name="Your function", line=_CURVE, row=1, col=1)
     measured = {"name": "Its measured slope", "line": {"color": GREY, "dash": "dot", "width": 3}}
-    figure.add_scatter(x=z, y=np.gradient(values, z), **measured, row=2, col=1)
+    slope = np.gradient(values, z)
+    figure.add_scatter(x=z, y=slope, **measured, row=2, col=1)
+    if (known := np.append(slope, given)[np.isfinite([*slope, *given])]).size:
+        low, high = np.percentile(known, [1, 99])  # a jump's spike would flatten the rest
+        room = 0.25 * (high - low) or 1.0
+        figure.update_yaxes(range=[low - room, high + room], row=2)
     figure.add_scatter(x=z, y=given, name="Your derivative", line_color=GREEN, row=2, col=1)
     if place is not None:
         figure.add_vline(place, line={"color": RED, "width": 2})

@@ -9,7 +9,17 @@ import plotly.graph_objects as go
 from reach.analysis.comparison import label
 from reach.analysis.experiments import Record
 from reach.errors import ReachError, quoted
-from reach.plots.style import BLUE, GOLD, GREEN, ORANGE, finished, line, marker, positive
+from reach.plots.style import (
+    BLUE,
+    GOLD,
+    GREEN,
+    ORANGE,
+    finished,
+    line,
+    log_height,
+    marker,
+    positive,
+)
 
 _QUANTITIES = {"width": "Box width", "seconds": "Time (s)", "megabytes": "Memory (MB)"}
 
@@ -57,7 +67,7 @@ def experiment(records: Sequence[Record], quantity: str = "width") -> go.Figure:
                 x=x, y=theirs, name=f"{name}, published", mode="markers", marker=hollow
             )
     figure.update_xaxes(dtick=1)
-    finished(figure.update_yaxes(type="log"), 400, "Layers L", title)
+    finished(log_height(figure), 400, "Layers L", title)
     return figure.update_layout(legend_traceorder="normal")
 
 
@@ -69,5 +79,5 @@ def sweep(records: Sequence[Record]) -> go.Figure:
         looks = {"mode": "lines+markers", "line": line(method), "marker": marker(method, 6)}
         x, y = _column(group, "factor"), _column(group, "width")
         figure.add_scatter(x=x, y=y, name=label(method), **looks)
-    figure.update_xaxes(type="log", ticksuffix="×", dtick=1).update_yaxes(type="log")
+    log_height(figure).update_xaxes(type="log", ticksuffix="×", dtick=1)
     return finished(figure, 400, "All radii, as a multiple of the scenario's", "Box width")

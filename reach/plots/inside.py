@@ -14,7 +14,18 @@ from reach.analysis.sampling import sampled_boxes
 from reach.interval import Interval
 from reach.methods import bound
 from reach.network import Network, input_box
-from reach.plots.style import BLUE, GOLD, GREY, ORANGE, faded, finished, line, marker, positive
+from reach.plots.style import (
+    BLUE,
+    GOLD,
+    GREY,
+    ORANGE,
+    faded,
+    finished,
+    line,
+    log_height,
+    marker,
+    positive,
+)
 
 _SHARES = 10
 
@@ -45,7 +56,7 @@ def widths_of(boxes: Mapping[str, Sequence[Interval]], chosen: int | None = None
     if chosen is not None:
         figure.add_vrect(chosen - 0.12, chosen + 0.12, fillcolor=faded(GOLD, 0.18), line_width=0)
     figure.update_xaxes(dtick=-(-depth // 16), range=[0.7, depth + 0.3])
-    return finished(figure.update_yaxes(type="log"), 250, "Layer", "Box width")
+    return finished(log_height(figure), 250, "Layer", "Box width")
 
 
 def mm_parts(network: Network, inputs: Interval | ArrayLike, layer: int, neuron: int) -> go.Figure:
@@ -55,7 +66,7 @@ def mm_parts(network: Network, inputs: Interval | ArrayLike, layer: int, neuron:
 
 def mm_parts_of(parts: MMParts) -> go.Figure:
     layer, depth = len(parts.candidates) - 1, len(parts.wins)
-    titles = "Ends set by each partial network (k, l)", "This neuron's candidates"
+    titles = "Ends set by (k, l)", "This neuron"
     figure = make_subplots(
         1, 2, column_widths=[0.42, 0.58], horizontal_spacing=0.13, subplot_titles=titles
     )
@@ -65,8 +76,7 @@ def mm_parts_of(parts: MMParts) -> go.Figure:
         y=[f"l = {number}" for number in range(1, depth + 1)],
         text=[["" if np.isnan(count) else f"{count:.0f}" for count in row] for row in parts.wins],
         texttemplate="%{text}" if depth <= 12 else None,
-        textfont_color=GREY if depth > 12 else None,
-        colorscale=[[0, faded(GREY, 0.15)], [1, faded(BLUE, 0.8)]],
+        colorscale=[[0, "#dfe4ea"], [1, BLUE]],
         zmin=0,
         showscale=False,
         hoverongaps=False,
@@ -105,7 +115,7 @@ def mm_parts_of(parts: MMParts) -> go.Figure:
 def _with_titles(figure: go.Figure) -> go.Figure:
     finished(figure.update_yaxes(autorange="reversed", showgrid=False), 300)
     figure.update_annotations(font_size=14)
-    return figure.update_layout(barmode="overlay", legend={"y": -0.14, "yanchor": "top"})
+    return figure.update_layout(barmode="overlay", legend={"y": -0.2, "yanchor": "top"})
 
 
 def _view(spans: Sequence[tuple[float, float]], low: float, high: float) -> tuple[float, float]:
@@ -152,7 +162,7 @@ def esip_parts(
 
 
 def esip_parts_of(parts: ESIPParts) -> go.Figure:
-    titles = "This neuron's pre-activation", "Earlier neurons' shares of the error"
+    titles = "Pre-activation", "Shares of the error"
     figure = make_subplots(1, 2, horizontal_spacing=0.2, subplot_titles=titles)
     view = _view([parts.pre_activation, parts.symbolic], *parts.pre_activation)
     _add_spans(figure, "Symbolic part", ORANGE, [("z", *parts.symbolic)], view, column=1)

@@ -86,3 +86,10 @@ def finished(
     if y:
         figure.update_layout(yaxis_title_text=y)
     return figure
+
+
+def log_height(figure: go.Figure) -> go.Figure:
+    """A log y axis. Over a few decades, Plotly would crowd it with small digits."""
+    values = [y for trace in figure.data for y in trace.y if y] or [1.0]
+    decades = np.log10(max(values)) - np.log10(min(values))
+    return figure.update_yaxes(type="log", dtick=1 if 1 < decades < 7 else None)

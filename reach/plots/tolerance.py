@@ -1,6 +1,5 @@
 """How much tolerance a network takes, and where."""
 
-import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -12,7 +11,7 @@ from reach.analysis.threshold import Bracket
 from reach.display import down, up
 from reach.network import Network, per_layer
 from reach.plots.parameters import heat_maps
-from reach.plots.style import GREEN, GREY, RED, faded, finished, line, marker, positive
+from reach.plots.style import GREEN, GREY, RED, faded, finished, line, marker
 from reach.rounding import Array
 from reach.spec import Spec
 
@@ -60,39 +59,36 @@ def margins_of(
 
 
 def layer_brackets(brackets: Mapping[int, Bracket], percent: bool = True) -> go.Figure:
-    """The result of `reach.layer_brackets`, on a log axis."""
+    """The result of `reach.layer_brackets`."""
     scale, unit = _axis(percent)
     names = [f"Layer {number}" for number in brackets]
+    proved = scale * np.array([bracket.certified for bracket in brackets.values()])
+    broken = scale * np.array([bracket.broken for bracket in brackets.values()])
+    found = np.isfinite(broken)
+    end = 1.25 * (broken[found].max(initial=0) or proved.max(initial=0) or 1.0)
     figure = go.Figure()
-    ends: Sequence[tuple[str, list[float], dict[str, object], str]] = (
-        (
-            "Proved safe up to",
-            [x.certified for x in brackets.values()],
-            {"color": GREEN, "symbol": "triangle-right"},
-            "middle left",
-        ),
-        (
-            "Broken at",
-            [x.broken for x in brackets.values()],
-            {"color": RED, "symbol": "x"},
-            "middle right",
-        ),
+    figure.add_bar(
+        x=np.minimum(proved, end),
+        y=names,
+        orientation="h",
+        name="Proved safe",
+        marker_color=faded(GREEN, 0.55),
+        text=[f"{down(value, 3)}{unit}" for value in proved],
+        textposition="inside",
+        insidetextanchor="start",
+        hoverinfo="name+text",
     )
-    for (name, values, looks, side), rounded in zip(ends, (down, up), strict=True):
-        figure.add_scatter(
-            x=positive(scale * np.array(values)),
-            y=names,
-            name=name,
-            mode="markers+text",
-            marker=looks | {"size": 12},
-            text=[f"  {rounded(scale * value, 3)}{unit}  " for value in values],
-            textposition=side,
-        )
-    shown = [scale * x for _, values, *_ in ends for x in values if 0 < x < math.inf] or [1.0]
-    view = [math.log10(min(shown)) - 0.4, math.log10(max(shown)) + 0.4]
-    figure.update_xaxes(type="log", ticksuffix=unit, range=view)
-    figure.update_yaxes(range=[len(names) - 0.5, -0.5])
-    return finished(figure, 130 + 40 * len(names), "Tolerance on that layer alone")
+    figure.add_scatter(
+        x=broken[found],
+        y=np.array(names)[found],
+        name="Broken",
+        mode="markers+text",
+        marker={"color": RED, "symbol": "x", "size": 11},
+        text=[f" {up(value, 3)}{unit}" for value in broken[found]],
+        textposition="middle right",
+    )
+    figure.update_xaxes(ticksuffix=unit, range=[0, end]).update_yaxes(autorange="reversed")
+    return finished(figure, 110 + 34 * len(names), "Tolerance on that layer alone")
 
 
 def sensitivity(network: Network, spec: Spec, shape: Shape) -> go.Figure:

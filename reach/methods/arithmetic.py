@@ -21,11 +21,12 @@ def product(left: Ends, right: Ends) -> Ends:
     upper = (high_plus @ b_high_plus + low_minus @ b_low_minus) * (1 + slack) + TINY
     upper -= (low_plus @ b_high_minus + high_minus @ b_low_plus) * (1 - slack)
     # Where both factors straddle zero, those sums hold two candidates for one end, not one.
-    straddles = np.minimum(high_plus, low_minus) > 0
+    straddles = np.minimum(high_plus, low_minus) > _NEGLIGIBLE
     if straddles.any():
         both = np.minimum(b_high_plus, b_low_minus) > _NEGLIGIBLE
         if (columns := np.flatnonzero(both.any(0))).size:
-            straddles &= both.any(1)
+            # The correction divides one end by the other, which must not overflow.
+            straddles &= both.any(1) & (max(high_plus.max(), low_minus.max()) < 1 / _NEGLIGIBLE)
             spare = _lesser_products(
                 high_plus * straddles,
                 low_minus * straddles,

@@ -75,8 +75,13 @@ def propagate(network: Network, equation: Equation) -> Iterator[ESIPStep]:
             below, above = np.where(lost, image[0], below), np.where(lost, image[1], above)
             slope = np.where(lost, 0.0, slope)
             equation.through_line(slope, below)
-            errors = [sloped(slope, block) for block in errors]
+            errors = _errors_through_line(slope, errors)
             gap = (above - below) * (1 + 2 * EPS)
+
+
+def _errors_through_line(slope: Array, errors: list[Ends]) -> list[Ends]:
+    """The step that the printed Algorithm 2 lacks: a neuron's slope scales its errors too."""
+    return [sloped(slope, block) for block in errors]
 
 
 def sloped(slope: Array, matrix: Ends) -> Ends:

@@ -51,7 +51,9 @@ class Affine:
             abs_slope = np.where(low >= 0, 1.0, -1.0)
             if (straddles := (low < 0) & (high > 0)).any():
                 abs_slope = np.where(straddles, (high + low) / (high - low), abs_slope)
-                spread += np.where(straddles, high * (1 - abs_slope), 0.0) @ radius.T
+                # Above both ends, so that the line holds even if the slope has overflowed.
+                at_zero = np.maximum(high * (1 - abs_slope), -low * (1 + abs_slope)) + TINY
+                spread += np.where(straddles, at_zero, 0.0) @ radius.T
         centre, bias = layer.weights.centre, layer.bias.centre
         return Affine(centre, radius, bias, abs_slope, spread, inputs, size, terms)
 

@@ -106,12 +106,12 @@ def _parameter_error(stage: _Stage) -> Array:
     error = short @ (2 * stage.layer.bias.radius)
     if not (input_short.any() and stage.layer._uncertain_weights):
         return error + short @ (widths @ input_long)
-    ratio = input_short / (input_long + TINY)
+    ratio = input_short / np.where(input_long > 0, input_long, 1)
     order = np.argsort(ratio)
     none = np.zeros((len(widths), 1))
     before = np.hstack([none, np.cumsum((widths * input_long)[:, order], axis=1)])
     after = np.hstack([np.cumsum((widths * input_short)[:, order[::-1]], axis=1)[:, ::-1], none])
-    cut = np.searchsorted(ratio[order], short / (long + TINY))
+    cut = np.searchsorted(ratio[order], short / np.where(long > 0, long, 1))
     neuron = np.arange(len(widths))
     return error + (short * before[neuron, cut] + long * after[neuron, cut]).sum(1)
 

@@ -26,6 +26,7 @@ def sample(
     """Outputs of shape (count, outputs), each row from its own drawn network and input.
 
     Every number is uniform in its interval or, with `corners`, at one of its two ends.
+    Rows are plain float64 runs: where one overflows, it holds ±inf or NaN.
     """
     box = input_box(network, inputs)
     limits.whole_number(count, "The number of samples", 1, limits.SAMPLES)

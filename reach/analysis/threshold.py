@@ -9,10 +9,11 @@ from reach.analysis.verification import Search, Verdict, Verification, decide
 from reach.analysis.witness import Witness
 from reach.display import down, html_table, up
 from reach.errors import ReachError
+from reach.interval import ends
 from reach.methods.ascent import Points
 from reach.methods.result import Clock, Progress
 from reach.network import Network, parameter_count, per_layer
-from reach.rounding import quietly
+from reach.rounding import magnitude, quietly
 from reach.spec import Spec, cases_for
 from reach.tolerance import Tolerance
 
@@ -20,6 +21,8 @@ _PRECISION = 1.005
 """The search ends once `broken` is within this factor of `certified`."""
 _SMALLEST, _LARGEST = 1e-12, 1e6
 """The range searched, as the largest entry of the scaled tolerance."""
+_HUGE = 1e300
+"""No multiple and no radius goes past this, so that neither overflows."""
 
 
 @dataclass(frozen=True)
@@ -85,7 +88,9 @@ def max_tolerance(
         )
     clock = Clock(limits.check_seconds(seconds), progress)
     search = _Bisection(scaled_family(network, shape), spec, clock)
-    search.run(_SMALLEST / unit, _LARGEST / unit, start=0.01 / unit)
+    size = max(magnitude(*ends(x)).max() for y in network.layers for x in (y.weights, y.bias))
+    largest = min(min(_LARGEST, _HUGE / max(float(size), 1.0)) / unit, _HUGE)
+    search.run(_SMALLEST / unit, largest, start=min(0.01 / unit, largest))
     return search.bracket()
 
 
@@ -109,7 +114,7 @@ class _Bisection:
     def run(self, smallest: float, largest: float, start: float) -> None:
         clock = self._clock
         self._prove(0.0, 0.6 * clock.left)
-        if self._nominal == "unsafe":
+        if self._nominal == "unsafe" or clock.is_up():
             return
         multiple, hunting = start, clock.after(0.3 * clock.left)
         while not self._breaks(multiple, restarts=32) and multiple < largest and not hunting():

@@ -67,7 +67,11 @@ class Search:
         self._replayed = np.full(len(strict), np.inf)
 
     def tree(self, clock: Clock[Any]) -> Tree:
-        known = [step.pre_activation for step in crown.steps(self.network, self.case.inputs)]
+        known = [step.pre_activation for step in ibp.steps(self.network, self.case.inputs)]
+        for i, step in enumerate(
+            clock.while_time_lasts(crown.steps(self.network, self.case.inputs))
+        ):
+            known[i] = step.pre_activation
         return Tree(self.found, known, self.targets, clock)
 
     def counterexample(self) -> Witness | None:

@@ -79,7 +79,8 @@ def descend(
     for step in range(steps + 1):
         trace: list[tuple[Array, Array]] = []
         values, forms = goals.at(which, run(network, points, trace))
-        better = (values < least) & np.isfinite(values)
+        # On a flat stretch the later point wins: it is further from the edge, so a replay holds.
+        better = (values <= least) & np.isfinite(values)
         least[better] = values[better]
         best.inputs[better], best.pushes[better] = points.inputs[better], points.pushes[better]
         if step == steps or stop():

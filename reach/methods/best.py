@@ -1,122 +1,161 @@
 """The tightest box that a time budget allows.
 
 Needs: lines around the activation. Returns: a box for each layer, and whether the last is the
-true box, to within 0.01% of each output's range.
+true box, to within 0.01% of each output's range or the rounding error.
 Idea: start from the intersection of the fast methods. Give each bound its own lines and improve
 them by gradient steps, then branch on inputs and pre-activations until each face meets an output
 that a search has attained.
-Guarantee: sound at every moment, and never wider than a fast method.
+Guarantee: sound at every moment, and never wider than a fast method, provided that those end
+within the budget or within a second.
 Source: Xu et al., "Fast and Complete" (2021), and Wang et al., "Beta-CROWN" (2021).
 """
 
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 
+from reach.activations import Activation
 from reach.interval import Interval
 from reach.methods import crown, esip, ibp, mm
 from reach.methods.arithmetic import meet
 from reach.methods.ascent import Incumbents
 from reach.methods.branching import Tree
 from reach.methods.goals import Goals
-from reach.methods.result import Boxes, Clock, Refinement, Step
+from reach.methods.result import Boxes, Clock, Refinement
 from reach.network import Network, altered, nominal
-from reach.rounding import TINY, Array, Ends
+from reach.rounding import TINY, Array, Mask
 
 _PRECISION = 1e-4
-_GRACE = 1.0  # seconds that MM and ESIP may take, however small the budget
+_SLACKS = 0.99 * _PRECISION * np.append(0.25 ** np.arange(16), 0)[:, None]
+"""The shares of a pre-activation's range that are tried as the distance to a target."""
+_GRACE = 1.0  # seconds that the fast methods may take, however small the budget
 
 
 def refine(network: Network, inputs: Interval, clock: Clock[Refinement]) -> Refinement:
-    for state in refinements(network, inputs, faces(network, inputs), clock):
-        clock.report(state)
-    return state()
+    faces = Faces(network, inputs, clock)
+    faces.branch(clock.is_up)
+    return faces.state()
 
 
-def faces(network: Network, inputs: Interval) -> Incumbents:
-    """A search for the ends of the last pre-activation. Each output's range is an interval, so
-    the activation's image of those ends is the true box."""
-    linear = Network([*network.layers[:-1], altered(network.layers[-1], activation="identity")])
-    return Incumbents(linear, inputs, Goals.faces(network.sizes[-1]), seed=0)
+class Faces:
+    """The ends of the last pre-activation, each between a proved bound and an attained value.
+
+    Its range is an interval, so the activation's image of those ends is the true box. Arrays
+    hold the lower ends, then the upper ends negated.
+    """
+
+    def __init__(self, network: Network, inputs: Interval, clock: Clock[Refinement]) -> None:
+        self._network, self._clock = network, clock
+        *hidden, last = network.layers
+        linear = Network([*hidden, altered(last, activation="identity")])
+        self.found = found = Incumbents(linear, inputs, Goals.faces(network.sizes[-1]), seed=0)
+        self._steps = _fast(network, inputs, clock)
+        lower, upper = self._steps[-1].pre_activation
+        self._proved = np.append(lower, -upper)
+        self._claimed = np.full(found.goals.count, -np.inf)
+        self._rounding = np.zeros(found.goals.count)
+        self._tree: Tree | None = None
+        self._next_search = 0.0
+        if clock.is_up():
+            return
+        found.offer(np.arange(found.goals.count), found.points)
+        found.search(24, 30, clock.after(0.12 * clock.seconds))
+        found.polish(20, clock.after(0.03 * clock.seconds))
+        self._rounding = _rounding(found, clock)
+        self._tree = Tree(found, [x.pre_activation for x in self._steps], self._targets(), clock)
+        self._steps = [self._narrowed(i, *box) for i, box in enumerate(self._tree.boxes)]
+
+    def branch(self, stop: Callable[[], bool]) -> None:
+        clock, found, tree = self._clock, self.found, self._tree
+        while tree is not None and tree.can_go_on and not stop():
+            clock.report(self.state)
+            tree.targets = np.minimum(tree.targets, self._targets())
+            before = found.values.copy()
+            tree.step()
+            if (found.values < before).any() and (began := clock.elapsed) > self._next_search:
+                found.polish(15, clock.is_up)
+                self._next_search = clock.elapsed + 10 * (clock.elapsed - began)
+
+    def proved(self) -> Array:
+        """The bounds from the fast methods and from branching."""
+        if self._tree is not None:
+            self._proved = np.maximum(self._proved, self._tree.bounds())
+        return self._proved
+
+    def claim(self, face: int, bound: float) -> None:
+        """Take a solver's bound, for as long as no attained value shows that it has failed."""
+        self._claimed[face] = max(self._claimed[face], bound)
+
+    def settled(self) -> Mask:
+        """Which faces have met the attained values."""
+        return self._near(self._with_claims(self.proved()) + 2 * self._rounding)
+
+    def state(self) -> Refinement:
+        converged = bool(self.settled().all())
+        lower, negated = np.split(self._with_claims(self._proved), 2)
+        return Refinement([*self._steps[:-1], self._narrowed(-1, lower, -negated)], converged)
+
+    def _with_claims(self, bounds: Array) -> Array:
+        believed = self._claimed <= self.found.values
+        return np.where(believed, np.maximum(bounds, self._claimed), bounds)
+
+    def _narrowed(self, index: int, lower: Array, upper: Array) -> Boxes:
+        step, activation = self._steps[index], self._network.layers[index].activation
+        pre_activation = meet(step.pre_activation, (lower, upper))
+        return Boxes(pre_activation, meet(step.box, activation.image(*pre_activation)))
+
+    def _near(self, bounds: Array) -> Mask:
+        return _near(self._network.layers[-1].activation, self.found.values, bounds)
+
+    def _targets(self) -> Array:
+        """For each face, a bound that would be close enough; -inf if there is nothing to gain."""
+        attained = self.found.values
+        tried = attained - _SLACKS * _ranges(attained)
+        targets = np.where(self._near(tried), tried, attained).min(0) - self._rounding
+        done = self._near(self._with_claims(self._proved))
+        return np.where(done | ~np.isfinite(targets), -np.inf, targets)
 
 
-def refinements(
-    network: Network, inputs: Interval, found: Incumbents, clock: Clock[Any]
-) -> Iterator[Callable[[], Refinement]]:
-    """After each piece of work, yields a function that gives the state."""
-    start = _fast(network, inputs, clock)
-    yield lambda: Refinement(start, converged=False)
-    if clock.is_up():
-        return
-    found.search(24, 30, clock.after(0.12 * clock.seconds))
-    found.polish(20, clock.after(0.03 * clock.seconds))
-    point = Interval(inputs.centre, inputs.centre)
-    rounding = _rounding(found.network, point)
-
-    def targets() -> Array:
-        return _targets(network, found.values, start[-1].pre_activation, rounding)
-
-    tree = Tree(found, [step.pre_activation for step in start], targets(), clock)
-
-    def state() -> Refinement:
-        lower, negated = np.split(tree.bounds(), 2)
-        boxes = [*tree.boxes[:-1], meet(tree.boxes[-1], (lower, -negated))]
-        met = np.isposinf(tree.open_bounds()).all() and np.isfinite(found.values).all()
-        return Refinement(narrowed(network, start, boxes), converged=bool(met))
-
-    yield state
-    next_search = 0.0
-    while tree.can_go_on:
-        before = found.values.copy()
-        tree.step()
-        if (found.values < before).any() and clock.elapsed > next_search:
-            began = clock.elapsed
-            found.polish(15, clock.is_up)
-            next_search = clock.elapsed + 10 * (clock.elapsed - began)
-        tree.targets = np.minimum(tree.targets, targets())
-        yield state
+def _ranges(attained: Array) -> Array:
+    """For each face, the distance to the opposite one."""
+    return np.abs(attained + np.roll(attained, attained.size // 2))
 
 
-def narrowed(network: Network, steps: Sequence[Step], boxes: Sequence[Ends]) -> list[Boxes]:
-    """`steps`, intersected with other boxes for the pre-activations."""
-    result = []
-    for layer, step, box in zip(network.layers, steps, boxes, strict=True):
-        pre_activation = meet(step.pre_activation, box)
-        result.append(
-            Boxes(pre_activation, meet(step.box, layer.activation.image(*pre_activation)))
-        )
-    return result
+def _near(activation: Activation, attained: Array, bounds: Array) -> Mask:
+    """Whether each bound (in each row of them) is close to the attained value after activation.
+
+    A face can be far off before it and yet right after it, as with a dead ReLU, or the reverse.
+    """
+    lower, upper = np.sort([attained[: attained.size // 2], -attained[attained.size // 2 :]], 0)
+    low, high = activation.image(lower, upper)
+    enough = _PRECISION * (high - low)
+    below, negated = np.split(bounds, 2, axis=-1)
+    ranges = (np.minimum(below, lower), upper), (lower, np.maximum(-negated, upper))
+    images = [activation.image(*np.broadcast_arrays(*ends)) for ends in ranges]
+    near = [(low - a <= enough) & (b - high <= enough) & (enough < np.inf) for a, b in images]
+    return np.concatenate(near, axis=-1) & np.isfinite(_ranges(attained))
 
 
-def _fast(network: Network, inputs: Interval, clock: Clock[Any]) -> list[Boxes]:
-    boxes = list(crown.steps(network, inputs))
-    for method in (ibp, esip, mm):
-        for i, step in enumerate(method.steps(network, inputs)):
+def _fast(network: Network, inputs: Interval, clock: Clock[Refinement]) -> list[Boxes]:
+    boxes = list(ibp.steps(network, inputs))
+    clock.report(lambda: Refinement(tuple(boxes), converged=False))
+    for method in (crown, esip, mm):
+        for i, step in enumerate(clock.while_time_lasts(method.steps(network, inputs), _GRACE)):
             pre_activation = meet(boxes[i].pre_activation, step.pre_activation)
             if network.layers[i].activation.name == "identity":
                 pre_activation = meet(pre_activation, step.box)
             boxes[i] = Boxes(pre_activation, meet(boxes[i].box, step.box))
-            if clock.elapsed > max(_GRACE, clock.seconds):
-                return boxes
     return boxes
 
 
-def _rounding(network: Network, point: Interval) -> Array:
-    """How wide rounding alone makes a bound. No amount of branching gets closer than that."""
-    *_, last = crown.steps(nominal(network), point)
-    return 10 * (last.box[1] - last.box[0]) + TINY
-
-
-def _targets(network: Network, attained: Array, outer: Ends, rounding: Array) -> Array:
-    """For each face, the bound that would be close enough; -inf if it is so already."""
-    lower, negated = np.split(attained, 2)
-    upper = -negated
-    image = network.layers[-1].activation.image
-    low, high = image(lower, upper)
-    enough = _PRECISION * (high - low)
-    sides = image(outer[0], upper), image(lower, outer[1])
-    # A face can be far off before the activation and yet right after it, as with a dead ReLU.
-    done = np.concatenate([(low - a <= enough) & (b - high <= enough) for a, b in sides])
-    slack = np.tile(_PRECISION * (upper - lower) + rounding, 2)
-    return np.where(done | ~np.isfinite(attained - slack), -np.inf, attained - slack)
+def _rounding(found: Incumbents, clock: Clock[Refinement]) -> Array:
+    """How wide rounding alone makes each face. No amount of branching gets closer than that."""
+    network, centre = nominal(found.network), found.inputs.centre
+    for method in (ibp, crown):  # the first overstates it, which seldom matters
+        steps = list(clock.while_time_lasts(method.steps(network, Interval(centre, centre))))
+        if len(steps) < len(network.layers):
+            return np.zeros(found.goals.count)
+        widths = np.tile(10 * (steps[-1].box[1] - steps[-1].box[0]) + TINY, 2)
+        if (widths <= 1e-3 * _PRECISION * _ranges(found.values)).all():
+            break
+    return np.where(np.isfinite(widths), widths, 0.0)

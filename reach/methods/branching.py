@@ -18,7 +18,7 @@ from reach.methods.ascent import Incumbents, Points
 from reach.methods.cells import Cell, Tasks
 from reach.methods.linear import Rows, Stage
 from reach.methods.result import Clock
-from reach.methods.tuning import Settings, tuned_goals
+from reach.methods.tuning import Settings, Tuned, tuned_goals
 from reach.rounding import Array, Ends
 
 _ROUND = 0.15  # seconds for one batch: long enough to spread NumPy's overhead
@@ -32,6 +32,7 @@ class _Steps(NamedTuple):
     guesses: int
 
 
+_GLANCE_STEPS = 2
 _ROOT_STEPS = _Steps(boxes=20, goals=40, guesses=10)
 _CELL_STEPS = _Steps(boxes=1, goals=10, guesses=0)
 
@@ -49,24 +50,28 @@ class Tree:
         self._heap: list[tuple[float, int, Cell]] = []
         self._order = itertools.count()
         self._bytes, self._batch = 0, 2
-        count, forms = self._goals.constants.shape
-        self._unsplittable = np.full(count, np.inf)
+        self._given_up = np.full(self._goals.count, np.inf)
+        """Each goal's least bound in the cells that are open but will not be split."""
 
         inputs = incumbents.inputs
         lower, upper = (np.concatenate(side)[self._live] for side in zip(*known, strict=True))
-        stages = self._tightened(
-            np.append(inputs.lower, lower)[None], np.append(inputs.upper, upper)[None], _ROOT_STEPS
-        )
+        root = np.append(inputs.lower, lower)[None], np.append(inputs.upper, upper)[None]
         self.boxes = [(low.copy(), high.copy()) for low, high in known]
         """`known`, as tightened before any split."""
+
+        # Tightening every neuron is dear, and the boxes that are known often settle the goals.
+        stages = cells.tightened(self._network, *root, steps=0, stop=lambda: True)
+        tasks = self._root_tasks(stages, np.full(self._goals.count, -np.inf))
+        self._root_bounds = self._bound(stages, tasks, _GLANCE_STEPS)[0]
+        if (self._root_bounds > targets).all():
+            return
+        if clock.is_up():
+            self._given_up = self._root_bounds
+            return
+        stages = self._tightened(*root, _ROOT_STEPS)
         for (low, high), keep, stage in zip(self.boxes, live, stages, strict=True):
             (low[keep],), (high[keep],) = stage.pre_activation
-        positions = np.tile(np.hstack([stage.start for stage in stages]), (count, 1))
-        mix = np.full((count, forms), 1 / forms)
-        settings = Settings(
-            positions, np.zeros_like(positions), np.zeros_like(positions, bool), mix
-        )
-        tasks = Tasks(np.zeros(count, np.intp), np.arange(count), np.full(count, -np.inf), settings)
+        tasks = self._root_tasks(stages, self._root_bounds)
         self._root_bounds = self._examine(stages, tasks, _ROOT_STEPS)
 
     @property
@@ -75,7 +80,7 @@ class Tree:
 
     def open_bounds(self) -> Array:
         """Each goal's least bound over the cells still open for it; inf if there is none."""
-        least = self._unsplittable.copy()
+        least = self._given_up.copy()
         if self._heap:
             tasks = [cell.tasks for _, _, cell in self._heap]
             which = np.concatenate([task.which for task in tasks])
@@ -104,27 +109,50 @@ class Tree:
             fitting = min(_ROUND, 0.7 * self._clock.left) / each
             self._batch = int(np.clip(fitting, 4, min(2 * self._batch, 256)))
 
+    def _root_tasks(self, stages: Sequence[Stage], bounds: Array) -> Tasks:
+        count, forms = self._goals.constants.shape
+        positions = np.tile(np.hstack([stage.start for stage in stages]), (count, 1))
+        mix = np.full((count, forms), 1 / forms)
+        settings = Settings(
+            positions, np.zeros_like(positions), np.zeros_like(positions, bool), mix
+        )
+        return Tasks(np.zeros(count, np.intp), np.arange(count), bounds, settings)
+
     def _tightened(self, lower: Array, upper: Array, steps: _Steps) -> list[Stage]:
         reserve = max(self._clock.left / 3, 0)  # for the goals
-        return cells.tightened(
-            self._network, lower, upper, steps.boxes, lambda: self._clock.left < reserve
-        )
 
-    def _examine(self, stages: Sequence[Stage], tasks: Tasks, steps: _Steps) -> Array:
-        """Bound the tasks, and queue those that stay open. Gives all their bounds."""
+        def stop() -> bool:
+            self._clock.report_again()
+            return self._clock.left < reserve
+
+        return cells.tightened(self._network, lower, upper, steps.boxes, stop)
+
+    def _bound(
+        self, stages: Sequence[Stage], tasks: Tasks, steps: int
+    ) -> tuple[Array, tuple[Tasks, Rows, Tuned] | None]:
+        """Every task's bound, and the tuning of those that the output's box did not close."""
         low, high = stages[-1].box
         by_box = self._goals.over(tasks.which, (low[tasks.owner], high[tasks.owner]))
         empty = np.any([stage.empty for stage in stages], axis=0)[tasks.owner]
         tasks.bounds = bounds = np.where(empty, np.inf, np.maximum(tasks.bounds, by_box))
         if not (alive := np.flatnonzero(bounds <= self.targets[tasks.which])).size:
-            return bounds
+            return bounds, None
         tasks = tasks[alive]
         rows, targets = Rows(stages, tasks.owner), self.targets[tasks.which]
         result = tuned_goals(
-            rows, self._goals, tasks.which, tasks.settings, targets, steps.goals, self._clock.is_up
+            rows, self._goals, tasks.which, tasks.settings, targets, steps, self._clock.is_up
         )
         tasks.bounds = bounds[alive] = np.maximum(tasks.bounds, result.bounds)
         tasks.settings = result.settings
+        return bounds, (tasks, rows, result)
+
+    def _examine(self, stages: Sequence[Stage], tasks: Tasks, steps: _Steps) -> Array:
+        """Bound the tasks, and queue those that stay open. Gives all their bounds."""
+        bounds, tuning = self._bound(stages, tasks, steps.goals)
+        if tuning is None:
+            return bounds
+        tasks, rows, result = tuning
+        targets = self.targets[tasks.which]
         if not (left := np.flatnonzero(tasks.bounds <= targets)).size:
             return bounds
 
@@ -132,7 +160,7 @@ class Tree:
         low, high = (end[tasks.owner] for end in stages[0].affine.inputs)
         pushes = np.zeros((len(targets), self._live.size))
         pushes[:, self._live] = -np.sign(np.hstack([c.on_pre_activation for c in result.crossings]))
-        guesses = Points(np.clip(result.points[0], low, high), pushes)
+        guesses = Points(np.fmin(np.fmax(result.points[0], low), high), np.nan_to_num(pushes))
         self._incumbents.offer(tasks.which[left], guesses[left], steps.guesses)
 
         low, high = cells.clipped(low, high, result, targets)
@@ -143,7 +171,7 @@ class Tree:
 
     def _queue(self, cell: Cell) -> None:
         if cell.split is None:
-            np.minimum.at(self._unsplittable, cell.tasks.which, cell.tasks.bounds)
+            np.minimum.at(self._given_up, cell.tasks.which, cell.tasks.bounds)
             return
         self._bytes += cell.bytes
         priority = (cell.tasks.bounds - self.targets[cell.tasks.which]).min()

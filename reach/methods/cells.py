@@ -65,9 +65,11 @@ def halves(cells: Sequence[Cell]) -> tuple[Array, Array, Tasks]:
 def tightened(
     network: Network, lower: Array, upper: Array, steps: int, stop: Callable[[], bool]
 ) -> list[Stage]:
-    """Bound again, in each cell, the neurons whose relaxation loses anything."""
+    """Until `stop`, bound again in each cell the neurons whose relaxation loses anything."""
 
     def bent(index: int, box: Ends) -> Mask:
+        if stop():
+            return np.zeros(box[0].shape, bool)
         activation = network.layers[index].activation
         least, most = activation.slopes(np.nextafter(*box), np.nextafter(*box[::-1]))
         if index + 1 == len(network.layers) or not network.layers[index + 1]._uncertain_weights:

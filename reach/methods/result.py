@@ -1,7 +1,7 @@
 """What a method returns, and how it reports on the way."""
 
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Generic, Protocol, TypeVar
 
@@ -91,6 +91,7 @@ class Clock(Generic[_T]):
         self.seconds, self._progress = seconds, progress
         self._start = time.perf_counter()
         self._next_report = 0.0
+        self._reported: _T | None = None
 
     @property
     def elapsed(self) -> float:
@@ -108,7 +109,24 @@ class Clock(Generic[_T]):
         end = min(self.elapsed + seconds, self.seconds)
         return lambda: self.elapsed >= end
 
+    def while_time_lasts(self, steps: Iterable[Step], grace: float = 0.0) -> Iterator[Step]:
+        """A method's steps, until the next is unlikely to end within the budget or `grace`."""
+        end, began = max(self.seconds, grace), self.elapsed
+        if began < end:
+            for step in steps:
+                yield step
+                if self.elapsed + 1.5 * (self.elapsed - began) > end:
+                    return
+                began = self.elapsed
+                self.report_again()
+
     def report(self, result: Callable[[], _T]) -> None:
         if self._progress is not None and self.elapsed >= self._next_report:
-            self._progress(min(1.0, self.elapsed / self.seconds), result())
+            self._reported = result()
+            self._progress(min(1.0, self.elapsed / self.seconds), self._reported)
             self._next_report = self.elapsed + 0.2
+
+    def report_again(self) -> None:
+        """Repeat the last result, from the middle of work that has no sound one of its own yet."""
+        if (last := self._reported) is not None:
+            self.report(lambda: last)

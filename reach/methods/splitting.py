@@ -10,6 +10,7 @@ from reach.rounding import TINY, Array
 
 _TRACKED_INPUTS = 32  # with more, each input's effect on each neuron is not worked out
 _INPUT_BONUS = 4.0  # a narrower input helps every layer, and the gains compound
+_LAST_RESORT = 1e-7  # far above rounding noise, and far below any real gain
 _AT_WORST = 0.8  # weight of a relaxation's worst loss, against its loss at the minimiser
 
 
@@ -31,6 +32,9 @@ def scores(rows: Rows, tuned: Tuned) -> Array:
     )
     on_inputs = _INPUT_BONUS * relief * total / (total + from_parameters)
     on_inputs += _chord_loss(rows, tuned, 0, tuned.points[0])
+    # Where no relaxation loses anything, the gap is the multipliers', and the blames are rounding
+    # noise. Then halve the input that moves the bound most.
+    on_inputs += _LAST_RESORT * from_inputs
     return np.nan_to_num(np.hstack([on_inputs, *blames]), posinf=0.0)
 
 

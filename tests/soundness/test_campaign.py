@@ -1,0 +1,47 @@
+"""A short campaign, and proof that a campaign can fail."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from reach.methods import METHODS
+from tests.clocks import count_looks
+from tests.soundness.campaign import Tally, check
+
+
+def violations(*options):
+    """The exit code, and the violations by method. A planted fault needs a process of its own."""
+    command = [sys.executable, "-m", "tests.soundness", "--seed", "0", "--first", "3", *options]
+    done = subprocess.run(command, cwd=Path(__file__).parents[2], capture_output=True, text=True)
+    rows = [line.split() for line in done.stdout.splitlines()]
+    return done.returncode, {row[0]: int(row[2]) for row in rows if row[0] in METHODS}
+
+
+def test_a_short_campaign_finds_nothing(monkeypatch):
+    count_looks(monkeypatch, 0.0004)
+    total = Tally()
+    for number in range(160):
+        total.add(check(seed=1, number=number, cycle=20))
+    assert total.violations == []
+    assert set(total.runs) == {*METHODS, "verify"}
+    assert total.outcomes["verify", "safe"]
+    assert total.outcomes["verify", "unsafe"]
+
+
+def test_the_command_passes_without_a_fault():
+    assert violations("--problems", "20", "--jobs", "2") == (0, dict.fromkeys(METHODS, 0))
+
+
+@pytest.mark.parametrize(
+    ("fault", "problems", "caught"),
+    [
+        ("esip-scaling", "400", {"esip", "esip-expanded"}),
+        ("rounding", "50", {name for name, method in METHODS.items() if method.steps}),
+    ],
+)
+def test_a_planted_fault_is_caught(fault, problems, caught):
+    code, counts = violations("--problems", problems, "--cycle", "1000", "--plant", fault)
+    assert code == 1
+    assert {name for name, count in counts.items() if count} == caught

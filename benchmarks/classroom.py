@@ -35,7 +35,7 @@ def search(address: str, seed: int) -> None:
     with stream(address) as socket:
         student = Student(socket, f"sizes=8,30,30,30,30,2&input_radius=0.5&seed={seed}")
         student.run()
-        student.run("Time budget", string_value="20 s")
+        student.run("Time budget", string_value="for up to 20 s")
         student.run("Find the true edge", trigger_value=True)
         if seed:  # with two searches at a time, this fills about a minute
             student.run("Find the true edge", trigger_value=True)
@@ -55,7 +55,7 @@ def main() -> None:
                 searches = [pool.submit(search, address, seed) for seed in range(searchers)]
                 seeds = range(100 * searchers, 100 * searchers + STUDENTS)
                 lessons = [pool.submit(lesson, address, seed) for seed in seeds]
-                while not all(future.done() for future in (*lessons, *searches)):
+                while not all(x.done() for x in lessons) or not all(x.done() for x in searches):
                     peak = max(peak, server.memory_info().rss)
                     time.sleep(0.5)
             for future in searches:
@@ -63,7 +63,8 @@ def main() -> None:
             openings, each = zip(*(future.result() for future in lessons), strict=True)
             median, slow = np.percentile(each, [50, 95])
             print(
-                f"{STUDENTS} students, {searchers} long searches: opening {np.median(openings):.2f} s; "
+                f"{STUDENTS} students, {searchers} long searches: "
+                f"opening {np.median(openings):.2f} s; "
                 f"slider move {median:.2f} s (median), {slow:.2f} s (95th percentile); "
                 f"server at most {peak / 1e6:.0f} MB"
             )

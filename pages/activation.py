@@ -7,7 +7,7 @@ from reach import plots
 from reach.activations.catalogue import label
 from reach.activations.custom import ShapeError
 from reach.analysis.inside import enclosure_words
-from reach.editing import hidden_activation
+from reach.editing import custom_in, hidden_activation
 from reach.errors import ReachError
 from reach.examples import story
 
@@ -17,8 +17,8 @@ with st.container(horizontal=True, vertical_alignment="center"):
     st.markdown(
         story(scenario, "activation") or "How MM and ESIP enclose an activation on a range."
     )
-    writing = (
-        st.toggle("Write your own", key="writing", persist_state="session") or activation.custom
+    writing = st.toggle("Write your own", key="writing", persist_state="session") or bool(
+        custom_in(scenario.network)
     )
 
 picture = st.container()

@@ -55,7 +55,9 @@ if records:
         st.caption(
             "Open markers are the published figures: from Matlab on another machine, with an "
             "unstated way of drawing intervals. Here each interval lies between two uniform draws "
-            "from [−1, 1]. A gap means that the expanded equation is past its size limit."
+            "from [−1, 1]."
+            + " ESIP expanded stops where its equation passes the size limit."
+            * (name == "relu")
         )
     frame = pd.DataFrame(records).dropna(axis=1, how="all")
     formats = {

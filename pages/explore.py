@@ -5,13 +5,13 @@ from typing import Any
 import streamlit as st
 
 import reach
-from pages.shared import explore_controls, results, shell, text, widgets
+from pages.shared import explore_controls, files, results, shell, text, widgets
 from pages.shared.cache import cached
 from reach import plots
 from reach.analysis.comparison import compare, finite_rows, sample_count, summary
-from reach.analysis.requirement import Requirement
 from reach.examples import story
-from reach.formats.results import rows_csv, rows_json, script, witness_file
+from reach.formats.results import Drawing, rows_csv, rows_json, script, witness_file
+from reach.scenario import allowed
 
 scenario = shell.enter()
 family, box = scenario.family, scenario.box
@@ -26,11 +26,10 @@ with picture:
     with st.container():
         bounds = results.bounds(scenario, view.methods) + refined
         inner = explore_controls.inner(scenario) if view.inner else None
-    stated = scenario.requirement
     shown: dict[str, Any] = {
         "nominal": family(box.centre),
         "inner": inner,
-        "allowed": stated._ranges if isinstance(stated, Requirement) else None,
+        "allowed": allowed(scenario),
         "_memory": explore_controls.frames(scenario, view),
     }
     if view.pair:
@@ -72,5 +71,8 @@ if inner:
 with widgets.row():
     widgets.download("Results (CSV)", "results.csv", lambda: rows_csv(rows))
     widgets.download("Results (JSON)", "results.json", lambda: rows_json(rows))
-    page = scenario, rows, (count, view.corners), view.outputs, view.pair, outline is not None
-    widgets.download("Python script", "explore.py", lambda: script(*page))
+    seconds, outlined = st.session_state[explore_controls.BUDGET], outline is not None
+    page = Drawing(rows, count, view.corners, seconds, view.outputs, view.pair, outlined)
+    widgets.download("Python script", "explore.py", lambda: script(scenario, page))
+    if scenario._origin is None:
+        files.scenario_download(scenario, "The scenario that the script opens")

@@ -2,7 +2,7 @@
 
 import streamlit as st
 
-from pages.shared import inside_panels, results, shell, widgets
+from pages.shared import inside_panels, results, shell, text, widgets
 from pages.shared.cache import cached
 from reach.analysis.comparison import SAMPLES, is_quick, sample_count
 from reach.analysis.inside import growth_words
@@ -13,6 +13,7 @@ from reach.plots.inside import widths_of
 scenario = shell.enter()
 family, box = scenario.family, scenario.box
 depth = len(family.layers)
+st.markdown(f"**{text.plain(scenario.name)}.** How wide is each box after each layer, and why?")
 picture = st.container()
 with widgets.row():
     numbers = range(1, depth + 1)

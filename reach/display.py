@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from html import escape
+from itertools import islice
 
 _NOTEBOOK_ROWS = 40
 
@@ -32,15 +33,20 @@ def html_table(caption: str, header: Sequence[str], rows: Iterable[Sequence[obje
         texts = (f"{cell:.6g}" if isinstance(cell, float) else str(cell) for cell in cells)
         return "<tr>" + "".join(f"<{tag}>{escape(text)}</{tag}>" for text in texts) + "</tr>"
 
-    body = list(rows)
+    body = list(islice(rows, _NOTEBOOK_ROWS + 1))
     if len(body) > _NOTEBOOK_ROWS:
-        body[_NOTEBOOK_ROWS:] = [[f"… {len(body) - _NOTEBOOK_ROWS} more"]]
+        body[-1] = ["…"]
     lines = "".join(line("td", row) for row in body)
     return f"<p>{escape(caption)}</p><table>{line('th', header) if header else ''}{lines}</table>"
 
 
 def times(ratio: float) -> str:
-    """A ratio, such as 1.25×, 48× or 3e+07×."""
+    """A ratio, such as 1.25×, 48× or 12,000×."""
     if ratio < 100:
         return f"{ratio:.3g}×"
-    return f"{ratio:,.0f}×" if ratio < 1e6 else f"{ratio:.1g}×"
+    return f"{ratio:,.0f}×" if ratio < 1e9 else f"{ratio:.1g}×"
+
+
+def excess(share: float) -> str:
+    """How much more than something: +0.02%, +65.8%, or from double on as a ratio."""
+    return f"{round(100 * share, 4) + 0.0:+.3g}%" if share < 1 else times(1 + share)

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from reach import limits
-from reach.activations import Activation, as_activation
+from reach.activations import Activation
 from reach.errors import ReachError, located
 from reach.generate import random_network
 from reach.interval import Interval, ends
@@ -26,14 +26,36 @@ def with_activations(network: Network, activations: Sequence[Activation | str]) 
     return with_layers(network, [altered(layer, activation=own) for layer, own in pairs])
 
 
+def is_mixed(network: Network) -> bool:
+    """Whether the hidden layers have different activations, the identity aside."""
+    return len({x.activation for x in network.layers[:-1] if x.activation.name != "identity"}) > 1
+
+
 def with_activation(network: Network, activation: Activation | str) -> Network:
-    """Use `activation` wherever there is one; in a linear network, in the hidden layers."""
-    chosen = [layer.activation.name != "identity" for layer in network.layers]
+    """Use `activation` wherever there is one; in a linear network, in the hidden layers.
+
+    A last layer with an activation of its own, such as a sigmoid, keeps that.
+    """
+    old = [layer.activation for layer in network.layers]
+    chosen = [each.name != "identity" for each in old]
+    chosen[-1] &= old[-1] == hidden_activation(network)
     if not any(chosen):
         trained = [i for i, layer in enumerate(network.layers) if not layer.fixed]
         chosen = [i in (trained[:-1] or trained) for i in range(len(chosen))]
-    new, linear = as_activation(activation), as_activation("identity")
-    return with_activations(network, [new if flag else linear for flag in chosen])
+    pairs = zip(chosen, old, strict=True)
+    return with_activations(network, [activation if flag else own for flag, own in pairs])
+
+
+def custom_in(network: Network) -> Activation | None:
+    return next((layer.activation for layer in network.layers if layer.activation.custom), None)
+
+
+def with_custom(network: Network, activation: Activation) -> Network:
+    """Replace the network's custom activation or, if it has none, as `with_activation`."""
+    if (old := custom_in(network)) is None:
+        return with_activation(network, activation)
+    current = [layer.activation for layer in network.layers]
+    return with_activations(network, [activation if each == old else each for each in current])
 
 
 def parameters(layer: Layer) -> Interval:

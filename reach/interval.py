@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
+from reach.display import down, html_table, up
 from reach.errors import ReachError
 from reach.rounding import EPS, Array, Ends, Mask, quietly
 
@@ -91,6 +92,11 @@ class Interval:
         """The 2-norm of `upper - lower`."""
         return float(np.hypot.reduce((self.upper - self.lower).ravel(), initial=0.0))
 
+    def _repr_html_(self) -> str:
+        places = (", ".join(str(i + 1) for i in index) for index in np.ndindex(self.shape))
+        rows = zip(places, map(down, self.lower.flat), map(up, self.upper.flat), strict=True)
+        return html_table(f"Interval of shape {self.shape}", ("Entry", "Lower", "Upper"), rows)
+
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Interval):
             return NotImplemented
@@ -107,6 +113,10 @@ class Interval:
 
 def ends(interval: Interval) -> Ends:
     return interval.lower, interval.upper
+
+
+def contains(box: Interval, point: Array) -> bool:
+    return bool((box.lower <= point).all() and (point <= box.upper).all())
 
 
 def as_interval(values: Interval | ArrayLike) -> Interval:

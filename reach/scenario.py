@@ -2,6 +2,7 @@
 
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 from numpy.typing import ArrayLike
 
@@ -15,6 +16,8 @@ from reach.interval import Interval, widened
 from reach.network import Network, altered, input_box, range_warning, with_layers
 from reach.spec import Case, Spec, cases_for, with_inputs
 from reach.tolerance import Tolerance
+
+_EDITED = ", edited"
 
 
 @dataclass(frozen=True)
@@ -30,7 +33,7 @@ class Recipe:
 class Scenario:
     """A nominal network and inputs, how far they may stray, and what the outputs must do.
 
-    `layer_factors` multiplies the tolerance layer by layer, and `rounding` is a preset of
+    `layer_factors` multiplies `tolerance` layer by layer, and `rounding` is a preset of
     `quantised`. `family`, `box` and `spec` are what the analyses take.
     """
 
@@ -112,24 +115,43 @@ def spec_of(
     return Spec(tuple(Case(widened(case.inputs, radius), case.clauses) for case in cases))
 
 
+def allowed(scenario: Scenario) -> Interval | None:
+    """The ranges that the outputs must stay in, if the requirement is of that kind."""
+    requirement = scenario.requirement
+    return requirement._ranges if isinstance(requirement, Requirement) else None
+
+
 def with_network(scenario: Scenario, network: Network, name: str | None = None) -> Scenario:
-    """The scenario on other weights. Whatever no longer fits their shape is reset."""
-    old, inputs, requirement = scenario.network, scenario.inputs, scenario.requirement
-    if network.sizes[0] != old.sizes[0]:
-        stated = network.input_range
+    """The scenario on other weights: edited ones, or with a `name` those of a file.
+
+    Whatever no longer fits their shape, or the input range that they state, is reset.
+    """
+    old, stated, changes = scenario.network, network.input_range, dict[str, Any]()
+    if network.sizes[0] != old.sizes[0] or stated not in (None, old.input_range):
         centre = [0.0] * network.sizes[0] if stated is None else stated.centre
-        inputs = Interval(centre, centre)
-    if (network.sizes[0], network.sizes[-1]) != (old.sizes[0], old.sizes[-1]):
-        requirement = None
-    return replace(
-        scenario,
-        network=network,
-        inputs=inputs,
-        layer_factors=scenario.layer_factors if len(network.layers) == len(old.layers) else None,
-        requirement=requirement,
-        name=name or scenario.name.removesuffix(", edited") + ", edited",
-        _origin=None,
-    )
+        changes |= {"inputs": Interval(centre, centre), "requirement": None}
+        changes |= {"input_radius": 0.0} if name else {}
+    if network.sizes[-1] != old.sizes[-1]:
+        changes["requirement"] = None
+    if len(network.layers) != len(old.layers):
+        changes["layer_factors"] = None
+    name = name or scenario.name.removesuffix(_EDITED) + _EDITED
+    return replace(scenario, network=network, name=name, _origin=None, **changes)
+
+
+def related(first: Scenario, second: Scenario) -> bool:
+    """Whether both are one network, or edits of it."""
+    return first.name.removesuffix(_EDITED) == second.name.removesuffix(_EDITED)
+
+
+def reverted(scenario: Scenario, earlier: Scenario) -> Scenario:
+    """Back to an earlier network. After an edit, the radii and whatever else fits stay as set."""
+    if not related(scenario, earlier):
+        return earlier
+    kept = {key: getattr(scenario, key) for key in ("input_radius", "tolerance", "rounding")}
+    if all(scenario.network.sizes[end] == earlier.network.sizes[end] for end in (0, -1)):
+        kept |= {"inputs": scenario.inputs, "requirement": scenario.requirement}
+    return replace(earlier, **kept)
 
 
 def scaled(scenario: Scenario, factor: float) -> tuple[Network, Interval]:

@@ -66,7 +66,8 @@ def test_verify_exit_codes(flags, code):
 
 def test_tolerance_and_its_counterexample():
     code, text = run(
-        f"tolerance {MODEL} --centre 1,0 --within 0.1 --json --per-layer --bits --counterexample c.json"
+        f"tolerance {MODEL} --centre 1,0 --within 0.1 --json --per-layer --bits "
+        "--counterexample c.json"
     )
     result = json.loads(text)
     assert code == 0 and 0.049 < result["certified"] <= 0.05 <= result["broken"] < 0.051

@@ -48,3 +48,15 @@ def test_an_activation_goes_where_there_was_one_and_comes_back_after_the_identit
     linear = editing.with_activation(network, "identity")
     assert editing.with_activation(linear, "tanh") == network
     assert {x.activation.name for x in editing.with_activation(NETWORK, "elu").layers} == {"elu"}
+
+
+def test_a_last_layers_own_activation_and_other_layers_are_left_alone():
+    network = editing.with_activations(NETWORK, ["tanh", "relu", "sigmoid"])
+    assert editing.with_activation(network, "elu") == editing.with_activations(
+        NETWORK, ["elu", "elu", "sigmoid"]
+    )
+    first, second = (reach.custom_activation(f"{k} * x", f"{k}") for k in (2, 3))
+    mixed = editing.with_activations(NETWORK, ["tanh", first, "relu"])
+    assert editing.with_custom(mixed, second) == editing.with_activations(
+        NETWORK, ["tanh", second, "relu"]
+    )

@@ -8,7 +8,7 @@ from pages.shared import state, text
 from reach.activations import Activation
 from reach.activations.base import Source
 from reach.activations.custom import CUSTOM_CAVEAT, EXAMPLES, custom_activation
-from reach.editing import hidden_activation, with_activation
+from reach.editing import custom_in, with_activation, with_custom
 from reach.errors import ReachError
 from reach.scenario import Scenario
 
@@ -23,11 +23,10 @@ def _fill(source: Source) -> None:
 
 def draft() -> list[str]:
     """The four fields. They follow the scenario whenever it gets another custom activation."""
-    source = hidden_activation(state.scenario().network).source
-    if "custom function" not in st.session_state or source not in (
-        None,
-        st.session_state.get("custom seen"),
-    ):
+    custom = custom_in(state.scenario().network)
+    source = custom.source if custom else None
+    seen = None, st.session_state.get("custom seen")
+    if "custom function" not in st.session_state or source not in seen:
         _fill(source or _FIRST)
         st.session_state["custom seen"] = source
     return [st.session_state.get(f"custom {name}", "") for name in _FIELDS]
@@ -52,13 +51,19 @@ def use(scenario: Scenario, activation: Activation | str) -> Scenario:
 
 def _apply() -> None:
     if isinstance(activation := checked(), Activation):
-        state.attempt(lambda scenario: use(scenario, activation))
+        state.attempt(lambda old: replace(old, network=with_custom(old.network, activation)))
         st.session_state["custom seen"] = activation.source
 
 
 def _edited() -> None:
-    if hidden_activation(state.scenario().network).custom:
+    if custom_in(state.scenario().network):
         _apply()
+
+
+def warn_if_unused() -> None:
+    """In the sidebar the editor's own message may be out of sight."""
+    if isinstance(problem := checked(), ReachError):
+        text.warning(f"The network keeps its last good formula. {problem}")
 
 
 def _found() -> Source | None:
@@ -109,6 +114,6 @@ def draw() -> Activation | ReachError:
     else:
         turns = f"argmin {result.argmin:.8g}, argmax {result.argmax:.8g}"
         st.caption(f":green[:material/check_circle: Passes the check:] {turns}. {CUSTOM_CAVEAT}")
-        if result != hidden_activation(state.scenario().network):
+        if result != custom_in(state.scenario().network):
             st.button("Use it in the network", on_click=_apply, type="primary")
     return result

@@ -20,6 +20,7 @@ from reach.scenario import Scenario
 _FAST = [name for name, method in METHODS.items() if method.steps]
 _SLOW = [name for name, method in METHODS.items() if method.refine]
 _RANGES_AT_ONCE = 10
+BUDGET = "explore budget"
 
 
 @dataclass(frozen=True)
@@ -108,7 +109,7 @@ def searches(scenario: Scenario, chosen: View) -> tuple[list[Bound], Array | Non
                 pressed.append(name)
         about = "Bounds in 32 directions, which show what a box cannot."
         outlining = pair is not None and st.button("Outline", help=about)
-        seconds = widgets.budget("explore budget", first=2)
+        seconds = widgets.budget(BUDGET, first=2)
         st.space("stretch")
         about = "Put every number at one end of its interval, in place of uniformly inside it."
         st.toggle("Sample at corners", key="corners", help=about, persist_state="session")
@@ -119,6 +120,9 @@ def searches(scenario: Scenario, chosen: View) -> tuple[list[Bound], Array | Non
         if outlining and pair:
             drawing = partial(reach.outline, family, box, pair, seconds)
             jobs.run("outline", (family, box, pair), "Bounding in many directions…", drawing)
+        for name in _SLOW:
+            jobs.note_if_stopped(name, (family, box))
+        jobs.note_if_stopped("outline", (family, box, pair))
     found = [jobs.latest(name, (family, box)) for name in _SLOW]
     return [box for box in found if box], jobs.latest("outline", (family, box, pair))
 

@@ -1,7 +1,6 @@
 """Uploads and downloads of networks, inputs and scenarios."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 import streamlit as st
@@ -51,8 +50,7 @@ def _loaded(scenario: Scenario, files: dict[str, bytes]) -> Scenario:
         else st.session_state.get("file activation"),
         normalised=".nnet" in suffixes and st.session_state.get("file normalised", False),
     )
-    opened = with_network(scenario, network, quoted(name)[1:-1])
-    return replace(opened, requirement=None, layer_factors=None)
+    return with_network(scenario, network, quoted(name)[1:-1])
 
 
 def _newest(files: list[Any]) -> dict[str, bytes]:

@@ -13,6 +13,7 @@ import streamlit as st
 
 from pages.shared import text
 from reach import limits
+from reach.analysis.pooling import pooled
 from reach.errors import ReachError
 
 _T = TypeVar("_T")
@@ -39,7 +40,7 @@ def latest(name: str, problem: object) -> Any:
 
 def note_if_stopped(name: str, problem: object) -> None:
     if latest(name, problem) is not None and not _outcomes()[name].finished:
-        st.caption(":material/stop_circle: Stopped early. What it had found by then still holds.")
+        st.caption(":material/stop_circle: Stopped early. What was found until then stands.")
 
 
 def run(
@@ -48,9 +49,19 @@ def run(
     doing: str,
     work: Callable[..., _T],
     preview: Callable[[_T], object] | None = None,
+    known: _T | None = None,
 ) -> None:
-    """Do `work(progress=...)` here on the page. `preview` draws a partial result."""
-    outcome = _outcomes()[name] = Outcome(problem, latest(name, problem))
+    """Do `work(progress=...)` here on the page. `preview` draws a partial result.
+
+    What an earlier run found, or what is `known`, is never lost to a later one.
+    """
+    earlier = latest(name, problem) if known is None else known
+    outcome = _outcomes()[name] = Outcome(problem, earlier)
+
+    def keep(result: _T) -> _T:
+        outcome.result = kept = result if earlier is None else pooled(result, earlier)
+        return kept
+
     slot = st.empty()
     with slot.container():
         with st.container(horizontal=True, vertical_alignment="center"):
@@ -59,7 +70,7 @@ def run(
         stage = st.empty()
 
     def progress(share: float, partial: _T) -> None:
-        outcome.result = partial
+        partial = keep(partial)
         bar.progress(min(share, 1.0), doing)
         if preview is not None:
             with stage:
@@ -68,7 +79,8 @@ def run(
     while not _SLOTS.acquire(timeout=0.3):
         bar.progress(0.0, "Waiting for other people's searches to end…")
     try:
-        outcome.result, outcome.finished = work(progress=progress), True
+        keep(work(progress=progress))
+        outcome.finished = True
     except ReachError as error:
         with slot:
             text.error(error)

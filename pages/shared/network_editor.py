@@ -10,7 +10,7 @@ import streamlit as st
 from pages.shared import custom_editor, state, widgets
 from reach import editing, limits
 from reach.network import Network
-from reach.scenario import Scenario, with_network
+from reach.scenario import Scenario, related, with_network
 
 _PLACE = "editor"
 _ROWS, _COLUMNS = 100, 30  # of a large layer, shown at a time
@@ -19,12 +19,8 @@ _ROWS, _COLUMNS = 100, 30  # of a large layer, shown at a time
 def _with_size(index: int, scenario: Scenario, size: int) -> Scenario:
     sizes = [*scenario.network.sizes]
     sizes[index] = size
-    earlier = [old.network for old in state.session().history if _related(old, scenario)]
+    earlier = [old.network for old, _ in state.session().history if related(old, scenario)]
     return with_network(scenario, editing.resized(scenario.network, sizes, earlier))
-
-
-def _related(old: Scenario, new: Scenario) -> bool:
-    return old.name.removesuffix(", edited") == new.name.removesuffix(", edited")
 
 
 def _with_activation(index: int, scenario: Scenario, name: str) -> Scenario:
@@ -83,7 +79,7 @@ def draw_layers(scenario: Scenario) -> None:
                 partial(_with_activation, i),
                 _PLACE,
                 width=150,
-                **widgets.activation_options(layer.activation, custom=True),
+                **widgets.labelled(widgets.activation_names(layer.activation)),
             )
             state.synced(
                 st.number_input,
@@ -96,10 +92,10 @@ def draw_layers(scenario: Scenario) -> None:
                 step=0.5,
                 format="%g",
                 width=135,
-                disabled=layer.fixed,
+                disabled=layer.fixed or scenario.rounding is not None,
                 help="This layer holds constants, which stay exact."
                 if layer.fixed
-                else "Multiplies the sidebar's weight and bias radius for this layer.",
+                else "Multiplies the sidebar's relative or absolute radii for this layer.",
             )
             st.button(
                 "Remove",

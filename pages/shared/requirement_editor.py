@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import streamlit as st
 
-from pages.shared import files, state
+from pages.shared import files, state, widgets
 from pages.shared.cache import cached
 from reach.analysis.requirement import Requirement, stated_ranges, suggested, winner
 from reach.formats import read_spec
@@ -32,11 +32,32 @@ def current_spec(scenario: Scenario, requirement: Requirement | Spec | None = No
     return cached(spec_of, *problem, requirement or requirement_of(scenario))
 
 
+def _kind(requirement: Requirement | Spec) -> str:
+    return _FILE if isinstance(requirement, Spec) else requirement._kind
+
+
+def _with_spec(scenario: Scenario, spec: Spec) -> Scenario:
+    fitted = replace(scenario, requirement=spec)
+    return (
+        fitted
+        if spec.inputs == scenario.inputs
+        else replace(fitted, inputs=spec.inputs, input_radius=0.0)
+    )
+
+
 def _of_kind(scenario: Scenario, kind: str) -> Scenario:
-    """A sensible requirement of that kind. Choosing a file changes nothing until one is read."""
-    st.session_state["awaiting file"] = scenario.requirement if kind == _FILE else False
-    if kind == _FILE:
-        return scenario
+    """The last requirement of that kind for this network, else a sensible one. Choosing a file
+    changes nothing until one is read."""
+    network, current = hash(scenario.network), requirement_of(scenario)
+    if st.session_state.get("requirements for") != network:
+        st.session_state["requirements for"], st.session_state["requirements"] = network, {}
+    stated = st.session_state["requirements"]
+    stated[_kind(current)] = current
+    st.session_state["awaiting file"] = (network, current) if kind == _FILE else None
+    if isinstance(earlier := stated.get(kind), Spec):
+        return _with_spec(scenario, earlier)
+    if earlier or kind == _FILE:
+        return replace(scenario, requirement=earlier or scenario.requirement)
     requirement = suggested(scenario.network, scenario.inputs)
     if kind == "same_class":
         requirement = Requirement.same_class()
@@ -52,9 +73,8 @@ def _of_kind(scenario: Scenario, kind: str) -> Scenario:
 
 def draw(scenario: Scenario) -> None:
     requirement = requirement_of(scenario)
-    awaiting = st.session_state.get("awaiting file", False) is scenario.requirement
-    kind = _FILE if isinstance(requirement, Spec) or awaiting else requirement._kind
-    options: dict[str, Any] = {"options": list(_KINDS), "format_func": _KINDS.__getitem__}
+    awaiting = st.session_state.get("awaiting file") == (hash(scenario.network), requirement)
+    kind, options = _FILE if awaiting else _kind(requirement), widgets.labelled(_KINDS)
     state.synced(st.selectbox, "Requirement", "requirement kind", kind, _of_kind, _PLACE, **options)
     if kind == _FILE or isinstance(requirement, Spec):
         _file(requirement)
@@ -146,14 +166,10 @@ def _inequalities(matrix: np.ndarray, limit: np.ndarray) -> None:
     st.caption("In each row, the outputs times their factors add up to at most the last number.")
 
 
-def _from_file(scenario: Scenario, name: str, data: bytes) -> Scenario:
-    spec = read_spec(name, data)
-    fitted = replace(scenario, requirement=spec)
-    return replace(fitted, inputs=spec.inputs, input_radius=0.0)
-
-
 def _file(requirement: Requirement | Spec) -> None:
-    files.single_upload("VNN-LIB property", "spec file", _from_file)
+    files.single_upload(
+        "VNN-LIB property", "spec file", lambda old, *file: _with_spec(old, read_spec(*file))
+    )
     if isinstance(requirement, Spec):
         st.caption("The file's input box applies here, widened by the input radius.")
     else:

@@ -11,7 +11,7 @@ from pages.shared import files, jobs, text, widgets
 from pages.shared.cache import cached
 from reach.analysis.comparison import Row, fast_bounds, is_quick, label
 from reach.analysis.witness import Witness
-from reach.display import down, times, up
+from reach.display import down, excess, times, up
 from reach.methods import METHODS
 from reach.methods.result import Bound
 from reach.rounding import Array
@@ -64,13 +64,13 @@ def table(rows: Sequence[Row], outputs: Sequence[int]) -> None:
     lines = []
     for row in rows:
         ending = {None: "", True: " (converged)", False: " (not converged)"}[row.converged]
-        excess = row.excess_over_inner
+        over = row.excess_over_inner
         lines.append(
             {
                 "Method": label(row.method) + ending,
                 "Width": f"{row.width:.4g}",
                 "× samples": None if row.times_samples is None else times(row.times_samples),
-                "Over inner": None if excess is None else f"{100 * excess:+.3g}%",
+                "Over inner": None if over is None else excess(over),
                 "Time": None if row.seconds is None else _duration(row.seconds),
                 "Outside": None if row.samples_outside is None else str(row.samples_outside),
             }

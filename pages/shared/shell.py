@@ -5,7 +5,8 @@ from pathlib import Path
 import streamlit as st
 from streamlit.navigation.page import StreamlitPage
 
-from pages.shared import sidebar, state, text
+from pages.shared import custom_editor, sidebar, state, text
+from reach.editing import custom_in
 from reach.errors import ReachError
 from reach.scenario import Scenario
 
@@ -35,10 +36,14 @@ def run(current: StreamlitPage) -> None:
     st.set_page_config(page_title=f"{current.title} · reach")
     st.logo(str(Path(__file__).with_name("logo.svg")), size="large")
     st.session_state["in_shell"] = True
+    formula = current.url_path != "activation" and custom_in(state.scenario().network) is not None
     with st.sidebar:
-        sidebar.draw(state.scenario(), formula=current.url_path != "activation")
+        sidebar.draw(state.scenario(), formula)
     state.write_url()
     state.show_problem("top")
+    with st.empty():
+        if formula:
+            custom_editor.warn_if_unused()
     try:
         current.run()
     except ReachError as error:

@@ -11,7 +11,7 @@ import reach
 from pages.shared import custom_editor, files, state, widgets
 from reach import limits
 from reach.analysis.quantisation import ROUNDING_CAVEAT
-from reach.editing import hidden_activation
+from reach.editing import hidden_activation, is_mixed
 from reach.errors import ReachError, located
 from reach.examples import EXAMPLES, random_scenario
 from reach.formats.link import query_text, whole_numbers, write_link
@@ -19,7 +19,7 @@ from reach.formats.vector import parse_vector
 from reach.scenario import Recipe, Scenario, with_centre
 from reach.tolerance import Tolerance
 
-_RANDOM, _PAPER, _OWN = "random", "intervals", "own"
+_RANDOM, _PAPER, _OWN, _MIXED = "random", "intervals", "own", "mixed"
 _RADII = [0.0, *(float(f"{m}e{e}") for e in range(-4, 0) for m in (1, 1.5, 2, 3, 5, 7)), 1.0]
 _PRESETS = {
     **{f"int{bits}": f"{bits}-bit fixed point" for bits in (4, 6, 8, 10, 12, 16)},
@@ -33,21 +33,23 @@ _TYPED_INPUTS = 32
 def draw(scenario: Scenario, formula: bool) -> None:
     with st.container(gap="xsmall"):
         _source(scenario)
-        activation = hidden_activation(scenario.network)
-        state.synced(
-            st.selectbox,
-            "Activation",
-            "activation",
-            widgets.activation_key(activation),
-            _activated,
-            **widgets.activation_options(activation, custom=True),
-        )
+        _activation(scenario)
         _inputs(scenario)
         _tolerance(scenario)
-        if activation.custom and formula:
+        if formula:
             with st.expander("Custom formula", expanded=True):
                 custom_editor.draw()
         _share(scenario)
+
+
+def _activation(scenario: Scenario) -> None:
+    activation = hidden_activation(scenario.network)
+    current, names = widgets.activation_key(activation), widgets.activation_names(activation)
+    if is_mixed(scenario.network):
+        current, names[_MIXED] = _MIXED, "Differs by layer"
+    state.synced(
+        st.selectbox, "Activation", "activation", current, _activated, **widgets.labelled(names)
+    )
 
 
 def _activated(scenario: Scenario, name: str) -> Scenario:
@@ -61,8 +63,9 @@ def _source(scenario: Scenario) -> None:
     if state.session().own is not None:
         names[_OWN] = "Your network"
     current = (_PAPER if origin.intervals else _RANDOM) if isinstance(origin, Recipe) else origin
-    options: dict[str, Any] = {"options": list(names), "format_func": names.__getitem__}
-    state.synced(st.selectbox, "Network", "source", current or _OWN, _opened, **options)
+    state.synced(
+        st.selectbox, "Network", "source", current or _OWN, _opened, **widgets.labelled(names)
+    )
     if isinstance(origin, Recipe):
         left, right = st.columns([3, 2], gap="xsmall", wrap=False)
         sizes = ", ".join(map(str, origin.sizes))
@@ -114,7 +117,7 @@ def _inputs(scenario: Scenario) -> None:
         "centre",
         ", ".join(f"{x:.6g}" for x in centre) if len(centre) <= _TYPED_INPUTS else "",
         lambda old, typed: with_centre(old, _vector(typed)),
-        placeholder=f"Paste a row of {len(centre)} numbers",
+        placeholder=f"{', '.join(f'{x:.3g}' for x in centre[:3])}, … (paste all {len(centre)})",
         help="One number for each input. The Network page also reads them from a file.",
     )
     about = "Each input may be off by this much."
@@ -189,8 +192,7 @@ def _tolerance(scenario: Scenario) -> None:
             "rounding",
             scenario.rounding,
             lambda old, preset: replace(old, rounding=preset),
-            options=list(names),
-            format_func=names.__getitem__,
+            **widgets.labelled(names),
         )
         st.caption(ROUNDING_CAVEAT)
     else:

@@ -8,13 +8,12 @@ import streamlit as st
 
 import reach
 from pages.shared import text
-from reach import limits
 from reach.errors import ReachError
 from reach.formats.link import read_link, write_link
 from reach.network import parameter_count
-from reach.scenario import Scenario
+from reach.scenario import Scenario, reverted
 
-_UNDO_STEPS = 10
+_UNDO_STEPS, _UNDO_PARAMETERS = 10, 1_000_000  # beyond the latest step
 _UNSAVED = {"own": "network"}  # stands in the URL where it cannot hold the scenario
 
 
@@ -23,7 +22,8 @@ class Session:
     scenario: Scenario
     own: Scenario | None = None
     """The last scenario with edited or uploaded weights, to come back to."""
-    history: list[Scenario] = field(default_factory=list)
+    history: list[tuple[Scenario, Scenario | None]] = field(default_factory=list)
+    """`scenario` and `own` from before each change of network."""
     problems: dict[str, str] = field(default_factory=dict)
     revision: int = 0
     """Part of the key of each editable table: raising it makes them show the scenario afresh."""
@@ -73,16 +73,17 @@ def attempt(change: Callable[[Scenario], Scenario], place: str = "top", cell: bo
         current.problems[place] = str(error)
         current.revision += 1
         return
-    if new.network != old.network and parameter_count(old.network) <= limits.LINK_PARAMETERS:
-        current.history = [*current.history[1 - _UNDO_STEPS :], old]
-    _keep(new)
+    if new.network != old.network:
+        history = current.history[1 - _UNDO_STEPS :]
+        while sum(parameter_count(step.network) for step, _ in history) > _UNDO_PARAMETERS:
+            del history[0]
+        current.history = [*history, (old, current.own)]
+    _keep(new, current.own)
     current.revision += not cell
 
 
-def _keep(new: Scenario) -> None:
-    session().scenario = new
-    if new._origin is None:
-        session().own = new
+def _keep(new: Scenario, own: Scenario | None) -> None:
+    session().scenario, session().own = new, new if new._origin is None else own
 
 
 def open_scenario(new: Scenario) -> None:
@@ -91,7 +92,8 @@ def open_scenario(new: Scenario) -> None:
 
 def undo() -> None:
     if session().history:
-        _keep(session().history.pop())
+        earlier, own = session().history.pop()
+        _keep(reverted(scenario(), earlier), own)
         session().revision += 1
 
 

@@ -1,5 +1,6 @@
 """The Tolerance page's answers. Each gets a short search at once, and a longer one on request."""
 
+import math
 from collections.abc import Callable, Hashable
 from functools import partial
 from typing import Any, TypeVar
@@ -11,7 +12,8 @@ from pages.shared import jobs, results, widgets
 from pages.shared.cache import cached
 from reach import plots
 from reach.analysis.comparison import is_quick
-from reach.analysis.margins import margin_curve, sensitivities
+from reach.analysis.margins import margin_curve, sensitivities, weakest_layer
+from reach.analysis.pooling import as_bracket, for_one_layer, pooled
 from reach.analysis.quantisation import ROUNDING_CAVEAT, is_settled, preset_verdict
 from reach.analysis.threshold import Bracket, sentence
 from reach.formats.results import witness_file
@@ -22,6 +24,23 @@ from reach.tolerance import Tolerance, unit_tolerance
 
 _T = TypeVar("_T")
 _FIRST_LOOK = 1.5  # seconds
+_BUTTONS = {
+    "verdict": "Search for a verdict",
+    "bracket": "Narrow the bracket",
+    "layers": "Narrow the brackets",
+    "bits": "Search for fewer bits",
+}
+
+
+def _known(
+    scenario: Scenario, name: str, function: Callable[..., _T], *problem: Hashable, **options: Any
+) -> _T | None:
+    """The last long search's result or, unless the network is large, that of a first look."""
+    result: _T | None = jobs.latest(name, (problem, options))
+    if result is None and is_quick(scenario.network):
+        with st.spinner("Searching…"):
+            return cached(function, *problem, _FIRST_LOOK, **options)
+    return result
 
 
 def _answer(
@@ -30,23 +49,21 @@ def _answer(
     function: Callable[..., _T],
     problem: tuple[Hashable, ...],
     settled: Callable[[_T], bool],
+    preview: Callable[[_T], object] | None = None,
     **options: Any,
 ) -> _T | None:
     """`function(*problem, seconds)`, with a button for more time unless the answer is settled."""
-    key = problem, options
-    result: _T | None = jobs.latest(name, key)
-    if result is None and is_quick(scenario.network):
-        with st.spinner("Searching…"):
-            result = cached(function, *problem, _FIRST_LOOK, **options)
+    result = _known(scenario, name, function, *problem, **options)
     if result is not None and settled(result):
         return result
-    controls = st.empty()
+    controls, key = st.empty(), (problem, options)
     with controls.container(horizontal=True):
-        asked = st.button("Search longer" if result else "Search", key=f"go {name}", type="primary")
+        asked = st.button(_BUTTONS[name], type="primary")
         seconds = widgets.budget(f"{name} budget", first=20)
     if asked:
-        jobs.run(name, key, "Searching…", partial(function, *problem, seconds, **options))
-        result = jobs.latest(name, key) or result
+        work = partial(function, *problem, seconds, **options)
+        jobs.run(name, key, "Searching…", work, preview, result)
+        result = jobs.latest(name, key)
         if result is not None and settled(result):
             controls.empty()
     jobs.note_if_stopped(name, key)
@@ -90,26 +107,31 @@ def _is_tight(bracket: Bracket) -> bool:
 
 def largest(scenario: Scenario, spec: Spec) -> None:
     with st.container(horizontal=True, vertical_alignment="center"):
-        headline = st.container()
+        headline = st.container().empty()
         shape, relative = _shape(scenario)
-    picture = st.container()
+
+    def announce(bracket: Bracket) -> None:
+        headline.markdown(f"#### {sentence(bracket, relative)}", anchors=False)
+
     problem = scenario.network, spec, shape
-    bracket = _answer(scenario, "bracket", reach.max_tolerance, problem, _is_tight)
+    with st.container():
+        bracket = _answer(scenario, "bracket", reach.max_tolerance, problem, _is_tight, announce)
     if bracket is None:
         return
-    headline.markdown(f"#### {sentence(bracket, relative)}", anchors=False)
-    tolerance = scenario.tolerance
-    now = tolerance.weight_rel if relative else tolerance.weight_abs
-    on_axis = layered(scenario, tolerance) == tuple(unit * now for unit in shape)
-    with picture:
-        with st.spinner("Drawing the margin…"):
-            curve = cached(margin_curve, *problem, bracket)
-        figure = margins_of(curve, bracket, relative, now if on_axis else None)
-        widgets.chart(figure, "margins", sentence(bracket, relative))
-        st.caption(
-            "The margin is how far the outputs stay from breaking the requirement. "
-            "The worst case lies between the two curves, and is safe above zero."
-        )
+    now = scenario.tolerance.weight_rel if relative else scenario.tolerance.weight_abs
+    on_axis = not scenario.rounding and scenario.tolerance == unit_tolerance(relative) * now
+    inside = on_axis and bracket.certified < now < bracket.broken  # the verdict may know better
+    if inside and (at_now := _known(scenario, "verdict", reach.verify, scenario.family, spec)):
+        bracket = pooled(bracket, as_bracket(at_now, now))
+    announce(bracket)
+    with st.spinner("Drawing the margin…"):
+        curve = cached(margin_curve, *problem, bracket)
+    figure = margins_of(curve, bracket, relative, now if on_axis else None)
+    widgets.chart(figure, "margins", sentence(bracket, relative))
+    st.caption(
+        "The margin is how far the outputs stay from breaking the requirement. "
+        "The worst case lies between the two curves, and is safe above zero."
+    )
 
 
 def where(scenario: Scenario, spec: Spec) -> None:
@@ -119,21 +141,20 @@ def where(scenario: Scenario, spec: Spec) -> None:
     problem = scenario.network, spec, shape
     pairs = zip(scenario.network.layers, shape, strict=True)
     wanted = sum(bool(unit) and not layer.fixed for layer, unit in pairs)
-    picture = st.container()
-    brackets = _answer(
-        scenario,
-        "layers",
-        reach.layer_brackets,
-        problem,
-        lambda found: len(found) == wanted and all(map(_is_tight, found.values())),
-    )
-    if brackets:
-        number, weakest = min(brackets.items(), key=lambda item: item[1].broken)
-        lead = "" if weakest.nominal == "unsafe" else f"Layer {number} alone takes the least. "
-        headline.markdown(lead + sentence(weakest, relative))
-        if weakest.nominal != "unsafe":
-            with picture:
-                widgets.chart(plots.layer_brackets(brackets, relative), "by layer", "By layer")
+
+    def settled(found: dict[int, Bracket]) -> bool:
+        return len(found) == wanted and all(map(_is_tight, found.values()))
+
+    with st.container():
+        brackets = _answer(scenario, "layers", reach.layer_brackets, problem, settled) or {}
+        if not settled(brackets) and (
+            whole := _known(scenario, "bracket", reach.max_tolerance, *problem)
+        ):
+            brackets = {i: pooled(own, for_one_layer(whole)) for i, own in brackets.items()}
+        if brackets:
+            headline.markdown(weakest_layer(brackets, wanted, relative))
+        if any(own.certified or 0 < own.broken < math.inf for own in brackets.values()):
+            widgets.chart(plots.layer_brackets(brackets, relative), "by layer", "By layer")
     step = "1%" if relative else "0.01"
     costs = cached(sensitivities, scenario.network, spec, tuple(unit * 0.01 for unit in shape))
     widgets.chart(sensitivity_of(scenario.network, costs), "sensitivity", "By weight")

@@ -42,7 +42,7 @@ def switch(name: str, key: str, options: Sequence[_T], first: _T | None = None, 
 
 def budget(key: str, first: int = 5) -> int:
     options = [2, 5, 20, limits.PAGE_SECONDS]
-    looks = {"format_func": "{} s".format, "label_visibility": "collapsed", "width": 90}
+    looks = {"format_func": "for up to {} s".format, "label_visibility": "collapsed", "width": 150}
     return choice(st.selectbox, "Time budget", key, options, first, **looks)
 
 
@@ -59,14 +59,16 @@ def download(name: str, file_name: str, content: Callable[[], str], large: bool 
             text.error(error)
 
 
-def activation_options(current: Activation, custom: bool) -> dict[str, Any]:
-    """For a selectbox: the catalogue, the current activation if it is not in it, and "custom"."""
-    names = {name: entry[0] for name, entry in CATALOGUE.items()}
-    if not current.custom:
-        names.setdefault(current.name, label(current))
-    if custom or current.custom:
-        names[CUSTOM] = "Custom formula"
+def labelled(names: dict[str, str]) -> dict[str, Any]:
+    """A selectbox's options, from keys and their labels."""
     return {"options": list(names), "format_func": names.__getitem__}
+
+
+def activation_names(current: Activation) -> dict[str, str]:
+    """The catalogue, the current activation if it is not in it, and a custom formula."""
+    names = {name: entry[0] for name, entry in CATALOGUE.items()}
+    names.setdefault(activation_key(current), label(current))
+    return names | {CUSTOM: "Custom formula"}
 
 
 def activation_key(activation: Activation) -> str:

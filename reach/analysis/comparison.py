@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from reach.analysis.inner import InnerBound
-from reach.display import times
+from reach.display import excess, times
 from reach.interval import Interval
 from reach.methods import METHODS
 from reach.methods.result import Bound, Progress, Step, collected
@@ -65,10 +65,10 @@ def compare(
     drawn = None if usable is None or not len(usable) else Interval(usable.min(0), usable.max(0))
     rows = []
     for box in bounds:
-        excess, outside = _ratio(box.width, inner), None
+        over, outside = _ratio(box.width, inner), None
         if usable is not None:
             outside = int(((usable < box.lower) | (usable > box.upper)).any(1).sum())
-        ratios = _ratio(box.width, drawn), None if excess is None else excess - 1
+        ratios = _ratio(box.width, drawn), None if over is None else over - 1
         extent = box.lower, box.upper, box.width
         rows.append(Row(box.method, *extent, *ratios, box.seconds, outside, box.converged))
     for name, attained in (INNER, inner), (SAMPLES, drawn):
@@ -90,12 +90,15 @@ def summary(rows: Sequence[Row]) -> str:
     if first.times_samples is None:
         return f"The samples all coincide, and {name} holds them in a box {first.width:.2g} wide."
     if inner and inner.times_samples and first.excess_over_inner is not None:
-        excess = first.excess_over_inner
-        above = f"{excess:.2%}" if excess < 0.1 else f"{excess:.0%}" if excess < 1 else None
-        gap = f"within {above} of" if above else f"{times(1 + excess)} as wide as"
+        over = first.excess_over_inner
+        gap = (
+            f"{excess(over).lstrip('+')} wider than"
+            if over < 1
+            else f"{times(1 + over)} as wide as"
+        )
         return (
-            f"{name} is {gap} what witnesses attain, "
-            f"and the samples span only {1 / inner.times_samples:.0%} of that."
+            f"{name} is {gap} the inner box, which witnesses attain. "
+            f"The samples span {1 / inner.times_samples:.0%} of the inner box."
         )
     against = f"{times(first.times_samples)} as wide as the samples"
     if len(boxes) == 1:

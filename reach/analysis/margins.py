@@ -7,15 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from reach import limits
-from reach.analysis.threshold import Bracket, max_tolerance, scaled_family
+from reach.analysis.threshold import Bracket, max_tolerance, scaled_family, sentence
 from reach.analysis.verification import Search
-from reach.methods import crown
+from reach.interval import contains
 from reach.methods.ascent import Points, gradient, run
-from reach.methods.branching import Tree
 from reach.methods.result import Clock, Progress
 from reach.network import Network, per_layer
 from reach.rounding import Array, quietly
-from reach.spec import Spec, cases_for
+from reach.spec import Case, Spec, cases_for
 from reach.tolerance import Tolerance
 
 Shape = Tolerance | Sequence[Tolerance]
@@ -51,14 +50,17 @@ def margin_curve(
                 proved[i] = -np.inf
                 break
             clock: Clock[None] = Clock(seconds / (_POINTS * len(cases)))
-            found = Search(widened, case, starts[j]).found
+            search = Search(widened, case, starts[j])
+            found = search.found
             found.search(8, 12, clock.after(clock.seconds / 3))
             found.polish(10, clock.is_up)
+            if multiple == bracket.broken and (point := _point_in(case, bracket)) is not None:
+                found.offer(np.arange(found.goals.count), point)
             starts[j], least = found.points, found.values.min()
-            known = [step.pre_activation for step in crown.steps(widened, case.inputs)]
             target = least - 1e-3 * abs(least) if np.isfinite(least) else 0.0
-            tree = Tree(found, known, np.full(found.goals.count, target), clock)
-            while tree.can_go_on:
+            search.targets = np.full(found.goals.count, target)
+            tree = search.tree(Clock(max(clock.left, 0.1)))
+            while tree.can_go_on and not clock.is_up():
                 tree.step()
             proved[i] = min(proved[i], tree.bounds().min())
             attained[i] = min(attained[i], found.values.min())
@@ -70,6 +72,14 @@ def margin_curve(
     proved = np.maximum.accumulate(proved[::-1])[::-1]
     attained = np.where(np.isfinite(attained), np.minimum.accumulate(attained), np.inf)
     return MarginCurve(multiples, proved, attained)
+
+
+def _point_in(case: Case, bracket: Bracket) -> Points | None:
+    """The bracket's counterexample, once for each of the case's clauses, if it is in its box."""
+    witness = bracket.counterexample
+    if witness is None or not contains(case.inputs, witness.input):
+        return None
+    return Points(witness.input[None], witness._pushes[None])[np.zeros(len(case.clauses), np.intp)]
 
 
 def layer_brackets(
@@ -96,6 +106,17 @@ def layer_brackets(
             progress=lambda share, partial: clock.report(brackets.copy),
         )
     return brackets
+
+
+def weakest_layer(brackets: dict[int, Bracket], layers: int, percent: bool) -> str:
+    """Which of the `layers` takes the least tolerance, if the brackets tell."""
+    number, weakest = min(brackets.items(), key=lambda item: item[1].broken)
+    others = [bracket.certified for i, bracket in brackets.items() if i != number]
+    if weakest.nominal == "unsafe":
+        return sentence(weakest, percent)
+    if len(brackets) == layers and weakest.broken <= min(others, default=math.inf):
+        return f"Layer {number} alone takes the least. {sentence(weakest, percent)}"
+    return "The brackets so far do not tell which layer takes the least."
 
 
 @quietly

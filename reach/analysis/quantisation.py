@@ -83,8 +83,7 @@ class FewestBits:
 
     def __str__(self) -> str:
         if self.bits is None:
-            tried = max((bits for bits, _ in self.verdicts), default=BITS[-1])
-            return f"No width was proved safe. The most bits tried were {tried}."
+            return "No number of bits was proved safe."
         fewer = {
             "unsafe": f" With {self.bits - 1}, an error of half a step can break the requirement.",
             "unknown": f" {self.bits - 1} bits stayed undecided.",
@@ -93,6 +92,11 @@ class FewestBits:
 
     def _repr_html_(self) -> str:
         return html_table(str(self), ("Bits", "Verdict"), self.verdicts)
+
+
+def from_verdicts(verdicts: dict[int, Verdict], seconds: float) -> FewestBits:
+    safe = [bits for bits, verdict in verdicts.items() if verdict == "safe"]
+    return FewestBits(min(safe, default=None), tuple(sorted(verdicts.items())), seconds)
 
 
 @quietly
@@ -109,8 +113,7 @@ def fewest_bits(
     verdicts: dict[int, Verdict] = {}
 
     def result() -> FewestBits:
-        safe = [bits for bits, verdict in verdicts.items() if verdict == "safe"]
-        return FewestBits(min(safe, default=None), tuple(sorted(verdicts.items())), clock.elapsed)
+        return from_verdicts(verdicts, clock.elapsed)
 
     def report(share: float, partial: Verification) -> None:
         clock.report(result)

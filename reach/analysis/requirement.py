@@ -69,7 +69,12 @@ class Requirement:
         return Spec((Case(box, tuple(Clause([-row], [-end], strict=True) for row, end in pairs)),))
 
     def __repr__(self) -> str:
-        return f"Requirement.{self._kind}(…)"
+        given = f"lowest={self._lowest}" if self._kind == "same_class" else f"{self._distance}"
+        if self._ranges is not None:
+            given = f"{self._ranges.lower.tolist()}, {self._ranges.upper.tolist()}"
+        elif (rows := self._inequalities) is not None:
+            given = f"{rows.matrix.tolist()}, {rows.limit.tolist()}"
+        return f"Requirement.{self._kind}({given})"
 
 
 def check_fit(requirement: Requirement, network: Network) -> None:

@@ -20,6 +20,7 @@ def main(argv: Sequence[str], out: TextIO) -> int:
         print(f"reach: {error}", file=sys.stderr)
         return commands.BAD_INPUT
     except KeyboardInterrupt:
+        print("reach: stopped before there was a result.", file=sys.stderr)
         return commands.INTERRUPTED
 
 

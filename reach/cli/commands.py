@@ -69,7 +69,15 @@ def _opened(arguments: Namespace) -> Scenario:
             "State a requirement: --spec, --within, --at-least, --at-most, --same-class or "
             "--inequality."
         )
-    for note in (*scenario.network.notes, *cautions(scenario)):
+    radii = {"input radius": scenario.input_radius}
+    if arguments.command != "tolerance":
+        radii |= {name.replace("_", "-"): x for name, x in vars(scenario.tolerance).items()}
+    used = [f"{name} {value:g}" for name, value in radii.items() if value]
+    used += [f"rounding {scenario.rounding}"] * bool(
+        scenario.rounding and arguments.command != "tolerance"
+    )
+    settings = [f"with {', '.join(used)}"] * (bool(used) and not arguments.quiet)
+    for note in (*settings, *scenario.network.notes, *cautions(scenario)):
         print("note:", "".join(filter(str.isprintable, note)), file=sys.stderr)
     return scenario
 

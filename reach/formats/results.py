@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Sequence
-from dataclasses import fields
+from dataclasses import dataclass, fields
 from typing import Any
 
 from reach.analysis.comparison import INNER, Row
@@ -11,9 +11,9 @@ from reach.errors import ReachError
 from reach.formats.link import query_text, write_link
 from reach.formats.scenario import plain, write_scenario
 from reach.formats.text import write_csv
-from reach.interval import Interval
+from reach.interval import Interval, contains
 from reach.methods import METHODS
-from reach.scenario import Scenario
+from reach.scenario import Scenario, allowed
 from reach.spec import Case, Spec
 
 SCENARIO_FILE = "scenario.json"
@@ -52,43 +52,54 @@ def witness_file(witness: Witness, spec: Spec | None = None) -> str:
     if spec is None:
         return write_scenario(Scenario(witness.network, point, name="Witness"))
     cases = tuple(
-        Case(point, case.clauses)
-        for case in spec._cases
-        if (case.inputs.lower <= point.lower).all() and (point.upper <= case.inputs.upper).all()
+        Case(point, case.clauses) for case in spec._cases if contains(case.inputs, witness.input)
     )
     replay = Scenario(witness.network, point, requirement=Spec(cases), name="Counterexample")
     return write_scenario(replay)
 
 
-def script(
-    scenario: Scenario,
-    rows: Sequence[Row],
-    sampling: tuple[int, bool],
-    outputs: list[int],
-    pair: tuple[int, int] | None,
-    outlined: bool,
-) -> str:
-    """Python that draws the Explore page. `sampling` is the count, and whether at corners."""
+@dataclass(frozen=True)
+class Drawing:
+    """What the Explore page shows of a scenario."""
+
+    rows: Sequence[Row]
+    samples: int
+    corners: bool
+    seconds: float
+    outputs: list[int]
+    pair: tuple[int, int] | None
+    outlined: bool
+
+
+def script(scenario: Scenario, page: Drawing) -> str:
+    """Python that draws the Explore page again."""
     try:
         source = f"scenario = reach.open_link({'?' + query_text(write_link(scenario))!r})"
     except ReachError:
-        source = f"scenario = reach.load_scenario({SCENARIO_FILE!r})  # download it from the app"
-    methods = [row.method for row in rows if row.method in METHODS]
+        source = f"scenario = reach.load_scenario({SCENARIO_FILE!r})  # from Share or save"
+    methods = [row.method for row in page.rows if row.method in METHODS]
     arguments = ["bounds", "samples", "nominal=family(box.centre)"]
-    lines = [
-        "import reach",
-        "import reach.plots",
-        "",
-        source,
-        "family, box = scenario.family, scenario.box",
-        f"samples = reach.sample(family, box, count={sampling[0]}, corners={sampling[1]})",
-        f"bounds = [reach.bound(family, box, method) for method in {methods!r}]",
-        "print(*bounds, sep='\\n')",
-    ]
-    if any(row.method == INNER for row in rows):
+    if any(row.method == INNER for row in page.rows):
         arguments.append("inner=reach.inner_bound(family, box)")
-    arguments.append(f"pair={pair}" if pair else f"outputs={outputs}")
-    if outlined:
-        arguments.append(f"outline=reach.outline(family, box, {pair})")
-    lines += [f"figure = reach.plots.{'plane' if pair else 'ranges'}({', '.join(arguments)})"]
-    return "\n".join([*lines, "", 'if __name__ == "__main__":', "    figure.show()", ""])
+    if page.outlined:
+        arguments.append(f"outline=reach.outline(family, box, {page.pair}, {page.seconds})")
+    if (ranges := allowed(scenario)) is not None:
+        ends = f"{ranges.lower.tolist()}, {ranges.upper.tolist()}".replace("inf", 'float("inf")')
+        arguments.append(f"allowed=reach.Interval({ends})")
+    arguments.append(f"pair={page.pair}" if page.pair else f"outputs={page.outputs}")
+    listed = "".join(f"    {argument},\n" for argument in arguments)
+    return f"""import reach
+import reach.plots
+
+{source}
+family, box = scenario.family, scenario.box
+samples = reach.sample(family, box, count={page.samples}, corners={page.corners})
+bounds = [reach.bound(family, box, method, seconds={page.seconds}) for method in {methods!r}]
+for bound in bounds:
+    print(f"{{bound.method}}: width {{bound.width:.4g}}, from {{bound.lower}} to {{bound.upper}}")
+figure = reach.plots.{"plane" if page.pair else "ranges"}(
+{listed})
+
+if __name__ == "__main__":
+    figure.show()
+"""

@@ -66,7 +66,7 @@ def mm_parts(network: Network, inputs: Interval | ArrayLike, layer: int, neuron:
 
 def mm_parts_of(parts: MMParts) -> go.Figure:
     layer, depth = len(parts.candidates) - 1, len(parts.wins)
-    titles = "Ends set by (k, l)", "This neuron"
+    titles = "Which bound wins", "This neuron"
     figure = make_subplots(
         1, 2, column_widths=[0.42, 0.58], horizontal_spacing=0.13, subplot_titles=titles
     )

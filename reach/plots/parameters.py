@@ -15,7 +15,7 @@ from reach.plots.style import BLUE, DIVERGING, GREY, ORANGE, SEQUENTIAL, faded, 
 from reach.rounding import Array, quietly
 
 _MOST_NEURONS, _MOST_EDGES = 24, 1500
-_MOST_CELLS, _MAPS_A_ROW = 128, 4
+_MOST_CELLS, _MAPS_A_ROW = 128, 8
 
 
 def network(network: Network) -> go.Figure:
@@ -113,7 +113,7 @@ def heat_maps(tables: dict[int, Array], quantity: str, signed: bool = True) -> g
         rows,
         columns,
         subplot_titles=[f"Layer {number}" for number in tables],
-        horizontal_spacing=0.06,
+        horizontal_spacing=0.2 / max(columns, 3),
         vertical_spacing=0.3 / rows,
     )
     for i, table in enumerate(tables.values()):
@@ -129,8 +129,9 @@ def heat_maps(tables: dict[int, Array], quantity: str, signed: bool = True) -> g
             (figure.update_yaxes, figure.update_xaxes), table.shape, strict=True
         ):
             update(dtick=1 if count < 7 else None, showgrid=False, **place)
-    sizes = np.concatenate([np.abs(table).ravel() for table in tables.values()])
-    top = float((np.quantile(sizes, 0.999) if signed else 0) or sizes.max() or 1.0)
+    # A few large weights would leave all others blank.
+    sizes = np.concatenate([np.abs(table[table != 0]) for table in tables.values()])
+    top = float(np.quantile(sizes, 0.95 if signed else 1)) if sizes.size else 1.0
     figure.update_layout(
         coloraxis={
             "colorscale": DIVERGING if signed else SEQUENTIAL,
@@ -140,5 +141,5 @@ def heat_maps(tables: dict[int, Array], quantity: str, signed: bool = True) -> g
         }
     )
     figure.update_yaxes(autorange="reversed")
-    finished(figure, 60 + 270 * rows, y="Neuron")
-    return figure.update_xaxes(title_text="Input, then bias", row=rows)
+    finished(figure, 150 + 170 * rows, y="Neuron")
+    return figure.update_xaxes(title_text="Input, then bias", row=rows, col=1)

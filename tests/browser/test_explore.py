@@ -62,7 +62,7 @@ def test_the_true_edge_its_witnesses_and_the_downloads(visit):
 def test_a_long_search_can_be_stopped_and_locks_nobody_out(visit):
     link = "?sizes=8,30,30,30,30,2&input_radius=0.5"
     app = visit(link)
-    app.choose("Time budget", "60 s")
+    app.choose("Time budget", "for up to 60 s")
     app.main.get_by_role("button", name="Find the true edge").first.click()
     stop = app.main.get_by_role("button", name="Stop")
     expect(stop).to_be_visible()

@@ -119,3 +119,24 @@ def test_switching_the_kind_of_error_keeps_the_numbers():
         app.segmented_control(key="kind").set_value(kind).run()
         scenario = app.session_state["session"].scenario
         assert (scenario.rounding, scenario.tolerance) == (rounding, tolerance)
+
+
+def test_undo_takes_back_the_edit_and_nothing_else():
+    mine = replace(reach.example("spirals"), name="Mine", _origin=None)
+    app = opened(mine)
+    app.selectbox(key="source").set_value("arm").run()
+    show(app, "network")
+    app.number_input(key="size 1").set_value(3).run()
+    app.select_slider(key="weight weight_rel").set_value(0.05).run()
+    next(button for button in app.button if button.label == "Undo").click().run()
+    session = app.session_state["session"]
+    assert session.scenario.network == reach.example("arm").network
+    assert (session.scenario.tolerance.weight_rel, session.own) == (0.05, mine)
+
+
+def test_a_requirement_comes_back_with_its_kind():
+    app = opened(reach.example("pendulum"))
+    show(app, "tolerance")
+    for kind in "near_nominal", "file", "ranges":
+        app.selectbox(key="requirement kind").set_value(kind).run()
+    assert app.session_state["session"].scenario == reach.example("pendulum")

@@ -1,0 +1,42 @@
+from math import inf
+
+import pytest
+
+from reach.analysis.margins import weakest_layer
+from reach.analysis.pooling import as_bracket, for_one_layer, pooled
+from reach.analysis.quantisation import from_verdicts
+from reach.analysis.threshold import Bracket
+from reach.analysis.verification import Verification
+
+NOTHING = Bracket(0.0, inf, None, "unknown", 0)
+WIDE = Bracket(0.1, 0.9, "a witness", "safe", 0)
+
+
+def test_a_search_that_was_stopped_at_once_loses_nothing():
+    assert pooled(NOTHING, WIDE) == pooled(WIDE, NOTHING) == WIDE
+    assert pooled({1: NOTHING}, {1: WIDE, 2: WIDE}) == {1: WIDE, 2: WIDE}
+    found = from_verdicts({7: "unsafe", 8: "safe"}, 0)
+    assert pooled(from_verdicts({8: "unknown", 13: "safe"}, 0), found).bits == 8
+    first, second = Verification("unknown", None, -5, 1, 0), Verification("unknown", None, -2, 3, 0)
+    assert pooled(first, second) == Verification("unknown", None, -2, 1, 0)
+
+
+@pytest.mark.parametrize(
+    ("verdict", "witness", "ends"),
+    [("safe", None, (0.5, 0.9)), ("unsafe", "another", (0.1, 0.5)), ("unknown", None, (0.1, 0.9))],
+)
+def test_a_verdict_narrows_a_bracket(verdict, witness, ends):
+    bracket = pooled(WIDE, as_bracket(Verification(verdict, witness, 0, 0, 0), 0.5))
+    assert (bracket.certified, bracket.broken) == ends
+    assert bracket.counterexample == (witness or "a witness")
+
+
+def test_only_a_proof_carries_over_to_one_layer():
+    assert pooled(NOTHING, for_one_layer(WIDE)) == Bracket(0.1, inf, None, "safe", 0)
+
+
+def test_a_weakest_layer_is_named_only_when_the_brackets_are_apart():
+    strong = Bracket(1.0, inf, None, "safe", 0)
+    assert weakest_layer({1: strong, 2: WIDE}, 2, True).startswith("Layer 2 alone")
+    for brackets, layers in ({1: NOTHING, 2: NOTHING}, 2), ({1: WIDE, 2: WIDE}, 2), ({1: WIDE}, 3):
+        assert "do not tell" in weakest_layer(brackets, layers, True)

@@ -18,24 +18,38 @@ class Clause:
     """The unsafe outputs y for which every row of `matrix @ y <= limit` holds.
 
     A row marked `strict` has < in place of <=. With no rows, every output is unsafe.
+    Where the true limit is only known to lie up to `doubt` above `limit`, a counterexample must
+    meet `limit`, and a proof must clear it by `doubt`.
     """
 
     matrix: Array
     limit: Array
     strict: tuple[bool, ...]
+    doubt: float
 
     def __init__(
-        self, matrix: ArrayLike, limit: ArrayLike, strict: bool | Iterable[bool] = False
+        self,
+        matrix: ArrayLike,
+        limit: ArrayLike,
+        strict: bool | Iterable[bool] = False,
+        doubt: float = 0.0,
     ) -> None:
         with located("Output constraint"):
             rows, right = as_interval(matrix).lower, as_interval(limit).lower
         flags = (strict,) * right.size if isinstance(strict, bool) else tuple(map(bool, strict))
         if rows.ndim != 2 or right.shape != rows.shape[:1] or len(flags) != len(rows):
             raise ReachError("Output constraints need one row of coefficients for each limit.")
-        vars(self).update(matrix=rows, limit=right, strict=flags)
+        doubt = limits.non_negative(doubt, "The doubt about a limit")
+        vars(self).update(matrix=rows, limit=right, strict=flags, doubt=doubt)
 
     def _key(self) -> tuple[object, ...]:
-        return self.matrix.shape, self.matrix.tobytes(), self.limit.tobytes(), self.strict
+        return (
+            self.matrix.shape,
+            self.matrix.tobytes(),
+            self.limit.tobytes(),
+            self.strict,
+            self.doubt,
+        )
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Clause) and self._key() == other._key()

@@ -100,8 +100,7 @@ def _near_nominal(scenario: Scenario, requirement: Requirement) -> None:
         min_value=0.0,
         step=0.05,
         format="%g",
-        help="Measured from the range that a search finds the nominal network to cover over the "
-        "input box.",
+        help="Measured from the range that the nominal network covers over the input box.",
     )
     near = stated_ranges(current_spec(scenario))
     pairs = list(enumerate(zip(near.lower, near.upper, strict=True), 1))

@@ -62,7 +62,7 @@ def margin_curve(
             tree = search.tree(Clock(max(clock.left, 0.1)))
             while tree.can_go_on and not clock.is_up():
                 tree.step()
-            proved[i] = min(proved[i], tree.bounds().min())
+            proved[i] = min(proved[i], search.proved_margin(tree))
             attained[i] = min(attained[i], found.values.min())
     if bracket.nominal == "safe":  # the bracket's own proof is a point of the curve
         i = int(np.searchsorted(multiples, bracket.certified))

@@ -9,10 +9,13 @@ from numpy.typing import ArrayLike
 from reach import limits
 from reach.analysis.inner import inner_bound
 from reach.errors import ReachError, located
-from reach.interval import Interval, as_interval
+from reach.interval import Interval, widened
+from reach.methods import bound, ibp
 from reach.network import Network, input_box, nominal
-from reach.rounding import Array
+from reach.rounding import EPS, Array, quietly
 from reach.spec import Case, Clause, Spec
+
+_NOMINAL_SECONDS = 1.0
 
 
 @dataclass(frozen=True)
@@ -38,7 +41,10 @@ class Requirement:
 
     @staticmethod
     def near_nominal(distance: float) -> "Requirement":
-        """Each output stays within `distance` of the range that the nominal network attains."""
+        """Each output stays within `distance` of the nominal network's range over the input box.
+
+        That range is itself only bracketed: proofs use its inner ends, counterexamples its outer.
+        """
         return Requirement("near_nominal", _distance=limits.non_negative(distance, "The distance"))
 
     @staticmethod
@@ -64,9 +70,14 @@ class Requirement:
             best = winner(self, network, box)
             rivals = np.delete(unit[best] - unit, best, axis=0)
             return Spec((Case(box, tuple(Clause([row], [0.0]) for row in rivals)),))
-        matrix, limit = _allowed(self, network, box)
-        pairs = zip(matrix, limit, strict=True)
-        return Spec((Case(box, tuple(Clause([-row], [-end], strict=True) for row, end in pairs)),))
+        if self._inequalities is not None:
+            rows = zip(self._inequalities.matrix, self._inequalities.limit, strict=True)
+            clauses = [Clause([-row], [-end], strict=True) for row, end in rows]
+        elif self._ranges is not None:
+            clauses = _outside(self._ranges, np.zeros(2 * network.sizes[-1]))
+        else:
+            clauses = _far_from(nominal(network), box, self._distance)
+        return Spec((Case(box, tuple(clauses)),))
 
     def __repr__(self) -> str:
         given = f"lowest={self._lowest}" if self._kind == "same_class" else f"{self._distance}"
@@ -98,23 +109,28 @@ def winner(requirement: Requirement, network: Network, inputs: Interval) -> int:
     return int(outputs.argmin() if requirement._lowest else outputs.argmax())
 
 
-def nominal_range(network: Network, inputs: Interval) -> Interval:
-    """What the nominal network attains over the input box, as far as a search finds."""
-    if not inputs.radius.any():
-        with located("Nominal output"):
-            return as_interval(network(inputs.centre))
-    found = inner_bound(nominal(network), inputs)
-    return Interval(found.lower, found.upper)
+@quietly
+def _far_from(network: Network, inputs: Interval, distance: float) -> list[Clause]:
+    """The outputs further than `distance` from one network's range over the input box."""
+    outer = bound(network, inputs, "best", _NOMINAL_SECONDS).layers[-1]
+    if not np.isfinite([outer.lower, outer.upper]).all():
+        raise ReachError("The nominal network's outputs overflow. State the ranges yourself.")
+    points = inputs.centre[None]
+    if inputs.radius.any():
+        points = np.array([witness.input for witness in inner_bound(network, inputs).witnesses])
+    *_, attained = ibp.steps(network, Interval(points, points))
+    doubts = np.append(attained.box[1].min(0) - outer.lower, outer.upper - attained.box[0].max(0))
+    ranges = widened(outer, distance)
+    rounding = EPS * np.abs(np.append(ranges.lower, ranges.upper)) * bool(distance)
+    return _outside(ranges, np.maximum(doubts, 0) * (1 + 2 * EPS) + rounding)
 
 
-def _allowed(requirement: Requirement, network: Network, inputs: Interval) -> tuple[Array, Array]:
-    """The allowed outputs, as `matrix @ y <= limit`."""
-    if requirement._inequalities is not None:
-        return requirement._inequalities.matrix, requirement._inequalities.limit
-    ranges = requirement._ranges or nominal_range(network, inputs)
-    unit = np.eye(network.sizes[-1])
-    limit = np.append(-ranges.lower, ranges.upper) + requirement._distance
-    return np.vstack([-unit, unit])[np.isfinite(limit)], limit[np.isfinite(limit)]
+def _outside(ranges: Interval, doubts: Array) -> list[Clause]:
+    """The outputs below each lower end, then above each upper end."""
+    unit = np.eye(len(ranges.lower))
+    rows, limit = np.vstack([unit, -unit]), np.append(ranges.lower, -ranges.upper)
+    finite = np.flatnonzero(np.isfinite(limit))
+    return [Clause(rows[[i]], limit[[i]], strict=True, doubt=doubts[i]) for i in finite]
 
 
 def suggested(network: Network, inputs: Interval) -> Requirement:
@@ -130,5 +146,5 @@ def stated_ranges(spec: Spec) -> Interval:
     for clause in clauses:
         if len(clause.limit) == 1 and np.count_nonzero(row := clause.matrix[0]) == 1:
             i = int(np.flatnonzero(row)[0])
-            (lower if row[i] > 0 else upper)[i] = clause.limit[0] / row[i]
+            (lower if row[i] > 0 else upper)[i] = (clause.limit[0] + clause.doubt) / row[i]
     return Interval(np.minimum(lower, upper), upper)

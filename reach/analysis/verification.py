@@ -63,7 +63,8 @@ class Search:
             self.found.offer(np.arange(len(case.clauses)), start)
         # A strict clause is refuted by a margin of exactly 0, so its target lies just below.
         strict = [bool(clause.strict) and all(clause.strict) for clause in case.clauses]
-        self.targets = np.where(strict, np.nextafter(0, -1), 0.0)
+        self._doubts = np.array([clause.doubt for clause in case.clauses])
+        self.targets = np.where(strict & (self._doubts == 0), np.nextafter(0, -1), self._doubts)
         self._replayed = np.full(len(strict), np.inf)
 
     def tree(self, clock: Clock[Any]) -> Tree:
@@ -73,6 +74,9 @@ class Search:
         ):
             known[i] = step.pre_activation
         return Tree(self.found, known, self.targets, clock)
+
+    def proved_margin(self, tree: Tree) -> float:
+        return float((tree.bounds() - self._doubts).min())
 
     def counterexample(self) -> Witness | None:
         """A point found so far whose replay is unsafe beyond any doubt from rounding."""
@@ -132,7 +136,7 @@ def decide(searches: Sequence[Search], clock: Clock[Verification]) -> Verificati
 
     def result(verdict: Verdict = "unknown", witness: Witness | None = None) -> Verification:
         if tree is not None:
-            proved[current] = tree.bounds().min()
+            proved[current] = searches[current].proved_margin(tree)
         attained = min(float(search.found.values.min()) for search in searches)
         least = min(float(proved.min()), attained)
         least = max(least, 0.0) if verdict == "safe" else least
@@ -163,7 +167,7 @@ def decide(searches: Sequence[Search], clock: Clock[Verification]) -> Verificati
                 next_hunt = clock.elapsed + 9 * (clock.elapsed - began)
         if witness:
             return result("unsafe", witness)
-        proved[number] = tree.bounds().min()
+        proved[number] = search.proved_margin(tree)
         all_closed &= bool(np.isposinf(tree.open_bounds()).all())
         if clock.is_up() and number + 1 < len(searches):
             return result()

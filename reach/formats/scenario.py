@@ -101,7 +101,9 @@ def write_requirement(requirement: Requirement | Spec | None) -> dict[str, Any] 
         cases = [
             {
                 "inputs": _write_interval(case.inputs),
-                "unsafe": [_write_rows(x) | {"strict": x.strict} for x in case.clauses],
+                "unsafe": [
+                    _write_rows(x) | {"strict": x.strict, "doubt": x.doubt} for x in case.clauses
+                ],
             }
             for case in requirement._cases
         ]
@@ -206,7 +208,9 @@ def _read_case(entry: Any, outputs: int) -> Case:
     if len(entry["unsafe"]) > limits.CLAUSES:
         raise ReachError(f"The property is past the limit of {limits.CLAUSES:,} alternatives.")
     clauses = (
-        Clause(x["matrix"] or np.zeros((0, outputs)), x["limit"], map(_flag, x["strict"]))
+        Clause(
+            x["matrix"] or np.zeros((0, outputs)), x["limit"], map(_flag, x["strict"]), x["doubt"]
+        )
         for x in entry["unsafe"]
     )
     return Case(_read_interval(entry["inputs"]), tuple(clauses))

@@ -15,7 +15,7 @@ def test_every_built_in_has_a_true_definition():
         (" Leaky-ReLU ", "leaky_relu", "Leaky ReLU"),
         ("leakyrelu(0.01)", "leaky_relu", "Leaky ReLU"),
         ("Swish", "silu", "SiLU"),
-        ("clip(-1; 2)", "clip(-1.0, 2.0)", "clip(-1.0, 2.0)"),
+        ("clip(-1; 2)", "clip(-1.0, 2.0)", "clip(-1, 2)"),
     ],
 )
 def test_spellings(text, name, shown):

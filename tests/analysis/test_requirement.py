@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
@@ -50,3 +52,18 @@ def test_a_range_includes_its_ends():
 def test_bad_requirements(make, words):
     with pytest.raises(reach.ReachError, match=words):
         make()
+
+
+def test_a_network_is_never_found_far_from_itself(monkeypatch):
+    """Even if the search for the nominal range finds only the centre."""
+
+    def centre_only(network, inputs):
+        return SimpleNamespace(witnesses=[SimpleNamespace(input=inputs.centre)])
+
+    monkeypatch.setattr("reach.analysis.requirement.inner_bound", centre_only)
+    spec = Requirement.near_nominal(0.05).spec(NETWORK, BOX)
+    verdicts = [
+        reach.verify(NETWORK.widen(reach.Tolerance(bias_abs=error)), spec, 0.3).verdict
+        for error in (0, 0.04, 0.06)
+    ]
+    assert verdicts == ["unknown", "unknown", "unsafe"]

@@ -4,12 +4,14 @@ import sys
 import timeit
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 from statistics import median
 
 import numpy as np
 
 import reach
+from reach import plots
 from reach.analysis.comparison import compare, sample_count
 from reach.analysis.experiments import peak_megabytes
 from reach.generate import random_inputs
@@ -74,13 +76,16 @@ def crown() -> Iterator[Figure]:
 
 
 def app() -> Iterator[Figure]:
-    def slider_move() -> None:
+    def slider_move(draw: bool) -> None:
         moved = replace(reach.example(), tolerance=reach.Tolerance(weight_rel=0.02))
         problem = moved.family, moved.box
         bounds = [reach.bound(*problem, method) for method in ("mm", "esip")]
-        compare(bounds, reach.sample(*problem, sample_count(moved.family)))
+        compare(bounds, samples := reach.sample(*problem, sample_count(moved.family)))
+        if draw:
+            plots.plane(bounds, samples, nominal=moved.family(moved.box.centre)).to_json()
 
-    yield "slider move on the opening example (ms)", 1e3 * seconds(slider_move, 30), "≤", 50
+    for name, draw in ("slider move, opening example (ms)", False), ("with its figure (ms)", True):
+        yield name, 1e3 * seconds(partial(slider_move, draw), 30), "≤", 50
     for name in ("arm", "pendulum", "spirals"):
         scenario = reach.example(name)
         bracket = reach.max_tolerance(scenario.network, scenario.spec, unit_tolerance(True))

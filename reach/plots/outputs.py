@@ -72,8 +72,9 @@ def _panels(boxes: Sequence[Ends], memory: Frames | None) -> tuple[go.Figure, Fr
 
 
 def _add(figure: go.Figure, panel: int, trace: go.Scatter) -> None:
-    trace.update(legendgroup=trace.name, showlegend=panel == 1)
-    figure.add_trace(trace, row=1, col=panel)
+    trace.legendgroup, trace.showlegend = trace.name, panel == 1
+    trace.xaxis, trace.yaxis = f"x{panel}", f"y{panel}"
+    figure.add_trace(trace)
 
 
 def _ring(box: Ends, frame: Ends) -> Array:
@@ -116,7 +117,7 @@ def plane(
         if picture.band and picture.inner:
             hole = _ring(picture.inner, frame)[:, ::-1]
             _add(figure, panel, _band(np.hstack([_ring(picture.band, frame), hole])))
-        x, y = picture.samples.T.tolist()
+        x, y = picture.samples.T
         dots = {"size": 4, "color": faded(GREY, 0.55)}
         cloud = go.Scatter(x=x, y=y, name=SAMPLES, mode="markers", marker=dots, hoverinfo="skip")
         _add(figure, panel, cloud)

@@ -71,20 +71,18 @@ def positive(values: ArrayLike) -> list[float | None]:
 def finished(
     figure: go.Figure, height: int, x: str | None = None, y: str | None = None
 ) -> go.Figure:
-    figure.update_layout(
-        height=height,
-        margin={"l": 10, "r": 10, "t": 36, "b": 10},
-        legend={"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom", "yref": "paper"},
-        font={"size": 14},
-        legend_font_size=13,
-        hoverlabel={"namelength": -1},
-    )
-    figure.update_xaxes(automargin=True, exponentformat="power", zeroline=False)
-    figure.update_yaxes(automargin=True, exponentformat="power", zeroline=False)
+    # Plain assignment is several times faster than Plotly's update methods.
+    layout = figure.layout
+    layout.height, layout.margin = height, {"l": 10, "r": 10, "t": 36, "b": 10}
+    layout.legend = {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom", "font": {"size": 13}}
+    layout.font, layout.hoverlabel = {"size": 14}, {"namelength": -1}
+    for axis in (*figure.select_xaxes(), *figure.select_yaxes()):
+        axis.automargin, axis.exponentformat, axis.zeroline = True, "power", False
     if x:
-        figure.update_xaxes(title_text=x)
+        for axis in figure.select_xaxes():
+            axis.title.text = x
     if y:
-        figure.update_layout(yaxis_title_text=y)
+        layout.yaxis.title.text = y
     return figure
 
 

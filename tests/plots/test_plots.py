@@ -18,7 +18,7 @@ def test_the_plane_draws_the_chosen_outputs():
     box, samples = reach.bound(*PROBLEM), reach.sample(*PROBLEM, 50)
     traces = named(plots.plane([box], samples, pair=(2, 0)))
     assert (min(traces["MM"].x), max(traces["MM"].y)) == (box.lower[2], box.upper[0])
-    assert traces["Monte Carlo"].y == tuple(samples[:, 0])
+    assert np.array_equal(traces["Monte Carlo"].y, samples[:, 0])
     with pytest.raises(reach.ReachError, match="index"):
         plots.plane([box], samples, pair=(0, 3))
 

@@ -113,9 +113,10 @@ def heat_maps(tables: dict[int, Array], quantity: str, signed: bool = True) -> g
         rows,
         columns,
         subplot_titles=[f"Layer {number}" for number in tables],
-        horizontal_spacing=0.2 / max(columns, 3),
+        horizontal_spacing=max(0.2 / max(columns, 3), 0.04),
         vertical_spacing=0.3 / rows,
     )
+    heights = [len(table) for table in tables.values()]
     for i, table in enumerate(tables.values()):
         cells, tall, wide = _pooled(table)
         where = "neuron %{y}, input %{x}" if tall * wide == 1 else "near neuron %{y}, input %{x}"
@@ -129,6 +130,8 @@ def heat_maps(tables: dict[int, Array], quantity: str, signed: bool = True) -> g
             (figure.update_yaxes, figure.update_xaxes), table.shape, strict=True
         ):
             update(dtick=1 if count < 7 else None, showgrid=False, **place)
+        if i % columns and heights[i] == heights[i - 1]:  # its neighbour's numbers serve
+            figure.update_yaxes(showticklabels=False, **place)
     # A few large weights would leave all others blank.
     sizes = np.concatenate([np.abs(table[table != 0]) for table in tables.values()])
     top = float(np.quantile(sizes, 0.95 if signed else 1)) if sizes.size else 1.0

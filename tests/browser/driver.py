@@ -63,6 +63,8 @@ class App:
         expect(self.page.get_by_test_id("stApp")).to_have_attribute(
             "data-test-script-state", "notRunning"
         )
+        # Elements are placeholders until their code has loaded, and they appear in any order.
+        expect(self.page.get_by_test_id("stSkeleton")).to_have_count(0)
         expect(self.page.get_by_test_id("stException")).to_have_count(0)
 
     def says(self, text):

@@ -13,8 +13,8 @@ import numpy as np
 import reach
 from reach import plots
 from reach.analysis.comparison import compare, sample_count
-from reach.analysis.experiments import peak_megabytes
 from reach.generate import random_inputs
+from reach.teaching.experiments import peak_megabytes
 from reach.tolerance import unit_tolerance
 from tests.methods.literal import literal_mm
 

@@ -5,17 +5,20 @@ from typing import Any
 import streamlit as st
 
 import reach
-from pages.shared import explore_controls, files, results, shell, text, widgets
+from pages.panels import explore_controls
+from pages.panels.explore_script import Drawing, script
+from pages.shared import files, results, shell, state, text, widgets
 from pages.shared.cache import cached
 from reach import plots
 from reach.analysis.comparison import compare, finite_rows, sample_count, summary
+from reach.analysis.scenario import allowed
 from reach.examples import story
-from reach.formats.results import Drawing, rows_csv, rows_json, script, witness_file
-from reach.scenario import allowed
+from reach.formats.results import rows_csv, rows_json, witness_file
+from reach.plots.framing import remembering
 
 scenario = shell.enter()
-family, box = scenario.family, scenario.box
-st.markdown(f"**{text.plain(scenario.name)}.** {story(scenario) or 'What can it output?'}")
+family, box, origin = scenario.family, scenario.box, state.origin()
+st.markdown(f"**{text.plain(scenario.name)}.** {story(scenario, origin) or 'What can it output?'}")
 view = explore_controls.view(scenario)
 picture = st.container()
 refined, outline = explore_controls.searches(scenario, view)
@@ -30,12 +33,12 @@ with picture:
         "nominal": family(box.centre),
         "inner": inner,
         "allowed": allowed(scenario),
-        "_memory": explore_controls.frames(scenario, view),
     }
-    if view.pair:
-        figure = plots.plane(bounds, samples, pair=view.pair, outline=outline, **shown)
-    else:
-        figure = plots.ranges(bounds, samples, outputs=view.outputs, **shown)
+    with remembering(explore_controls.frames(scenario, view)):
+        if view.pair:
+            figure = plots.plane(bounds, samples, pair=view.pair, outline=outline, **shown)
+        else:
+            figure = plots.ranges(bounds, samples, outputs=view.outputs, **shown)
     rows = compare(bounds, samples, inner)
     on_click = explore_controls.pick_witness if inner else "ignore"
     widgets.chart(figure, "outputs", summary(rows), on_select=on_click, selection_mode="points")
@@ -73,6 +76,6 @@ with widgets.row():
     widgets.download("Results (JSON)", "results.json", lambda: rows_json(rows))
     seconds, outlined = st.session_state[explore_controls.BUDGET], outline is not None
     page = Drawing(rows, count, view.corners, seconds, view.outputs, view.pair, outlined)
-    widgets.download("Python script", "explore.py", lambda: script(scenario, page))
-    if scenario._origin is None:
+    widgets.download("Python script", "explore.py", lambda: script(scenario, origin, page))
+    if origin is None:
         files.scenario_download(scenario, "The scenario that the script opens")

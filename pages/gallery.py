@@ -2,7 +2,6 @@
 
 import streamlit as st
 
-import reach
 from pages.shared import shell, state
 from reach.examples import EXAMPLES
 
@@ -15,6 +14,6 @@ for name, example in EXAMPLES.items():
             st.subheader(example.title, anchor=False)
             st.markdown(example.story)
             if st.button("Open", key=name, icon=":material/play_arrow:"):
-                state.open_scenario(reach.example(name))
+                state.open_example(name)
                 st.session_state.pop("shown for", None)
                 st.switch_page(shell.page(example.page))

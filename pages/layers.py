@@ -2,13 +2,14 @@
 
 import streamlit as st
 
-from pages.shared import inside_panels, results, shell, text, widgets
+from pages.panels import layers_inside
+from pages.shared import results, shell, state, text, widgets
 from pages.shared.cache import cached
 from reach.analysis.comparison import SAMPLES, is_quick, sample_count
-from reach.analysis.inside import growth_words
 from reach.analysis.sampling import sampled_boxes
 from reach.examples import story
 from reach.plots.inside import widths_of
+from reach.teaching.inside import growth_words
 
 scenario = shell.enter()
 family, box = scenario.family, scenario.box
@@ -32,14 +33,14 @@ with picture:
     boxes = {bound.method: bound.layers for bound in bounds}
     boxes[SAMPLES] = tuple(cached(sampled_boxes, family, box, sample_count(family)))
     widgets.chart(widths_of(boxes, layer), "widths", "Box width by layer")
-    st.markdown(story(scenario, "layers") or growth_words(boxes))
+    st.markdown(story(scenario, state.origin(), "layers") or growth_words(boxes))
 
 if inside == "Proposition 1":
-    inside_panels.proposition()
+    layers_inside.proposition()
 elif not is_quick(family):
     st.info("This network is too large to take apart here. Choose a smaller one.")
 elif inside == "MM":
-    inside_panels.mm(scenario, layer, neuron)
+    layers_inside.mm(scenario, layer, neuron)
 else:
-    inside_panels.esip(scenario, layer, neuron)
+    layers_inside.esip(scenario, layer, neuron)
 results.warnings(scenario)

@@ -2,7 +2,8 @@
 
 import streamlit as st
 
-from pages.shared import files, network_editor, results, shell, state, text, widgets
+from pages.panels import network_editor
+from pages.shared import files, results, shell, state, text, widgets
 from reach import plots
 from reach.network import parameter_count
 

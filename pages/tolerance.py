@@ -2,7 +2,8 @@
 
 import streamlit as st
 
-from pages.shared import requirement_editor, results, shell, text, tolerance_panels
+from pages.panels import tolerance_answers
+from pages.shared import requirement_editor, results, shell, text
 
 scenario = shell.enter()
 st.markdown(f"**{text.plain(scenario.name)}.** How much weight error can it take?")
@@ -11,12 +12,12 @@ with stating:
     requirement_editor.draw(scenario)
 spec = requirement_editor.current_spec(scenario)
 with judging:
-    tolerance_panels.verdict(scenario, spec)
+    tolerance_answers.verdict(scenario, spec)
 
 panels = {
-    "Largest tolerance": tolerance_panels.largest,
-    "Where it matters": tolerance_panels.where,
-    "Quantisation": tolerance_panels.quantisation,
+    "Largest tolerance": tolerance_answers.largest,
+    "Where it matters": tolerance_answers.where,
+    "Quantisation": tolerance_answers.quantisation,
 }
 tabs = st.tabs(list(panels), key="question", on_change="rerun")
 for tab, panel in zip(tabs, panels.values(), strict=True):

@@ -4,25 +4,25 @@ The names in `__all__` here and in `reach.plots` are the public API. Every other
 """
 
 from reach.activations.custom import custom_activation
-from reach.analysis.experiments import experiment, sweep
 from reach.analysis.inner import inner_bound
 from reach.analysis.margins import layer_brackets
 from reach.analysis.outline import outline
 from reach.analysis.quantisation import fewest_bits, quantised
 from reach.analysis.requirement import Requirement
 from reach.analysis.sampling import sample
+from reach.analysis.scenario import Scenario
 from reach.analysis.threshold import max_tolerance
 from reach.analysis.verification import verify
 from reach.errors import ReachError
 from reach.examples import example
+from reach.examples.link import open_link
 from reach.formats import load_network, load_spec
-from reach.formats.link import open_link
 from reach.formats.scenario import load_scenario, save_scenario
 from reach.generate import random_network
 from reach.interval import Interval
 from reach.methods import bound
 from reach.network import Layer, Network
-from reach.scenario import Scenario
+from reach.teaching.experiments import experiment, sweep
 from reach.tolerance import Tolerance
 
 __version__ = "1.0.0"

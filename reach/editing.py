@@ -58,6 +58,15 @@ def with_custom(network: Network, activation: Activation) -> Network:
     return with_activations(network, [activation if each == old else each for each in current])
 
 
+def same_parameters(first: Network, second: Network) -> bool:
+    """Whether the two differ at most in their activations."""
+
+    def parts(network: Network) -> list[object]:
+        return [(x.weights, x.bias, x.fixed, x.has_bias) for x in network.layers]
+
+    return first is second or parts(first) == parts(second)
+
+
 def parameters(layer: Layer) -> Interval:
     """The weights, with the biases as a last column."""
     pairs = zip(ends(layer.weights), ends(layer.bias), strict=True)

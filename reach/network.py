@@ -69,6 +69,15 @@ class Layer:
         return not np.array_equal(*ends(self.weights))
 
 
+def weight_sizes(layer: Layer) -> Array:
+    """The greatest size that each weight can have."""
+    return layer._weight_sizes
+
+
+def has_uncertain_weights(layer: Layer) -> bool:
+    return layer._uncertain_weights
+
+
 def altered(
     layer: Layer,
     weights: Interval | ArrayLike | None = None,

@@ -105,6 +105,10 @@ class Spec:
         )
 
 
+def cases_of(spec: Spec) -> tuple[Case, ...]:
+    return spec._cases
+
+
 def spec_sizes(spec: Spec) -> tuple[int, int]:
     first = spec._cases[0]
     return first.inputs.shape[0], first.clauses[0].matrix.shape[1]

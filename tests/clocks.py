@@ -3,10 +3,10 @@
 import itertools
 from types import SimpleNamespace
 
-from reach.methods import result
+from reach.engine import clock
 
 
 def count_looks(monkeypatch, seconds=0.002):
     """Make time pass only when a budget is looked at, by `seconds` for each look."""
     looks = itertools.count()
-    monkeypatch.setattr(result, "time", SimpleNamespace(perf_counter=lambda: next(looks) * seconds))
+    monkeypatch.setattr(clock, "time", SimpleNamespace(perf_counter=lambda: next(looks) * seconds))

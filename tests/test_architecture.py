@@ -2,6 +2,7 @@ import ast
 import subprocess
 import sys
 import tomllib
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -11,16 +12,8 @@ from reach import limits, plots
 
 ROOT = Path(__file__).parents[1]
 # A module may import from its own tier and from lower ones. Unlisted modules are vocabulary.
-TIERS = {
-    "methods": 1,
-    "analysis": 2,
-    "scenario": 2,
-    "formats": 3,
-    "examples": 3,
-    "plots": 4,
-    "cli": 5,
-    "__main__": 5,
-}
+FOLDERS = ["engine", "methods", "analysis", "design", "teaching", "formats", "examples", "plots"]
+TIERS = {name: i for i, name in enumerate(FOLDERS, 1)} | {"cli": 10, "__main__": 10}
 
 
 def imports(path):
@@ -35,7 +28,7 @@ def imports(path):
 def tier(module):
     _, _, rest = module.partition(".")
     name = rest.partition(".")[0]
-    return 4 if not name or name in reach.__all__ else TIERS.get(name, 0)
+    return 9 if not name or name in reach.__all__ else TIERS.get(name, 0)
 
 
 @pytest.mark.parametrize(
@@ -50,6 +43,42 @@ def test_imports_point_one_way(path):
         assert top != "pages"
         assert top != "streamlit" or path.parent.name == "cli"  # `reach app` starts it
         assert top != "reach" or tier(module) <= own, module
+
+
+def test_no_folder_imports_one_that_imports_it_back():
+    def home(parts):
+        """The innermost folder, or the module itself if it is vocabulary."""
+        while not ROOT.joinpath(*parts).is_dir() and len(parts) > 2:
+            parts = parts[:-1]
+        return parts
+
+    graph = {}
+    for path in [
+        *ROOT.glob("reach/*/**/*.py"),
+        *ROOT.glob("reach/[a-z]*.py"),
+        *ROOT.glob("pages/*/*.py"),
+    ]:
+        own = home(path.relative_to(ROOT).with_suffix("").parts)
+        others = {home(tuple(module.split("."))) for module in imports(path)}
+        # A folder's front may use its own subfolders, which use the modules beside it.
+        kin = {x for x in others if x[: len(own)] == own or own[: len(x)] == x}
+        graph.setdefault(own, set()).update(others - kin)
+    assert ("reach", "engine") in graph[("reach", "methods")]
+    TopologicalSorter(graph).prepare()
+
+
+def test_no_module_reaches_into_anothers_private_members():
+    for path in [*ROOT.glob("reach/**/*.py"), *ROOT.glob("pages/**/*.py")]:
+        nodes = list(ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
+        defined = {x.name for x in nodes if isinstance(x, ast.FunctionDef)}
+        defined |= {x.id for x in nodes if isinstance(x, ast.Name)}
+        used = {
+            x.attr
+            for x in nodes
+            if isinstance(x, ast.Attribute) and getattr(x.value, "id", "") != "self"
+            if x.attr.startswith("_") and not x.attr.startswith("__")
+        }
+        assert used - defined <= {"_asdict", "_fields", "_replace", "_repr_html_"}, path
 
 
 def test_importing_reach_is_light():

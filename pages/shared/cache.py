@@ -12,8 +12,8 @@ from typing import Any, TypeVar
 
 import streamlit as st
 
+from reach.analysis.scenario import Scenario
 from reach.network import Network, parameter_count
-from reach.scenario import Scenario
 
 _T = TypeVar("_T")
 SHARED_ENTRIES, SESSION_ENTRIES = 256, 16

@@ -8,9 +8,9 @@ from pages.shared import state, text
 from reach.activations import Activation
 from reach.activations.base import Source
 from reach.activations.custom import CUSTOM_CAVEAT, EXAMPLES, custom_activation
+from reach.analysis.scenario import Scenario
 from reach.editing import custom_in, with_activation, with_custom
 from reach.errors import ReachError
-from reach.scenario import Scenario
 
 _FIELDS = Source._fields
 _FIRST = EXAMPLES["Softsign"]

@@ -8,6 +8,7 @@ import streamlit as st
 from pages.shared import state, widgets
 from reach import limits
 from reach.activations.catalogue import CATALOGUE
+from reach.analysis.scenario import Scenario, with_centre, with_network
 from reach.errors import quoted
 from reach.formats import read_network
 from reach.formats.files import suffix_of
@@ -15,7 +16,6 @@ from reach.formats.results import SCENARIO_FILE
 from reach.formats.scenario import read_scenario, write_scenario
 from reach.formats.table import write_parameters
 from reach.formats.vector import read_vector
-from reach.scenario import Scenario, with_centre, with_network
 
 
 def is_large(scenario: Scenario) -> bool:
@@ -38,10 +38,10 @@ def single_upload(
     state.show_problem(key)
 
 
-def _loaded(scenario: Scenario, files: dict[str, bytes]) -> Scenario:
+def _loaded(scenario: Scenario, files: dict[str, bytes]) -> state.Changed:
     name = next(name for name in sorted(files, key=lambda x: suffix_of(x) == ".data"))
     if suffix_of(name) == ".json":
-        return read_scenario(name, files[name])
+        return read_scenario(name, files[name]), None
     suffixes = set(map(suffix_of, files))
     network = read_network(
         files,

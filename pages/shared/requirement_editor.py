@@ -11,9 +11,9 @@ import streamlit as st
 
 from pages.shared import files, state, widgets
 from pages.shared.cache import cached
-from reach.analysis.requirement import Requirement, stated_ranges, suggested, winner
+from reach.analysis.requirement import Requirement, rule_of, stated_ranges, suggested, winner
+from reach.analysis.scenario import Scenario, requirement_of, spec_of
 from reach.formats import read_spec
-from reach.scenario import Scenario, requirement_of, spec_of
 from reach.spec import Spec
 
 _PLACE, _FILE = "requirement", "file"
@@ -33,7 +33,7 @@ def current_spec(scenario: Scenario, requirement: Requirement | Spec | None = No
 
 
 def _kind(requirement: Requirement | Spec) -> str:
-    return _FILE if isinstance(requirement, Spec) else requirement._kind
+    return _FILE if isinstance(requirement, Spec) else rule_of(requirement).kind
 
 
 def _with_spec(scenario: Scenario, spec: Spec) -> Scenario:
@@ -63,7 +63,7 @@ def _of_kind(scenario: Scenario, kind: str) -> Scenario:
         requirement = Requirement.same_class()
     elif kind != "near_nominal":
         near = stated_ranges(current_spec(scenario, requirement))
-        digits = 1 - math.floor(math.log10(requirement._distance))
+        digits = 1 - math.floor(math.log10(rule_of(requirement).distance))
         lower, upper = near.lower.round(digits), near.upper.round(digits)
         requirement = Requirement.ranges(lower, upper)
         if kind == "inequalities":
@@ -78,10 +78,10 @@ def draw(scenario: Scenario) -> None:
     state.synced(st.selectbox, "Requirement", "requirement kind", kind, _of_kind, _PLACE, **options)
     if kind == _FILE or isinstance(requirement, Spec):
         _file(requirement)
-    elif requirement._ranges is not None:
-        _ranges(requirement._ranges.lower, requirement._ranges.upper)
-    elif requirement._inequalities is not None:
-        _inequalities(requirement._inequalities.matrix, requirement._inequalities.limit)
+    elif (ranges := rule_of(requirement).ranges) is not None:
+        _ranges(ranges.lower, ranges.upper)
+    elif (rows := rule_of(requirement).inequalities) is not None:
+        _inequalities(rows.matrix, rows.limit)
     elif kind == "same_class":
         _same_class(scenario, requirement)
     else:
@@ -94,7 +94,7 @@ def _near_nominal(scenario: Scenario, requirement: Requirement) -> None:
         st.number_input,
         "By at most ±",
         "distance",
-        requirement._distance,
+        rule_of(requirement).distance,
         lambda old, distance: replace(old, requirement=Requirement.near_nominal(distance)),
         _PLACE,
         min_value=0.0,
@@ -113,7 +113,7 @@ def _same_class(scenario: Scenario, requirement: Requirement) -> None:
         st.segmented_control,
         "The winner is the",
         "winner",
-        "lowest output" if requirement._lowest else "highest output",
+        "lowest output" if rule_of(requirement).lowest else "highest output",
         lambda old, x: replace(old, requirement=Requirement.same_class(lowest="lowest" in x)),
         _PLACE,
         options=["highest output", "lowest output"],

@@ -10,12 +10,12 @@ import reach
 from pages.shared import files, jobs, text, widgets
 from pages.shared.cache import cached
 from reach.analysis.comparison import Row, fast_bounds, is_quick, label
+from reach.analysis.scenario import Scenario, cautions
 from reach.analysis.witness import Witness
 from reach.display import down, excess, times, up
+from reach.engine.result import Bound
 from reach.methods import METHODS
-from reach.methods.result import Bound
 from reach.rounding import Array
-from reach.scenario import Scenario, cautions
 
 _ABOUT = {
     "Width": "The length of the box's diagonal, over all outputs.",

@@ -6,9 +6,9 @@ import streamlit as st
 from streamlit.navigation.page import StreamlitPage
 
 from pages.shared import custom_editor, sidebar, state, text
+from reach.analysis.scenario import Scenario
 from reach.editing import custom_in
 from reach.errors import ReachError
-from reach.scenario import Scenario
 
 _PAGES = {
     "explore": ("Explore", "select_all", "What can the network output?"),

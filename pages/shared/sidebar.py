@@ -11,12 +11,12 @@ import reach
 from pages.shared import custom_editor, files, state, widgets
 from reach import limits
 from reach.analysis.quantisation import ROUNDING_CAVEAT
+from reach.analysis.scenario import Scenario, with_centre
 from reach.editing import hidden_activation, is_mixed
 from reach.errors import ReachError, located
-from reach.examples import EXAMPLES, random_scenario
-from reach.formats.link import query_text, whole_numbers, write_link
+from reach.examples import EXAMPLES, Recipe, random_scenario
+from reach.examples.link import query_text, whole_numbers, write_link
 from reach.formats.vector import parse_vector
-from reach.scenario import Recipe, Scenario, with_centre
 from reach.tolerance import Tolerance
 
 _RANDOM, _PAPER, _OWN, _MIXED = "random", "intervals", "own", "mixed"
@@ -57,7 +57,7 @@ def _activated(scenario: Scenario, name: str) -> Scenario:
 
 
 def _source(scenario: Scenario) -> None:
-    origin = scenario._origin
+    origin = state.origin()
     names = {key: each.title for key, each in EXAMPLES.items() if not each.page or key == origin}
     names |= {_RANDOM: "Random network", _PAPER: "Random intervals, as in the paper"}
     if state.session().own is not None:
@@ -75,38 +75,40 @@ def _source(scenario: Scenario) -> None:
         state.synced(right.number_input, "Seed", "seed", origin.seed, _reseeded, **span)
 
 
-def _opened(scenario: Scenario, source: str) -> Scenario:
+def _opened(scenario: Scenario, source: str) -> state.Changed:
     if source == _OWN:
-        return state.session().own or scenario
+        return state.session().own or scenario, None
     if source in EXAMPLES:
-        return reach.example(source)
-    return random_scenario(Recipe((2, 8, 8, 2), intervals=source == _PAPER))
+        return reach.example(source), source
+    recipe = Recipe((2, 8, 8, 2), intervals=source == _PAPER)
+    return random_scenario(recipe), recipe
 
 
-def _resized(scenario: Scenario, typed: str) -> Scenario:
+def _resized(scenario: Scenario, typed: str) -> state.Changed:
     with located("Layer sizes"):
         numbers = parse_vector(typed.replace(",", " ").replace("x", " ").replace("×", " "))
     return _redrawn(scenario, sizes=whole_numbers(numbers.tolist(), "Layer sizes"))
 
 
-def _reseeded(scenario: Scenario, seed: int) -> Scenario:
+def _reseeded(scenario: Scenario, seed: int) -> state.Changed:
     return _redrawn(scenario, seed=seed)
 
 
-def _redrawn(scenario: Scenario, **changes: Any) -> Scenario:
+def _redrawn(scenario: Scenario, **changes: Any) -> state.Changed:
     """Another random network, under the same activation and radii."""
-    if not isinstance(scenario._origin, Recipe):
+    if not isinstance(origin := state.origin(), Recipe):
         return scenario
-    recipe = replace(scenario._origin, **changes)
+    recipe = replace(origin, **changes)
     new = custom_editor.use(random_scenario(recipe), hidden_activation(scenario.network))
     same_inputs = not recipe.intervals and new.inputs.shape == scenario.inputs.shape
-    return replace(
+    redrawn = replace(
         new,
         inputs=scenario.inputs if same_inputs else new.inputs,
         input_radius=scenario.input_radius,
         tolerance=scenario.tolerance,
         rounding=scenario.rounding,
     )
+    return redrawn, recipe
 
 
 def _inputs(scenario: Scenario) -> None:
@@ -208,12 +210,12 @@ def _tolerance(scenario: Scenario) -> None:
 def _share(scenario: Scenario) -> None:
     with st.popover("Share or save", icon=":material/share:", width="stretch"):
         try:
-            query = query_text(write_link(scenario))
+            query = query_text(write_link(scenario, state.origin()))
             st.caption("This link opens the same scenario:")
             address = urlsplit(st.context.url or "")._replace(query=query).geturl()
             st.code(address, language=None, wrap_lines=True)
         except ReachError as error:
             st.info(f"{error} Download the scenario, and send the file.")
         files.scenario_download(scenario, "Download the scenario")
-    if scenario._origin is None:
+    if state.origin() is None:
         st.caption("A link cannot hold these weights. Download the scenario to keep them.")

@@ -8,22 +8,27 @@ import streamlit as st
 
 import reach
 from pages.shared import text
+from reach.analysis.scenario import Scenario, reverted
+from reach.editing import same_parameters
 from reach.errors import ReachError
-from reach.formats.link import read_link, write_link
+from reach.examples import OPENING, Origin
+from reach.examples.link import read_link, write_link
 from reach.network import parameter_count
-from reach.scenario import Scenario, reverted
 
 _UNDO_STEPS, _UNDO_PARAMETERS = 10, 1_000_000  # beyond the latest step
 _UNSAVED = {"own": "network"}  # stands in the URL where it cannot hold the scenario
+Changed = Scenario | tuple[Scenario, Origin]
+"""A change that brings other weights may say where they came from."""
 
 
 @dataclass
 class Session:
     scenario: Scenario
+    origin: Origin = None
     own: Scenario | None = None
     """The last scenario with edited or uploaded weights, to come back to."""
-    history: list[tuple[Scenario, Scenario | None]] = field(default_factory=list)
-    """`scenario` and `own` from before each change of network."""
+    history: list[tuple[Scenario, Origin, Scenario | None]] = field(default_factory=list)
+    """`scenario`, `origin` and `own` from before each change of network."""
     problems: dict[str, str] = field(default_factory=dict)
     revision: int = 0
     """Part of the key of each editable table: raising it makes them show the scenario afresh."""
@@ -43,25 +48,31 @@ def _from_url(query: dict[str, str]) -> Session:
                 "This address was for edited or uploaded weights, which a link cannot hold. "
                 "Open the scenario's file on the Network page."
             )
-        return Session(read_link(query))
+        return Session(*read_link(query))
     except ReachError as error:
-        return Session(reach.example(), problems={"top": f"{error} The first example is open."})
+        return Session(
+            reach.example(), OPENING, problems={"top": f"{error} The first example is open."}
+        )
 
 
 def scenario() -> Scenario:
     return session().scenario
 
 
+def origin() -> Origin:
+    return session().origin
+
+
 def write_url() -> None:
     try:
-        query = write_link(scenario())
+        query = write_link(scenario(), origin())
     except ReachError:
         query = _UNSAVED
     if st.query_params.to_dict() != query:
         st.query_params.from_dict(query)
 
 
-def attempt(change: Callable[[Scenario], Scenario], place: str = "top", cell: bool = False) -> None:
+def attempt(change: Callable[[Scenario], Changed], place: str = "top", cell: bool = False) -> None:
     """Apply a change or, if it is refused, keep the scenario and show the reason at `place`.
 
     A change that is a `cell` of a table leaves the tables as they are, with their cursor.
@@ -73,27 +84,33 @@ def attempt(change: Callable[[Scenario], Scenario], place: str = "top", cell: bo
         current.problems[place] = str(error)
         current.revision += 1
         return
+    if isinstance(new, tuple):
+        new, source = new
+    else:
+        kept = new.name == old.name and same_parameters(new.network, old.network)
+        source = current.origin if kept else None
     if new.network != old.network:
         history = current.history[1 - _UNDO_STEPS :]
-        while sum(parameter_count(step.network) for step, _ in history) > _UNDO_PARAMETERS:
+        while sum(parameter_count(step.network) for step, _, _ in history) > _UNDO_PARAMETERS:
             del history[0]
-        current.history = [*history, (old, current.own)]
-    _keep(new, current.own)
+        current.history = [*history, (old, current.origin, current.own)]
+    _keep(new, source, current.own)
     current.revision += not cell
 
 
-def _keep(new: Scenario, own: Scenario | None) -> None:
-    session().scenario, session().own = new, new if new._origin is None else own
+def _keep(new: Scenario, source: Origin, own: Scenario | None) -> None:
+    current = session()
+    current.scenario, current.origin, current.own = new, source, new if source is None else own
 
 
-def open_scenario(new: Scenario) -> None:
-    attempt(lambda old: new)
+def open_example(name: str) -> None:
+    attempt(lambda old: (reach.example(name), name))
 
 
 def undo() -> None:
     if session().history:
-        earlier, own = session().history.pop()
-        _keep(reverted(scenario(), earlier), own)
+        earlier, source, own = session().history.pop()
+        _keep(reverted(scenario(), earlier), source, own)
         session().revision += 1
 
 
@@ -110,7 +127,7 @@ def synced(
     label: str,
     key: str,
     current: object,
-    change: Callable[[Scenario, Any], Scenario],
+    change: Callable[[Scenario, Any], Changed],
     place: str = "top",
     **options: Any,
 ) -> None:

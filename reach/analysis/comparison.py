@@ -8,9 +8,10 @@ import numpy as np
 
 from reach.analysis.inner import InnerBound
 from reach.display import excess, times
+from reach.engine.clock import Progress
+from reach.engine.result import Bound, Step, collected
 from reach.interval import Interval
 from reach.methods import METHODS
-from reach.methods.result import Bound, Progress, Step, collected
 from reach.network import Network, parameter_count
 from reach.rounding import Array, quietly
 

@@ -9,9 +9,10 @@ import numpy as np
 from reach import limits
 from reach.analysis.threshold import Bracket, max_tolerance, scaled_family, sentence
 from reach.analysis.verification import Search
+from reach.analysis.witness import point_of
+from reach.engine.clock import Clock, Progress
+from reach.engine.search import Points, gradient, run
 from reach.interval import contains
-from reach.methods.ascent import Points, gradient, run
-from reach.methods.result import Clock, Progress
 from reach.network import Network, per_layer
 from reach.rounding import Array, quietly
 from reach.spec import Case, Spec, cases_for
@@ -79,7 +80,7 @@ def _point_in(case: Case, bracket: Bracket) -> Points | None:
     witness = bracket.counterexample
     if witness is None or not contains(case.inputs, witness.input):
         return None
-    return Points(witness.input[None], witness._pushes[None])[np.zeros(len(case.clauses), np.intp)]
+    return point_of(witness)[np.zeros(len(case.clauses), np.intp)]
 
 
 def layer_brackets(

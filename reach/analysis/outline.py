@@ -4,13 +4,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from reach import limits
+from reach.engine.branching import Tree
+from reach.engine.clock import Clock, Progress
+from reach.engine.goals import Goals
+from reach.engine.search import Incumbents
 from reach.errors import ReachError
 from reach.interval import Interval
 from reach.methods import crown
-from reach.methods.ascent import Incumbents
-from reach.methods.branching import Tree
-from reach.methods.goals import Goals
-from reach.methods.result import Clock, Progress
 from reach.network import Network, input_box
 from reach.rounding import TINY, Array, quietly
 

@@ -7,7 +7,7 @@ from typing import Any
 from reach.analysis.quantisation import FewestBits, from_verdicts
 from reach.analysis.threshold import Bracket
 from reach.analysis.verification import Verification
-from reach.methods.result import Bound
+from reach.engine.result import Bound
 
 
 @singledispatch

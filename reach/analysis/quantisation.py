@@ -8,9 +8,9 @@ import numpy as np
 from reach import limits
 from reach.analysis.verification import Search, Verdict, Verification, decide, verify
 from reach.display import html_table
+from reach.engine.clock import Clock, Progress
 from reach.errors import ReachError, located, quoted
 from reach.interval import Interval, ends, widened
-from reach.methods.result import Clock, Progress
 from reach.network import Network, altered, with_layers
 from reach.rounding import Array, magnitude, quietly
 from reach.spec import Spec, cases_for

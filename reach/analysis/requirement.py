@@ -13,20 +13,27 @@ from reach.interval import Interval, widened
 from reach.methods import bound, ibp
 from reach.network import Network, input_box, nominal
 from reach.rounding import EPS, Array, quietly
-from reach.spec import Case, Clause, Spec
+from reach.spec import Case, Clause, Spec, cases_of
 
 _NOMINAL_SECONDS = 1.0
+
+
+@dataclass(frozen=True)
+class Rule:
+    """What a requirement was made from. Its `kind` says which of the other fields apply."""
+
+    kind: Literal["ranges", "near_nominal", "same_class", "inequalities"]
+    ranges: Interval | None = None
+    distance: float = 0.0
+    lowest: bool = False
+    inequalities: Clause | None = None
 
 
 @dataclass(frozen=True)
 class Requirement:
     """What the outputs must do. Make one with a static method; `spec` applies it to a network."""
 
-    _kind: Literal["ranges", "near_nominal", "same_class", "inequalities"]
-    _ranges: Interval | None = None
-    _distance: float = 0.0
-    _lowest: bool = False
-    _inequalities: Clause | None = None
+    _rule: Rule
 
     @staticmethod
     def ranges(lower: ArrayLike, upper: ArrayLike) -> "Requirement":
@@ -37,7 +44,7 @@ class Requirement:
                 raise ReachError("A range holds no number. Use -inf below and inf above.")
             if np.isinf(box.lower).all() and np.isinf(box.upper).all():
                 raise ReachError("No output has a limit. Give at least one.")
-        return Requirement("ranges", _ranges=box)
+        return Requirement(Rule("ranges", ranges=box))
 
     @staticmethod
     def near_nominal(distance: float) -> "Requirement":
@@ -45,13 +52,15 @@ class Requirement:
 
         That range is itself only bracketed: proofs use its inner ends, counterexamples its outer.
         """
-        return Requirement("near_nominal", _distance=limits.non_negative(distance, "The distance"))
+        return Requirement(
+            Rule("near_nominal", distance=limits.non_negative(distance, "The distance"))
+        )
 
     @staticmethod
     def same_class(*, lowest: bool = False) -> "Requirement":
         """The output that wins for the nominal network, at the centre of the input box, always
         wins. The highest output wins, or the `lowest`. A tie counts as a change."""
-        return Requirement("same_class", _lowest=bool(lowest))
+        return Requirement(Rule("same_class", lowest=bool(lowest)))
 
     @staticmethod
     def inequalities(matrix: ArrayLike, limit: ArrayLike) -> "Requirement":
@@ -59,44 +68,52 @@ class Requirement:
         rows = Clause(matrix, limit)
         if not len(rows.limit) or not rows.matrix.any(1).all():
             raise ReachError("Give at least one inequality, each with a coefficient that is not 0.")
-        return Requirement("inequalities", _inequalities=rows)
+        return Requirement(Rule("inequalities", inequalities=rows))
 
     def spec(self, network: Network, inputs: Interval | ArrayLike) -> Spec:
         """The property for `verify` and `max_tolerance`."""
         box = input_box(network, inputs)
         check_fit(self, network)
-        if self._kind == "same_class":
-            unit = np.eye(network.sizes[-1]) * (-1 if self._lowest else 1)
+        if self._rule.kind == "same_class":
+            unit = np.eye(network.sizes[-1]) * (-1 if self._rule.lowest else 1)
             best = winner(self, network, box)
             rivals = np.delete(unit[best] - unit, best, axis=0)
             return Spec((Case(box, tuple(Clause([row], [0.0]) for row in rivals)),))
-        if self._inequalities is not None:
-            rows = zip(self._inequalities.matrix, self._inequalities.limit, strict=True)
+        if self._rule.inequalities is not None:
+            rows = zip(self._rule.inequalities.matrix, self._rule.inequalities.limit, strict=True)
             clauses = [Clause([-row], [-end], strict=True) for row, end in rows]
-        elif self._ranges is not None:
-            clauses = _outside(self._ranges, np.zeros(2 * network.sizes[-1]))
+        elif self._rule.ranges is not None:
+            clauses = _outside(self._rule.ranges, np.zeros(2 * network.sizes[-1]))
         else:
-            clauses = _far_from(nominal(network), box, self._distance)
+            clauses = _far_from(nominal(network), box, self._rule.distance)
         return Spec((Case(box, tuple(clauses)),))
 
     def __repr__(self) -> str:
-        given = f"lowest={self._lowest}" if self._kind == "same_class" else f"{self._distance}"
-        if self._ranges is not None:
-            given = f"{self._ranges.lower.tolist()}, {self._ranges.upper.tolist()}"
-        elif (rows := self._inequalities) is not None:
+        given = (
+            f"lowest={self._rule.lowest}"
+            if self._rule.kind == "same_class"
+            else f"{self._rule.distance}"
+        )
+        if self._rule.ranges is not None:
+            given = f"{self._rule.ranges.lower.tolist()}, {self._rule.ranges.upper.tolist()}"
+        elif (rows := self._rule.inequalities) is not None:
             given = f"{rows.matrix.tolist()}, {rows.limit.tolist()}"
-        return f"Requirement.{self._kind}({given})"
+        return f"Requirement.{self._rule.kind}({given})"
+
+
+def rule_of(requirement: Requirement) -> Rule:
+    return requirement._rule
 
 
 def check_fit(requirement: Requirement, network: Network) -> None:
-    outputs = network.sizes[-1]
-    if requirement._kind == "same_class" and outputs < 2:
+    outputs, rule = network.sizes[-1], rule_of(requirement)
+    if rule.kind == "same_class" and outputs < 2:
         raise ReachError("A winning class needs two outputs or more. Give a range instead.")
     stated: tuple[int, ...] = (outputs,)
-    if requirement._ranges is not None:
-        stated = requirement._ranges.shape
-    elif requirement._inequalities is not None:
-        stated = requirement._inequalities.matrix.shape[1:]
+    if rule.ranges is not None:
+        stated = rule.ranges.shape
+    elif rule.inequalities is not None:
+        stated = rule.inequalities.matrix.shape[1:]
     if stated != (outputs,):
         raise ReachError(
             f"The requirement is for {stated[0]} outputs, but the network has {outputs}. "
@@ -106,7 +123,7 @@ def check_fit(requirement: Requirement, network: Network) -> None:
 
 def winner(requirement: Requirement, network: Network, inputs: Interval) -> int:
     outputs = network(inputs.centre)
-    return int(outputs.argmin() if requirement._lowest else outputs.argmax())
+    return int(outputs.argmin() if rule_of(requirement).lowest else outputs.argmax())
 
 
 @quietly
@@ -141,7 +158,7 @@ def suggested(network: Network, inputs: Interval) -> Requirement:
 
 def stated_ranges(spec: Spec) -> Interval:
     """The limits that a property puts on single outputs; infinite where it puts none."""
-    clauses = spec._cases[0].clauses
+    clauses = cases_of(spec)[0].clauses
     lower, upper = np.repeat([[-np.inf], [np.inf]], clauses[0].matrix.shape[1], axis=1)
     for clause in clauses:
         if len(clause.limit) == 1 and np.count_nonzero(row := clause.matrix[0]) == 1:

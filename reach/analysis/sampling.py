@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from reach import limits
 from reach.errors import ReachError
 from reach.interval import Interval
-from reach.network import Network, input_box
+from reach.network import Network, has_uncertain_weights, input_box
 from reach.rounding import Array, quietly
 
 _BLOCK = 500_000  # numbers drawn at a time
@@ -71,7 +71,7 @@ def _blocks(
         rows = min(step, count - start)
         values, layers = draw(inputs, rows), []
         for layer in network.layers:
-            if layer._uncertain_weights:
+            if has_uncertain_weights(layer):
                 z = (draw(layer.weights, rows) @ values[:, :, None])[:, :, 0]
             else:
                 z = values @ layer.weights.centre.T

@@ -8,13 +8,13 @@ from reach import limits
 from reach.analysis.verification import Search, Verdict, Verification, decide
 from reach.analysis.witness import Witness
 from reach.display import down, html_table, up
+from reach.engine.clock import Clock, Progress
+from reach.engine.search import Points
 from reach.errors import ReachError
 from reach.interval import ends
-from reach.methods.ascent import Points
-from reach.methods.result import Clock, Progress
 from reach.network import Network, parameter_count, per_layer
 from reach.rounding import magnitude, quietly
-from reach.spec import Spec, cases_for
+from reach.spec import Spec, cases_for, cases_of
 from reach.tolerance import Tolerance
 
 _PRECISION = 1.005
@@ -101,7 +101,7 @@ class _Bisection:
     def __init__(
         self, family: Callable[[float], Network], spec: Spec, clock: Clock[Bracket]
     ) -> None:
-        self._family, self._cases, self._clock = family, spec._cases, clock
+        self._family, self._cases, self._clock = family, cases_of(spec), clock
         self._certified, self._broken = 0.0, math.inf
         self._witness: Witness | None = None
         self._nominal: Verdict = "unknown"

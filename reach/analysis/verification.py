@@ -10,12 +10,12 @@ import numpy as np
 from reach import limits
 from reach.analysis.witness import Witness, witness_at
 from reach.display import down, html_table
+from reach.engine.branching import Tree
+from reach.engine.clock import Clock, Progress
+from reach.engine.goals import Goals
+from reach.engine.search import Incumbents, Points
 from reach.interval import Interval
 from reach.methods import crown, ibp
-from reach.methods.ascent import Incumbents, Points
-from reach.methods.branching import Tree
-from reach.methods.goals import Goals
-from reach.methods.result import Clock, Progress
 from reach.network import Network
 from reach.rounding import quietly
 from reach.spec import Case, Clause, Spec, cases_for

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from reach.display import html_table
+from reach.engine.search import Points, by_layer
 from reach.interval import Interval, frozen
-from reach.methods.ascent import Points, by_layer
 from reach.network import Network, altered, with_layers
 from reach.rounding import Array, quietly
 
@@ -48,3 +48,8 @@ def _moved(values: Interval, share: Array) -> Array:
 
 def witness_at(family: Network, points: Points, row: int) -> Witness:
     return Witness(frozen(points.inputs[row].copy()), family, frozen(points.pushes[row].copy()))
+
+
+def point_of(witness: Witness) -> Points:
+    """Where the search found it."""
+    return Points(witness.input[None], witness._pushes[None])

@@ -10,6 +10,7 @@ import numpy as np
 
 import reach
 from reach.analysis.requirement import Requirement
+from reach.analysis.scenario import Scenario
 from reach.errors import ReachError, located, quoted
 from reach.examples import EXAMPLES
 from reach.formats.files import read_bytes, suffix_of
@@ -18,7 +19,6 @@ from reach.formats.vector import parse_vector, read_vector
 from reach.interval import Interval
 from reach.methods import METHODS
 from reach.rounding import Array
-from reach.scenario import Scenario
 from reach.spec import Spec, cases_for, with_inputs
 
 _EXIT_CODES = """exit codes:

@@ -9,6 +9,7 @@ from typing import Any, TextIO, TypeVar
 import reach
 from reach.analysis.comparison import Row, compare, label
 from reach.analysis.quantisation import ROUNDING_CAVEAT
+from reach.analysis.scenario import Scenario, cautions, layered
 from reach.analysis.threshold import sentence
 from reach.analysis.witness import Witness
 from reach.cli.arguments import scenario_of
@@ -17,7 +18,6 @@ from reach.errors import ReachError
 from reach.formats.files import write_text
 from reach.formats.results import as_json, record, rows_json, witness_file
 from reach.methods import method_named
-from reach.scenario import Scenario, cautions, layered
 from reach.tolerance import unit_tolerance
 
 _T = TypeVar("_T")

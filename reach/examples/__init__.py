@@ -7,15 +7,28 @@ from importlib.resources import files
 from itertools import pairwise
 
 from reach import limits
+from reach.analysis.scenario import Scenario
 from reach.editing import with_activation
 from reach.errors import ReachError, quoted
 from reach.formats.scenario import read_scenario
 from reach.generate import random_inputs, random_network
 from reach.interval import Interval
-from reach.scenario import Recipe, Scenario
 from reach.tolerance import Tolerance
 
 OPENING = "arm"
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """What a random network is drawn from."""
+
+    sizes: tuple[int, ...]
+    seed: int = 0
+    intervals: bool = False
+
+
+Origin = str | Recipe | None
+"""The example or recipe that a scenario's weights came from, if a link can name them."""
 
 
 @lru_cache(maxsize=8)
@@ -32,7 +45,7 @@ def random_scenario(recipe: Recipe) -> Scenario:
     network = random_network(recipe.sizes, activation, recipe.seed, intervals=recipe.intervals)
     if recipe.intervals:
         inputs = random_inputs(recipe.sizes[0], recipe.seed)
-        return Scenario(network, inputs, name="Random intervals", _origin=recipe)
+        return Scenario(network, inputs, name="Random intervals")
     centre = [0.5 * (-1) ** i for i in range(recipe.sizes[0])]
     return Scenario(
         network,
@@ -40,7 +53,6 @@ def random_scenario(recipe: Recipe) -> Scenario:
         input_radius=0.05,
         tolerance=Tolerance(weight_rel=0.01, bias_rel=0.01),
         name="Random network",
-        _origin=recipe,
     )
 
 
@@ -135,7 +147,7 @@ EXAMPLES = {
 
 @lru_cache(maxsize=len(EXAMPLES))
 def _example(name: str) -> Scenario:
-    return replace(EXAMPLES[name].make(), name=EXAMPLES[name].title, _origin=name)
+    return replace(EXAMPLES[name].make(), name=EXAMPLES[name].title)
 
 
 def example(name: str = OPENING) -> Scenario:
@@ -145,9 +157,9 @@ def example(name: str = OPENING) -> Scenario:
     return _example(name)
 
 
-def story(scenario: Scenario, page: str = "explore") -> str | None:
+def story(scenario: Scenario, origin: Origin, page: str = "explore") -> str | None:
     """What an example says on a page. A claim of the gallery goes once anything has changed."""
-    name = scenario._origin
+    name = origin
     if not isinstance(name, str):
         return None
     if EXAMPLES[name].page is None:

@@ -11,14 +11,14 @@ import numpy as np
 from reach import limits
 from reach.activations import Activation, as_activation
 from reach.activations.custom import custom_activation
-from reach.analysis.requirement import Requirement
+from reach.analysis.requirement import Requirement, rule_of
+from reach.analysis.scenario import Scenario
 from reach.errors import ReachError, located, quoted
 from reach.formats.files import FilePath, as_path, check_size, read_bytes, unpacked, write_text
 from reach.formats.text import decode
 from reach.interval import Interval
 from reach.network import Layer, Network
-from reach.scenario import Scenario
-from reach.spec import Case, Clause, Spec
+from reach.spec import Case, Clause, Spec, cases_of
 from reach.tolerance import Tolerance
 
 FORMAT, VERSION = "reach-scenario", 1
@@ -105,16 +105,17 @@ def write_requirement(requirement: Requirement | Spec | None) -> dict[str, Any] 
                     _write_rows(x) | {"strict": x.strict, "doubt": x.doubt} for x in case.clauses
                 ],
             }
-            for case in requirement._cases
+            for case in cases_of(requirement)
         ]
         return {"kind": "property", "cases": cases}
-    if (ranges := requirement._ranges) is not None:
+    rule = rule_of(requirement)
+    if (ranges := rule.ranges) is not None:
         return {"kind": "ranges", "lower": plain(ranges.lower), "upper": plain(ranges.upper)}
-    if requirement._inequalities is not None:
-        return {"kind": "inequalities"} | _write_rows(requirement._inequalities)
-    if requirement._kind == "same_class":
-        return {"kind": "same_class", "lowest": requirement._lowest}
-    return {"kind": "near_nominal", "distance": requirement._distance}
+    if rule.inequalities is not None:
+        return {"kind": "inequalities"} | _write_rows(rule.inequalities)
+    if rule.kind == "same_class":
+        return {"kind": "same_class", "lowest": rule.lowest}
+    return {"kind": "near_nominal", "distance": rule.distance}
 
 
 @contextmanager

@@ -11,10 +11,11 @@ from dataclasses import dataclass
 from numpy.typing import ArrayLike
 
 from reach import limits
+from reach.engine.clock import Clock, Progress
+from reach.engine.result import Bound, Refinement, Step, collected
 from reach.errors import ReachError, quoted
 from reach.interval import Interval
 from reach.methods import best, crown, esip, esip_expanded, exact, ibp, mm
-from reach.methods.result import Bound, Clock, Progress, Refinement, Step, collected
 from reach.network import Network, input_box
 from reach.rounding import quietly
 

@@ -15,13 +15,14 @@ from collections.abc import Callable
 import numpy as np
 
 from reach.activations import Activation
+from reach.engine.arithmetic import meet
+from reach.engine.branching import Tree
+from reach.engine.clock import Clock
+from reach.engine.goals import Goals
+from reach.engine.result import Boxes, Refinement
+from reach.engine.search import Incumbents
 from reach.interval import Interval
 from reach.methods import crown, esip, ibp, mm
-from reach.methods.arithmetic import meet
-from reach.methods.ascent import Incumbents
-from reach.methods.branching import Tree
-from reach.methods.goals import Goals
-from reach.methods.result import Boxes, Clock, Refinement
 from reach.network import Network, altered, nominal
 from reach.rounding import TINY, Array, Mask
 

@@ -14,9 +14,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from reach.activations.relaxation import two_guesses
+from reach.engine.result import Boxes
+from reach.engine.substitution import Rows, relaxed
 from reach.interval import Interval
-from reach.methods.linear import Rows, relaxed
-from reach.methods.result import Boxes
 from reach.network import Network
 from reach.rounding import Array, Ends, Mask
 

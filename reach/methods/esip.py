@@ -16,8 +16,8 @@ from typing import Protocol
 import numpy as np
 
 from reach.activations.relaxation import parallel_lines
+from reach.engine.arithmetic import added, meet, product, scaled, summed
 from reach.interval import Interval, ends
-from reach.methods.arithmetic import added, meet, product, scaled, summed
 from reach.network import Layer, Network
 from reach.rounding import EPS, Array, Ends, magnitude
 

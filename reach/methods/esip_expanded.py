@@ -13,8 +13,8 @@ from itertools import pairwise
 import numpy as np
 
 from reach import limits
+from reach.engine.arithmetic import scaled, summed
 from reach.interval import Interval, ends
-from reach.methods.arithmetic import scaled, summed
 from reach.methods.esip import ESIPStep, propagate, sloped
 from reach.network import Layer, Network
 from reach.rounding import Array, Ends

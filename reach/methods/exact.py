@@ -16,10 +16,11 @@ import numpy as np
 
 from reach.activations.catalogue import label
 from reach.activations.piecewise import PiecewiseLinear
+from reach.engine.clock import Clock
+from reach.engine.program import Program, Solution
+from reach.engine.result import Refinement
 from reach.interval import Interval
 from reach.methods.best import Faces
-from reach.methods.program import Program, Solution
-from reach.methods.result import Clock, Refinement
 from reach.network import Network
 
 _LAST_DIGITS = 0.5  # seconds that are always worth spending on faces that are within 0.01%

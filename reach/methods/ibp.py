@@ -8,9 +8,9 @@ Source: Gowal et al., "On the Effectiveness of Interval Bound Propagation" (2018
 
 from collections.abc import Iterator
 
+from reach.engine.arithmetic import interval_image
+from reach.engine.result import Boxes
 from reach.interval import Interval, ends
-from reach.methods.arithmetic import interval_image
-from reach.methods.result import Boxes
 from reach.network import Network
 
 

@@ -13,9 +13,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from reach.engine.arithmetic import drift, interval_image, meet, product, scaled
 from reach.interval import Interval, ends
-from reach.methods.arithmetic import drift, interval_image, meet, product, scaled
-from reach.network import Layer, Network
+from reach.network import Layer, Network, has_uncertain_weights, weight_sizes
 from reach.rounding import EPS, TINY, Array, Ends, Indices, gamma, magnitude, settled
 
 
@@ -104,7 +104,7 @@ def _parameter_error(stage: _Stage) -> Array:
     input_short, input_long = _straddle(stage.inputs), magnitude(*stage.inputs)
     widths = 2 * stage.layer.weights.radius
     error = short @ (2 * stage.layer.bias.radius)
-    if not (input_short.any() and stage.layer._uncertain_weights):
+    if not (input_short.any() and has_uncertain_weights(stage.layer)):
         return error + short @ (widths @ input_long)
     ratio = input_short / np.where(input_long > 0, input_long, 1)
     order = np.argsort(ratio)
@@ -130,7 +130,7 @@ def _partial(stages: Sequence[_Stage], error: Array, outputs: Indices) -> Partia
             layer = stage.layer
             # Rounding acts like a small change of bias, and reaches the output through D.
             shift = drift(layer, np.abs(values).max(0), low.size + layer.weights.shape[1])
-            rounding += magnitude(*stage.sensitivity) @ (shift + layer._weight_sizes @ noise)
+            rounding += magnitude(*stage.sensitivity) @ (shift + weight_sizes(layer) @ noise)
             push = (values * _direction(stage.inputs)) @ layer.weights.radius.T + layer.bias.radius
             push *= sides * _direction(stage.sensitivity)[rows]
             z = values @ layer.weights.centre.T + layer.bias.centre + push

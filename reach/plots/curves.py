@@ -5,12 +5,12 @@ import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
 from reach.activations import Activation, as_activation
-from reach.activations.expression import parse
+from reach.activations.custom.expression import parse
 from reach.activations.relaxation import parallel_lines
-from reach.analysis.inside import proposition_one
 from reach.interval import Interval, as_interval
 from reach.plots.style import GOLD, GREEN, GREY, ORANGE, RED, faded, finished, line, style
 from reach.rounding import Array, quietly
+from reach.teaching.inside import proposition_one
 
 _CURVE = {"color": "#9467e0", "width": 3}
 

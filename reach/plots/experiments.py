@@ -7,7 +7,6 @@ import numpy as np
 import plotly.graph_objects as go
 
 from reach.analysis.comparison import label
-from reach.analysis.experiments import Record
 from reach.errors import ReachError, quoted
 from reach.plots.style import (
     BLUE,
@@ -20,6 +19,7 @@ from reach.plots.style import (
     marker,
     positive,
 )
+from reach.teaching.experiments import Record
 
 _QUANTITIES = {"width": "Box width", "seconds": "Time (s)", "megabytes": "Memory (MB)"}
 

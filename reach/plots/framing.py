@@ -1,6 +1,8 @@
 """Axis ranges that hold still while a box grows, and that keep small boxes readable."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from itertools import zip_longest
 
 import numpy as np
@@ -13,6 +15,25 @@ Frames = list[Ends]
 
 _CLOSE_UP = 12  # how many times smaller
 _MOST_FRAMES = 3
+_memory: ContextVar[Frames | None] = ContextVar("frames", default=None)
+
+
+@contextmanager
+def remembering(memory: Frames) -> Iterator[None]:
+    """Figures drawn inside start from the frames in `memory`, and leave theirs there."""
+    token = _memory.set(memory)
+    try:
+        yield
+    finally:
+        _memory.reset(token)
+
+
+def remembered(boxes: Sequence[Ends]) -> Frames:
+    memory = _memory.get()
+    found = frames(boxes, memory or ())
+    if memory is not None:
+        memory[:] = found
+    return found
 
 
 def frames(boxes: Sequence[Ends], previous: Sequence[Ends] = ()) -> Frames:

@@ -7,9 +7,7 @@ import plotly.graph_objects as go
 from numpy.typing import ArrayLike
 from plotly.subplots import make_subplots
 
-from reach.analysis import inside
 from reach.analysis.comparison import SAMPLES, label, sample_count
-from reach.analysis.inside import ESIPParts, MMParts
 from reach.analysis.sampling import sampled_boxes
 from reach.interval import Interval
 from reach.methods import bound
@@ -26,6 +24,8 @@ from reach.plots.style import (
     marker,
     positive,
 )
+from reach.teaching import inside
+from reach.teaching.inside import ESIPParts, MMParts
 
 _SHARES = 10
 

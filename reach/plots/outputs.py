@@ -10,9 +10,9 @@ from plotly.subplots import make_subplots
 from reach import limits
 from reach.analysis.comparison import INNER, SAMPLES, finite_rows, label
 from reach.analysis.inner import InnerBound
+from reach.engine.result import Bound
 from reach.errors import ReachError
 from reach.interval import Interval
-from reach.methods.result import Bound
 from reach.plots import framing
 from reach.plots.framing import Frames
 from reach.plots.style import GOLD, GREY, NOMINAL, RED, faded, finished, line, style
@@ -60,10 +60,8 @@ class _Picture:
         return boxes or [(np.zeros(len(self.outputs)),) * 2]
 
 
-def _panels(boxes: Sequence[Ends], memory: Frames | None) -> tuple[go.Figure, Frames]:
-    frames = framing.frames(boxes, memory or ())
-    if memory is not None:
-        memory[:] = frames
+def _panels(boxes: Sequence[Ends]) -> tuple[go.Figure, Frames]:
+    frames = framing.remembered(boxes)
     figure = make_subplots(cols=len(frames), horizontal_spacing=0.08)
     for panel, text in zip(range(2, len(frames) + 1), ("Close-up", "Closer"), strict=False):
         place = {"xref": f"x{panel} domain", "yref": f"y{panel} domain", "xanchor": "right"}
@@ -108,11 +106,10 @@ def plane(
     outline: Array | None = None,
     allowed: Interval | None = None,
     pair: tuple[int, int] = (0, 1),
-    _memory: Frames | None = None,
 ) -> go.Figure:
     """Two outputs against each other. `allowed` marks limits on the outputs."""
     picture = _Picture.of(bounds, samples, inner, pair)
-    figure, frames = _panels(picture.extents(), _memory)
+    figure, frames = _panels(picture.extents())
     for panel, frame in enumerate(frames, 1):
         if picture.band and picture.inner:
             hole = _ring(picture.inner, frame)[:, ::-1]
@@ -167,7 +164,6 @@ def ranges(
     inner: InnerBound | None = None,
     allowed: Interval | None = None,
     outputs: Sequence[int] | None = None,
-    _memory: Frames | None = None,
 ) -> go.Figure:
     """Each output's ranges over the distribution of its samples; by default the first ten.
 
@@ -182,7 +178,7 @@ def ranges(
         ((a - shift).min(keepdims=True), (b - shift).max(keepdims=True))
         for a, b in picture.extents()
     ]
-    figure, frames = _panels(spans, _memory)
+    figure, frames = _panels(spans)
     lanes = np.linspace(0, 0.5, len(picture.bounds) + 2)[1:-1]
     for panel, frame in enumerate(frames, 1):
 

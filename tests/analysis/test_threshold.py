@@ -4,7 +4,7 @@ import pytest
 
 from reach import Interval, Layer, Network, ReachError, Tolerance, max_tolerance, verify
 from reach.analysis.threshold import Bracket, scaled_family, sentence
-from reach.spec import Case, Clause, Spec
+from reach.spec import Case, Clause, Spec, cases_of
 from tests.clocks import count_looks
 from tests.families import widened
 from tests.members import belongs, is_unsafe, member_of, replay
@@ -30,7 +30,7 @@ def check_counterexample(bracket, network, spec, shape):
         member_of(bracket.counterexample),
     )
     assert belongs(member, family, spec.inputs)
-    assert is_unsafe(spec._cases[0].clauses[0], replay(member, family).layers[-1])
+    assert is_unsafe(cases_of(spec)[0].clauses[0], replay(member, family).layers[-1])
 
 
 @pytest.mark.parametrize(

@@ -4,17 +4,18 @@ import json
 import random
 from dataclasses import replace
 from pathlib import Path
+from urllib.parse import parse_qsl
 
 import numpy as np
 import pytest
 
 import reach
 from reach import Requirement, editing, limits
+from reach.analysis.scenario import with_network
 from reach.examples import EXAMPLES
+from reach.examples.link import query_text, read_link, write_link
 from reach.formats import read_spec
-from reach.formats.link import query_text, write_link
 from reach.formats.scenario import read_scenario, write_scenario
-from reach.scenario import with_network
 
 VERSION_1 = Path(__file__).parents[1] / "fixtures" / "scenario-v1.json"
 SPEC = read_spec(
@@ -134,8 +135,9 @@ def test_mutated_files_give_only_reach_errors():
     assert 0 < outcomes(lambda data: read_scenario("s.json", data), files) < 1500
 
 
-def link(scenario):
-    return "http://localhost:8501/layers?" + query_text(write_link(scenario))
+def link(scenario, start="?example=arm"):
+    _, origin = read_link(dict(parse_qsl(start[1:])))
+    return "http://localhost:8501/layers?" + query_text(write_link(scenario, origin))
 
 
 @pytest.mark.parametrize(
@@ -154,7 +156,7 @@ def test_a_link_reproduces_the_scenario(start):
         requirement=None,
     )
     for scenario in base, changed:
-        assert reach.open_link(link(scenario)) == scenario
+        assert reach.open_link(link(scenario, start)) == scenario
 
 
 @pytest.mark.parametrize("requirement", REQUIREMENTS)
@@ -189,7 +191,7 @@ def test_released_links_keep_their_meaning(query, output):
 def test_edited_weights_have_no_link():
     scenario = reach.example()
     with pytest.raises(reach.ReachError, match="cannot hold edited"):
-        write_link(with_network(scenario, editing.with_new_layer(scenario.network)))
+        write_link(with_network(scenario, editing.with_new_layer(scenario.network)), None)
 
 
 @pytest.mark.parametrize(
@@ -216,7 +218,7 @@ def test_a_link_cannot_get_round_the_limits(query, words):
 def test_mutated_links_give_only_reach_errors():
     chance = random.Random(0)
     base = reach.open_link("?sizes=2,3,2&seed=4&factors=1,2&rounding=int8&lower=0,0&upper=1,1")
-    links = [link(replace(base, requirement=x)) for x in REQUIREMENTS]
+    links = [link(replace(base, requirement=x), "?sizes=2,3,2&seed=4") for x in REQUIREMENTS]
 
     def damaged():
         text = chance.choice(links)

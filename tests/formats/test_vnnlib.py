@@ -8,7 +8,7 @@ import pytest
 
 from reach import Interval, ReachError, limits, load_spec
 from reach.formats import read_spec
-from reach.spec import Case, Clause
+from reach.spec import Case, Clause, cases_of
 from tests.formats.samples import BOX, DECLARATIONS, VNNLIB
 
 RELATIONS = {"<=": operator.le, "<": operator.lt, ">=": operator.ge, ">": operator.gt}
@@ -16,13 +16,13 @@ RELATIONS["="] = operator.eq
 
 
 def cases(text, head=DECLARATIONS + BOX):
-    return read_spec("p.vnnlib", (head + text).encode())._cases
+    return cases_of(read_spec("p.vnnlib", (head + text).encode()))
 
 
 def test_a_file(tmp_path):
     path = tmp_path / "p.vnnlib.gz"
     path.write_bytes(gzip.compress(VNNLIB.encode("utf-16")))
-    assert load_spec(path)._cases == (
+    assert cases_of(load_spec(path)) == (
         Case(Interval([-1.5, 0], [0, 2]), (Clause([[1, -1]], [0]),)),
         Case(Interval([-1.5, 0], [1, 2]), (Clause([[-1, -2]], [-0.25]),)),
     )

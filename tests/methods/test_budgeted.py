@@ -8,9 +8,10 @@ from scipy.optimize import linprog
 
 from reach import Interval, Layer, Network, ReachError, bound, custom_activation, inner_bound
 from reach.activations.custom import EXAMPLES
-from reach.methods import METHODS, crown, program
-from reach.methods.program import Program, Solution
-from reach.methods.result import Clock
+from reach.engine import program
+from reach.engine.clock import Clock
+from reach.engine.program import Program, Solution
+from reach.methods import METHODS, crown
 from reach.rounding import quietly
 from tests.clocks import count_looks
 from tests.families import inside, wide, widened

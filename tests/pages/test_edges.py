@@ -9,7 +9,7 @@ import pytest
 from streamlit.testing.v1 import AppTest
 
 import reach
-from pages.shared import tolerance_panels
+from pages.panels import tolerance_answers
 from pages.shared.state import Session
 
 APP = str(Path(__file__).parents[2] / "app.py")
@@ -31,7 +31,7 @@ VIEWS = [
 
 def weighted(activation, weight, bias, depth):
     layer = reach.Layer(weight * np.array([[1, -0.5], [0.25, 1]]), [bias, bias], activation)
-    return replace(reach.example(), network=reach.Network([layer] * depth), _origin=None)
+    return replace(reach.example(), network=reach.Network([layer] * depth))
 
 
 EDGES = {
@@ -51,7 +51,7 @@ EDGES = {
 
 @pytest.fixture(autouse=True)
 def short_searches(monkeypatch):
-    monkeypatch.setattr(tolerance_panels, "_FIRST_LOOK", 0.15)
+    monkeypatch.setattr(tolerance_answers, "_FIRST_LOOK", 0.15)
 
 
 def opened(scenario):
@@ -122,7 +122,7 @@ def test_switching_the_kind_of_error_keeps_the_numbers():
 
 
 def test_undo_takes_back_the_edit_and_nothing_else():
-    mine = replace(reach.example("spirals"), name="Mine", _origin=None)
+    mine = replace(reach.example("spirals"), name="Mine")
     app = opened(mine)
     app.selectbox(key="source").set_value("arm").run()
     show(app, "network")

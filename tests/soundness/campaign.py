@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from reach import bound, verify
+from reach.engine.goals import Goals
 from reach.methods import METHODS
-from reach.methods.goals import Goals
 from reach.rounding import quietly
 from reach.spec import Case, Clause, Spec
 from tests.members import belongs, escapes, excesses, is_unsafe, member_of, replay

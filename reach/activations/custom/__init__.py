@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from reach.activations.base import Activation, Source
-from reach.activations.checked import Checked
 from reach.activations.curved import beside
-from reach.activations.expression import parse
-from reach.activations.guarded import Guarded
-from reach.activations.shape import ShapeError, checked_shape
+from reach.activations.custom.checked import Checked
+from reach.activations.custom.expression import parse
+from reach.activations.custom.guarded import Guarded
+from reach.activations.custom.shape import ShapeError, checked_shape
 from reach.errors import ReachError, located, quoted
 from reach.rounding import quietly
 

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from reach.methods.goals import Goals
-from reach.methods.linear import Crossing, Rows
+from reach.engine.goals import Goals
+from reach.engine.substitution import Crossing, Rows
 from reach.rounding import TINY, Array, Indices, Mask, magnitude
 
 

@@ -13,12 +13,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from reach import limits
-from reach.methods import cells, splitting
-from reach.methods.ascent import Incumbents, Points
-from reach.methods.cells import Cell, Tasks
-from reach.methods.linear import Rows, Stage
-from reach.methods.result import Clock
-from reach.methods.tuning import Settings, Tuned, tuned_goals
+from reach.engine import cells, splitting
+from reach.engine.cells import Cell, Tasks
+from reach.engine.clock import Clock
+from reach.engine.search import Incumbents, Points
+from reach.engine.substitution import Rows, Stage
+from reach.engine.tuning import Settings, Tuned, tuned_goals
 from reach.rounding import Array, Ends
 
 _ROUND = 0.15  # seconds for one batch: long enough to spread NumPy's overhead

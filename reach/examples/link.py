@@ -10,14 +10,14 @@ import numpy as np
 from reach import limits
 from reach.activations import Activation
 from reach.activations.custom import custom_activation
+from reach.analysis.scenario import Scenario
 from reach.editing import with_activation, with_activations
 from reach.errors import ReachError, located, quoted
-from reach.examples import OPENING, example, random_scenario
+from reach.examples import OPENING, Origin, Recipe, example, random_scenario
 from reach.formats.scenario import read_requirement, well_formed, write_requirement
 from reach.formats.text import as_numbers
 from reach.interval import Interval
 from reach.network import Network
-from reach.scenario import Recipe, Scenario
 from reach.tolerance import Tolerance
 
 
@@ -54,9 +54,8 @@ def _settings(scenario: Scenario) -> dict[str, str]:
     }
 
 
-def write_link(scenario: Scenario) -> dict[str, str]:
+def write_link(scenario: Scenario, origin: Origin) -> dict[str, str]:
     """The query that reproduces a scenario. The error says why there is none."""
-    origin = scenario._origin
     if origin is None:
         raise ReachError("A link cannot hold edited or uploaded weights.")
     query = {"example": origin} if isinstance(origin, str) else _write_recipe(origin)
@@ -84,15 +83,16 @@ def open_link(url: str) -> Scenario:
         raise ReachError(
             f"Expected a link with a ? in it, of at most {limits.LINK_LENGTH:,} characters."
         )
-    return read_link(dict(parse_qsl(url.partition("?")[2].partition("#")[0])))
+    return read_link(dict(parse_qsl(url.partition("?")[2].partition("#")[0])))[0]
 
 
-def read_link(query: Mapping[str, str]) -> Scenario:
+def read_link(query: Mapping[str, str]) -> tuple[Scenario, Origin]:
     """Keys that mean nothing here, such as those that mail programs add, are passed over."""
     with located("The link is damaged"), well_formed("Ask for the link again."):
         if sum(len(key) + len(text) for key, text in query.items()) > limits.LINK_LENGTH:
             raise ReachError(f"It is past the limit of {limits.LINK_LENGTH:,} characters.")
-        base = _base(_read_recipe(query) if "sizes" in query else query.get("example", OPENING))
+        origin = _read_recipe(query) if "sizes" in query else query.get("example", OPENING)
+        base = _base(origin)
         network, inputs, requirement = _read_activations(base.network, query), base.inputs, None
         if "lower" in query or "upper" in query:
             inputs = Interval(_numbers(query, "lower"), _numbers(query, "upper"))
@@ -102,7 +102,7 @@ def read_link(query: Mapping[str, str]) -> Scenario:
             requirement = read_requirement(json.loads(query["requirement"]), network.sizes[-1])
         radii = {"input_radius": base.input_radius, **vars(base.tolerance)}
         radii |= {key: _number(query, key) for key in radii if key in query}
-        return replace(
+        scenario = replace(
             base,
             network=network,
             inputs=inputs,
@@ -112,6 +112,7 @@ def read_link(query: Mapping[str, str]) -> Scenario:
             rounding=query.get("rounding"),
             requirement=requirement if "requirement" in query else base.requirement,
         )
+    return scenario, origin
 
 
 def _numbers(query: Mapping[str, str], key: str) -> list[float]:

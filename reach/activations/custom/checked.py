@@ -4,8 +4,8 @@ import numpy as np
 
 from reach.activations.base import Source
 from reach.activations.curved import Curved, beside
-from reach.activations.shape import Shape
-from reach.activations.survey import Function
+from reach.activations.custom.shape import Shape
+from reach.activations.custom.survey import Function
 from reach.rounding import Array, Ends, Mask, quietly, settled
 
 

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from reach import limits
 from reach.activations.custom import CUSTOM_CAVEAT
 from reach.analysis.quantisation import check_preset, quantised
-from reach.analysis.requirement import Requirement, check_fit, suggested
+from reach.analysis.requirement import Requirement, check_fit, rule_of, suggested
 from reach.display import html_table
 from reach.errors import ReachError, located
 from reach.interval import Interval, widened
@@ -18,15 +18,6 @@ from reach.spec import Case, Spec, cases_for, with_inputs
 from reach.tolerance import Tolerance
 
 _EDITED = ", edited"
-
-
-@dataclass(frozen=True)
-class Recipe:
-    """What a random network is drawn from."""
-
-    sizes: tuple[int, ...]
-    seed: int = 0
-    intervals: bool = False
 
 
 @dataclass(frozen=True)
@@ -46,8 +37,6 @@ class Scenario:
     rounding: str | None = None
     requirement: Requirement | Spec | None = None
     name: str = "Your network"
-    _origin: str | Recipe | None = field(default=None, repr=False, compare=False)
-    """The example or recipe that the weights came from, if a link can name them."""
 
     def __post_init__(self) -> None:
         vars(self).update(
@@ -118,7 +107,7 @@ def spec_of(
 def allowed(scenario: Scenario) -> Interval | None:
     """The ranges that the outputs must stay in, if the requirement is of that kind."""
     requirement = scenario.requirement
-    return requirement._ranges if isinstance(requirement, Requirement) else None
+    return rule_of(requirement).ranges if isinstance(requirement, Requirement) else None
 
 
 def with_network(scenario: Scenario, network: Network, name: str | None = None) -> Scenario:
@@ -136,7 +125,7 @@ def with_network(scenario: Scenario, network: Network, name: str | None = None) 
     if len(network.layers) != len(old.layers):
         changes["layer_factors"] = None
     name = name or scenario.name.removesuffix(_EDITED) + _EDITED
-    return replace(scenario, network=network, name=name, _origin=None, **changes)
+    return replace(scenario, network=network, name=name, **changes)
 
 
 def related(first: Scenario, second: Scenario) -> bool:

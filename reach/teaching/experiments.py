@@ -5,18 +5,18 @@ import tracemalloc
 from collections.abc import Iterator, Sequence
 from statistics import fmean
 
-from reach.analysis import published
 from reach.analysis.comparison import compare, sample_count
 from reach.analysis.sampling import sample
+from reach.analysis.scenario import Scenario, scaled
 from reach.display import times
+from reach.engine.clock import Progress
 from reach.errors import ReachError, quoted
 from reach.generate import random_inputs, random_network
 from reach.interval import Interval
 from reach.methods import METHODS, bound
 from reach.methods.esip_expanded import monomials
-from reach.methods.result import Progress
 from reach.network import Network
-from reach.scenario import Scenario, scaled
+from reach.teaching import published
 
 Record = dict[str, str | float | None]
 _Plan = Iterator[tuple[float, Record]]

@@ -11,10 +11,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from reach import limits
+from reach.engine.goals import Goals
 from reach.errors import ReachError
 from reach.interval import Interval
-from reach.methods.goals import Goals
-from reach.network import Network
+from reach.network import Network, has_uncertain_weights
 from reach.rounding import Array, Indices
 
 
@@ -38,7 +38,7 @@ def run(network: Network, points: Points, trace: list[tuple[Array, Array]] | Non
     values = points.inputs
     for layer, push in zip(network.layers, by_layer(network, points.pushes), strict=True):
         reach = layer.bias.radius
-        if layer._uncertain_weights:
+        if has_uncertain_weights(layer):
             reach = reach + np.abs(values) @ layer.weights.radius.T
         z = values @ layer.weights.centre.T + layer.bias.centre + push * reach
         if trace is not None:
@@ -58,7 +58,7 @@ def gradient(
         on_z = forms * (layer.activation.derivative(z) + 1e-9)
         on_layers.insert(0, on_z)
         forms = on_z @ layer.weights.centre
-        if layer._uncertain_weights:
+        if has_uncertain_weights(layer):
             forms += ((on_z * push) @ layer.weights.radius) * np.sign(values)
     return forms, on_layers
 

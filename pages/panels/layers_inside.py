@@ -7,9 +7,9 @@ from pages.shared.cache import cached
 from pages.shared.results import span
 from reach import plots
 from reach.activations.catalogue import CATALOGUE, as_activation
-from reach.analysis import inside
+from reach.analysis.scenario import Scenario
 from reach.plots.inside import esip_parts_of, mm_parts_of
-from reach.scenario import Scenario
+from reach.teaching import inside
 
 _PROPOSITION = r"""
 Let $f'$ lie in $[\underline J, \overline J]$. For each uncertain number $j$, the sign of the centre

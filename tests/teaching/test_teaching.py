@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 import reach
-from reach.analysis import inside, published
 from reach.analysis.comparison import compare, summary
-from reach.analysis.experiments import lead_changes
 from reach.examples import EXAMPLES
 from reach.methods.esip_expanded import monomials
+from reach.teaching import inside, published
+from reach.teaching.experiments import lead_changes
 
 
 def problem(name):

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from reach import Interval, Layer
-from reach.methods.arithmetic import added, interval_image, product, scaled, summed
+from reach.engine.arithmetic import added, interval_image, product, scaled, summed
 from reach.rounding import quietly
 
 exactly = np.vectorize(Fraction, otypes=[object])

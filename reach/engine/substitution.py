@@ -18,8 +18,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from reach.activations import Activation
-from reach.methods.arithmetic import drift, interval_image, meet
-from reach.network import Layer, Network
+from reach.engine.arithmetic import drift, interval_image, meet
+from reach.network import Layer, Network, has_uncertain_weights
 from reach.rounding import TINY, Array, Ends, Indices, Mask, floored, gamma, magnitude
 
 Lines = Callable[[Activation, Array, Array], tuple[Array, Array]]
@@ -47,7 +47,7 @@ class Affine:
         low, high = inputs
         size, radius, abs_slope = magnitude(low, high), layer.weights.radius, None
         spread = layer.bias.radius + drift(layer, size, terms)
-        if layer._uncertain_weights:
+        if has_uncertain_weights(layer):
             abs_slope = np.where(low >= 0, 1.0, -1.0)
             if (straddles := (low < 0) & (high > 0)).any():
                 abs_slope = np.where(straddles, (high + low) / (high - low), abs_slope)

@@ -6,16 +6,16 @@ from functools import partial
 import streamlit as st
 
 import reach
-from pages.shared import jobs, text, widgets
+from pages.shared import jobs, state, text, widgets
 from pages.shared.cache import cached
 from reach.analysis.comparison import INNER, label
 from reach.analysis.inner import InnerBound
+from reach.analysis.scenario import Scenario
+from reach.engine.result import Bound
 from reach.examples import EXAMPLES
 from reach.methods import METHODS
-from reach.methods.result import Bound
 from reach.plots.framing import Frames
 from reach.rounding import Array
-from reach.scenario import Scenario
 
 _FAST = [name for name, method in METHODS.items() if method.steps]
 _SLOW = [name for name, method in METHODS.items() if method.refine]
@@ -35,7 +35,7 @@ class View:
 def _methods(scenario: Scenario) -> list[str]:
     """Opening an example whose point needs the inner box switches that on."""
     shown = st.session_state.setdefault("shown", ["mm", "esip"])
-    origin = scenario._origin
+    origin = state.origin()
     if st.session_state.get("shown for") != origin:
         st.session_state["shown for"] = origin
         if origin in EXAMPLES and EXAMPLES[str(origin)].page:

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from reach.activations.curved import FLAT, beside
-from reach.activations.expression import Formula
-from reach.activations.survey import ROUGHNESS_TO_ERROR, Cells, Function, bisected, survey
+from reach.activations.custom.expression import Formula
+from reach.activations.custom.survey import ROUGHNESS_TO_ERROR, Cells, Function, bisected, survey
 from reach.errors import ReachError
 from reach.rounding import EPS, Array, Mask
 

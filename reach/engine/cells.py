@@ -7,11 +7,11 @@ from functools import partial
 import numpy as np
 
 from reach.activations.relaxation import fan
+from reach.engine import splitting
+from reach.engine.substitution import Stage, relaxed
+from reach.engine.tuning import Settings, Tuned, tuned
 from reach.interval import Interval
-from reach.methods import splitting
-from reach.methods.linear import Stage, relaxed
-from reach.methods.tuning import Settings, Tuned, tuned
-from reach.network import Layer, Network
+from reach.network import Layer, Network, has_uncertain_weights
 from reach.rounding import TINY, Array, Ends, Indices, Mask, gamma, magnitude
 
 _LINES = 9  # in the fan on each side of an activation
@@ -72,7 +72,7 @@ def tightened(
             return np.zeros(box[0].shape, bool)
         activation = network.layers[index].activation
         least, most = activation.slopes(np.nextafter(*box), np.nextafter(*box[::-1]))
-        if index + 1 == len(network.layers) or not network.layers[index + 1]._uncertain_weights:
+        if index + 1 == len(network.layers) or not has_uncertain_weights(network.layers[index + 1]):
             return least < most
         low, high = activation.image(*box)
         return (least < most) | ((low < 0) & (high > 0))

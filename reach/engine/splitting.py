@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from reach.methods.linear import Rows, Stage
-from reach.methods.tuning import Tuned
+from reach.engine.substitution import Rows, Stage
+from reach.engine.tuning import Tuned
 from reach.rounding import TINY, Array
 
 _TRACKED_INPUTS = 32  # with more, each input's effect on each neuron is not worked out

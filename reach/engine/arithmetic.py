@@ -3,7 +3,7 @@
 import numpy as np
 
 from reach.interval import ends
-from reach.network import Layer
+from reach.network import Layer, has_uncertain_weights, weight_sizes
 from reach.rounding import EPS, TINY, Array, Ends, gamma, magnitude, settled
 
 _BLOCK = 32_768  # entries worked on at a time, so that they stay in the processor's cache
@@ -99,7 +99,7 @@ def interval_image(layer: Layer, values: Ends) -> Ends:
     """The exact range of `W x + b` for x in a box, or in each of a batch of boxes."""
     low, high = values
     weights, bias = layer.weights, layer.bias
-    if layer._uncertain_weights and (low < 0).any():
+    if has_uncertain_weights(layer) and (low < 0).any():
         lower, upper = product(ends(weights), (np.atleast_2d(low).T, np.atleast_2d(high).T))
         shape = (*low.shape[:-1], -1)
         return added((lower.T.reshape(shape), upper.T.reshape(shape)), ends(bias))
@@ -114,4 +114,4 @@ def interval_image(layer: Layer, values: Ends) -> Ends:
 
 def drift(layer: Layer, size: Array, terms: int) -> Array:
     """What rounding can add to `W x + b` with |x| <= `size`, in sums of up to `terms` terms."""
-    return gamma(terms) * (size @ layer._weight_sizes.T + magnitude(*ends(layer.bias))) + TINY
+    return gamma(terms) * (size @ weight_sizes(layer).T + magnitude(*ends(layer.bias))) + TINY

@@ -13,7 +13,7 @@ from numpy.polynomial import chebyshev
 
 from reach import limits
 from reach.activations.curved import beside
-from reach.activations.expression import Formula
+from reach.activations.custom.expression import Formula
 from reach.rounding import EPS, Array, Ends, Indices, Mask
 
 Function = Callable[[Array], Array]

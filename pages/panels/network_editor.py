@@ -9,8 +9,8 @@ import streamlit as st
 
 from pages.shared import custom_editor, state, widgets
 from reach import editing, limits
+from reach.analysis.scenario import Scenario, related, with_network
 from reach.network import Network
-from reach.scenario import Scenario, related, with_network
 
 _PLACE = "editor"
 _ROWS, _COLUMNS = 100, 30  # of a large layer, shown at a time
@@ -19,7 +19,7 @@ _ROWS, _COLUMNS = 100, 30  # of a large layer, shown at a time
 def _with_size(index: int, scenario: Scenario, size: int) -> Scenario:
     sizes = [*scenario.network.sizes]
     sizes[index] = size
-    earlier = [old.network for old, _ in state.session().history if related(old, scenario)]
+    earlier = [old.network for old, _, _ in state.session().history if related(old, scenario)]
     return with_network(scenario, editing.resized(scenario.network, sizes, earlier))
 
 

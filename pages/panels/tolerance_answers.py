@@ -15,10 +15,10 @@ from reach.analysis.comparison import is_quick
 from reach.analysis.margins import margin_curve, sensitivities, weakest_layer
 from reach.analysis.pooling import as_bracket, for_one_layer, pooled
 from reach.analysis.quantisation import ROUNDING_CAVEAT, is_settled, preset_verdict
+from reach.analysis.scenario import Scenario, layered
 from reach.analysis.threshold import Bracket, sentence
 from reach.formats.results import witness_file
 from reach.plots.tolerance import margins_of, sensitivity_of
-from reach.scenario import Scenario, layered
 from reach.spec import Spec
 from reach.tolerance import Tolerance, unit_tolerance
 

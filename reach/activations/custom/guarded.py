@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from reach.activations.wide import Wide, widened
+from reach.activations.custom.wide import Wide, widened
 from reach.errors import ReachError, quoted
 from reach.rounding import Array
 

@@ -15,10 +15,10 @@ from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from reach.activations import Activation, as_activation
+from reach.engine.arithmetic import drift
+from reach.engine.search import Points
 from reach.interval import Interval, ends
-from reach.methods.arithmetic import drift
-from reach.methods.ascent import Points
-from reach.network import Layer, Network
+from reach.network import Layer, Network, has_uncertain_weights
 from reach.rounding import TINY, Array, Ends, Indices, magnitude
 
 _SOLVER_TOLERANCE = 1e-6
@@ -45,7 +45,7 @@ class _Segments:
 
     @staticmethod
     def of(activation: Activation, box: Ends, following: Layer) -> "_Segments":
-        kinks = sorted({*activation.kinks, *([0.0] if following._uncertain_weights else [])})
+        kinks = sorted({*activation.kinks, *([0.0] if has_uncertain_weights(following) else [])})
         z = np.column_stack([box[0], *(np.clip(kink, *box) for kink in kinks), box[1]])
         values = activation.function(z)
         table = np.array([z, values, np.abs(values)])

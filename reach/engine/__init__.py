@@ -1,0 +1,1 @@
+"""What the methods and the analyses share. docs/engine.md explains it."""

@@ -39,7 +39,7 @@ def wide(neurons: int, layers: int) -> Problem:
 
 
 def narrow(sizes: list[int], activation: str = "relu") -> Problem:
-    family = reach.random_network(sizes, activation).widen(unit_tolerance(relative=True) * 0.001)
+    family = reach.random_network(sizes, activation).widen(unit_tolerance("rel") * 0.001)
     return family, reach.Interval.around(np.full(sizes[0], 0.2), 0.01)
 
 
@@ -88,7 +88,7 @@ def app() -> Iterator[Figure]:
         yield name, 1e3 * seconds(partial(slider_move, draw), 30), "≤", 50
     for name in ("arm", "pendulum", "spirals"):
         scenario = reach.example(name)
-        bracket = reach.max_tolerance(scenario.network, scenario.spec, unit_tolerance(True))
+        bracket = reach.max_tolerance(scenario.network, scenario.spec, unit_tolerance("rel"))
         yield f"bracket, {name} (s)", bracket.seconds, "≤", 2
         yield f"bracket, {name}: broken / certified", bracket.broken / bracket.certified, "≤", 1.02
 

@@ -7,7 +7,7 @@ from reach.activations.custom import custom_activation
 from reach.analysis.inner import inner_bound
 from reach.analysis.margins import layer_brackets
 from reach.analysis.outline import outline
-from reach.analysis.quantisation import fewest_bits, quantised
+from reach.analysis.quantisation import fewest_bits, quantised, rounded
 from reach.analysis.requirement import Requirement
 from reach.analysis.sampling import sample
 from reach.analysis.scenario import Scenario
@@ -49,6 +49,7 @@ __all__ = [
     "outline",
     "quantised",
     "random_network",
+    "rounded",
     "sample",
     "save_scenario",
     "sweep",

@@ -1,9 +1,11 @@
 """Dense feed-forward networks whose weights and biases lie in intervals."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,8 +15,10 @@ from reach.activations import Activation, as_activation
 from reach.display import html_table
 from reach.errors import ReachError, located
 from reach.interval import Interval, as_array, as_interval, ends
+from reach.names import Names, checked_names
+from reach.provenance import Dropped, File
 from reach.rounding import Array, magnitude, quietly
-from reach.tolerance import Tolerance, loosened
+from reach.tolerance import Tolerance, in_words, loosened
 
 
 @dataclass(frozen=True, init=False)
@@ -93,6 +97,22 @@ def altered(
     )
 
 
+def scaling_layer(factor: Array, shift: Array, activation: Activation | str = "identity") -> Layer:
+    """The fixed layer `activation(factor * x + shift)`."""
+    return Layer(np.diag(factor), shift, activation, fixed=True)
+
+
+@dataclass(frozen=True)
+class About:
+    """What is known of a network besides its numbers, for the words around a result."""
+
+    names: Names = field(default_factory=Names)
+    dropped: Dropped | None = None
+    file: File | None = field(default=None, compare=False)
+    errors: tuple[str, ...] = field(default=(), compare=False)
+    """What has been done to the nominal weights, each as in "weights off by up to 1%"."""
+
+
 @dataclass(frozen=True, init=False, repr=False)
 class Network:
     """A chain of layers: one network or, where parameters have a width, a family of them.
@@ -104,6 +124,7 @@ class Network:
     layers: tuple[Layer, ...]
     notes: tuple[str, ...]
     input_range: Interval | None
+    _about: About
 
     def __init__(
         self,
@@ -121,7 +142,7 @@ class Network:
                     f"Layer {number} takes {layer.weights.shape[1]} inputs, but layer {number - 1} "
                     f"gives {before.weights.shape[0]}. Weights have shape (outputs, inputs)."
                 )
-        vars(self).update(layers=chain, notes=tuple(notes), input_range=input_range)
+        vars(self).update(layers=chain, notes=tuple(notes), input_range=input_range, _about=About())
         limits.check_sizes(self.sizes)
         if input_range is not None and input_range.shape != self.sizes[:1]:
             raise ReachError(f"The input range needs {self.sizes[0]} entries, one for each input.")
@@ -146,16 +167,43 @@ class Network:
 
     def widen(self, tolerance: Tolerance | Sequence[Tolerance]) -> "Network":
         """The family of networks within one tolerance for all layers, or one for each layer."""
-        layers = []
-        pairs = zip(self.layers, per_layer(self, tolerance), strict=True)
-        for number, (layer, own) in enumerate(pairs, 1):
+        layers, each = [], per_layer(self, tolerance)
+        for number, (layer, own) in enumerate(zip(self.layers, each, strict=True), 1):
             if own and not layer.fixed:
                 with located(f"Layer {number}"):
-                    weights = loosened(layer.weights, own.weight_abs, own.weight_rel)
-                    bias = loosened(layer.bias, own.bias_abs, own.bias_rel)
-                    layer = altered(layer, weights, bias)
+                    layer = altered(layer, *loosened(layer.weights, layer.bias, own))
             layers.append(layer)
-        return with_layers(self, layers)
+        applied = {i: own for i, own in enumerate(each, 1) if not self.layers[i - 1].fixed}
+        return with_errors(self, layers, in_words(applied))
+
+    def named(
+        self,
+        *,
+        inputs: Iterable[str] | None = None,
+        outputs: Iterable[str] | None = None,
+        input_units: Iterable[str] | None = None,
+        output_units: Iterable[str] | None = None,
+    ) -> "Network":
+        """The same network, with names or units for figures and sentences."""
+        given = {"inputs": inputs, "input_units": input_units}
+        given |= {"outputs": outputs, "output_units": output_units}
+        changes = {
+            key: checked_names(texts, self.sizes[-key.startswith("out")], key.replace("_", " "))
+            for key, texts in given.items()
+            if texts is not None
+        }
+        return described(self, names=replace(self._about.names, **changes))
+
+    def fix(self, *layers: int, fixed: bool = True) -> "Network":
+        """The same network, with these layers, counted from 1, left alone by tolerances."""
+        chosen = {limits.whole_number(x, "The layer to fix", 1, len(self.layers)) for x in layers}
+        changed = [
+            Layer(x.weights, x.bias if x.has_bias else None, x.activation, fixed=fixed)
+            if number in chosen and x.fixed != fixed
+            else x
+            for number, x in enumerate(self.layers, 1)
+        ]
+        return with_errors(self, changed, "")
 
     def __repr__(self) -> str:
         names = ", ".join(layer.activation.name for layer in self.layers)
@@ -178,12 +226,43 @@ class Network:
 
 
 def with_layers(network: Network, layers: Iterable[Layer]) -> Network:
-    """Other layers of the same sizes, under the same notes and input range."""
-    return Network(layers, notes=network.notes, input_range=network.input_range)
+    """Other layers for the same inputs and outputs. They are no longer those of a file."""
+    new = Network(layers, notes=network.notes, input_range=network.input_range)
+    old = network._about
+    if new.sizes[-1] != network.sizes[-1]:
+        old = About(replace(old.names, outputs=(), output_units=()))
+    return described(new, names=old.names, dropped=old.dropped)
+
+
+def with_errors(network: Network, layers: Iterable[Layer], words: str) -> Network:
+    """The same file's network, with the errors that `words` describe."""
+    errors = (*network._about.errors, words) if words else network._about.errors
+    return described(with_layers(network, layers), file=network._about.file, errors=errors)
+
+
+def about(network: Network) -> About:
+    return network._about
+
+
+def names_of(network: Network) -> Names:
+    return network._about.names
+
+
+_N = TypeVar("_N", bound=Network)
+
+
+def described(network: _N, **changes: Any) -> _N:
+    """A copy with some fields of its `About` replaced."""
+    new = copy(network)
+    vars(new)["_about"] = replace(network._about, **changes)
+    return new
 
 
 def nominal(network: Network) -> Network:
     """The midpoint network."""
+    parts = [part for layer in network.layers for part in (layer.weights, layer.bias)]
+    if all(np.array_equal(*ends(part)) for part in parts):
+        return network
     return with_layers(
         network, [altered(x, x.weights.centre, x.bias.centre) for x in network.layers]
     )
@@ -228,6 +307,7 @@ def range_warning(network: Network, inputs: Interval) -> str | None:
         return None
     i = int(np.argmax(outside))
     return (
-        f"Input {i + 1} leaves the range that the file states, {stated.lower[i]:g} to "
-        f"{stated.upper[i]:g}. The file's own tools clip inputs to that range; reach does not."
+        f"{names_of(network).input(i)} leaves the range that the file states, "
+        f"{stated.lower[i]:g} to {stated.upper[i]:g}. The file's own tools clip inputs to that "
+        "range; reach does not."
     )

@@ -1,7 +1,7 @@
 """Properties to verify, stated as in VNN-LIB: by the outputs that must not occur."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -60,10 +60,23 @@ class Clause:
 
 @dataclass(frozen=True)
 class Case:
-    """One input box, and the clauses that no output from it may satisfy."""
+    """One input box, and the clauses that no output from it may satisfy.
+
+    With a `reference`, the clauses speak of the output less the reference's at the same input.
+    """
 
     inputs: Interval
     clauses: tuple[Clause, ...]
+    reference: Network | None = None
+
+
+@dataclass(frozen=True)
+class Wording:
+    """`words` say what a property asks, or name its file. One that is `of_file` speaks of the
+    outputs that the network's file gives, which are not always reach's."""
+
+    words: str = field(default="", compare=False)
+    of_file: bool = False
 
 
 @dataclass(frozen=True, repr=False)
@@ -71,6 +84,7 @@ class Spec:
     """A property, from `load_spec` or `Requirement.spec`: no case may have an unsafe output."""
 
     _cases: tuple[Case, ...]
+    _wording: Wording = field(default_factory=Wording)
 
     def __post_init__(self) -> None:
         if not self._cases or not all(case.clauses for case in self._cases):
@@ -109,6 +123,14 @@ def cases_of(spec: Spec) -> tuple[Case, ...]:
     return spec._cases
 
 
+def wording_of(spec: Spec) -> Wording:
+    return spec._wording
+
+
+def with_cases(spec: Spec, cases: Iterable[Case]) -> Spec:
+    return Spec(tuple(cases), spec._wording)
+
+
 def spec_sizes(spec: Spec) -> tuple[int, int]:
     first = spec._cases[0]
     return first.inputs.shape[0], first.clauses[0].matrix.shape[1]
@@ -136,4 +158,4 @@ def with_inputs(spec: Spec, inputs: Interval) -> Spec:
             "The property has several input boxes, so one other input cannot replace them. "
             "Choose another requirement first."
         )
-    return Spec((Case(inputs, spec._cases[0].clauses),))
+    return with_cases(spec, [replace(spec._cases[0], inputs=inputs)])

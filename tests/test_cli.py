@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import reach
-from reach.cli import commands, main
+from reach.cli import main
 
 
 def run(line):
@@ -101,7 +101,7 @@ def test_ctrl_c_keeps_the_partial_result(monkeypatch):
         raise KeyboardInterrupt
 
     real = reach.max_tolerance
-    monkeypatch.setattr(commands.reach, "max_tolerance", interrupted)
+    monkeypatch.setattr(reach, "max_tolerance", interrupted)
     code, text = run("tolerance example:pendulum")
     assert code == 130 and text.startswith("Proved safe up to 1.2")
 

@@ -8,8 +8,9 @@ import pandas as pd
 import streamlit as st
 
 from pages.shared import custom_editor, state, widgets
+from pages.shared.changes import related, with_network
 from reach import editing, limits
-from reach.analysis.scenario import Scenario, related, with_network
+from reach.analysis.scenario import Scenario
 from reach.network import Network
 
 _PLACE = "editor"

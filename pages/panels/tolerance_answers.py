@@ -11,12 +11,12 @@ import reach
 from pages.shared import jobs, results, widgets
 from pages.shared.cache import cached
 from reach import plots
+from reach.analysis.answers import Bracket, sentence
 from reach.analysis.comparison import is_quick
 from reach.analysis.margins import margin_curve, sensitivities, weakest_layer
 from reach.analysis.pooling import as_bracket, for_one_layer, pooled
 from reach.analysis.quantisation import ROUNDING_CAVEAT, is_settled, preset_verdict
 from reach.analysis.scenario import Scenario, layered
-from reach.analysis.threshold import Bracket, sentence
 from reach.formats.results import witness_file
 from reach.plots.tolerance import margins_of, sensitivity_of
 from reach.spec import Spec
@@ -98,7 +98,7 @@ def _shape(scenario: Scenario) -> tuple[tuple[Tolerance, ...], bool]:
     relative = (
         widgets.switch("Error", "bracket kind", ["Relative", "Absolute"], help=about) == "Relative"
     )
-    return layered(scenario, unit_tolerance(relative)), relative
+    return layered(scenario, unit_tolerance("rel" if relative else "abs")), relative
 
 
 def _is_tight(bracket: Bracket) -> bool:
@@ -119,7 +119,10 @@ def largest(scenario: Scenario, spec: Spec) -> None:
     if bracket is None:
         return
     now = scenario.tolerance.weight_rel if relative else scenario.tolerance.weight_abs
-    on_axis = not scenario.rounding and scenario.tolerance == unit_tolerance(relative) * now
+    on_axis = (
+        not scenario.rounding
+        and scenario.tolerance == unit_tolerance("rel" if relative else "abs") * now
+    )
     inside = on_axis and bracket.certified < now < bracket.broken  # the verdict may know better
     if inside and (at_now := _known(scenario, "verdict", reach.verify, scenario.family, spec)):
         bracket = pooled(bracket, as_bracket(at_now, now))

@@ -6,9 +6,10 @@ from typing import Any
 import streamlit as st
 
 from pages.shared import state, widgets
+from pages.shared.changes import with_centre, with_network
 from reach import limits
 from reach.activations.catalogue import CATALOGUE
-from reach.analysis.scenario import Scenario, with_centre, with_network
+from reach.analysis.scenario import Scenario
 from reach.errors import quoted
 from reach.formats import read_network
 from reach.formats.files import suffix_of

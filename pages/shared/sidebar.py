@@ -9,9 +9,10 @@ import streamlit as st
 
 import reach
 from pages.shared import custom_editor, files, state, widgets
+from pages.shared.changes import with_centre
 from reach import limits
 from reach.analysis.quantisation import ROUNDING_CAVEAT
-from reach.analysis.scenario import Scenario, with_centre
+from reach.analysis.scenario import Scenario
 from reach.editing import hidden_activation, is_mixed
 from reach.errors import ReachError, located
 from reach.examples import EXAMPLES, Recipe, random_scenario

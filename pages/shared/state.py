@@ -8,7 +8,8 @@ import streamlit as st
 
 import reach
 from pages.shared import text
-from reach.analysis.scenario import Scenario, reverted
+from pages.shared.changes import reverted
+from reach.analysis.scenario import Scenario
 from reach.editing import same_parameters
 from reach.errors import ReachError
 from reach.examples import OPENING, Origin

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from reach import limits
-from reach.analysis.threshold import Bracket, max_tolerance, scaled_family, sentence
+from reach.analysis.answers import Bracket, sentence
+from reach.analysis.threshold import max_tolerance, scaled_family
 from reach.analysis.verification import Search
 from reach.analysis.witness import point_of
 from reach.engine.clock import Clock, Progress

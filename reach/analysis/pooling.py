@@ -4,9 +4,8 @@ from dataclasses import replace
 from functools import singledispatch
 from typing import Any
 
+from reach.analysis.answers import Bracket, Verification
 from reach.analysis.quantisation import FewestBits, from_verdicts
-from reach.analysis.threshold import Bracket
-from reach.analysis.verification import Verification
 from reach.engine.result import Bound
 
 

@@ -6,12 +6,13 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from reach import limits
-from reach.analysis.verification import Search, Verdict, Verification, decide, verify
+from reach.analysis.answers import Verdict, Verification
+from reach.analysis.verification import Search, decide, verify
 from reach.display import html_table
 from reach.engine.clock import Clock, Progress
 from reach.errors import ReachError, located, quoted
 from reach.interval import Interval, ends, widened
-from reach.network import Network, altered, with_layers
+from reach.network import Network, altered, with_errors
 from reach.rounding import Array, magnitude, quietly
 from reach.spec import Spec, cases_for
 
@@ -52,21 +53,53 @@ def quantised(network: Network, preset: str) -> Network:
                 weights, bias = (widened(x, _error(x, preset)) for x in (layer.weights, layer.bias))
             layer = altered(layer, weights, bias)
         layers.append(layer)
-    return with_layers(network, layers)
+    return with_errors(network, layers, f"weights and biases off by up to half a step of {preset}")
+
+
+@quietly
+def rounded(network: Network, preset: str) -> Network:
+    """The one network that rounding to nearest, ties to even, makes of the midpoint network."""
+    check_preset(preset)
+    layers = []
+    for number, layer in enumerate(network.layers, 1):
+        if not layer.fixed:
+            with located(f"Layer {number}"):
+                weights, bias = (_nearest(x.centre, preset) for x in (layer.weights, layer.bias))
+            layer = altered(layer, weights, bias)
+        layers.append(layer)
+    return with_errors(network, layers, f"weights and biases rounded to {preset}")
+
+
+def _nearest(values: Array, preset: str) -> Array:
+    step = _step(np.abs(values), preset)
+    return np.where(step > 0, np.round(values / step) * step, values)
+
+
+def _step(sizes: Array, preset: str) -> Array:
+    """The distance between the preset's numbers, near values of these sizes."""
+    if preset in _FLOATS:
+        digits, least, greatest = _FLOATS[preset]
+        if sizes.max() > greatest:
+            raise ReachError(f"{sizes.max():g} is too large for {preset}. Use another preset.")
+        return np.ldexp(2.0, np.maximum(np.frexp(sizes)[1] - 1, least) - digits)
+    return _largest(sizes, preset) / _levels(preset)
+
+
+def _largest(sizes: Array, preset: str) -> Array:
+    per_row = preset.endswith("-row") and sizes.ndim == 2
+    return sizes.max(1 if per_row else None, keepdims=True)
+
+
+def _levels(preset: str) -> int:
+    return 2 ** (int(preset.removeprefix("int").removesuffix("-row")) - 1) - 1
 
 
 def _error(values: Interval, preset: str) -> Array:
     """Half a step, and a little more for tools that go through float32 on the way."""
     sizes = magnitude(*ends(values))
     if preset in _FLOATS:
-        digits, least, greatest = _FLOATS[preset]
-        if sizes.max() > greatest:
-            raise ReachError(f"{sizes.max():g} is too large for {preset}. Use another preset.")
-        exponent = np.maximum(np.frexp(sizes)[1] - 1, least)
-        return np.where(sizes > 0, np.ldexp(1 + 2.0**-12, exponent - digits), 0.0)
-    bits, _, per_row = preset.removeprefix("int").partition("-")
-    largest = sizes.max(1, keepdims=True) if per_row and sizes.ndim == 2 else sizes.max()
-    return np.where(sizes > 0, largest * (0.5 / (2 ** (int(bits) - 1) - 1) + 2.0**-22), 0.0)
+        return np.where(sizes > 0, _step(sizes, preset) * (0.5 + 2.0**-13), 0.0)
+    return np.where(sizes > 0, _largest(sizes, preset) * (0.5 / _levels(preset) + 2.0**-22), 0.0)
 
 
 @dataclass(frozen=True)

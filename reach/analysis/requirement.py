@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from reach import limits
 from reach.analysis.inner import inner_bound
 from reach.errors import ReachError, located
-from reach.interval import Interval, widened
+from reach.interval import Interval, as_array, widened
 from reach.methods import bound, ibp
 from reach.network import Network, input_box, nominal
 from reach.rounding import EPS, Array, quietly
@@ -22,11 +22,13 @@ _NOMINAL_SECONDS = 1.0
 class Rule:
     """What a requirement was made from. Its `kind` says which of the other fields apply."""
 
-    kind: Literal["ranges", "near_nominal", "same_class", "inequalities"]
+    kind: Literal["ranges", "near_nominal", "same_class", "inequalities", "close_to"]
     ranges: Interval | None = None
     distance: float = 0.0
     lowest: bool = False
     inequalities: Clause | None = None
+    distances: tuple[float, ...] = ()
+    """One for all outputs, or one for each."""
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,21 @@ class Requirement:
             if np.isinf(box.lower).all() and np.isinf(box.upper).all():
                 raise ReachError("No output has a limit. Give at least one.")
         return Requirement(Rule("ranges", ranges=box))
+
+    @staticmethod
+    def close_to(distance: ArrayLike) -> "Requirement":
+        """At every input, each output stays within `distance` of the reference's at that input.
+
+        Give one distance, or one for each output, where inf sets no limit. The reference is the
+        network given to `spec`, or its midpoint if that is a family.
+        """
+        with located("Distance"):
+            distances = np.atleast_1d(as_array(distance))
+            if distances.ndim > 1 or (distances < 0).any() or np.isinf(distances).all():
+                raise ReachError(
+                    "Give a finite number that is 0 or more, or a list with one for each output."
+                )
+        return Requirement(Rule("close_to", distances=tuple(distances.tolist())))
 
     @staticmethod
     def near_nominal(distance: float) -> "Requirement":
@@ -74,6 +91,10 @@ class Requirement:
         """The property for `verify` and `max_tolerance`."""
         box = input_box(network, inputs)
         check_fit(self, network)
+        if self._rule.distances:
+            far = np.resize(self._rule.distances, network.sizes[-1])
+            beyond = _outside(Interval(-far, far), np.zeros(2 * far.size))
+            return Spec((Case(box, tuple(beyond), nominal(network)),))
         if self._rule.kind == "same_class":
             unit = np.eye(network.sizes[-1]) * (-1 if self._rule.lowest else 1)
             best = winner(self, network, box)
@@ -98,6 +119,8 @@ class Requirement:
             given = f"{self._rule.ranges.lower.tolist()}, {self._rule.ranges.upper.tolist()}"
         elif (rows := self._rule.inequalities) is not None:
             given = f"{rows.matrix.tolist()}, {rows.limit.tolist()}"
+        elif distances := self._rule.distances:
+            given = str(list(distances) if len(distances) > 1 else distances[0])
         return f"Requirement.{self._rule.kind}({given})"
 
 
@@ -114,6 +137,8 @@ def check_fit(requirement: Requirement, network: Network) -> None:
         stated = rule.ranges.shape
     elif rule.inequalities is not None:
         stated = rule.inequalities.matrix.shape[1:]
+    elif len(rule.distances) > 1:
+        stated = (len(rule.distances),)
     if stated != (outputs,):
         raise ReachError(
             f"The requirement is for {stated[0]} outputs, but the network has {outputs}. "

@@ -2,9 +2,6 @@
 
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
-from typing import Any
-
-from numpy.typing import ArrayLike
 
 from reach import limits
 from reach.activations.custom import CUSTOM_CAVEAT
@@ -14,10 +11,8 @@ from reach.display import html_table
 from reach.errors import ReachError, located
 from reach.interval import Interval, widened
 from reach.network import Network, altered, input_box, range_warning, with_layers
-from reach.spec import Case, Spec, cases_for, with_inputs
+from reach.spec import Spec, cases_for, with_cases
 from reach.tolerance import Tolerance
-
-_EDITED = ", edited"
 
 
 @dataclass(frozen=True)
@@ -101,46 +96,13 @@ def spec_of(
     if isinstance(requirement, Requirement):
         return requirement.spec(network, widened(inputs, radius))
     cases = cases_for(network, requirement)
-    return Spec(tuple(Case(widened(case.inputs, radius), case.clauses) for case in cases))
+    return with_cases(requirement, (replace(x, inputs=widened(x.inputs, radius)) for x in cases))
 
 
 def allowed(scenario: Scenario) -> Interval | None:
     """The ranges that the outputs must stay in, if the requirement is of that kind."""
     requirement = scenario.requirement
     return rule_of(requirement).ranges if isinstance(requirement, Requirement) else None
-
-
-def with_network(scenario: Scenario, network: Network, name: str | None = None) -> Scenario:
-    """The scenario on other weights: edited ones, or with a `name` those of a file.
-
-    Whatever no longer fits their shape, or the input range that they state, is reset.
-    """
-    old, stated, changes = scenario.network, network.input_range, dict[str, Any]()
-    if network.sizes[0] != old.sizes[0] or stated not in (None, old.input_range):
-        centre = [0.0] * network.sizes[0] if stated is None else stated.centre
-        changes |= {"inputs": Interval(centre, centre), "requirement": None}
-        changes |= {"input_radius": 0.0} if name else {}
-    if network.sizes[-1] != old.sizes[-1]:
-        changes["requirement"] = None
-    if len(network.layers) != len(old.layers):
-        changes["layer_factors"] = None
-    name = name or scenario.name.removesuffix(_EDITED) + _EDITED
-    return replace(scenario, network=network, name=name, **changes)
-
-
-def related(first: Scenario, second: Scenario) -> bool:
-    """Whether both are one network, or edits of it."""
-    return first.name.removesuffix(_EDITED) == second.name.removesuffix(_EDITED)
-
-
-def reverted(scenario: Scenario, earlier: Scenario) -> Scenario:
-    """Back to an earlier network. After an edit, the radii and whatever else fits stay as set."""
-    if not related(scenario, earlier):
-        return earlier
-    kept = {key: getattr(scenario, key) for key in ("input_radius", "tolerance", "rounding")}
-    if all(scenario.network.sizes[end] == earlier.network.sizes[end] for end in (0, -1)):
-        kept |= {"inputs": scenario.inputs, "requirement": scenario.requirement}
-    return replace(earlier, **kept)
 
 
 def scaled(scenario: Scenario, factor: float) -> tuple[Network, Interval]:
@@ -151,15 +113,6 @@ def scaled(scenario: Scenario, factor: float) -> tuple[Network, Interval]:
 
     layers = [altered(x, times(x.weights), times(x.bias)) for x in scenario.family.layers]
     return with_layers(scenario.network, layers), times(scenario.box)
-
-
-def with_centre(scenario: Scenario, centre: ArrayLike) -> Scenario:
-    """The input box, moved to another centre. A property from a file moves with it."""
-    point = input_box(scenario.network, centre).lower
-    inputs, requirement = Interval.around(point, scenario.inputs.radius), scenario.requirement
-    if isinstance(requirement, Spec):
-        requirement = with_inputs(requirement, inputs)
-    return replace(scenario, inputs=inputs, requirement=requirement)
 
 
 def cautions(scenario: Scenario) -> list[str]:

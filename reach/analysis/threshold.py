@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
 
 from reach import limits
-from reach.analysis.verification import Search, Verdict, Verification, decide
+from reach.analysis.answers import Bracket, Verdict, Verification
+from reach.analysis.scope import Scope, scope_of
+from reach.analysis.verification import Search, decide
 from reach.analysis.witness import Witness
-from reach.display import down, html_table, up
 from reach.engine.clock import Clock, Progress
 from reach.engine.search import Points
 from reach.errors import ReachError
@@ -23,40 +23,6 @@ _SMALLEST, _LARGEST = 1e-12, 1e6
 """The range searched, as the largest entry of the scaled tolerance."""
 _HUGE = 1e300
 """No multiple and no radius goes past this, so that neither overflows."""
-
-
-@dataclass(frozen=True)
-class Bracket:
-    """In multiples of a tolerance: proved safe up to `certified`, and broken at `broken`.
-
-    `broken` is inf if no counterexample was found. `nominal` is the verdict with no tolerance;
-    unless it is "safe", `certified` is 0 and proves nothing.
-    """
-
-    certified: float
-    broken: float
-    counterexample: Witness | None
-    nominal: Verdict
-    seconds: float = field(compare=False)
-
-    def __str__(self) -> str:
-        return sentence(self, percent=False)
-
-    def _repr_html_(self) -> str:
-        return html_table(str(self), (), [])
-
-
-def sentence(bracket: Bracket, percent: bool) -> str:
-    """The bracket in words, rounded so that both halves stay true."""
-    if bracket.nominal == "unsafe":
-        return "The nominal network already breaks the requirement, with no tolerance at all."
-    factor, unit = (100, "%") if percent else (1, "")
-    proved = f"Proved safe up to {down(factor * bracket.certified, 3)}{unit}"
-    if bracket.nominal == "unknown":
-        proved = "Not proved safe even with no tolerance"
-    if math.isinf(bracket.broken):
-        return f"{proved}; no counterexample was found."
-    return f"{proved}, broken at {up(factor * bracket.broken, 3)}{unit}."
 
 
 def scaled_family(
@@ -87,7 +53,8 @@ def max_tolerance(
             "Tolerance(weight_rel=1, bias_rel=1), and a network with a layer that is not fixed."
         )
     clock = Clock(limits.check_seconds(seconds), progress)
-    search = _Bisection(scaled_family(network, shape), spec, clock)
+    scope = scope_of(network, spec, per_layer(network, shape))
+    search = _Bisection(scaled_family(network, shape), spec, clock, scope)
     size = max(magnitude(*ends(x)).max() for y in network.layers for x in (y.weights, y.bias))
     largest = min(min(_LARGEST, _HUGE / max(float(size), 1.0)) / unit, _HUGE)
     search.run(_SMALLEST / unit, largest, start=min(0.01 / unit, largest))
@@ -99,9 +66,10 @@ class _Bisection:
     then climb towards it in ever shorter strides."""
 
     def __init__(
-        self, family: Callable[[float], Network], spec: Spec, clock: Clock[Bracket]
+        self, family: Callable[[float], Network], spec: Spec, clock: Clock[Bracket], scope: Scope
     ) -> None:
         self._family, self._cases, self._clock = family, cases_of(spec), clock
+        self._scope = scope
         self._certified, self._broken = 0.0, math.inf
         self._witness: Witness | None = None
         self._nominal: Verdict = "unknown"
@@ -109,7 +77,7 @@ class _Bisection:
 
     def bracket(self) -> Bracket:
         found = self._certified, self._broken, self._witness, self._nominal
-        return Bracket(*found, self._clock.elapsed)
+        return Bracket(*found, self._clock.elapsed, self._scope)
 
     def run(self, smallest: float, largest: float, start: float) -> None:
         clock = self._clock

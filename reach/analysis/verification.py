@@ -1,56 +1,23 @@
 """Does a property hold for every network of a family? Search for a counterexample, then prove."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
 from reach import limits
-from reach.analysis.witness import Witness, witness_at
-from reach.display import down, html_table
+from reach.analysis.answers import Verdict, Verification
+from reach.analysis.scope import Scope, scope_of
+from reach.analysis.witness import Witness, enclosure, witness_at
 from reach.engine.branching import Tree
 from reach.engine.clock import Clock, Progress
 from reach.engine.goals import Goals
 from reach.engine.search import Incumbents, Points
-from reach.interval import Interval
 from reach.methods import crown, ibp
 from reach.network import Network
 from reach.rounding import quietly
 from reach.spec import Case, Clause, Spec, cases_for
-
-Verdict = Literal["safe", "unsafe", "unknown"]
-
-
-@dataclass(frozen=True)
-class Verification:
-    """A verdict, with a counterexample if it is "unsafe".
-
-    The margin is how far the outputs stay from the unsafe ones, in the units of the constraints.
-    Its least value over the family lies between `proved_margin` and `attained_margin`.
-    """
-
-    verdict: Verdict
-    counterexample: Witness | None
-    proved_margin: float
-    attained_margin: float
-    seconds: float = field(compare=False)
-
-    def __str__(self) -> str:
-        attained = f"{self.attained_margin:.3g}"
-        if self.verdict == "safe":
-            return f"Safe: proved for every network and input. Least margin found: {attained}."
-        if self.verdict == "unsafe":
-            return f"Unsafe: a network and input inside the tolerances have margin {attained}."
-        return (
-            "Unknown: no proof and no counterexample. The least margin lies between "
-            f"{down(self.proved_margin, 3)} and {attained}; safe needs it above 0."
-        )
-
-    def _repr_html_(self) -> str:
-        witness = self.counterexample
-        return html_table(str(self), (), []) + (witness._repr_html_() if witness else "")
 
 
 class Search:
@@ -85,7 +52,7 @@ class Search:
             if values[goal] <= 0 and values[goal] < self._replayed[goal]:
                 self._replayed[goal] = values[goal]
                 witness = witness_at(self.network, self.found.points, goal)
-                if _violates(witness, self.case.clauses[goal]):
+                if _violates(witness, self.case.clauses[goal], self.case.reference):
                     return witness
         return None
 
@@ -101,13 +68,13 @@ def _goals(clauses: Sequence[Clause]) -> Goals:
     return Goals(forms, constants)
 
 
-def _violates(witness: Witness, clause: Clause) -> bool:
+def _violates(witness: Witness, clause: Clause, reference: Network | None) -> bool:
     """Enclose the witness's real output, and test the whole enclosure in exact arithmetic."""
-    *_, last = ibp.steps(witness.network, Interval(witness.input, witness.input))
-    if not np.isfinite(last.box).all():
+    box = enclosure(witness, reference)
+    if not np.isfinite(box).all():
         return False
     for row, limit, strict in zip(clause.matrix, clause.limit, clause.strict, strict=True):
-        worst = np.where(row > 0, last.box[1], last.box[0])
+        worst = np.where(row > 0, box[1], box[0])
         total = sum(Fraction(row[i]) * Fraction(worst[i]) for i in np.flatnonzero(row))
         if total > Fraction(limit) or (strict and total == Fraction(limit)):
             return False
@@ -127,10 +94,13 @@ def verify(
     `progress(share of the budget used, result so far)` is called a few times a second.
     """
     clock = Clock(limits.check_seconds(seconds), progress)
-    return decide([Search(network, case) for case in cases_for(network, spec)], clock)
+    searches = [Search(network, case) for case in cases_for(network, spec)]
+    return decide(searches, clock, scope_of(network, spec))
 
 
-def decide(searches: Sequence[Search], clock: Clock[Verification]) -> Verification:
+def decide(
+    searches: Sequence[Search], clock: Clock[Verification], scope: Scope | None = None
+) -> Verification:
     proved = np.full(len(searches), -np.inf)
     tree, current = None, 0
 
@@ -140,7 +110,7 @@ def decide(searches: Sequence[Search], clock: Clock[Verification]) -> Verificati
         attained = min(float(search.found.values.min()) for search in searches)
         least = min(float(proved.min()), attained)
         least = max(least, 0.0) if verdict == "safe" else least
-        return Verification(verdict, witness, least, attained, clock.elapsed)
+        return Verification(verdict, witness, least, attained, clock.elapsed, scope)
 
     def hunt(search: Search, restarts: int, seconds: float) -> Witness | None:
         stop = clock.after(seconds)

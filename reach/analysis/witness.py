@@ -5,11 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
+from reach.deployed import Deployed
 from reach.display import html_table
+from reach.engine.arithmetic import added
 from reach.engine.search import Points, by_layer
 from reach.interval import Interval, frozen
+from reach.methods import ibp
 from reach.network import Network, altered, with_layers
-from reach.rounding import Array, quietly
+from reach.rounding import Array, Ends, quietly
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +26,8 @@ class Witness:
     @property
     @quietly
     def network(self) -> Network:
+        if isinstance(self._family, Deployed):
+            return self._family
         layers, values = [], self.input
         pushes = by_layer(self._family, self._pushes)
         for layer, push in zip(self._family.layers, pushes, strict=True):
@@ -53,3 +58,18 @@ def witness_at(family: Network, points: Points, row: int) -> Witness:
 def point_of(witness: Witness) -> Points:
     """Where the search found it."""
     return Points(witness.input[None], witness._pushes[None])
+
+
+def enclosure(witness: Witness, reference: Network | None = None) -> Ends:
+    """A box around the witness's real output, less the reference's at the same input."""
+
+    def output(network: Network) -> Ends:
+        if isinstance(network, Deployed):
+            return (exact := network(witness.input)), exact
+        *_, last = ibp.steps(network, Interval(witness.input, witness.input))
+        return last.box
+
+    if reference is None:
+        return output(witness.network)
+    low, high = output(reference)
+    return added(output(witness.network), (-high, -low))

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NoReturn, TextIO
 
-from reach.cli import commands
-from reach.cli.arguments import parse
+from reach.cli.parsing import parse
+from reach.cli.running import BAD_INPUT, INTERRUPTED
 from reach.errors import ReachError
 
 
@@ -15,13 +15,13 @@ def main(argv: Sequence[str], out: TextIO) -> int:
     """Run a command, write its result to `out`, and give the exit code."""
     try:
         arguments = parse(argv)
-        return commands.COMMANDS[arguments.command](arguments, out)
+        return arguments.run(arguments, out)
     except ReachError as error:
         print(f"reach: {error}", file=sys.stderr)
-        return commands.BAD_INPUT
+        return BAD_INPUT
     except KeyboardInterrupt:
         print("reach: stopped before there was a result.", file=sys.stderr)
-        return commands.INTERRUPTED
+        return INTERRUPTED
 
 
 def run() -> NoReturn:

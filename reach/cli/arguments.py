@@ -1,8 +1,6 @@
 """The command line's flags, and the scenario that they describe."""
 
 import argparse
-import re
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -17,38 +15,18 @@ from reach.formats.files import read_bytes, suffix_of
 from reach.formats.text import number_or_nan
 from reach.formats.vector import parse_vector, read_vector
 from reach.interval import Interval
-from reach.methods import METHODS
 from reach.rounding import Array
 from reach.spec import Spec, cases_for, with_inputs
 
-_EXIT_CODES = """exit codes:
-  0  done, or proved safe       2  bad input       130  stopped with Ctrl-C
-  1  unsafe                     3  unknown"""
-_EXAMPLES = {
-    "bound": """  reach bound example:arm --method mm,esip,best --inner
-  reach bound model.onnx --centre 0.5,-1 --radius 0.01 --rel 1% --json""",
-    "verify": """  reach verify model.onnx --spec property.vnnlib --rel 0.5%
-  reach verify model.onnx --centre 0.5,-1 --radius 0.01 --rounding int8 --same-class""",
-    "tolerance": """  reach tolerance example:pendulum --per-layer --bits
-  reach tolerance model.onnx --spec property.vnnlib --absolute --seconds 60""",
-    "app": "  reach app\n  reach app --server.port 8080",
-}
-_ABOUT = {
-    "bound": "bound every output that the tolerances allow",
-    "verify": "prove a requirement, or find a counterexample",
-    "tolerance": "bracket the largest tolerance that meets a requirement",
-    "app": "start the app; further options go to `streamlit run`",
-}
 
-
-def _amount(text: str) -> float:
+def amount(text: str) -> float:
     number = text.strip().removesuffix("%")
     if np.isnan(value := number_or_nan(number)):
         raise argparse.ArgumentTypeError(f"{quoted(text)} is no number. Write it as 0.01 or 1%")
     return value / 100 if number != text.strip() else value
 
 
-def _problem_flags(parser: argparse.ArgumentParser) -> None:
+def problem_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "file",
         metavar="FILE",
@@ -65,22 +43,23 @@ def _problem_flags(parser: argparse.ArgumentParser) -> None:
         "input box (a ROW is 1,2,3, one number for all, or @file)"
     ).add_argument
     add("--centre", "--center", metavar="ROW")
-    add("--radius", type=_amount, metavar="R", help="added to each side of the box")
+    add("--radius", type=amount, metavar="R", help="added to each side of the box")
     add("--lower", metavar="ROW")
     add("--upper", metavar="ROW")
     add("--spec", metavar="FILE", help="a VNN-LIB property, with its input box")
 
 
-def _tolerance_flags(parser: argparse.ArgumentParser) -> None:
+def tolerance_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("tolerances (a fraction, or a percentage)").add_argument
-    for kind, word in ("rel", "relative"), ("abs", "absolute"):
-        add(f"--{kind}", type=_amount, metavar="T", help=f"{word}, on weights and biases")
+    kinds = {"rel": "relative", "abs": "absolute", "peak": "a share of the layer's largest weight"}
+    for kind, word in kinds.items():
+        add(f"--{kind}", type=amount, metavar="T", help=f"{word}, on weights and biases")
         for part in ("weight", "bias"):
-            add(f"--{part}-{kind}", type=_amount, metavar="T")
+            add(f"--{part}-{kind}", type=amount, metavar="T")
     add("--rounding", metavar="PRESET", help="int8, int8-row, float16, bfloat16, and so on")
 
 
-def _requirement_flags(parser: argparse.ArgumentParser) -> None:
+def requirement_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("requirement (or --spec, or the scenario's own)").add_argument
     add("--within", type=float, metavar="D", help="outputs stay within D of their nominal range")
     add("--at-least", metavar="ROW", help="lower limits on the outputs; -inf for none")
@@ -91,54 +70,7 @@ def _requirement_flags(parser: argparse.ArgumentParser) -> None:
     add("--inequality", action="append", metavar="ROW", help=about)
 
 
-def parse(argv: Sequence[str]) -> argparse.Namespace:
-    def looks(*commands: str) -> dict[str, Any]:
-        examples = "\n".join(_EXAMPLES[command] for command in commands)
-        return {
-            "epilog": f"examples:\n{examples}\n\n{_EXIT_CODES}",
-            "formatter_class": argparse.RawDescriptionHelpFormatter,
-            "allow_abbrev": False,
-        }
-
-    about = "What can a neural network output when its inputs and weights have tolerances?"
-    parser = argparse.ArgumentParser("reach", description=about, **looks(*_ABOUT))
-    parser.add_argument("--version", action="version", version=f"reach {reach.__version__}")
-    choices = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    bound, verify, tolerance, _ = (
-        choices.add_parser(name, help=about, description=about, **looks(name))
-        for name, about in _ABOUT.items()
-    )
-    for command in (bound, verify, tolerance):
-        _problem_flags(command)
-    for command in (bound, verify):
-        _tolerance_flags(command)
-    for command in (verify, tolerance):
-        _requirement_flags(command)
-        command.add_argument("--counterexample", metavar="FILE", help="save one, as a scenario")
-    about = f"any of {', '.join(METHODS)}, with commas (default: mm,esip,crown)"
-    bound.add_argument("--method", "--methods", action="append", metavar="NAMES", help=about)
-    bound.add_argument("--inner", action="store_true", help="also search for the inner box")
-    bound.add_argument("--samples", type=int, metavar="N", help="also draw Monte Carlo samples")
-    add = tolerance.add_argument
-    add("--absolute", action="store_true", help="an absolute tolerance, not a relative one")
-    add("--per-layer", action="store_true", help="also bracket each layer alone")
-    about = "also find the fewest bits proved safe, with a scale per tensor (or row)"
-    add("--bits", nargs="?", const="tensor", choices=["tensor", "row"], help=about)
-    return parser.parse_args(_with_negatives(argv))
-
-
-def _with_negatives(argv: Sequence[str]) -> list[str]:
-    """argparse would take a row such as -1,2 for a flag, so join it to the flag before it."""
-    joined: list[str] = []
-    for word in argv:
-        if joined and re.fullmatch(r"--[\w-]+", joined[-1]) and re.match(r"-([\d.]|inf)", word):
-            joined[-1] += f"={word}"
-        else:
-            joined.append(word)
-    return joined
-
-
-def _row(flag: str, text: str, size: int) -> Array:
+def number_row(flag: str, text: str, size: int) -> Array:
     with located(flag):
         if text.startswith("@"):
             values = read_vector(text[1:], read_bytes(text[1:]))
@@ -157,10 +89,10 @@ def _inputs(arguments: argparse.Namespace, size: int) -> Interval | None:
     if ways > 1 or (lower is None) != (upper is None):
         raise ReachError("Give the input one way: --centre, or --lower with --upper, or --spec.")
     if centre is not None:
-        return Interval(point := _row("--centre", centre, size), point)
+        return Interval(point := number_row("--centre", centre, size), point)
     if lower is None:
         return None
-    box = _row("--lower", lower, size), _row("--upper", upper, size)
+    box = number_row("--lower", lower, size), number_row("--upper", upper, size)
     with located("Input"):
         return Interval(*box)
 
@@ -170,14 +102,16 @@ def _requirement(arguments: argparse.Namespace, outputs: int) -> Requirement | N
     if flags.get("within") is not None:
         found.append(Requirement.near_nominal(arguments.within))
     if flags.get("at_least") or flags.get("at_most"):
-        lower = _row("--at-least", arguments.at_least or "-inf", outputs)
+        lower = number_row("--at-least", arguments.at_least or "-inf", outputs)
         found.append(
-            Requirement.ranges(lower, _row("--at-most", arguments.at_most or "inf", outputs))
+            Requirement.ranges(lower, number_row("--at-most", arguments.at_most or "inf", outputs))
         )
     if flags.get("same_class"):
         found.append(Requirement.same_class(lowest=arguments.same_class == "lowest"))
     if flags.get("inequality"):
-        rows = np.array([_row("--inequality", row, outputs + 1) for row in arguments.inequality])
+        rows = np.array(
+            [number_row("--inequality", row, outputs + 1) for row in arguments.inequality]
+        )
         found.append(Requirement.inequalities(rows[:, :-1], rows[:, -1]))
     if len(found) + (arguments.spec is not None) > 1:
         raise ReachError("Give one requirement at a time.")
@@ -214,7 +148,7 @@ def scenario_of(arguments: argparse.Namespace) -> Scenario:
     flags = vars(arguments)
     tolerance: dict[str, float] = {}
     for field in vars(base.tolerance):
-        given = [x for x in (flags.get(field), flags.get(field[-3:])) if x is not None]
+        given = [x for x in (flags.get(field), flags.get(field.partition("_")[2])) if x is not None]
         tolerance |= {field: given[0]} if given else {}
     changes |= {"inputs": inputs, "rounding": flags.get("rounding")}
     changes |= {} if arguments.radius is None else {"input_radius": arguments.radius}

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from reach import limits
+from reach.deployed import Deployed
 from reach.engine.goals import Goals
 from reach.errors import ReachError
 from reach.interval import Interval
@@ -44,7 +45,7 @@ def run(network: Network, points: Points, trace: list[tuple[Array, Array]] | Non
         if trace is not None:
             trace.append((values, z))
         values = layer.activation.function(z)
-    return values
+    return network(points.inputs) if isinstance(network, Deployed) else values
 
 
 def gradient(

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from functools import partial
+from hashlib import sha256
 from pathlib import PurePosixPath
 
 from reach.errors import ReachError, located, quoted
@@ -12,8 +13,9 @@ from reach.formats.state_dict import read_npz, read_safetensors
 from reach.formats.table import read_parameters
 from reach.formats.text import decode
 from reach.formats.vnnlib import read_vnnlib
-from reach.network import Network
-from reach.spec import Spec
+from reach.network import Network, about, described, names_of
+from reach.provenance import File
+from reach.spec import Spec, Wording, cases_of
 
 NETWORK_SUFFIXES = (".onnx", ".onnx.gz", ".nnet", ".npz", ".safetensors", ".csv", ".tsv", ".txt")
 
@@ -79,7 +81,8 @@ def load_spec(path: FilePath) -> Spec:
 def read_spec(name: str, data: bytes) -> Spec:
     """As `load_spec`, from a file's name and content."""
     with located(quoted(name)):
-        return read_vnnlib(decode(unpacked(data)))
+        cases = cases_of(read_vnnlib(decode(unpacked(data))))
+    return Spec(cases, Wording(f"the property in {quoted(name)}", of_file=True))
 
 
 def _check_name(name: str) -> None:
@@ -103,7 +106,7 @@ def _network(
     normalised: bool,
 ) -> Network:
     _check_name(name)
-    suffix = suffix_of(name)
+    suffix, digest = suffix_of(name), sha256(data).hexdigest()
     with located(quoted(name)):
         data = unpacked(data)
         if suffix != ".safetensors":  # whose first bytes are a length, and so can be anything
@@ -125,7 +128,9 @@ def _network(
         notes.append("The file has its own activations, so the one that you named is not used.")
     if normalised and suffix != ".nnet":
         notes.append("Only .nnet files have normalised units, so this file is read as it is.")
-    return Network(network.layers, notes=notes, input_range=network.input_range)
+    noted = Network(network.layers, notes=notes, input_range=network.input_range)
+    file = File(name, digest)
+    return described(noted, names=names_of(network), dropped=about(network).dropped, file=file)
 
 
 def _check_content(data: bytes) -> None:

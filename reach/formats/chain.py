@@ -8,7 +8,7 @@ import numpy as np
 from reach import limits
 from reach.activations import Activation, as_activation
 from reach.errors import ReachError, located
-from reach.network import Layer
+from reach.network import Layer, scaling_layer
 from reach.rounding import EPS, Array, quietly
 
 Activations = Activation | str | Sequence[Activation | str] | None
@@ -48,13 +48,13 @@ def assemble(inputs: int, steps: Iterable[Dense | Scale | Activation]) -> list[L
     limits.check_sizes(sizes)
     layers = []
     for number, (part, activation) in enumerate(parts, 1):
-        if isinstance(part, Scale):
-            ones = np.ones(sizes[number])
-            part = Dense(np.diag(part.factor * ones), part.shift * ones, fixed=True)
+        after = activation or "identity"
         with located(f"Layer {number}"):
-            layers.append(
-                Layer(part.weights, part.bias, activation or "identity", fixed=part.fixed)
-            )
+            if isinstance(part, Scale):
+                ones = np.ones(sizes[number])
+                layers.append(scaling_layer(part.factor * ones, part.shift * ones, after))
+            else:
+                layers.append(Layer(part.weights, part.bias, after, fixed=part.fixed))
     return layers
 
 

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Sequence
-from dataclasses import fields
+from dataclasses import asdict, fields, replace
 from typing import Any
 
 from reach.analysis.comparison import Row
@@ -11,7 +11,7 @@ from reach.analysis.witness import Witness
 from reach.formats.scenario import plain, write_scenario
 from reach.formats.text import write_csv
 from reach.interval import Interval, contains
-from reach.spec import Case, Spec, cases_of
+from reach.spec import Spec, cases_of, with_cases
 
 SCENARIO_FILE = "scenario.json"
 
@@ -21,6 +21,8 @@ def record(result: Any) -> dict[str, Any]:
     values = {x.name: getattr(result, x.name) for x in fields(result) if x.name[0] != "_"}
     if isinstance(witness := values.get("counterexample"), Witness):
         values["counterexample"] = {"input": plain(witness.input), "output": plain(witness.output)}
+    if values.get("scope") is not None:
+        values["scope"] = asdict(values["scope"])
     return {name: plain(value) for name, value in values.items()}
 
 
@@ -49,7 +51,11 @@ def witness_file(witness: Witness, spec: Spec | None = None) -> str:
     if spec is None:
         return write_scenario(Scenario(witness.network, point, name="Witness"))
     cases = tuple(
-        Case(point, case.clauses) for case in cases_of(spec) if contains(case.inputs, witness.input)
+        replace(case, inputs=point)
+        for case in cases_of(spec)
+        if contains(case.inputs, witness.input)
     )
-    replay = Scenario(witness.network, point, requirement=Spec(cases), name="Counterexample")
+    replay = Scenario(
+        witness.network, point, requirement=with_cases(spec, cases), name="Counterexample"
+    )
     return write_scenario(replay)

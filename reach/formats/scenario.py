@@ -2,8 +2,10 @@
 
 import json
 import math
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -13,15 +15,17 @@ from reach.activations import Activation, as_activation
 from reach.activations.custom import custom_activation
 from reach.analysis.requirement import Requirement, rule_of
 from reach.analysis.scenario import Scenario
+from reach.deployed import Deployed
 from reach.errors import ReachError, located, quoted
 from reach.formats.files import FilePath, as_path, check_size, read_bytes, unpacked, write_text
 from reach.formats.text import decode
 from reach.interval import Interval
-from reach.network import Layer, Network
-from reach.spec import Case, Clause, Spec, cases_of
+from reach.network import Layer, Network, about, described
+from reach.provenance import Dropped, File
+from reach.spec import Case, Clause, Spec, Wording, cases_of, wording_of
 from reach.tolerance import Tolerance
 
-FORMAT, VERSION = "reach-scenario", 1
+FORMAT, VERSION = "reach-scenario", 2
 
 
 def save_scenario(scenario: Scenario, path: FilePath) -> None:
@@ -43,8 +47,12 @@ def plain(values: Any) -> Any:
     return values
 
 
-def write_scenario(scenario: Scenario) -> str:
-    network, stated = scenario.network, scenario.network.input_range
+def _write_network(network: Network) -> dict[str, Any]:
+    if isinstance(network, Deployed):
+        raise ReachError(
+            "A network that rounds as it computes cannot be saved in a scenario. Save the float "
+            "network, and keep its types or its file beside it."
+        )
     layers = []
     for number, layer in enumerate(network.layers, 1):
         with located(f"Layer {number}"):
@@ -56,6 +64,15 @@ def write_scenario(scenario: Scenario) -> str:
                     "bias": _write_interval(layer.bias) if layer.has_bias else None,
                 }
             )
+    return {
+        "notes": network.notes,
+        "input_range": network.input_range and _write_interval(network.input_range),
+        **asdict(about(network)),
+        "layers": layers,
+    }
+
+
+def write_scenario(scenario: Scenario) -> str:
     document = {
         "format": FORMAT,
         "version": VERSION,
@@ -66,9 +83,7 @@ def write_scenario(scenario: Scenario) -> str:
         "layer_factors": scenario.layer_factors,
         "rounding": scenario.rounding,
         "requirement": write_requirement(scenario.requirement),
-        "notes": network.notes,
-        "input_range": stated and _write_interval(stated),
-        "layers": layers,
+        **_write_network(scenario.network),
     }
     lines = (f' "{key}": {json.dumps(value, allow_nan=False)}' for key, value in document.items())
     text = "{\n" + ",\n".join(lines) + "\n}\n"
@@ -104,15 +119,18 @@ def write_requirement(requirement: Requirement | Spec | None) -> dict[str, Any] 
                 "unsafe": [
                     _write_rows(x) | {"strict": x.strict, "doubt": x.doubt} for x in case.clauses
                 ],
+                "reference": case.reference and _write_network(case.reference),
             }
             for case in cases_of(requirement)
         ]
-        return {"kind": "property", "cases": cases}
+        return {"kind": "property", "cases": cases} | asdict(wording_of(requirement))
     rule = rule_of(requirement)
     if (ranges := rule.ranges) is not None:
         return {"kind": "ranges", "lower": plain(ranges.lower), "upper": plain(ranges.upper)}
     if rule.inequalities is not None:
         return {"kind": "inequalities"} | _write_rows(rule.inequalities)
+    if rule.distances:
+        return {"kind": "close_to", "distance": plain(np.array(rule.distances))}
     if rule.kind == "same_class":
         return {"kind": "same_class", "lowest": rule.lowest}
     return {"kind": "near_nominal", "distance": rule.distance}
@@ -143,18 +161,7 @@ def read_scenario(name: str, data: bytes) -> Scenario:
                 f"The scenario has format version {version}, and this release reads up to "
                 f"{VERSION}. Upgrade reach to open it."
             )
-        if len(document["layers"]) > limits.LAYERS:
-            limits.check_sizes([1] * (limits.LAYERS + 2))
-        layers = []
-        for number, layer in enumerate(document["layers"], 1):
-            with located(f"Layer {number}"):
-                layers.append(_read_layer(layer))
-        stated = document["input_range"]
-        network = Network(
-            layers,
-            notes=map(str, document["notes"]),
-            input_range=None if stated is None else _read_interval(stated),
-        )
+        network = _read_network(_migrated(document) if version == 1 else document)
         with located("Input"):
             inputs = _read_interval(document["inputs"])
         return Scenario(
@@ -167,6 +174,41 @@ def read_scenario(name: str, data: bytes) -> Scenario:
             requirement=read_requirement(document["requirement"], network.sizes[-1]),
             name=document["name"],
         )
+
+
+def _migrated(document: dict[str, Any]) -> dict[str, Any]:
+    """From version 1, which kept a dropped Softmax only as a note, without the outputs it spans."""
+    notes = " ".join(map(str, document["notes"]))
+    last = re.search(r"The final (\w+) is left out", notes)
+    dropped = None if last is None else {"operation": last[1], "groups": ()}
+    return document | {"names": {}, "dropped": dropped, "file": None, "errors": []}
+
+
+def _read_network(entry: Any) -> Network:
+    if len(entry["layers"]) > limits.LAYERS:
+        limits.check_sizes([1] * (limits.LAYERS + 2))
+    layers = []
+    for number, layer in enumerate(entry["layers"], 1):
+        with located(f"Layer {number}"):
+            layers.append(_read_layer(layer))
+    stated, dropped, file = entry["input_range"], entry["dropped"], entry["file"]
+    network = Network(
+        layers,
+        notes=map(str, entry["notes"]),
+        input_range=None if stated is None else _read_interval(stated),
+    )
+    if dropped is not None:
+        last = network.sizes[-1] - 1
+        groups = tuple(
+            tuple(limits.whole_number(i, "An output of the dropped step", 0, last) for i in group)
+            for group in dropped["groups"]
+        )
+        dropped = Dropped(str(dropped["operation"]), groups)
+    if file is not None:
+        options = tuple((str(key), str(value)) for key, value in file["options"])
+        file = File(str(file["name"]), str(file["sha256"]), options)
+    errors = tuple(map(str, entry["errors"]))
+    return described(network.named(**entry["names"]), dropped=dropped, file=file, errors=errors)
 
 
 def _read_interval(entry: Any) -> Interval:
@@ -196,12 +238,16 @@ def read_requirement(entry: Any, outputs: int) -> Requirement | Spec | None:
             return Requirement.ranges(entry["lower"], entry["upper"])
         case "near_nominal":
             return Requirement.near_nominal(entry["distance"])
+        case "close_to":
+            return Requirement.close_to(entry["distance"])
         case "same_class":
             return Requirement.same_class(lowest=_flag(entry["lowest"]))
         case "inequalities":
             return Requirement.inequalities(entry["matrix"], entry["limit"])
         case "property":
-            return Spec(tuple(_read_case(case, outputs) for case in entry["cases"]))
+            # Version 1 did not record where a property came from, and most came from a file.
+            wording = Wording(str(entry.get("words", "")), _flag(entry.get("of_file", True)))
+            return Spec(tuple(_read_case(case, outputs) for case in entry["cases"]), wording)
     raise ReachError(f"There is no requirement of kind {quoted(entry['kind'])}.")
 
 
@@ -214,4 +260,5 @@ def _read_case(entry: Any, outputs: int) -> Case:
         )
         for x in entry["unsafe"]
     )
-    return Case(_read_interval(entry["inputs"]), tuple(clauses))
+    reference = _read_network(entry["reference"]) if entry.get("reference") else None
+    return Case(_read_interval(entry["inputs"]), tuple(clauses), reference)

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from numpy.typing import ArrayLike
 
 from reach import limits
+from reach.deployed import Deployed
 from reach.engine.clock import Clock, Progress
 from reach.engine.result import Bound, Refinement, Step, collected
 from reach.errors import ReachError, quoted
@@ -80,7 +81,9 @@ def bound(
         return collected(method, chosen.steps(network, box), started)
 
     def result(state: Refinement) -> Bound:
-        return collected(method, state.steps, started, state.converged)
+        # Of a network that rounds, it is only the enclosing family's box that can be met.
+        converged = state.converged and not isinstance(network, Deployed)
+        return collected(method, state.steps, started, converged)
 
     assert chosen.refine is not None
     clock = Clock(budget, progress and (lambda share, state: progress(share, result(state))))

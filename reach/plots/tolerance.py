@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import plotly.graph_objects as go
 
+from reach.analysis.answers import Bracket
 from reach.analysis.comparison import INNER
 from reach.analysis.margins import MarginCurve, Shape, margin_curve, sensitivities
-from reach.analysis.threshold import Bracket
 from reach.display import down, up
 from reach.network import Network, per_layer
 from reach.plots.parameters import heat_maps

@@ -2,11 +2,10 @@ from math import inf
 
 import pytest
 
+from reach.analysis.answers import Bracket, Verification
 from reach.analysis.margins import weakest_layer
 from reach.analysis.pooling import as_bracket, for_one_layer, pooled
 from reach.analysis.quantisation import from_verdicts
-from reach.analysis.threshold import Bracket
-from reach.analysis.verification import Verification
 
 NOTHING = Bracket(0.0, inf, None, "unknown", 0)
 WIDE = Bracket(0.1, 0.9, "a witness", "safe", 0)

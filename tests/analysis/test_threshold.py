@@ -3,7 +3,8 @@ import math
 import pytest
 
 from reach import Interval, Layer, Network, ReachError, Tolerance, max_tolerance, verify
-from reach.analysis.threshold import Bracket, scaled_family, sentence
+from reach.analysis.answers import Bracket, sentence
+from reach.analysis.threshold import scaled_family
 from reach.spec import Case, Clause, Spec, cases_of
 from tests.clocks import count_looks
 from tests.families import widened

@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 
 import reach
+from pages.shared.changes import with_network
 from reach import Requirement, editing, limits
-from reach.analysis.scenario import with_network
 from reach.examples import EXAMPLES
 from reach.examples.link import query_text, read_link, write_link
 from reach.formats import read_spec
@@ -77,7 +77,7 @@ def test_a_version_1_file_opens_whole():
 @pytest.mark.parametrize(
     ("changes", "words"),
     [
-        ({"version": 2}, "version 2.*Upgrade"),
+        ({"version": 3}, "version 3.*Upgrade"),
         ({"format": "other"}, "no reach scenario"),
         ({"input_radius": -1}, "input radius is negative"),
         ({"layers": [{}] * (10 * limits.LAYERS)}, "limit of 64 layers"),

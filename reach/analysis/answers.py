@@ -1,0 +1,77 @@
+"""Verdicts and brackets, and the sentences that state them."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Literal
+
+from reach.analysis.scope import Scope
+from reach.analysis.witness import Witness
+from reach.display import down, html_table, up
+
+Verdict = Literal["safe", "unsafe", "unknown"]
+
+
+@dataclass(frozen=True)
+class Verification:
+    """A verdict, with a counterexample if it is "unsafe".
+
+    The margin is how far the outputs stay from the unsafe ones, in the units of the constraints.
+    Its least value over the family lies between `proved_margin` and `attained_margin`.
+    """
+
+    verdict: Verdict
+    counterexample: Witness | None
+    proved_margin: float
+    attained_margin: float
+    seconds: float = field(compare=False)
+    scope: Scope | None = field(default=None, compare=False)
+
+    def __str__(self) -> str:
+        attained = f"{self.attained_margin:.3g}"
+        if self.verdict == "safe":
+            return f"Safe: proved for every network and input. Least margin found: {attained}."
+        if self.verdict == "unsafe":
+            return f"Unsafe: a network and input inside the tolerances have margin {attained}."
+        return (
+            "Unknown: no proof and no counterexample. The least margin lies between "
+            f"{down(self.proved_margin, 3)} and {attained}; safe needs it above 0."
+        )
+
+    def _repr_html_(self) -> str:
+        witness = self.counterexample
+        return html_table(str(self), (), []) + (witness._repr_html_() if witness else "")
+
+
+@dataclass(frozen=True)
+class Bracket:
+    """In multiples of a tolerance: proved safe up to `certified`, and broken at `broken`.
+
+    `broken` is inf if no counterexample was found. `nominal` is the verdict with no tolerance;
+    unless it is "safe", `certified` is 0 and proves nothing.
+    """
+
+    certified: float
+    broken: float
+    counterexample: Witness | None
+    nominal: Verdict
+    seconds: float = field(compare=False)
+    scope: Scope | None = field(default=None, compare=False)
+
+    def __str__(self) -> str:
+        return sentence(self, percent=False)
+
+    def _repr_html_(self) -> str:
+        return html_table(str(self), (), [])
+
+
+def sentence(bracket: Bracket, percent: bool) -> str:
+    """The bracket in words, rounded so that both halves stay true."""
+    if bracket.nominal == "unsafe":
+        return "The nominal network already breaks the requirement, with no tolerance at all."
+    factor, unit = (100, "%") if percent else (1, "")
+    proved = f"Proved safe up to {down(factor * bracket.certified, 3)}{unit}"
+    if bracket.nominal == "unknown":
+        proved = "Not proved safe even with no tolerance"
+    if math.isinf(bracket.broken):
+        return f"{proved}; no counterexample was found."
+    return f"{proved}, broken at {up(factor * bracket.broken, 3)}{unit}."

@@ -1,0 +1,1 @@
+"""One module for each command, with its ABOUT, EXAMPLES, `add_flags` and `run`."""

@@ -1,0 +1,1 @@
+"""What changes a network: repair, budgets, and the choice of number types."""

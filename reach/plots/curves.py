@@ -8,11 +8,11 @@ from reach.activations import Activation, as_activation
 from reach.activations.custom.expression import parse
 from reach.activations.relaxation import parallel_lines
 from reach.interval import Interval, as_interval
-from reach.plots.style import GOLD, GREEN, GREY, ORANGE, RED, faded, finished, line, style
+from reach.plots.style import GOLD, GREEN, GREY, INK, ORANGE, RED, faded, finished, line, style
 from reach.rounding import Array, quietly
 from reach.teaching.inside import proposition_one
 
-_CURVE = {"color": "#9467e0", "width": 3}
+_CURVE = {"color": INK, "width": 3}
 
 
 def _grid(lower: float, upper: float, extra: tuple[float, ...] = ()) -> Array:

@@ -1,4 +1,13 @@
-"""One colour and one line style for each method, and the layout that all figures share.
+"""What each colour means, and the layout that all figures share.
+
+| Meaning | Look |
+| --- | --- |
+| Proved | A line around a pale fill: green, or a method's own colour where methods are compared |
+| Attained | Gold diamonds and lines: what a real network was found to do |
+| Sampled | Grey dots and hairlines |
+| Nominal | The colour of the text: the network with no errors |
+| Limit | Red: a requirement's limit, and what breaks it |
+| Unknown | Grey hatching |
 
 The colours follow Okabe and Ito's palette, at a lightness that reads on white and on black.
 Line styles repeat the distinction for those who cannot tell the colours apart.
@@ -14,7 +23,14 @@ from reach.analysis.comparison import INNER, SAMPLES
 from reach.rounding import Array
 
 BLUE, ORANGE, GREEN, GOLD, GREY = "#1f83d0", "#e0641b", "#0aa37a", "#c99700", "#8590a0"
-RED = "#d62e4a"
+RED, PURPLE = "#d62e4a", "#9467e0"
+INK = "#000037"
+"""Nearly black in a notebook. Streamlit replaces this very value with its theme's text colour."""
+PROVED, ATTAINED, SAMPLED, LIMIT = GREEN, GOLD, GREY, RED
+_CLASSES = (
+    *("#7b8cf0", "#e884b8", "#45bfd0", "#b08968", "#b06fd8"),
+    *("#9db84a", "#5a7fa8", "#f0a08c", "#8c4a78", "#4f8f8a"),
+)
 DIVERGING = [[0, ORANGE], [0.5, "rgba(133,144,160,0.12)"], [1, BLUE]]
 SEQUENTIAL = [[0, "rgba(133,144,160,0.12)"], [0.5, "#e8b04a"], [1, "#d0451b"]]
 
@@ -30,11 +46,11 @@ _STYLES = {
     "esip": Style(ORANGE, "dash", "square"),
     "ibp": Style("#8a7f72", "dot", "triangle-up"),
     "esip-expanded": Style("#b5527f", "longdash", "triangle-down"),
-    "crown": Style(GREEN, "dashdot", "diamond"),
-    "best": Style("#9467e0", "longdashdot", "star"),
+    "crown": Style(PURPLE, "dashdot", "pentagon"),
+    "best": Style(PROVED, "solid", "circle"),
     "exact": Style("#2bb3c9", "3px,2px", "hexagon"),
-    INNER: Style(GOLD, "solid", "diamond"),
-    SAMPLES: Style(GREY, "solid", "x"),
+    INNER: Style(ATTAINED, "solid", "diamond"),
+    SAMPLES: Style(SAMPLED, "solid", "x"),
 }
 
 
@@ -56,6 +72,31 @@ def faded(colour: str, opacity: float) -> str:
 
 
 NOMINAL = {"symbol": "cross", "size": 12, "color": "white", "line": {"color": "#222", "width": 1.5}}
+NOMINAL_LINE = {"color": INK, "width": 2}
+PROVED_LINE, PROVED_FILL = line("best"), faded(PROVED, 0.16)
+ATTAINED_LINE = line(INNER, 2)
+ATTAINED_MARKER = {
+    "symbol": "diamond",
+    "size": 11,
+    "color": ATTAINED,
+    "line": {"color": "#222", "width": 1},
+}
+SAMPLED_LINE = {"color": faded(SAMPLED, 0.5), "width": 1}
+SAMPLED_MARKER = {"size": 4, "color": faded(SAMPLED, 0.55)}
+SAMPLED_FILL = faded(SAMPLED, 0.35)
+LIMIT_LINE = {"color": LIMIT, "width": 2}
+UNKNOWN_PATTERN = {"shape": "/", "fgcolor": faded(GREY, 0.6), "bgcolor": "rgba(0,0,0,0)", "size": 7}
+"""For a trace's `fillpattern`, or a bar's `marker.pattern`."""
+
+
+def class_colour(index: int) -> str:
+    """Of a class or an action. None of them is a colour that has another meaning."""
+    return _CLASSES[index % len(_CLASSES)]
+
+
+def escaped(text: str) -> str:
+    """Users' text, so that Plotly reads no tags, templates or formulas in it."""
+    return "".join(f"&#{ord(x)};" if x in "&<>%${}" else x for x in text)
 
 
 def drawable(values: ArrayLike) -> Array:

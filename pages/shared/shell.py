@@ -1,6 +1,8 @@
 """What surrounds every page: the menu, the sidebar, the link, and the last stop for errors."""
 
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import streamlit as st
 from streamlit.navigation.page import StreamlitPage
@@ -10,32 +12,48 @@ from reach.analysis.scenario import Scenario
 from reach.editing import custom_in
 from reach.errors import ReachError
 
-_PAGES = {
+_TOOLS = {
     "explore": ("Explore", "select_all", "What can the network output?"),
-    "network": ("Network", "hub", "Edit the network, or open your own."),
+    "network": ("Network", "hub", "Open your own network, or build one."),
     "tolerance": ("Tolerance", "verified", "How much weight error can it take?"),
+    "accuracy": ("Accuracy", "percent", "How accurate is a classifier with noisy weights?"),
+    "bits": ("Bits", "memory", "How few bits does it need?"),
+    "repair": ("Repair", "build", "Make it take more error."),
+}
+_LESSONS = {
+    "gallery": ("Gallery", "collections_bookmark", "A tour of examples that each make one point."),
     "activation": ("Activation", "function", "How an activation is enclosed. Write your own."),
     "layers": ("Layers", "stacks", "Inside MM and ESIP, one neuron at a time."),
     "experiments": ("Experiments", "science", "Run the paper's experiments again."),
-    "gallery": ("Gallery", "collections_bookmark", "Six scenarios that each make one point."),
 }
+_SCRIPTS = Path(__file__).parents[1]
 
 
 def page(name: str) -> StreamlitPage:
-    title, icon, about = _PAGES[name]
-    script = Path(__file__).parents[1] / f"{name}.py"
-    home = name == "explore"
+    title, icon, about = (_TOOLS | _LESSONS)[name]
+    script, home = _SCRIPTS / f"{name}.py", name == "explore"
     return st.Page(script, title=title, icon=f":material/{icon}:", help=about, default=home)
 
 
 def navigation() -> StreamlitPage:
-    return st.navigation([page(name) for name in _PAGES], position="top")
+    tools = [page(name) for name in _TOOLS if (_SCRIPTS / f"{name}.py").exists()]
+    return st.navigation({"": tools, "Learn": [*map(page, _LESSONS)]}, position="top")
+
+
+def button(
+    label: str, to: str, change: Callable[[Scenario], state.Changed] | None = None, **looks: Any
+) -> None:
+    """A button that goes to another page, after a `change` to the scenario if one is given."""
+    if st.button(label, **looks):
+        if change is not None:
+            state.attempt(change)
+        st.switch_page(page(to))
 
 
 def run(current: StreamlitPage) -> None:
     st.set_page_config(page_title=f"{current.title} · reach")
     st.logo(str(Path(__file__).with_name("logo.svg")), size="large")
-    st.session_state["in_shell"] = True
+    st.session_state["in_shell"], st.session_state["page"] = True, current.url_path
     formula = current.url_path != "activation" and custom_in(state.scenario().network) is not None
     with st.sidebar:
         sidebar.draw(state.scenario(), formula)
@@ -50,13 +68,22 @@ def run(current: StreamlitPage) -> None:
         text.error(error)
 
 
-def enter() -> Scenario:
+def enter(example: str | None = None, suits: Callable[[Scenario], bool] | None = None) -> Scenario:
     """Every page starts with this, and gets the scenario.
 
-    If the first request to a fresh server is a deep link, Streamlit runs that page on its own,
-    without app.py. Declaring the navigation ends that mode, and the rerun goes through app.py.
+    A page opens on its own `example` for a visitor who has chosen nothing yet, or who comes from
+    another page with an example that this one has no use for, as `suits` tells.
     """
     if not st.session_state.pop("in_shell", False):
+        # If the first request to a fresh server is a deep link, Streamlit runs that page without
+        # app.py. Declaring the navigation ends that mode, and the rerun goes through app.py.
         navigation()
         st.rerun()
-    return state.scenario()
+    session, came_from = state.session(), st.session_state.get("entered")
+    here = st.session_state["entered"] = st.session_state["page"]
+    if example is not None and came_from != here and session.origin != example:
+        stock = came_from is not None and isinstance(session.origin, str)
+        if not session.chosen or (stock and suits is not None and not suits(session.scenario)):
+            state.offer_example(example)
+            st.rerun()
+    return session.scenario

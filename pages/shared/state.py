@@ -1,7 +1,7 @@
 """The session's one scenario. Widgets show it, and change it only through `attempt`."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import streamlit as st
@@ -14,7 +14,7 @@ from reach.editing import same_parameters
 from reach.errors import ReachError
 from reach.examples import OPENING, Origin
 from reach.examples.link import read_link, write_link
-from reach.network import parameter_count
+from reach.network import Network, parameter_count
 
 _UNDO_STEPS, _UNDO_PARAMETERS = 10, 1_000_000  # beyond the latest step
 _UNSAVED = {"own": "network"}  # stands in the URL where it cannot hold the scenario
@@ -33,6 +33,8 @@ class Session:
     problems: dict[str, str] = field(default_factory=dict)
     revision: int = 0
     """Part of the key of each editable table: raising it makes them show the scenario afresh."""
+    chosen: bool = True
+    """Whether the visitor has changed anything, or came by a link."""
 
 
 def session() -> Session:
@@ -49,7 +51,7 @@ def _from_url(query: dict[str, str]) -> Session:
                 "This address was for edited or uploaded weights, which a link cannot hold. "
                 "Open the scenario's file on the Network page."
             )
-        return Session(*read_link(query))
+        return Session(*read_link(query), chosen=bool(query))
     except ReachError as error:
         return Session(
             reach.example(), OPENING, problems={"top": f"{error} The first example is open."}
@@ -97,6 +99,7 @@ def attempt(change: Callable[[Scenario], Changed], place: str = "top", cell: boo
         current.history = [*history, (old, current.origin, current.own)]
     _keep(new, source, current.own)
     current.revision += not cell
+    current.chosen = True
 
 
 def _keep(new: Scenario, source: Origin, own: Scenario | None) -> None:
@@ -108,10 +111,34 @@ def open_example(name: str) -> None:
     attempt(lambda old: (reach.example(name), name))
 
 
+def offer_example(name: str) -> None:
+    """Open an example that the visitor did not ask for."""
+    chosen = session().chosen
+    open_example(name)
+    session().chosen = chosen
+
+
+def adopt(network: Network, name: str, **changes: Any) -> None:
+    """Put another version of the network in the scenario. The rest stays, but for `changes`."""
+    attempt(lambda old: (replace(old, network=network, name=name, **changes), None))
+
+
+def earlier() -> Scenario | None:
+    """The scenario that `undo` goes back to."""
+    return session().history[-1][0] if session().history else None
+
+
+def way_back(key: str = "way back") -> None:
+    """A button that takes back the last change of network, if there has been one."""
+    if (before := earlier()) is not None:
+        label = f"Back to {text.plain(before.name)}"
+        st.button(label, key=key, icon=":material/undo:", on_click=undo)
+
+
 def undo() -> None:
     if session().history:
-        earlier, source, own = session().history.pop()
-        _keep(reverted(scenario(), earlier), source, own)
+        before, source, own = session().history.pop()
+        _keep(reverted(scenario(), before), source, own)
         session().revision += 1
 
 

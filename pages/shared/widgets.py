@@ -46,10 +46,12 @@ def budget(key: str, first: int = 5) -> int:
     return choice(st.selectbox, "Time budget", key, options, first, **looks)
 
 
-def download(name: str, file_name: str, content: Callable[[], str], large: bool = False) -> None:
-    """A download whose content is made on the click. One that may be too `large` to make is made
-    from a button first, so that there is a place for the message."""
-    looks: dict[str, Any] = {"icon": ":material/download:", "on_click": "ignore"}
+def download(
+    name: str, file_name: str, content: Callable[[], str | bytes], large: bool = False, **looks: Any
+) -> None:
+    """A download whose content is made on the click. One that may be too `large` to make, or may
+    be refused, is made from a button first, so that there is a place for the message."""
+    looks = {"icon": ":material/download:", "on_click": "ignore"} | looks
     if not large:
         st.download_button(name, content, file_name, key=f"download {name} {file_name}", **looks)
     elif st.button(f"Prepare: {name}", key=f"prepare {name} {file_name}"):

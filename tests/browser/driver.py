@@ -92,7 +92,11 @@ class App:
         self.settle()
 
     def visit(self, title):
-        self.page.get_by_test_id("stTopNavLink").filter(has_text=title).click()
+        link = self.page.get_by_test_id("stTopNavLink").filter(has_text=title)
+        if not link.count():
+            self.page.get_by_test_id("stTopNavSection").filter(has_text="Learn").last.click()
+            link = self.page.get_by_test_id("stTopNavDropdownLink").filter(has_text=title)
+        link.click()
         self.settle()
 
     def choose(self, label, option):

@@ -8,7 +8,10 @@ def test_a_deep_link_as_a_fresh_servers_first_request(visit):
     with serving() as (address, _):
         app = visit("layers?example=depth", at=address)
         app.says("Over eight layers")
-        expect(app.page.get_by_test_id("stTopNavLink")).to_have_count(7)
+        app.visit("Activation")
+        app.says("Φ runs from")
+        app.visit("Network")
+        app.says("2-10-10-10")
         expect(app.page.get_by_role("slider", name="Weight")).to_be_visible()
 
 

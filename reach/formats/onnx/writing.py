@@ -1,0 +1,135 @@
+"""One network as an ONNX model: a Gemm and an activation for each layer.
+
+The model takes and gives float32 rows. It stores float32 if that holds every number exactly, and
+otherwise stores and computes in float64.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from onnx import NodeProto, TensorProto, helper, numpy_helper
+
+from reach.activations import Activation
+from reach.activations.catalogue import CATALOGUE
+from reach.errors import ReachError
+from reach.formats.onnx.metadata import metadata_of
+from reach.network import Network, about
+from reach.rounding import quietly
+
+_PLAIN = {"relu": "Relu", "tanh": "Tanh", "sigmoid": "Sigmoid"}
+_CLIPS = {"relu6": (0.0, 6.0), "hardtanh": (-1.0, 1.0)}
+_OPSET, _LATER_OPSETS = 17, {"Mish": 18, "Gelu": 20}
+
+
+@quietly
+def write_onnx(network: Network) -> bytes:
+    layers = network.layers
+    if any(layer.activation.custom for layer in layers):
+        raise ReachError(
+            "reach cannot write a custom activation as ONNX. Save the weights as .npz or .csv, "
+            "and name the activation when you open them."
+        )
+    numbers = [(x.weights.centre, x.bias.centre, np.array(_parts(x.activation)[1])) for x in layers]
+    single = all(np.array_equal(x, x.astype(np.float32)) for own in numbers for x in own)
+    graph = _Graph(single)
+    value = graph.widened("input")
+    for number, layer in enumerate(layers, 1):
+        operands = [graph.constant(layer.weights.centre, f"layer{number}.weight")]
+        if layer.has_bias:
+            operands.append(graph.constant(layer.bias.centre, f"layer{number}.bias"))
+        value = _activated(graph, graph.node("Gemm", value, *operands, transB=1), layer.activation)
+    value = graph.narrowed(value)
+    if last := final_step(network):
+        graph.node(last, value, axis=1)
+    graph.nodes[-1].output[0] = "output"
+
+    inputs, outputs = (
+        [helper.make_tensor_value_info(name, TensorProto.FLOAT, ["batch", size])]
+        for name, size in (("input", network.sizes[0]), ("output", network.sizes[-1]))
+    )
+    opset = max(_LATER_OPSETS.get(node.op_type, _OPSET) for node in graph.nodes)
+    model = helper.make_model_gen_version(
+        helper.make_graph(graph.nodes, "network", inputs, outputs, graph.constants),
+        opset_imports=[helper.make_opsetid("", opset)],
+        producer_name="reach",
+    )
+    helper.set_model_props(model, metadata_of(network))
+    return bytes(model.SerializeToString())
+
+
+def final_step(network: Network) -> str | None:
+    """The operator over all outputs that the reader left out, and the writer puts back."""
+    dropped, everything = about(network).dropped, tuple(range(network.sizes[-1]))
+    if dropped and dropped.operation in ("Softmax", "LogSoftmax"):
+        return dropped.operation if dropped.groups == (everything,) else None
+    return None
+
+
+class _Graph:
+    """Nodes and constants so far. Each method gives the name of the value that it adds."""
+
+    def __init__(self, single: bool) -> None:
+        self.single = single
+        self.nodes: list[NodeProto] = []
+        self.constants: list[TensorProto] = []
+
+    def constant(self, values: ArrayLike, name: str = "") -> str:
+        name = name or f"constant{len(self.constants)}"
+        array = np.asarray(values, np.float32 if self.single else np.float64)
+        self.constants.append(numpy_helper.from_array(array, name))
+        return name
+
+    def node(self, operator: str, *operands: str | float, **attributes: Any) -> str:
+        names = [x if isinstance(x, str) else self.constant(x) for x in operands]
+        result = f"{operator.lower()}{len(self.nodes)}"
+        self.nodes.append(helper.make_node(operator, names, [result], **attributes))
+        return result
+
+    def widened(self, value: str) -> str:
+        return value if self.single else self.node("Cast", value, to=TensorProto.DOUBLE)
+
+    def narrowed(self, value: str) -> str:
+        return value if self.single else self.node("Cast", value, to=TensorProto.FLOAT)
+
+    def in_float32(self, operator: str, value: str, **attributes: Any) -> str:
+        """For the operators that ONNX Runtime does not have in float64."""
+        return self.widened(self.node(operator, self.narrowed(value), **attributes))
+
+
+def _parts(activation: Activation) -> tuple[str, tuple[float, ...]]:
+    """The name in the catalogue, and the parameters."""
+    kind, _, given = activation.name.removesuffix(")").partition("(")
+    return kind, tuple(map(float, given.split(","))) if given else CATALOGUE[kind][2]
+
+
+def _activated(graph: _Graph, z: str, activation: Activation) -> str:
+    """An attribute is always float32, so a float64 model spells out what would need one."""
+    node = graph.node
+    match _parts(activation):
+        case "identity", _:
+            return z
+        case kind, _ if kind in _PLAIN:
+            return node(_PLAIN[kind], z)
+        case "leaky_relu", (0.0,):
+            return node("Relu", z)
+        case "leaky_relu" | "elu" as kind, (alpha,) if graph.single:
+            return node("Elu" if kind == "elu" else "LeakyRelu", z, alpha=alpha)
+        case "leaky_relu", (slope,):
+            return node("Sub", node("Relu", z), node("Mul", node("Relu", node("Neg", z)), slope))
+        case "elu", (alpha,):
+            below = node("Mul", node("Sub", node("Exp", z), 1.0), alpha)
+            return node("Where", node("Greater", z, 0.0), z, below)
+        case "silu", _:
+            return node("Mul", z, node("Sigmoid", z))
+        case "gelu" | "gelu_tanh" as kind, _:
+            return graph.in_float32("Gelu", z, approximate="none" if kind == "gelu" else "tanh")
+        case "mish", _:
+            return graph.in_float32("Mish", z)
+        case "softplus", (1.0,):
+            return graph.in_float32("Softplus", z)
+        case "softplus", (beta,):
+            return node("Div", graph.in_float32("Softplus", node("Mul", z, beta)), beta)
+        case kind, ends if kind == "clip" or kind in _CLIPS:
+            return node("Clip", z, *_CLIPS.get(kind, ends))
+    raise ReachError(f"reach cannot write {activation.name} as ONNX. Save the network as .csv.")

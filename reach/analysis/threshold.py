@@ -54,10 +54,24 @@ def max_tolerance(
         )
     clock = Clock(limits.check_seconds(seconds), progress)
     scope = scope_of(network, spec, per_layer(network, shape))
-    search = _Bisection(scaled_family(network, shape), spec, clock, scope)
     size = max(magnitude(*ends(x)).max() for y in network.layers for x in (y.weights, y.bias))
     largest = min(min(_LARGEST, _HUGE / max(float(size), 1.0)) / unit, _HUGE)
-    search.run(_SMALLEST / unit, largest, start=min(0.01 / unit, largest))
+    family, start = scaled_family(network, shape), min(0.01 / unit, largest)
+    return bracketed(family, spec, clock, scope, _SMALLEST / unit, largest, start)
+
+
+def bracketed(
+    family: Callable[[float], Network],
+    spec: Spec,
+    clock: Clock[Bracket],
+    scope: Scope,
+    smallest: float,
+    largest: float,
+    start: float,
+) -> Bracket:
+    """The bracket for families that grow with the multiple: each holds all before it."""
+    search = _Bisection(family, spec, clock, scope)
+    search.run(smallest, largest, start)
     return search.bracket()
 
 

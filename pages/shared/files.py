@@ -11,7 +11,7 @@ from reach import limits
 from reach.activations.catalogue import CATALOGUE
 from reach.analysis.scenario import Scenario
 from reach.errors import quoted
-from reach.formats import read_network
+from reach.formats import NETWORK_SUFFIXES, is_side_file, read_network
 from reach.formats.files import suffix_of
 from reach.formats.results import SCENARIO_FILE
 from reach.formats.scenario import read_scenario, write_scenario
@@ -40,7 +40,7 @@ def single_upload(
 
 
 def _loaded(scenario: Scenario, files: dict[str, bytes]) -> state.Changed:
-    name = next(name for name in sorted(files, key=lambda x: suffix_of(x) == ".data"))
+    name = next(iter(files))
     if suffix_of(name) == ".json":
         return read_scenario(name, files[name]), None
     suffixes = set(map(suffix_of, files))
@@ -56,11 +56,14 @@ def _loaded(scenario: Scenario, files: dict[str, bytes]) -> state.Changed:
 
 def _newest(files: list[Any]) -> dict[str, bytes]:
     """The last model in the uploader, which keeps earlier ones, with any side files."""
-    sides = [file for file in files if suffix_of(file.name) in (".data", ".bin", "")]
-    models = [file for file in files if file not in sides][-1:]
-    if models and suffix_of(models[0].name) != ".onnx":
-        sides = []
-    return {file.name: file.getvalue() for file in (*models, *sides)}
+    if not files:
+        return {}
+    contents = {file.name: file.getvalue() for file in files}
+    sides = [name for name in contents if is_side_file(name, contents)]
+    others = [file.name for file in files if file.name not in sides]
+    known = [name for name in others if suffix_of(name) in (*NETWORK_SUFFIXES, ".json")]
+    model = (known or others)[-1]
+    return {name: contents[name] for name in (model, *sides * (suffix_of(model) == ".onnx"))}
 
 
 def _network_uploaded() -> None:

@@ -1,19 +1,20 @@
 """Reading networks and properties from files, one module for each format. See docs/formats.md."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from functools import partial
 from hashlib import sha256
 from pathlib import PurePosixPath
 
 from reach.errors import ReachError, located, quoted
-from reach.formats.chain import Activations
+from reach.formats.chain import Activations, activations_in_words, with_notes
 from reach.formats.files import FilePath, as_path, read_beside, read_bytes, suffix_of, unpacked
 from reach.formats.nnet import read_nnet
 from reach.formats.state_dict import read_npz, read_safetensors
 from reach.formats.table import read_parameters
 from reach.formats.text import decode
 from reach.formats.vnnlib import read_vnnlib
-from reach.network import Network, about, described, names_of
+from reach.network import Network, described
 from reach.provenance import File
 from reach.spec import Spec, Wording, cases_of
 
@@ -61,6 +62,7 @@ def read_network(
     if not files:
         raise ReachError("There is no file. Choose a network file.")
     models = [name for name in files if suffix_of(name) in NETWORK_SUFFIXES]
+    models = [name for name in models if not is_side_file(name, files)]
     if len(models) > 1:
         raise ReachError(
             f"{quoted(models[0])} and {quoted(models[1])} are both networks. Give one at a time."
@@ -71,6 +73,20 @@ def read_network(
         return files.get(location, files.get(PurePosixPath(location).name))
 
     return _network(name, files[name], side_file, activation, normalised)
+
+
+def is_side_file(name: str, files: Mapping[str, bytes]) -> bool:
+    """Whether an ONNX model among `files` keeps weights in the file `name`, whatever its ending."""
+    models = [
+        data for other, data in files.items() if other != name and suffix_of(other) == ".onnx"
+    ]
+    if not models or suffix_of(name) == ".onnx":
+        return False
+    from reach.formats.onnx.model import side_files
+
+    with suppress(ReachError):  # reading the model will say what is wrong with it
+        return any(PurePosixPath(name).name in side_files(unpacked(data)) for data in models)
+    return False
 
 
 def load_spec(path: FilePath) -> Spec:
@@ -123,14 +139,16 @@ def _network(
             network = read_safetensors(data, activation)
         else:
             network = read_parameters(decode(data), activation)
-    notes = list(network.notes)
+    notes, options = [], []
     if activation is not None and suffix in (".onnx", ".nnet"):
         notes.append("The file has its own activations, so the one that you named is not used.")
+    elif activation is not None:
+        options.append(("activation", activations_in_words(activation)))
     if normalised and suffix != ".nnet":
         notes.append("Only .nnet files have normalised units, so this file is read as it is.")
-    noted = Network(network.layers, notes=notes, input_range=network.input_range)
-    file = File(name, digest)
-    return described(noted, names=names_of(network), dropped=about(network).dropped, file=file)
+    elif normalised:
+        options.append(("normalised", ""))
+    return described(with_notes(network, *notes), file=File(name, digest, tuple(options)))
 
 
 def _check_content(data: bytes) -> None:

@@ -2,13 +2,15 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from reach import limits
 from reach.activations import Activation, as_activation
 from reach.errors import ReachError, located
-from reach.network import Layer, scaling_layer
+from reach.network import Layer, Network, described, scaling_layer
+from reach.provenance import Dropped
 from reach.rounding import EPS, Array, quietly
 
 Activations = Activation | str | Sequence[Activation | str] | None
@@ -76,6 +78,25 @@ def _idle(step: Dense | Scale | Activation) -> bool:
     )
 
 
+def with_notes(network: Network, *notes: str) -> Network:
+    """The same network, of the same class, with more notes."""
+    new = described(network)
+    vars(new)["notes"] = (*network.notes, *notes)
+    return new
+
+
+def noted(network: Network, dropped: Dropped | None) -> Network:
+    """`network`, on record as lacking the last step of its file, if it does."""
+    if dropped is None:
+        return network
+    if "Softmax" in dropped.operation:
+        note = f"The final {dropped.operation} is left out: the outputs are logits."
+        if len(dropped.groups) > 1:
+            note += f" It spans {len(dropped.groups)} separate groups of outputs."
+        network = with_notes(network, note)
+    return described(network, dropped=dropped)
+
+
 def chosen_activations(activation: Activations, count: int) -> list[Activation]:
     """One activation for each of `count` layers, for a file that names none."""
     if activation is None and count > 1:
@@ -92,3 +113,10 @@ def chosen_activations(activation: Activations, count: int) -> list[Activation]:
             "layers, or one for each layer, the last included."
         )
     return [as_activation(own) for own in activation]
+
+
+def activations_in_words(activation: Activations) -> str:
+    """The option as the command line takes it: one name, or one for each layer between spaces."""
+    several = isinstance(activation, Sequence) and not isinstance(activation, str)
+    given: Sequence[Any] = activation if several else [activation]  # type: ignore[assignment]
+    return " ".join(as_activation(own).name.replace(" ", "") for own in given)

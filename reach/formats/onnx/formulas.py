@@ -7,7 +7,6 @@ by constant, with the definitions in `_definitions`.
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -16,30 +15,9 @@ from reach import limits
 from reach.activations import Activation, as_activation
 from reach.errors import ReachError, quoted
 from reach.formats.chain import Dense, Scale
+from reach.formats.onnx.limiters import clip, per_neuron
 from reach.formats.onnx.model import unsupported
-
-
-@dataclass(frozen=True, eq=False)
-class Apply:
-    """A function of each neuron alone."""
-
-    operator: str
-    parameters: tuple[float, ...] = ()
-
-
-@dataclass(frozen=True, eq=False)
-class Join:
-    """An operator on several functions of the same neuron, each given by its steps.
-
-    `precision` is how far the model's number type may have rounded a constant.
-    """
-
-    operator: str
-    branches: tuple[tuple["Step", ...], ...]
-    precision: float
-
-
-Step = Dense | Scale | Apply | Join
+from reach.formats.onnx.steps import Apply, Join, PerNeuron, Pick, Step, without_picks
 
 _PLAIN = {
     "Tanh": "tanh",
@@ -52,14 +30,9 @@ _PLAIN = {
     "LeakyRelu": "leaky_relu",
     "Elu": "elu",
 }
-_CLIPS = {(0.0, math.inf): "relu", (0.0, 6.0): "relu6", (-1.0, 1.0): "hardtanh"}
 _MOST_CONSTANTS = 8
 _SOFTPLUS_THRESHOLD = 20.0
 """From here on z is within 2.1e-9 of softplus(z), a thousandth of float32's spacing there."""
-
-
-def size(steps: Iterable[Step]) -> int:
-    return sum(1 + sum(map(size, x.branches)) if isinstance(x, Join) else 1 for x in steps)
 
 
 def joins_branches(operator: str) -> ReachError:
@@ -72,14 +45,17 @@ def joins_branches(operator: str) -> ReachError:
 
 def lowered(steps: Sequence[Step]) -> Iterator[Dense | Scale | Activation]:
     """The same steps with activations from the catalogue, or a refusal that names the operator."""
-    for step in _merged(steps):
+    for step in _merged(without_picks(steps)):
+        assert not isinstance(step, Pick)
         if isinstance(step, Dense | Scale):
             yield step
         elif isinstance(step, Join):
             yield from _recognised(step)
-        elif step.operator == "Clip":
-            yield from _clip(*step.parameters)
-        elif step.operator in _PLAIN:
+        elif isinstance(step, PerNeuron):
+            yield from per_neuron(step.operator, step.values)
+        elif isinstance(step, Apply) and step.operator == "Clip":
+            yield from clip(*step.parameters)
+        elif isinstance(step, Apply) and step.operator in _PLAIN:
             yield _activation(_PLAIN[step.operator], *step.parameters)
         else:
             raise unsupported(step.operator)
@@ -109,17 +85,6 @@ def _uniform(scale: Scale) -> tuple[float, float] | None:
     """The factor and shift, if they are the same for all neurons."""
     factors, shifts = np.unique(scale.factor), np.unique(scale.shift)
     return (float(factors[0]), float(shifts[0])) if len(factors) == len(shifts) == 1 else None
-
-
-def _clip(low: float, high: float) -> list[Scale | Activation]:
-    relu = as_activation("relu")
-    if (low, high) in _CLIPS:
-        return [as_activation(_CLIPS[low, high])]
-    if high == math.inf:
-        return [] if low == -math.inf else [Scale(1, -low), relu, Scale(1, low)]
-    if low == -math.inf:
-        return [Scale(-1, high), relu, Scale(-1, high)]
-    return [_activation("clip", low, high)]
 
 
 class _Polynomial:

@@ -44,6 +44,7 @@ class Node:
     inputs: list[str]
     outputs: list[str]
     attributes: dict[str, Any]
+    opset: int = 20
 
 
 class Budget:
@@ -92,16 +93,29 @@ def numpy_type(code: int) -> np.dtype[Any]:
     return np.dtype(_TYPES[code])
 
 
-def read_graph(
-    data: bytes, side_file: Callable[[str], bytes | None], operators: Collection[str]
-) -> Graph:
+def parsed(data: bytes) -> onnx.ModelProto:
     try:
         model = onnx.load_model_from_string(data)
     except (DecodeError, UnicodeDecodeError):
         model = onnx.ModelProto()
+    if not (model.graph.output and model.opset_import):
+        raise ReachError(f"This is not an ONNX model, or it is damaged or cut short. {AGAIN}")
+    return model
+
+
+def side_files(data: bytes) -> set[str]:
+    """The names, without folders, of the files in which a model keeps weights."""
+    graph = parsed(data).graph
+    tensors = [*graph.initializer, *(x.t for node in graph.node for x in node.attribute)]
+    entries = (entry for tensor in tensors for entry in tensor.external_data)
+    return {PureWindowsPath(str(x.value)).name for x in entries if x.key == "location"}
+
+
+def read_graph(
+    data: bytes, side_file: Callable[[str], bytes | None], operators: Collection[str]
+) -> Graph:
+    model = parsed(data)
     graph = model.graph
-    if not (graph.output and model.opset_import):
-        raise ReachError(f"This is no ONNX model, or it is damaged or cut short. {AGAIN}")
     lists = graph.node, graph.initializer, graph.input, graph.output, model.functions
     _check_nodes(max(map(len, lists)))
     if graph.sparse_initializer:
@@ -288,7 +302,7 @@ def _node(proto: onnx.NodeProto, opsets: Mapping[str, int], tensors: _Tensors) -
             name: tensors.read(x.t) if x.type == x.TENSOR else onnx.helper.get_attribute_value(x)
             for name, x in (defaults | given).items()
         }
-    return Node(proto.op_type, title, list(proto.input), list(proto.output), values)
+    return Node(proto.op_type, title, list(proto.input), list(proto.output), values, version)
 
 
 def _schema(operator: str, version: int, domain: str) -> onnx.defs.OpSchema:

@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 
 from reach import limits
 from reach.formats.chain import Dense, Scale
-from reach.formats.onnx.formulas import Join, Step, joins_branches, size
+from reach.formats.onnx.formulas import joins_branches
 from reach.formats.onnx.model import Budget, Tensor
+from reach.formats.onnx.steps import Across, Apply, Join, Step, size
 from reach.rounding import Array, Indices
 
 
@@ -75,6 +76,21 @@ class Signal:
         assert isinstance(last, Dense)
         return replace(signal, steps=(*before, replace(last, bias=bias)))
 
+    def across(self, operator: str, rows: Indices) -> Across:
+        """The step that applies `operator` to each of `rows`: entries of `layout`."""
+        samples, neurons = np.divmod(rows, self.width)
+        if (samples != samples[:, :1]).any():
+            raise ValueError("it mixes the samples of a batch")
+        groups = np.empty(self.width, np.intp)
+        groups[neurons] = firsts = neurons.min(axis=1, keepdims=True)
+        if (groups[neurons] != firsts).any():
+            raise ValueError("it differs between the samples of a batch")
+        return Across(operator, groups)
+
+    def rows(self, axis: int) -> Indices:
+        """The entries of `layout`, with a row for each line along `axis`."""
+        return np.moveaxis(self.layout, axis, -1).reshape(-1, self.shape[axis])
+
     def transposed(self) -> "Signal":
         """With the last two axes swapped; a vector stays as it is."""
         return replace(self, layout=self.layout.mT) if self.layout.ndim > 1 else self
@@ -95,6 +111,14 @@ class Signal:
         weights[:, neurons[0]] = matrix.T
         layout = (samples[:, :1] * outputs + np.arange(outputs)).reshape(*self.shape[:-1], outputs)
         return Signal((*self.steps, Dense(weights)), outputs, layout, self.dtype)
+
+
+@dataclass(frozen=True)
+class Label:
+    """The class that a classifier picks from its scores, by `step`."""
+
+    scores: Signal
+    step: Across | Apply
 
 
 def _parted(signals: Sequence[Signal]) -> tuple[Signal, tuple[tuple[Step, ...], ...]]:

@@ -1,7 +1,7 @@
 """Running a graph on a stand-in for its input, which records the steps that it goes through."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,22 +10,15 @@ from reach import limits
 from reach.errors import ReachError, quoted
 from reach.formats.chain import Scale
 from reach.formats.onnx.constants import COMPUTED, REARRANGING, computed, rearranged
-from reach.formats.onnx.formulas import Apply, Step, joins_branches
+from reach.formats.onnx.formulas import joins_branches
+from reach.formats.onnx.limiters import unlimited
 from reach.formats.onnx.model import AGAIN, Budget, Graph, Node, Tensor, numpy_type, unsupported
-from reach.formats.onnx.signal import SeveralRows, Signal, concatenated, joined
-
-
-@dataclass(frozen=True)
-class Label:
-    """The class that a classifier picks from its scores."""
-
-    scores: Signal
-
+from reach.formats.onnx.signal import Label, SeveralRows, Signal, concatenated, joined
+from reach.formats.onnx.steps import Apply, PerNeuron, Step
 
 Value = Tensor | Signal | Label
 
 _FUNCTIONS = {"Tanh", "Sigmoid", "Softplus", "Mish", "Erf", "Erfc", "Exp", "Log", "Not"}
-_FUNCTIONS |= {"Softmax", "LogSoftmax"}
 _ACTIVATIONS = {"Relu", "LeakyRelu", "PRelu", "Abs", "Clip", "HardSigmoid"}
 _ACTIVATIONS |= {"Elu", "Selu", "Celu", "Gelu", "Swish"}
 _COMPARISONS = {"Greater", "Less", "GreaterOrEqual", "LessOrEqual"}
@@ -33,7 +26,7 @@ _ARITHMETIC = {"Add", "Sum", "Sub", "Mul", "Div", "Pow", "Max", "Min", *_COMPARI
 _LABELLING = {"ArrayFeatureExtractor", "Gather", "Cast", *REARRANGING}
 OPERATORS = {*COMPUTED, *_FUNCTIONS, *_ACTIVATIONS, *_ARITHMETIC, *_LABELLING}
 OPERATORS |= {"Gemm", "MatMul", "BatchNormalization", "Scaler", "Dropout", "Shape", "Where"}
-OPERATORS |= {"ArgMax", "Binarizer", "ZipMap"}
+OPERATORS |= {"ArgMax", "Binarizer", "ZipMap", "Softmax", "LogSoftmax"}
 
 
 def trace(graph: Graph) -> tuple[int, list[Value]]:
@@ -171,26 +164,27 @@ def _arithmetic(operator: str, signal: Signal, operands: list[Any]) -> Signal:
         return replace(difference.then(Apply(operator)), dtype=np.dtype(bool))
     if operator in ("Div", "Pow") and not first:
         raise unsupported(operator)
-    signal, value = signal.per_neuron(constant)[0], _single(constant)
     if operator == "Pow":
-        return signal.then(Apply("Pow", (value,)))
-    return signal.then(_clip(value, math.inf) if operator == "Max" else _clip(-math.inf, value))
+        signal, powers = signal.per_neuron(constant)
+        if len(np.unique(powers)) != 1:
+            raise unsupported(operator)
+        return signal.then(Apply("Pow", (float(powers[0]),)))
+    return _limited(signal, operator, constant)
 
 
-def _single(constant: Any) -> float:
-    values = np.unique(np.asarray(constant, np.float64))
-    if len(values) != 1 or np.isnan(values[0]):
-        raise ValueError("it needs one parameter for the whole layer")
-    return float(values[0])
-
-
-def _clip(low: float, high: float) -> Apply:
-    """The largest float32 is ONNX's way to say that there is no limit."""
-    if not low < high:
-        raise ValueError("its lower limit is not below its upper limit")
-    largest = float(np.finfo(np.float32).max) * (1 - 1e-6)
-    return Apply(
-        "Clip", (low if low > -largest else -math.inf, high if high < largest else math.inf)
+def _limited(signal: Signal, operator: str, constant: Any) -> Signal:
+    """Max, Min or PRelu with a constant."""
+    signal, values = signal.per_neuron(constant)
+    values = unlimited(values)
+    if np.isnan(values).any() or (values == (-math.inf if operator == "Min" else math.inf)).any():
+        raise ValueError("its constant is not a finite number")
+    if (values != values[0]).any():
+        return signal.then(PerNeuron(operator, values))
+    value = float(values[0])
+    if operator == "PRelu":
+        return signal.then(Apply("LeakyRelu", (value,)))
+    return signal.then(
+        Apply("Clip", (value, math.inf) if operator == "Max" else (-math.inf, value))
     )
 
 
@@ -199,8 +193,10 @@ def _unary(node: Node, signal: Signal, constants: list[Any]) -> Signal | Label:
     if attributes.get("training_mode") or attributes.get("is_test") == 0:
         raise _training(node)
     match node.operator:
-        case "ArgMax" | "Binarizer":
-            return Label(signal)
+        case "ArgMax":
+            return Label(signal, signal.across("ArgMax", signal.rows(attributes["axis"])))
+        case "Binarizer":
+            return Label(signal, Apply("Binarizer"))
         case "ZipMap":
             return signal
         case "Dropout":
@@ -222,12 +218,25 @@ def _unary(node: Node, signal: Signal, constants: list[Any]) -> Signal | Label:
             factor = scale / np.sqrt(variance + attributes["epsilon"])
             return signal.scaled(factor, bias - mean * factor)
         case "PRelu":
-            return signal.then(Apply("LeakyRelu", (_single(constants[0]),)))
+            return _limited(signal, "PRelu", constants[0])
         case "Clip":
             low, high = [*constants, None, None][:2]
-            low = attributes.get("min", -math.inf) if low is None else _single(low)
-            high = attributes.get("max", math.inf) if high is None else _single(high)
-            return signal.then(_clip(low, high))
+            low = attributes.get("min", -math.inf) if low is None else low
+            high = attributes.get("max", math.inf) if high is None else high
+            if np.size(low) != 1 or np.size(high) != 1:
+                return _limited(_limited(signal, "Max", low), "Min", high)
+            ends = (
+                float(unlimited(np.float64(low).item())),
+                float(unlimited(np.float64(high).item())),
+            )
+            if not ends[0] < ends[1]:
+                raise ValueError("its lower limit is not below its upper limit")
+            return signal.then(Apply("Clip", ends))
+        case "Softmax" | "LogSoftmax":
+            rows = signal.rows(axis := attributes["axis"])
+            if node.opset < 13:  # it spans all the axes from this one on
+                rows = signal.layout.reshape(math.prod(signal.shape[:axis]), -1)
+            return signal.then(signal.across(node.operator, rows))
     return signal.then(*_function(node.operator, attributes))
 
 
@@ -239,7 +248,7 @@ def _function(operator: str, attributes: dict[str, Any]) -> list[Step]:
     alpha = attributes.get("alpha", 1.0)
     match operator:
         case "Relu":
-            return [_clip(0.0, math.inf)]
+            return [Apply("Clip", (0.0, math.inf))]
         case "LeakyRelu" | "Elu":
             return [Apply(operator, (alpha,))]
         case "Abs":
@@ -251,7 +260,7 @@ def _function(operator: str, attributes: dict[str, Any]) -> list[Step]:
         case "Swish":
             return [Scale(alpha), Apply("Swish"), Scale(1 / alpha)]
         case "HardSigmoid":
-            return [Scale(alpha, attributes["beta"]), _clip(0.0, 1.0)]
+            return [Scale(alpha, attributes["beta"]), Apply("Clip", (0.0, 1.0))]
         case "Gelu":
             return [Apply({b"none": "Gelu", b"tanh": "GeluTanh"}[attributes["approximate"]])]
     if operator not in _FUNCTIONS:

@@ -1,0 +1,96 @@
+"""The steps that a model takes from its input to an output, before they become layers."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from reach import limits
+from reach.formats.chain import Dense, Scale
+from reach.rounding import Array, Indices
+
+
+@dataclass(frozen=True, eq=False)
+class Apply:
+    """A function of each neuron alone."""
+
+    operator: str
+    parameters: tuple[float, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class PerNeuron:
+    """Max, Min or PRelu with a constant of its own for each neuron."""
+
+    operator: str
+    values: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Join:
+    """An operator on several functions of the same neuron, each given by its steps.
+
+    `precision` is how far the model's number type may have rounded a constant.
+    """
+
+    operator: str
+    branches: tuple[tuple["Step", ...], ...]
+    precision: float
+
+
+@dataclass(frozen=True, eq=False)
+class Across:
+    """Softmax, LogSoftmax or ArgMax, across the neurons that have the same entry in `groups`."""
+
+    operator: str
+    groups: Indices
+
+
+@dataclass(frozen=True, eq=False)
+class Pick:
+    """Some of `width` neurons, in this order. One may occur twice."""
+
+    neurons: Indices
+    width: int
+
+
+Step = Dense | Scale | Apply | PerNeuron | Join | Across | Pick
+
+
+def size(steps: Iterable[Step]) -> int:
+    return sum(1 + sum(map(size, x.branches)) if isinstance(x, Join) else 1 for x in steps)
+
+
+def without_picks(steps: Sequence[Step]) -> list[Step]:
+    """The same function. A pick selects rows of the layer before it, or becomes a fixed layer."""
+    result: list[Step] = []
+    for step in steps:
+        if not isinstance(step, Pick):
+            result.append(step)
+        elif not np.array_equal(step.neurons, np.arange(step.width)):
+            result = _narrowed(result, step) or [*result, _selector(step)]
+            if (count := sum(isinstance(x, Dense) for x in result)) > limits.LAYERS:
+                limits.check_sizes([1] * (count + 1))
+    return result
+
+
+def _selector(pick: Pick) -> Dense:
+    return Dense(1.0 * (pick.neurons[:, None] == np.arange(pick.width)), fixed=True)
+
+
+def _narrowed(steps: list[Step], pick: Pick) -> list[Step] | None:
+    """`steps` with only the picked neurons in their last layer, if there is such a layer."""
+    kept, steps = pick.neurons, list(steps)
+    if len(np.unique(kept)) < len(kept):  # copies of a weight would get errors of their own
+        return None
+    for i, step in reversed(list(enumerate(steps))):
+        match step:
+            case Scale(factor, shift):
+                steps[i] = Scale(*(np.broadcast_to(x, pick.width)[kept] for x in (factor, shift)))
+            case PerNeuron(operator, values):
+                steps[i] = PerNeuron(operator, values[kept])
+            case Dense(weights, bias):
+                bias = None if bias is None else bias[kept]
+                steps[i] = replace(step, weights=weights[kept], bias=bias)
+                return steps
+    return None

@@ -4,6 +4,7 @@ The names in `__all__` here and in `reach.plots` are the public API. Every other
 """
 
 from reach.activations.custom import custom_activation
+from reach.analysis.deviation import deviation
 from reach.analysis.inner import inner_bound
 from reach.analysis.margins import layer_brackets
 from reach.analysis.outline import outline
@@ -36,6 +37,7 @@ __all__ = [
     "Tolerance",
     "bound",
     "custom_activation",
+    "deviation",
     "example",
     "experiment",
     "fewest_bits",

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from reach.rounding import Array, Ends, quietly
+from reach.rounding import EPS, Array, Ends, quietly, settled
 
 
 class Source(NamedTuple):
@@ -66,6 +66,16 @@ class Activation(ABC):
         """`offset` below for `slopes[0]`, and above for `slopes[1]`."""
         below = self.offset(slopes[0], lower, upper, -1)
         return np.array([below, self.offset(slopes[1], lower, upper, 1)])
+
+    @quietly
+    def departure(self, other: "Activation", lower: Array, upper: Array) -> Ends:
+        """The range of Φ(z) - other(z) on [lower, upper]."""
+        if self == other:
+            return np.zeros_like(lower), np.zeros_like(lower)
+        slope = np.nan_to_num(self.derivative(lower / 2 + upper / 2), posinf=0.0, neginf=0.0)
+        own, others = (x.offsets(np.array([slope, slope]), lower, upper) for x in (self, other))
+        pad = 2 * EPS * (np.abs(own).sum(0) + np.abs(others).sum(0))
+        return settled(own[0] - others[1] - pad, own[1] - others[0] + pad)
 
     def _identity(self) -> object:
         return self.source or (id(self) if self.custom else self.name)

@@ -74,3 +74,12 @@ class PiecewiseLinear(Activation):
         pad += 4 * EPS * (np.abs(values[0]) + np.abs(values[-1])) + TINY
         below = reduce(np.minimum, [gap[0] for gap in gaps]) - pad[0]
         return np.array(settled(below, reduce(np.maximum, [gap[-1] for gap in gaps]) + pad[-1]))
+
+    @quietly
+    def departure(self, other: Activation, lower: Array, upper: Array) -> Ends:
+        if self == other or not isinstance(other, PiecewiseLinear):
+            return super().departure(other, lower, upper)
+        z = np.array([*self.corners(lower, upper), *other.corners(lower, upper)])
+        own, others = self.function(z), other.function(z)
+        pad = self.error(z, own) + other.error(z, others) + EPS * np.abs(own - others)
+        return settled((own - others - pad).min(0), (own - others + pad).max(0))

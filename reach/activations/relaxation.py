@@ -19,7 +19,7 @@ def _secants(activation: Activation, start: Array, stop: Array) -> Array:
     return (activation.function(stop) - activation.function(start)) / run
 
 
-def _finite(slopes: Array, otherwise: Array | float = 0.0) -> Array:
+def finite(slopes: Array, otherwise: Array | float = 0.0) -> Array:
     return np.where(np.isfinite(slopes), slopes, otherwise)
 
 
@@ -27,12 +27,12 @@ def parallel_lines(
     activation: Activation, lower: Array, upper: Array
 ) -> tuple[Array, Array, Array]:
     """The chord's slope s, and the least and greatest value of Φ(z) - s z."""
-    slope = _finite(_finite(_secants(activation, lower, upper), activation.derivative(upper)))
+    slope = finite(finite(_secants(activation, lower, upper), activation.derivative(upper)))
     below, above = activation.offsets(np.array([slope, slope]), lower, upper)
     return slope, below, above
 
 
-def _hull_slopes(activation: Activation, lower: Array, upper: Array) -> tuple[Array, Array, Array]:
+def hull_slopes(activation: Activation, lower: Array, upper: Array) -> tuple[Array, Array, Array]:
     """The slopes of Φ's hull at the left end and at the right end, and the chord's slope.
 
     Axis 0 of the first two holds the side: below, then above. A line whose slope is not between
@@ -49,8 +49,8 @@ def _hull_slopes(activation: Activation, lower: Array, upper: Array) -> tuple[Ar
     both_ends = np.array([lower, upper])
     secants = _secants(activation, both_ends[:, None], points)
     tangents = activation.derivative(np.array([np.nextafter(lower, upper), upper]))
-    least = _finite(np.fmin(np.fmin.reduce(secants, axis=1), tangents))
-    most = _finite(np.fmax(np.fmax.reduce(secants, axis=1), tangents))
+    least = finite(np.fmin(np.fmin.reduce(secants, axis=1), tangents))
+    most = finite(np.fmax(np.fmax.reduce(secants, axis=1), tangents))
     return np.array([least[0], most[0]]), np.array([most[1], least[1]]), secants[0, -1]
 
 
@@ -70,7 +70,7 @@ def _one_kink(
 def fan(activation: Activation, lower: Array, upper: Array, count: int) -> tuple[Array, Array]:
     """Slopes and offsets of `count` lines on each side of Φ, from the one that is tight at the
     left end to the one that is tight at the right. Their shape is (side, line, *lower.shape)."""
-    left, right, _ = _hull_slopes(activation, lower, upper)
+    left, right, _ = hull_slopes(activation, lower, upper)
     shares = np.linspace(0, 1, count).reshape(-1, *[1] * lower.ndim)
     slopes = left[:, None] + shares * (right - left)[:, None]
     return slopes, activation.offsets(slopes, lower, upper)
@@ -78,7 +78,7 @@ def fan(activation: Activation, lower: Array, upper: Array, count: int) -> tuple
 
 def two_guesses(activation: Activation, lower: Array, upper: Array) -> tuple[Array, Array]:
     """Like `fan`, with two lines a side: at the chord's slope, and at the midpoint's."""
-    left, right, chord = _hull_slopes(activation, lower, upper)
+    left, right, chord = hull_slopes(activation, lower, upper)
     guesses = np.array([chord, activation.derivative(lower / 2 + upper / 2)])
     least, most = np.minimum(left, right)[:, None], np.maximum(left, right)[:, None]
     slopes = np.fmin(np.fmax(guesses, least), most)

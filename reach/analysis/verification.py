@@ -1,6 +1,7 @@
 """Does a property hold for every network of a family? Search for a counterexample, then prove."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
@@ -8,13 +9,14 @@ import numpy as np
 
 from reach import limits
 from reach.analysis.answers import Verdict, Verification
+from reach.analysis.reference import beside
 from reach.analysis.scope import Scope, scope_of
 from reach.analysis.witness import Witness, enclosure, witness_at
 from reach.engine.branching import Tree
 from reach.engine.clock import Clock, Progress
 from reach.engine.goals import Goals
 from reach.engine.search import Incumbents, Points
-from reach.methods import crown, ibp
+from reach.methods import crown
 from reach.network import Network
 from reach.rounding import quietly
 from reach.spec import Case, Clause, Spec, cases_for
@@ -25,7 +27,9 @@ class Search:
 
     def __init__(self, network: Network, case: Case, start: Points | None = None) -> None:
         self.network, self.case = network, case
-        self.found = Incumbents(network, case.inputs, _goals(case.clauses), seed=0)
+        reference = case.reference and beside(network, case.reference)
+        goals = replace(_goals(case.clauses), reference=reference)
+        self.found = Incumbents(network, case.inputs, goals, seed=0)
         if start is not None:
             self.found.offer(np.arange(len(case.clauses)), start)
         # A strict clause is refuted by a margin of exactly 0, so its target lies just below.
@@ -35,11 +39,7 @@ class Search:
         self._replayed = np.full(len(strict), np.inf)
 
     def tree(self, clock: Clock[Any]) -> Tree:
-        known = [step.pre_activation for step in ibp.steps(self.network, self.case.inputs)]
-        for i, step in enumerate(
-            clock.while_time_lasts(crown.steps(self.network, self.case.inputs))
-        ):
-            known[i] = step.pre_activation
+        known = crown.pre_activations(self.network, self.case.inputs, clock)
         return Tree(self.found, known, self.targets, clock)
 
     def proved_margin(self, tree: Tree) -> float:

@@ -13,9 +13,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from reach import limits
-from reach.engine import cells, splitting
+from reach.engine import cells
 from reach.engine.cells import Cell, Tasks
 from reach.engine.clock import Clock
+from reach.engine.pair import PairRelaxation
 from reach.engine.search import Incumbents, Points
 from reach.engine.substitution import Rows, Stage
 from reach.engine.tuning import Settings, Tuned, tuned_goals
@@ -44,23 +45,27 @@ class Tree:
         self, incumbents: Incumbents, known: Sequence[Ends], targets: Array, clock: Clock[Any]
     ) -> None:
         self.targets = targets
-        self._incumbents, self._goals, self._clock = incumbents, incumbents.goals, clock
-        self._network, live = cells.without_dead(incumbents.network, known)
-        self._live = np.concatenate(live)
+        self._incumbents, self._clock, inputs = incumbents, clock, incumbents.inputs
+        network, goals = incumbents.network, incumbents.goals
+        self._relaxation = relaxation = (
+            cells.Relaxation(network, goals, known)
+            if goals.reference is None
+            else PairRelaxation(network, goals, known, inputs)
+        )
+        self._goals, self._live = relaxation.goals, np.concatenate(relaxation.live)
         self._heap: list[tuple[float, int, Cell]] = []
         self._order = itertools.count()
         self._bytes, self._batch = 0, 2
         self._given_up = np.full(self._goals.count, np.inf)
         """Each goal's least bound in the cells that are open but will not be split."""
 
-        inputs = incumbents.inputs
-        lower, upper = (np.concatenate(side)[self._live] for side in zip(*known, strict=True))
+        lower, upper = relaxation.root
         root = np.append(inputs.lower, lower)[None], np.append(inputs.upper, upper)[None]
         self.boxes = [(low.copy(), high.copy()) for low, high in known]
         """`known`, as tightened before any split."""
 
         # Tightening every neuron is dear, and the boxes that are known often settle the goals.
-        stages = cells.tightened(self._network, *root, steps=0, stop=lambda: True)
+        stages = relaxation.stages(*root, steps=0, stop=lambda: True)
         tasks = self._root_tasks(stages, np.full(self._goals.count, -np.inf))
         self._root_bounds = self._bound(stages, tasks, _GLANCE_STEPS)[0]
         if (self._root_bounds > targets).all():
@@ -69,8 +74,7 @@ class Tree:
             self._given_up = self._root_bounds
             return
         stages = self._tightened(*root, _ROOT_STEPS)
-        for (low, high), keep, stage in zip(self.boxes, live, stages, strict=True):
-            (low[keep],), (high[keep],) = stage.pre_activation
+        relaxation.narrow(self.boxes, stages)
         tasks = self._root_tasks(stages, self._root_bounds)
         self._root_bounds = self._examine(stages, tasks, _ROOT_STEPS)
 
@@ -118,14 +122,14 @@ class Tree:
         )
         return Tasks(np.zeros(count, np.intp), np.arange(count), bounds, settings)
 
-    def _tightened(self, lower: Array, upper: Array, steps: _Steps) -> list[Stage]:
+    def _tightened(self, lower: Array, upper: Array, steps: _Steps) -> Sequence[Stage]:
         reserve = max(self._clock.left / 3, 0)  # for the goals
 
         def stop() -> bool:
             self._clock.report_again()
             return self._clock.left < reserve
 
-        return cells.tightened(self._network, lower, upper, steps.boxes, stop)
+        return self._relaxation.stages(lower, upper, steps.boxes, stop)
 
     def _bound(
         self, stages: Sequence[Stage], tasks: Tasks, steps: int
@@ -159,12 +163,12 @@ class Tree:
         # The relaxation's minimiser is a good guess at the network's own.
         low, high = (end[tasks.owner] for end in stages[0].affine.inputs)
         pushes = np.zeros((len(targets), self._live.size))
-        pushes[:, self._live] = -np.sign(np.hstack([c.on_pre_activation for c in result.crossings]))
+        pushes[:, self._live] = -np.sign(np.hstack(self._relaxation.on_neurons(result)))
         guesses = Points(np.fmin(np.fmax(result.points[0], low), high), np.nan_to_num(pushes))
         self._incumbents.offer(tasks.which[left], guesses[left], steps.guesses)
 
         low, high = cells.clipped(low, high, result, targets)
-        scores, gaps = splitting.scores(rows, result)[left], (targets - tasks.bounds)[left]
+        scores, gaps = self._relaxation.scores(rows, result)[left], (targets - tasks.bounds)[left]
         for cell in cells.open_cells(stages, tasks[left], scores, (low[left], high[left]), gaps):
             self._queue(cell)
         return bounds

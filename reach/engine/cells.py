@@ -8,7 +8,8 @@ import numpy as np
 
 from reach.activations.relaxation import fan
 from reach.engine import splitting
-from reach.engine.substitution import Stage, relaxed
+from reach.engine.goals import Goals
+from reach.engine.substitution import Rows, Stage, halfway, relaxed
 from reach.engine.tuning import Settings, Tuned, tuned
 from reach.interval import Interval
 from reach.network import Layer, Network, has_uncertain_weights
@@ -90,7 +91,7 @@ def open_cells(
     start = stages[0].affine.inputs
     lower = np.hstack([start[0], *(stage.pre_activation[0] for stage in stages)])
     upper = np.hstack([start[1], *(stage.pre_activation[1] for stage in stages)])
-    cuts = np.hstack([start[0], *map(splitting.cut_points, stages)])
+    cuts = np.hstack([start[0], *(stage.cuts for stage in stages)])
     scores = scores * (upper - lower > 1e-11 * magnitude(lower, upper) + 1e-140)[tasks.owner]
     scores /= scores.max(1, keepdims=True) + TINY
     votes = np.zeros_like(lower)
@@ -106,7 +107,7 @@ def open_cells(
     for (cell, split), members in groups.items():
         rows, low, high = np.array(members), lower[cell].copy(), upper[cell].copy()
         low[:n], high[:n] = inputs[0][rows].min(0), inputs[1][rows].max(0)
-        cut = cuts[cell, split] if split >= n else splitting.halfway(low[split], high[split])
+        cut = cuts[cell, split] if split >= n else halfway(low[split], high[split])
         own = tasks[rows]
         if split >= n:
             own.settings.held[:, split - n] = True
@@ -123,18 +124,56 @@ def clipped(lower: Array, upper: Array, result: Tuned, targets: Array) -> Ends:
     )
 
 
-def without_dead(network: Network, known: Sequence[Ends]) -> tuple[Network, list[Mask]]:
-    """Drop the hidden neurons that only ever give 0. Also says, by layer, which are left."""
-    layers, live = [], [np.ones(network.sizes[0], dtype=bool)]
-    for layer, box in zip(network.layers, known, strict=True):
-        low, high = layer.activation.image(*box)
-        keep = (low != 0) | (high != 0) | (len(live) == len(network.layers))
-        keep[0] |= not keep.any()
-        if not (keep.all() and live[-1].all()):
-            block = np.ix_(keep, live[-1])
+def pruned(network: Network, live: Sequence[Mask]) -> Network:
+    """The network with only the `live` neurons of each layer."""
+    layers, before = [], np.ones(network.sizes[0], dtype=bool)
+    for layer, keep in zip(network.layers, live, strict=True):
+        if not (keep.all() and before.all()):
+            block = np.ix_(keep, before)
             weights = Interval(layer.weights.lower[block], layer.weights.upper[block])
             bias = Interval(layer.bias.lower[keep], layer.bias.upper[keep])
             layer = Layer(weights, bias, layer.activation)
         layers.append(layer)
+        before = keep
+    return Network(layers)
+
+
+def live_neurons(network: Network, known: Sequence[Ends]) -> list[Mask]:
+    """By layer, all but the hidden neurons that only ever give 0."""
+    live = []
+    for number, (layer, box) in enumerate(zip(network.layers, known, strict=True), 1):
+        low, high = layer.activation.image(*box)
+        keep = (low != 0) | (high != 0) | (number == len(network.layers))
+        keep[0] |= not keep.any()
         live.append(keep)
-    return Network(layers), live[1:]
+    return live
+
+
+class Relaxation:
+    """What branching needs of a problem. This one is a family, less its dead neurons.
+
+    `root` has the boxes of all pre-activations, end to end, and `goals` are on the last stage.
+    """
+
+    def __init__(self, network: Network, goals: Goals, known: Sequence[Ends]) -> None:
+        self.live = live_neurons(network, known)
+        self.network, self.goals = pruned(network, self.live), goals
+        lower, upper = (np.concatenate(side) for side in zip(*known, strict=True))
+        self.root = lower[np.concatenate(self.live)], upper[np.concatenate(self.live)]
+
+    def stages(
+        self, lower: Array, upper: Array, steps: int, stop: Callable[[], bool]
+    ) -> Sequence[Stage]:
+        return tightened(self.network, lower, upper, steps, stop)
+
+    def scores(self, rows: Rows, result: Tuned) -> Array:
+        return splitting.scores(rows, result)
+
+    def on_neurons(self, result: Tuned) -> list[Array]:
+        """The bounds' coefficients on the live pre-activations of the family."""
+        return [crossing.on_pre_activation for crossing in result.crossings]
+
+    def narrow(self, known: Sequence[Ends], root: Sequence[Stage]) -> None:
+        """Put into `known` what the root's stages say about the family's pre-activations."""
+        for (low, high), keep, stage in zip(known, self.live, root, strict=True):
+            (low[keep],), (high[keep],) = stage.pre_activation

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from reach.network import Network
 from reach.rounding import EPS, TINY, Array, Ends, Indices, floored, gamma, magnitude
 
 
@@ -12,11 +13,13 @@ class Goals:
     """Goal g is the greatest of `forms[g, k] @ y + constants[g, k]` over k, for the output y.
 
     A face of the output box has one form. An unsafe region has one for each of its constraints,
-    and is reached where the greatest is at most 0.
+    and is reached where the greatest is at most 0. With a `reference`, which has the sizes of the
+    network, y is the output less the reference's at the same input.
     """
 
     forms: Array
     constants: Array
+    reference: Network | None = None
 
     @staticmethod
     def of(forms: Array) -> "Goals":

@@ -64,6 +64,25 @@ def gradient(
     return forms, on_layers
 
 
+def _goal_values(
+    network: Network, goals: Goals, which: Indices, points: Points
+) -> tuple[Array, Callable[[], tuple[Array, list[Array]]]]:
+    """Goal `which[row]` at each point, and a way to get its `gradient` there."""
+    trace: list[tuple[Array, Array]] = []
+    outputs = run(network, points, trace)
+    if (reference := goals.reference) is None:
+        values, forms = goals.at(which, outputs)
+        return values, lambda: gradient(network, points, trace, forms)
+    beside: list[tuple[Array, Array]] = []
+    values, forms = goals.at(which, outputs - run(reference, points, beside))
+
+    def of_difference() -> tuple[Array, list[Array]]:
+        on_input, on_layers = gradient(network, points, trace, forms)
+        return on_input - gradient(reference, points, beside, forms)[0], on_layers
+
+    return values, of_difference
+
+
 def descend(
     network: Network,
     inputs: Interval,
@@ -78,15 +97,14 @@ def descend(
     best, least = Points(start.inputs.copy(), start.pushes.copy()), np.full(len(which), np.inf)
     points = start
     for step in range(steps + 1):
-        trace: list[tuple[Array, Array]] = []
-        values, forms = goals.at(which, run(network, points, trace))
+        values, slopes = _goal_values(network, goals, which, points)
         # On a flat stretch the later point wins: it is further from the edge, so a replay holds.
         better = (values <= least) & np.isfinite(values)
         least[better] = values[better]
         best.inputs[better], best.pushes[better] = points.inputs[better], points.pushes[better]
         if step == steps or stop():
             break
-        on_input, on_layers = gradient(network, points, trace, forms)
+        on_input, on_layers = slopes()
         size = first_step * 0.003 ** ((step / steps) ** 2)
         moved = points.inputs - size * inputs.radius * _sign(on_input)
         pushed = points.pushes - np.minimum(2 * size, 1) * _sign(np.hstack(on_layers))
@@ -160,7 +178,7 @@ class Incumbents:
             moved = self.inputs.centre + shares * self.inputs.radius
             pushes = self._random.uniform(-2, 2, (which.size, self._neurons)).clip(-1, 1)
             tries.append(Points(np.clip(moved, self.inputs.lower, self.inputs.upper), pushes))
-        values = np.array([self.goals.at(which, run(self.network, p))[0] for p in tries])
+        values = np.array([_goal_values(self.network, self.goals, which, p)[0] for p in tries])
         pick = np.nan_to_num(values, nan=np.inf).argmin(0), np.arange(which.size)
         return Points(
             np.array([p.inputs for p in tries])[pick], np.array([p.pushes for p in tries])[pick]

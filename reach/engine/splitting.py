@@ -16,26 +16,38 @@ _AT_WORST = 0.8  # weight of a relaxation's worst loss, against its loss at the 
 
 def scores(rows: Rows, tuned: Tuned) -> Array:
     """For each row, what splitting each input and each neuron is expected to gain."""
-    blames = [_blame(rows, tuned, i) for i in range(len(rows.stages))]
-    low, high = rows.stages[0].affine.inputs
-    from_inputs = np.abs(tuned.on_input) * rows.own(high - low) / 2
-    total = from_inputs.sum(1, keepdims=True) + TINY
-    if low.shape[1] > _TRACKED_INPUTS:
-        relief = sum(blame.sum(1, keepdims=True) for blame in blames) * from_inputs / total
-    else:
-        pairs = zip(blames, _input_shares(rows.stages), strict=True)
-        relief = sum((rows.own(shares) @ blame[:, :, None])[:, :, 0] for blame, shares in pairs)
+    blames = [blame(rows, tuned, i) for i in range(len(rows.stages))]
+    total = _from_inputs(rows, tuned).sum(1, keepdims=True) + TINY
     # Halving an input narrows the neurons, but not by the part that the parameters cause.
     from_parameters = sum(
         np.vecdot(np.abs(crossing.on_pre_activation), rows.own(_parameter_reach(stage)))[:, None]
         for stage, crossing in zip(rows.stages, tuned.crossings, strict=True)
     )
-    on_inputs = _INPUT_BONUS * relief * total / (total + from_parameters)
+    on_inputs = input_scores(rows, tuned, rows.stages, blames, total / (total + from_parameters))
+    return np.nan_to_num(np.hstack([on_inputs, *blames]), posinf=0.0)
+
+
+def _from_inputs(rows: Rows, tuned: Tuned) -> Array:
+    low, high = rows.stages[0].affine.inputs
+    return np.abs(tuned.on_input) * rows.own(high - low) / 2
+
+
+def input_scores(
+    rows: Rows, tuned: Tuned, stages: Sequence[Stage], blames: Sequence[Array], share: Array | float
+) -> Array:
+    """Each input's part in the `blames` on the neurons of `stages`, times `share`."""
+    from_inputs = _from_inputs(rows, tuned)
+    if from_inputs.shape[1] > _TRACKED_INPUTS:
+        total = from_inputs.sum(1, keepdims=True) + TINY
+        relief = sum(own.sum(1, keepdims=True) for own in blames) * from_inputs / total
+    else:
+        pairs = zip(blames, _input_shares(stages), strict=True)
+        relief = sum((rows.own(shares) @ own[:, :, None])[:, :, 0] for own, shares in pairs)
+    on_inputs = _INPUT_BONUS * relief * share
     on_inputs += _chord_loss(rows, tuned, 0, tuned.points[0])
     # Where no relaxation loses anything, the gap is the multipliers', and the blames are rounding
     # noise. Then halve the input that moves the bound most.
-    on_inputs += _LAST_RESORT * from_inputs
-    return np.nan_to_num(np.hstack([on_inputs, *blames]), posinf=0.0)
+    return on_inputs + _LAST_RESORT * from_inputs
 
 
 def _parameter_reach(stage: Stage) -> Array:
@@ -45,18 +57,19 @@ def _parameter_reach(stage: Stage) -> Array:
     return affine.spread + affine.input_size @ affine.radius.T
 
 
-def _blame(rows: Rows, tuned: Tuned, i: int) -> Array:
+def blame(rows: Rows, tuned: Tuned, i: int) -> Array:
     """What each neuron's relaxation costs the bound."""
     stage, crossing = rows.stages[i], tuned.crossings[i]
-    function = stage.activation.function
-    z, cut = np.clip(tuned.points[i + 1], *rows.pre_activations[i]), cut_points(stage)
-    value = function(z)
-    at_minimiser = np.abs(value - crossing.slope * z - crossing.offset)
-    at_cut = np.abs(rows.own(function(cut)) - crossing.slope * rows.own(cut) - crossing.offset)
-    blame = np.abs(crossing.on_output) * ((1 - _AT_WORST) * at_minimiser + _AT_WORST * at_cut)
+    z = np.clip(tuned.points[i + 1], *rows.pre_activations[i])
+    value = stage.function(z)
+    at_minimiser = np.abs(value - stage.forward(z, crossing))
+    at_cut = rows.own(stage.function(stage.cuts)) - stage.forward(rows.own(stage.cuts), crossing)
+    cost = np.abs(crossing.on_output) * (
+        (1 - _AT_WORST) * at_minimiser + _AT_WORST * np.abs(at_cut)
+    )
     if i + 1 < len(rows.stages):
-        blame += _chord_loss(rows, tuned, i + 1, value)
-    return blame
+        cost += _chord_loss(rows, tuned, i + 1, value)
+    return cost
 
 
 def _chord_loss(rows: Rows, tuned: Tuned, i: int, values: Array) -> Array:
@@ -82,18 +95,3 @@ def _input_shares(stages: Sequence[Stage]) -> list[Array]:
         shares.append(sizes / (sizes.sum(1, keepdims=True) + TINY))
         spans *= stage.table[0].mean((0, 1))[:, None]
     return shares
-
-
-def cut_points(stage: Stage) -> Array:
-    """Where to split each pre-activation: at a kink, if there is one inside."""
-    low, high = stage.pre_activation
-    points = halfway(low, high)
-    for kink in stage.activation.kinks:
-        points = np.where((low < kink) & (kink < high), kink, points)
-    return points
-
-
-def halfway(low: Array, high: Array) -> Array:
-    """The midpoint, or zero if that is near it: there |x| has its kink."""
-    middle = low / 2 + high / 2
-    return np.where(np.abs(middle) < (high - low) / 4, 0.0, middle)

@@ -127,6 +127,40 @@ class Stage:
         """What underflow in the coefficients can lose here, for each cell."""
         return TINY * (self.affine.input_size.sum(1) + (self.size + self.affine.spread).sum(1) + 1)
 
+    def backward(self, forms: Array, line: Indices, slope: Array) -> Array:
+        """Forms of the output, as forms of the pre-activation under the chosen lines."""
+        return forms * slope
+
+    def forward(self, z: Array, crossing: "Crossing") -> Array:
+        """The chosen lines' values."""
+        return crossing.slope * z + crossing.offset
+
+    def lean(self, z: Array, line: Indices) -> Array:
+        """Positive where, at `z`, a later line of the fan is better than the chosen one."""
+        return z - self.touch.take(line)
+
+    def function(self, z: Array) -> Array:
+        return self.activation.function(z)
+
+    @cached_property
+    def cuts(self) -> Array:
+        """Where to split each pre-activation."""
+        return cut_points(self.activation, *self.pre_activation)
+
+
+def cut_points(activation: Activation, low: Array, high: Array) -> Array:
+    """At a kink, if there is one inside."""
+    points = halfway(low, high)
+    for kink in activation.kinks:
+        points = np.where((low < kink) & (kink < high), kink, points)
+    return points
+
+
+def halfway(low: Array, high: Array) -> Array:
+    """The midpoint, or zero if that is near it: there |x| has its kink."""
+    middle = low / 2 + high / 2
+    return np.where(np.abs(middle) < (high - low) / 4, 0.0, middle)
+
 
 class Crossing(NamedTuple):
     """What back-substitution met at one layer, a row per form."""
@@ -186,7 +220,7 @@ class Rows:
             line += choices[i] * stage.size.size
             slope, offset = slopes.take(line), offsets.take(line)
             bounds += np.vecdot(forms, offset)
-            weights = forms * slope
+            weights = stage.backward(forms, line, slope)
             if multipliers and (beta := multipliers[i]).any():
                 low, high = self.pre_activations[i]
                 weights -= beta
@@ -214,7 +248,7 @@ class Rows:
             values = values @ affine.centre.T + affine.bias
             values -= np.sign(crossing.on_pre_activation) * spread
             points.append(values)
-            values = crossing.slope * values + crossing.offset
+            values = self.stages[i].forward(values, crossing)
         return [*points, values]
 
 
@@ -224,6 +258,21 @@ Picker = Callable[[int, Ends], Mask]
 """Takes a layer's index and pre-activation boxes, and says which are worth tightening."""
 
 _BLOCK = 12_000  # entries of a layer worked on at a time, so that they stay in the cache
+
+
+def tighten(
+    stages: Sequence[Stage], affine: Affine, box: Ends, chosen: Mask, bound: Bounder
+) -> None:
+    """Narrow, in place, the `chosen` entries of the box of the layer that follows `stages`."""
+    lower, upper = box
+    cells, neurons = np.nonzero(chosen)
+    step = max(64, _BLOCK // (2 * max(max(stage.affine.centre.shape) for stage in stages)))
+    for start in range(0, cells.size, step):
+        where = cells[start : start + step], neurons[start : start + step]
+        rows = Rows(stages, np.concatenate([where[0], where[0]]))
+        below, above = bound(rows, *affine.forms(*where)).reshape(2, -1)
+        lower[where] = np.maximum(lower[where], below)
+        upper[where] = np.minimum(upper[where], -above)
 
 
 def relaxed(
@@ -244,14 +293,7 @@ def relaxed(
         if index + 1 < len(known):
             lower, upper = meet((lower, upper), known[index + 1])
         if stages:
-            cells, neurons = np.nonzero(pick(index, (lower, upper)))
-            step = max(64, _BLOCK // (2 * widest))
-            for start in range(0, cells.size, step):
-                where = cells[start : start + step], neurons[start : start + step]
-                rows = Rows(stages, np.concatenate([where[0], where[0]]))
-                below, above = bound(rows, *compact.forms(*where)).reshape(2, -1)
-                lower[where] = np.maximum(lower[where], below)
-                upper[where] = np.minimum(upper[where], -above)
+            tighten(stages, compact, (lower, upper), pick(index, (lower, upper)), bound)
         empty = np.asarray((lower > upper).any(1))
         lower = np.minimum(lower, upper)
         values = layer.activation.image(lower, upper)

@@ -30,7 +30,7 @@ class _Lines:
     def step(self, crossings: Sequence[Crossing], points: Sequence[Array], rate: float) -> None:
         """A step with momentum, each entry scaled by the largest gradient it has had of late."""
         for i, (stage, crossing) in enumerate(zip(self._stages, crossings, strict=True)):
-            pull = (points[i + 1] - stage.touch.take(crossing.line)) * np.abs(crossing.on_output)
+            pull = stage.lean(points[i + 1], crossing.line) * np.abs(crossing.on_output)
             self._scales[i] = np.fmax(0.9 * self._scales[i], np.abs(pull))
             pull /= self._scales[i]
             if (momentum := self._momenta[i]) is not None:

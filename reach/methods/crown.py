@@ -10,13 +10,16 @@ Functions" (2018), with the uncertain weights reduced as in Oettli and Prager (1
 """
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 from reach.activations.relaxation import two_guesses
+from reach.engine.clock import Clock
 from reach.engine.result import Boxes
 from reach.engine.substitution import Rows, relaxed
 from reach.interval import Interval
+from reach.methods import ibp
 from reach.network import Network
 from reach.rounding import Array, Ends, Mask
 
@@ -30,6 +33,14 @@ def steps(network: Network, inputs: Interval) -> Iterator[Boxes]:
     for stage in relaxed(network, [box], two_guesses, varying, _better_guess):
         (low, high), (lower, upper) = stage.pre_activation, stage.box
         yield Boxes((low[0], high[0]), (lower[0], upper[0]))
+
+
+def pre_activations(network: Network, inputs: Interval, clock: Clock[Any]) -> list[Ends]:
+    """Boxes for branching to start from. Layers that time does not reach get interval bounds."""
+    known = [step.pre_activation for step in ibp.steps(network, inputs)]
+    for i, step in enumerate(clock.while_time_lasts(steps(network, inputs))):
+        known[i] = step.pre_activation
+    return known
 
 
 def _better_guess(rows: Rows, forms: Array, constants: Array) -> Array:

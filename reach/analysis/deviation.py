@@ -1,0 +1,161 @@
+"""How far a network's outputs can be from a reference's, at the same input."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from reach import limits
+from reach.analysis.reference import beside
+from reach.analysis.witness import Witness, witness_at
+from reach.display import down, html_table, up
+from reach.engine.arithmetic import meet
+from reach.engine.branching import Tree
+from reach.engine.clock import Clock, Progress
+from reach.engine.goals import Goals
+from reach.engine.pair import Pair, on_difference, unknown_boxes
+from reach.engine.search import Incumbents
+from reach.engine.substitution import Rows
+from reach.engine.tuning import tuned
+from reach.interval import Interval, frozen
+from reach.methods import crown
+from reach.names import Names
+from reach.network import Network, about, input_box, nominal
+from reach.rounding import Array, Ends, quietly
+
+_PRECISION = 1e-3
+"""An end has converged once it is within this share of the attained range."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Deviation:
+    """By output, `network(x) - reference(x)` is proved to lie between `lower` and `upper`.
+
+    `witnesses` has one for each lower end, then one for each upper end, and they reach the ends
+    of `attained`. `converged` says whether the two boxes have met.
+    """
+
+    lower: Array
+    upper: Array
+    attained: Interval
+    witnesses: tuple[Witness, ...]
+    converged: bool
+    seconds: float
+    _names: Names = field(default_factory=Names)
+    _note: str = ""
+
+    def __str__(self) -> str:
+        lines = []
+        for i in range(len(self.lower)):
+            unit = f" {self._names.output_unit(i)}".rstrip()
+            proved = f"{down(self.lower[i], 3)} to {up(self.upper[i], 3)}{unit}"
+            attained = f"{self.attained.lower[i]:.3g} to {self.attained.upper[i]:.3g}"
+            lines.append(
+                f"{self._names.output(i)} moves by {proved} (proved); {attained} is attained."
+            )
+        return "\n".join([*lines, self._note]).rstrip()
+
+    def __repr__(self) -> str:
+        return f"Deviation(lower={self.lower}, upper={self.upper})"
+
+    def _repr_html_(self) -> str:
+        ends = zip(self.lower, self.attained.lower, self.attained.upper, self.upper, strict=True)
+        rows = [
+            (self._names.output(i, unit=True), down(a), b, c, up(d))
+            for i, (a, b, c, d) in enumerate(ends)
+        ]
+        header = "Output", "Proved from", "Attained from", "Attained to", "Proved to"
+        return html_table(f"Deviation at the same input. {self._note}", header, rows)
+
+
+@quietly
+def deviation(
+    network: Network,
+    inputs: Interval | ArrayLike,
+    reference: Network | None = None,
+    seconds: float = 2,
+    *,
+    progress: Progress[Deviation] | None = None,
+) -> Deviation:
+    """Bound `network(x) - reference(x)` for every x in the box, and every member of a family.
+
+    `reference` has the same layers, and is by default the midpoint network.
+    `progress(share of the budget used, result so far)` is called a few times a second.
+    """
+    box, clock = input_box(network, inputs), Clock(limits.check_seconds(seconds), progress)
+    fitted = beside(network, nominal(network) if reference is None else reference)
+    found = Incumbents(network, box, replace(Goals.faces(network.sizes[-1]), reference=fitted), 0)
+    found.search(96, 20, clock.after(0.08 * clock.seconds))
+    found.polish(20, clock.after(0.02 * clock.seconds))
+    noise = _noise(fitted, box)
+
+    def targets() -> Array:
+        ranges = np.abs(found.values + np.roll(found.values, network.sizes[-1]))
+        return np.nan_to_num(
+            found.values - _PRECISION * ranges - noise, nan=-np.inf, posinf=-np.inf, neginf=-np.inf
+        )
+
+    tree = Tree(found, crown.pre_activations(network, box, clock), targets(), clock)
+
+    def result() -> Deviation:
+        return _collected(found, tree, clock.elapsed)
+
+    next_polish = 0.0
+    while tree.can_go_on:
+        clock.report(result)
+        before = found.values.copy()
+        tree.step()
+        if (found.values < before).any() and (began := clock.elapsed) > next_polish:
+            found.polish(15, clock.is_up)
+            next_polish = clock.elapsed + 10 * (clock.elapsed - began)
+        tree.targets = np.minimum(tree.targets, targets())
+    return result()
+
+
+def _noise(reference: Network, box: Interval) -> Array:
+    """How wide rounding alone makes each face. No amount of branching gets closer than that."""
+    low, high = deviation_boxes(reference, reference, box.lower[None], box.upper[None])
+    return np.nan_to_num(np.tile(10 * (high - low)[0], 2), posinf=0.0)
+
+
+def _collected(found: Incumbents, tree: Tree, seconds: float) -> Deviation:
+    network, reference = found.network, found.goals.reference
+    assert reference is not None
+    candidates = [witness_at(network, found.points, face) for face in range(found.goals.count)]
+    moved = np.nan_to_num([x.output - reference(x.input) for x in candidates], posinf=0, neginf=0)
+    lower, negated = np.split(tree.bounds(), 2)
+    # A witness is replayed in floating point, so rounding may take it past a proved end.
+    attained = Interval(*np.clip([moved.min(0), moved.max(0)], lower, -negated))
+    witnesses = tuple(candidates[i] for i in np.append(moved.argmin(0), moved.argmax(0)))
+    converged = bool(np.isposinf(tree.open_bounds()).all() and np.isfinite(tree.targets).all())
+    dropped = about(network).dropped or about(reference).dropped
+    note = f"These are the outputs before the file's final {dropped.operation}." if dropped else ""
+    return Deviation(
+        frozen(lower),
+        frozen(-negated),
+        attained,
+        witnesses,
+        converged,
+        seconds,
+        about(network).names,
+        note,
+    )
+
+
+@quietly
+def deviation_boxes(network: Network, reference: Network, lower: Array, upper: Array) -> Ends:
+    """Sound bounds on the deviation over each input box, a row each, in one pass."""
+    pair, outputs = Pair(network, beside(network, reference)), network.sizes[-1]
+    faces, parts = on_difference(Goals.faces(outputs).forms[:, 0]), []
+    step = max(1, 20_000 // (sum(network.sizes) + outputs * max(network.sizes) // 8))
+    for start in range(0, len(lower), step):
+        boxes = lower[start : start + step], upper[start : start + step]
+        count = len(boxes[0])
+        stages = pair.stages(boxes, unknown_boxes(network, count), 0, bool)
+        rows = Rows(stages, np.repeat(np.arange(count), 2 * outputs))
+        bounds = tuned(rows, np.tile(faces, (count, 1)), np.zeros(count * 2 * outputs), 2, bool)
+        low, negated = np.split(bounds.reshape(count, -1), 2, axis=1)
+        by_box = stages[-1].box[0][:, outputs:], stages[-1].box[1][:, outputs:]
+        parts.append(meet((low, -negated), by_box))
+    low, high = (np.vstack(side) for side in zip(*parts, strict=True))
+    return low, high

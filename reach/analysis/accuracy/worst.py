@@ -1,0 +1,129 @@
+"""Search for one set of weights that gets as many rows wrong as it can.
+
+Each parameter is its centre plus a share in [-1, 1] of its radius. The shares climb a smoothed
+count of the wrong rows, by sign steps with momentum. Rows break most readily together towards one
+class, so each of the likely classes is tried as a target first.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from reach.analysis.accuracy.task import Task
+from reach.network import Network, altered, with_layers
+from reach.rounding import Array, Indices
+
+Shares = list[Array]
+"""For each layer, those of its weights and then those of its biases."""
+
+_TARGETS = 10
+_WORK = 300_000_000  # rows times weights in one step
+
+
+class Worst:
+    """The shares that have made most of `rows` wrong so far. No other row can be made wrong."""
+
+    def __init__(self, task: Task, rows: Indices) -> None:
+        self._task, self._layers = task, task.network.layers
+        self._parts = [part for layer in self._layers for part in (layer.weights, layer.bias)]
+        most = max(200, _WORK // sum(part.lower.size for part in self._parts))
+        most = min(most, 1_000_000 // max(task.network.sizes))
+        rows = np.random.default_rng(0).permutation(rows)[:most]
+        self._inputs, self._labels = task.inputs[rows], task.labels[rows]
+        self._zero = [np.zeros(part.shape) for part in self._parts]
+        self.shares, self._wrong = self._zero, -1
+
+    def search(self, steps: int, stop: Callable[[], bool], start: Network | None = None) -> None:
+        """Each climb takes `steps`. One begins at the member nearest to `start`, if given."""
+        if not self._labels.size:
+            return
+        if start is not None:
+            self._climb(self._shares_of(start), None, steps, 0.3, stop)
+        leads = self._run(self._zero)[0]
+        near = leads <= np.sort(leads, 1)[:, min(1, leads.shape[1] - 2), None]
+        tries = [self._climb(self._zero, None, steps, 1.0, stop)]
+        for target in np.argsort(-near.sum(0))[:_TARGETS]:
+            if stop():
+                return
+            tries.append(self._climb(self._zero, int(target), max(2, steps // 3), 1.0, stop))
+        for _, shares in sorted(tries, key=lambda found: -found[0])[: 1 + steps // 10]:
+            self._climb(shares, None, 2 * steps, 0.5, stop)
+
+    def network(self) -> Network:
+        values = [
+            np.clip(value, part.lower, part.upper)
+            for value, part in zip(self._values(self.shares), self._parts, strict=True)
+        ]
+        layers = map(altered, self._layers, values[::2], values[1::2])
+        return with_layers(self._task.network, layers)
+
+    def _shares_of(self, network: Network) -> Shares:
+        given = [part.centre for layer in network.layers for part in (layer.weights, layer.bias)]
+        return [
+            np.nan_to_num((value - part.centre) / part.radius).clip(-1, 1)
+            for value, part in zip(given, self._parts, strict=True)
+        ]
+
+    def _values(self, shares: Shares) -> list[Array]:
+        return [x.centre + share * x.radius for x, share in zip(self._parts, shares, strict=True)]
+
+    def _run(self, shares: Shares) -> tuple[Array, list[tuple[Array, Array, Array]]]:
+        """The labels' leads, and each layer's weights, input and pre-activation."""
+        values, parameters, trace = self._inputs, self._values(shares), []
+        for layer, weights, bias in zip(
+            self._layers, parameters[::2], parameters[1::2], strict=True
+        ):
+            trace.append((weights, values, z := values @ weights.T + bias))
+            values = layer.activation.function(z)
+        return self._task.leads(values, self._labels), trace
+
+    def _climb(
+        self, shares: Shares, target: int | None, steps: int, first: float, stop: Callable[[], bool]
+    ) -> tuple[int, Shares]:
+        best, momenta = (-1, shares), self._zero
+        for step in range(steps + 1):
+            leads, trace = self._run(shares)
+            if (wrong := int((leads.min(1) <= 0).sum())) >= best[0]:
+                best = wrong, shares
+            if step == steps or wrong == len(leads) or stop():
+                break
+            slopes = self._slopes(leads, trace, target, 0.2 ** (step / steps))
+            momenta = [0.6 * old + new for old, new in zip(momenta, slopes, strict=True)]
+            size = first * 0.1 ** (step / steps)
+            shares = [
+                np.clip(share - np.copysign(size, momentum) * (momentum != 0), -1, 1)
+                for share, momentum in zip(shares, momenta, strict=True)
+            ]
+        if best[0] > self._wrong:
+            self._wrong, self.shares = best
+        return best
+
+    def _slopes(
+        self, leads: Array, trace: list[tuple[Array, Array, Array]], target: int | None, blur: float
+    ) -> list[Array]:
+        """The gradient of the leads, each weighted by how near it is to changing its sign."""
+        rivals = leads.argmin(1)
+        if target is not None:
+            rivals = np.where(self._labels == target, rivals, target)
+        margins = np.nan_to_num(leads[np.arange(len(leads)), rivals])
+        width = blur * np.median(np.abs(margins)) + 1e-300
+        pull = 1 / (1 + (margins / width) ** 2) ** np.where(margins > 0, 1, 2)
+        forms = self._task.goals(self._labels, rivals).forms[:, 0] * (pull / pull.sum())[:, None]
+        slopes: list[Array] = []
+        for layer, (weights, values, z) in zip(self._layers[::-1], trace[::-1], strict=True):
+            on_z = np.nan_to_num(forms * (layer.activation.derivative(z) + 1e-3))
+            slopes[:0] = on_z.T @ values, on_z.sum(0)
+            if len(slopes) < len(self._parts):
+                forms = on_z @ weights
+        return slopes
+
+
+def pushes_of(family: Network, member: Network, inputs: Array) -> Array:
+    """The pushes that have the effect of `member` on each row of `inputs`."""
+    pushes = []
+    for layer, own in zip(family.layers, member.layers, strict=True):
+        z = inputs @ own.weights.centre.T + own.bias.centre
+        reach = np.abs(inputs) @ layer.weights.radius.T + layer.bias.radius
+        pushes.append((z - inputs @ layer.weights.centre.T - layer.bias.centre) / reach)
+        inputs = layer.activation.function(z)
+    return np.hstack(pushes)

@@ -90,7 +90,7 @@ class Verdicts:
     def branch(self, clock: Clock[Any]) -> None:
         """Take the rows in turn, the most hopeful first, with more time in each round."""
         rows, seconds = [row for row in self._left() if self.margins[row] > 0], _ROUND
-        rows.sort(key=lambda row: self._bounds[row].min() / -max(self._least[row], 1e-300))
+        rows.sort(key=lambda row: -self._bounds[row].min() / np.fmax(self._least[row], 1e-300))
         while rows:
             seconds, again = max(seconds, clock.left / len(rows) / 4), []
             for row in rows:

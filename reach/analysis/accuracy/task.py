@@ -32,6 +32,8 @@ class Task:
     """What to call each class."""
     sign: float
     threshold: float
+    spelt: tuple[str, ...] = ()
+    """The label that the data has for each class."""
     notes: tuple[str, ...] = ()
     """How the labels were read, where that is not plain."""
 
@@ -104,7 +106,7 @@ def task_of(network: Network, data: Dataset) -> Task:
     titles = [
         (named and named[i]) or _title(classes[i] if classes else str(i)) for i in range(count)
     ]
-    return replace(task, labels=labels, classes=tuple(titles), notes=tuple(notes))
+    return replace(task, labels=labels, classes=tuple(titles), spelt=classes, notes=tuple(notes))
 
 
 def labelled(network: Network, data: Dataset) -> Dataset:
@@ -179,7 +181,7 @@ def _classes(
     by_name = tuple(spelt.get(name.casefold(), name) for name in named)
     from_0, from_1 = (tuple(map(str, range(first, first + count))) for first in (0, 1))
     for classes in (by_name, from_0):
-        if set(found) <= set(classes):
+        if set(found) <= set(classes) and len(set(classes)) == count:
             return classes, []
     if set(found) <= set(from_1):
         first = "the first output" if count > 2 else "the first class"

@@ -34,7 +34,9 @@ def _leaky_relu(name: str, slope: float) -> Activation:
 def _clip(name: str, low: float, high: float) -> Activation:
     if low >= high:
         raise ReachError(f"In {name} the first limit must be below the second.")
-    return PiecewiseLinear(name, lambda z: np.clip(z, low, high), (low, high), (0.0, 1.0, 0.0))
+    kinks = tuple(filter(math.isfinite, (low, high)))
+    gradients = (0.0,) * (low > -INF) + (1.0,) + (0.0,) * (high < INF)
+    return PiecewiseLinear(name, lambda z: np.clip(z, low, high), kinks, gradients)
 
 
 def _tanh(name: str) -> Activation:
@@ -174,7 +176,8 @@ def as_activation(activation: Activation | str) -> Activation:
         given = tuple(map(float, re.split("[,;]", match[2]))) if match[2] else defaults
     except ValueError:
         given = (math.nan,)
-    if len(given) != len(defaults) or not all(map(math.isfinite, given)):
+    usable = [math.isfinite(x) or (kind == "clip" and math.isinf(x)) for x in given]
+    if len(given) != len(defaults) or not all(usable):
         raise ReachError(f"Cannot read {quoted(activation)}. Write it as {_name(kind, defaults)}.")
     return _made(kind, given)
 

@@ -16,6 +16,7 @@ def test_every_built_in_has_a_true_definition():
         ("leakyrelu(0.01)", "leaky_relu", "Leaky ReLU"),
         ("Swish", "silu", "SiLU"),
         ("clip(-1; 2)", "clip(-1.0, 2.0)", "clip(-1, 2)"),
+        ("clip(-inf, 1e20)", "clip(-inf, 1e+20)", "clip(-inf, 1e+20)"),
     ],
 )
 def test_spellings(text, name, shown):
@@ -31,6 +32,8 @@ def test_spellings(text, name, shown):
         (None, "Choose one of"),
         ("relu(2)", "Write it as relu"),
         ("elu(nan)", r"Write it as elu\(1.0\)"),
+        ("elu(inf)", r"Write it as elu\(1.0\)"),
+        ("clip(nan, 1)", "Write it as clip"),
         ("softplus(0)", "between 0.001 and 1000"),
         ("clip(1, 1)", "below the second"),
     ],
@@ -38,3 +41,8 @@ def test_spellings(text, name, shown):
 def test_refusals(text, message):
     with pytest.raises(ReachError, match=message):
         as_activation(text)
+
+
+@pytest.mark.parametrize("name", ["clip(-inf, 1e20)", "clip(-1e20, inf)", "clip(-inf, inf)"])
+def test_a_far_limit_costs_no_digits(name):
+    assert as_activation(name)(1.7) == 1.7

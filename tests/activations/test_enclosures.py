@@ -16,6 +16,7 @@ NAMES = [
     *CATALOGUE,
     *("elu(2)", "elu(0.5)", "elu(1000)", "softplus(10)", "softplus(1000)", "softplus(0.001)"),
     *("leaky_relu(-0.3)", "leaky_relu(3)", "leaky_relu(0)", "clip(-0.1, 0.7)"),
+    *("clip(-inf, 0.7)", "clip(-0.1, inf)"),
 ]
 INNER = "0.0356774x^3 + 0.797885x"
 CUSTOM = {

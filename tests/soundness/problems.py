@@ -12,6 +12,7 @@ from reach.activations.custom import EXAMPLES
 PIECEWISE_LINEAR = (
     *("identity", "relu", "leaky_relu", "relu6", "hardtanh", "clip"),
     *("leaky_relu(-0.3)", "leaky_relu(3)", "clip(-0.1, 0.7)", "clip(1, 2)"),
+    *("clip(-inf, 0.5)", "clip(-0.2, inf)"),
 )
 ACTIVATIONS = tuple(
     dict.fromkeys([*CATALOGUE, *PIECEWISE_LINEAR, "elu(2)", "elu(0.5)", "softplus(10)", *EXAMPLES])

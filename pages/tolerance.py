@@ -9,8 +9,9 @@ scenario = shell.enter()
 st.markdown(f"**{text.plain(scenario.name)}.** How much weight error can it take?")
 stating, judging = st.columns([2, 3], gap="medium")
 with stating:
-    requirement_editor.draw(scenario)
-spec = requirement_editor.current_spec(scenario)
+    spec = requirement_editor.draw(scenario)
+if spec is None:
+    st.stop()
 with judging:
     tolerance_answers.verdict(scenario, spec)
 

@@ -1,5 +1,6 @@
 """Properties to verify, stated as in VNN-LIB: by the outputs that must not occur."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
@@ -9,8 +10,12 @@ from numpy.typing import ArrayLike
 from reach import limits
 from reach.errors import ReachError, located
 from reach.interval import Interval, as_interval
-from reach.network import Network
+from reach.logits import on_logits
+from reach.network import Network, about
+from reach.provenance import Dropped
 from reach.rounding import Array
+
+_MOVED = ", moved to other inputs than the file's"
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -63,11 +68,15 @@ class Case:
     """One input box, and the clauses that no output from it may satisfy.
 
     With a `reference`, the clauses speak of the output less the reference's at the same input.
+    No margin is more than the `allowance`. A `restated` case has been carried over from the
+    file's outputs to the logits.
     """
 
     inputs: Interval
     clauses: tuple[Clause, ...]
     reference: Network | None = None
+    allowance: float = field(default=math.inf, compare=False)
+    restated: bool = False
 
 
 @dataclass(frozen=True)
@@ -120,6 +129,7 @@ class Spec:
 
 
 def cases_of(spec: Spec) -> tuple[Case, ...]:
+    """As they were stated. Whatever decides a property takes them from `cases_for`."""
     return spec._cases
 
 
@@ -128,7 +138,8 @@ def wording_of(spec: Spec) -> Wording:
 
 
 def with_cases(spec: Spec, cases: Iterable[Case]) -> Spec:
-    return Spec(tuple(cases), spec._wording)
+    new, wording = tuple(cases), spec._wording
+    return Spec(new, replace(wording, of_file=False) if any(x.restated for x in new) else wording)
 
 
 def spec_sizes(spec: Spec) -> tuple[int, int]:
@@ -136,8 +147,7 @@ def spec_sizes(spec: Spec) -> tuple[int, int]:
     return first.inputs.shape[0], first.clauses[0].matrix.shape[1]
 
 
-def cases_for(network: Network, spec: Spec) -> tuple[Case, ...]:
-    """The cases of `spec`, once it is known to fit the network."""
+def check_sizes(network: Network, spec: Spec) -> None:
     if not isinstance(network, Network) or not isinstance(spec, Spec):
         raise ReachError(
             "Expected a reach.Network and a property from reach.load_spec or Requirement.spec."
@@ -148,7 +158,42 @@ def cases_for(network: Network, spec: Spec) -> tuple[Case, ...]:
             f"The property has {inputs} inputs and {outputs} outputs, but the network has "
             f"{network.sizes[0]} and {network.sizes[-1]}. Use a property written for this network."
         )
-    return spec._cases
+
+
+def cases_for(network: Network, spec: Spec) -> tuple[Case, ...]:
+    """The cases of `spec` on the outputs that `network` computes, or a refusal."""
+    check_sizes(network, spec)
+    dropped = about(network).dropped
+    if dropped is None or not spec._wording.of_file:
+        return spec._cases
+    return tuple(
+        replace(case, clauses=tuple(_on_logits(x, dropped) for x in case.clauses), restated=True)
+        for case in spec._cases
+    )
+
+
+def _on_logits(clause: Clause, dropped: Dropped) -> Clause:
+    if clause.doubt:
+        raise ReachError("A limit that is in doubt cannot carry over to logits. State it again.")
+    given = zip(clause.matrix, clause.limit, clause.strict, strict=True)
+    rows = [on_logits(*row, dropped) for row in given]
+    matrix = np.reshape([row.coefficients for row in rows], clause.matrix.shape)
+    doubt = max((row.doubt for row in rows), default=0.0)
+    return Clause(matrix, [row.limit for row in rows], clause.strict, doubt)
+
+
+def least_margin(case: Case, values: Array, safe: bool = False) -> float:
+    """The margin attained, from the least value found for each clause.
+
+    Where limits are in doubt, the margin of a `safe` case is measured from those that were proved.
+    """
+    doubts = np.array([clause.doubt for clause in case.clauses]) if safe else 0.0
+    return min(float((values - doubts).min()), case.allowance)
+
+
+def is_moved(spec: Spec) -> bool:
+    """Whether `with_inputs` has replaced the input box of a property from a file."""
+    return spec._wording.words.endswith(_MOVED)
 
 
 def with_inputs(spec: Spec, inputs: Interval) -> Spec:
@@ -158,4 +203,7 @@ def with_inputs(spec: Spec, inputs: Interval) -> Spec:
             "The property has several input boxes, so one other input cannot replace them. "
             "Choose another requirement first."
         )
-    return with_cases(spec, [replace(spec._cases[0], inputs=inputs)])
+    wording = spec._wording
+    if wording.words.startswith("the property") and inputs != spec.inputs and not is_moved(spec):
+        wording = replace(wording, words=wording.words + _MOVED)
+    return Spec((replace(spec._cases[0], inputs=inputs),), wording)

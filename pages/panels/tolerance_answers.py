@@ -9,13 +9,14 @@ import streamlit as st
 
 import reach
 from pages.shared import jobs, results, widgets
+from pages.shared import verdict as shared_verdict
 from pages.shared.cache import cached
 from reach import plots
 from reach.analysis.answers import Bracket, sentence
 from reach.analysis.comparison import is_quick
 from reach.analysis.margins import margin_curve, sensitivities, weakest_layer
 from reach.analysis.pooling import as_bracket, for_one_layer, pooled
-from reach.analysis.quantisation import ROUNDING_CAVEAT, is_settled, preset_verdict
+from reach.analysis.quantisation import ROUNDING_CAVEAT, bits_sentence, is_settled, preset_verdict
 from reach.analysis.scenario import Scenario, layered
 from reach.formats.results import witness_file
 from reach.plots.tolerance import margins_of, sensitivity_of
@@ -77,13 +78,8 @@ def verdict(scenario: Scenario, spec: Spec) -> None:
     result = _answer(scenario, "verdict", reach.verify, problem, lambda x: x.verdict != "unknown")
     if result is None:
         return
-    title, _, detail = str(result).partition(": ")
-    alert, icon = {
-        "safe": (headline.success, "verified"),
-        "unsafe": (headline.error, "dangerous"),
-        "unknown": (headline.warning, "help"),
-    }[result.verdict]
-    alert(f"**{title}**: {detail}", icon=f":material/{icon}:")
+    with headline:
+        shared_verdict.draw(result, repair=False)
     if witness := result.counterexample:
         with st.container(horizontal=True, vertical_alignment="center"):
             st.caption(results.witness_words(witness))
@@ -181,7 +177,7 @@ def quantisation(scenario: Scenario, spec: Spec) -> None:
     )
     if found is None:
         return
-    headline.markdown(f"#### {found}", anchors=False)
+    headline.markdown(f"#### {bits_sentence(found)}", anchors=False)
     colours = {"safe": "green", "unsafe": "red", "unknown": "orange"}
     tried = [(f"{bits}-bit fixed point", result) for bits, result in found.verdicts]
     for preset in ("bfloat16", "float16") if is_quick(scenario.network) else ():

@@ -9,34 +9,66 @@ import numpy as np
 import pandas as pd
 import streamlit as st
 
-from pages.shared import files, state, widgets
+from pages.shared import state, text, widgets
 from pages.shared.cache import cached
-from reach.analysis.requirement import Requirement, rule_of, stated_ranges, suggested, winner
-from reach.analysis.scenario import Scenario, requirement_of, spec_of
+from reach.analysis.requirement import (
+    Requirement,
+    rule_of,
+    stated_ranges,
+    suggested_distance,
+    winner,
+)
+from reach.analysis.scenario import Scenario, spec_of
+from reach.errors import ReachError
 from reach.formats import read_spec
-from reach.spec import Spec
+from reach.network import names_of
+from reach.spec import Spec, cases_for, is_moved, wording_of
 
-_PLACE, _FILE = "requirement", "file"
+_PLACE, _FILE, _UPLOAD = "requirement", "file", "spec file"
 _KINDS = {
-    "near_nominal": "Outputs stay near the nominal ones",
+    "close_to": "Outputs move little, at the same input",
     "ranges": "Outputs stay in given ranges",
     "same_class": "The winning class does not change",
     "inequalities": "Linear inequalities hold",
+    "near_nominal": "The outputs' overall range grows little",
     _FILE: "A VNN-LIB file",
 }
 
 
-def current_spec(scenario: Scenario, requirement: Requirement | Spec | None = None) -> Spec:
-    """As `scenario.spec`, but not worked out again when only the tolerance has moved."""
-    problem = scenario.network, scenario.inputs, scenario.input_radius
-    return cached(spec_of, *problem, requirement or requirement_of(scenario))
+def chosen(scenario: Scenario) -> Requirement | Spec | None:
+    """The requirement to judge by. A user's own network has none until they choose one."""
+    if scenario.requirement is None and state.origin() is not None:
+        return Requirement.close_to(suggested_distance(scenario.network, scenario.inputs))
+    return scenario.requirement
+
+
+def chosen_spec(scenario: Scenario) -> Spec | None:
+    """The property to judge by, if there is one. The error says why it cannot be used."""
+    requirement = chosen(scenario)
+    return None if requirement is None else _spec(scenario, requirement)
+
+
+def _spec(scenario: Scenario, requirement: Requirement | Spec) -> Spec:
+    """Not worked out again when only the tolerance has moved."""
+    spec = cached(spec_of, scenario.network, scenario.inputs, scenario.input_radius, requirement)
+    cases_for(scenario.network, spec)
+    return spec
 
 
 def _kind(requirement: Requirement | Spec) -> str:
     return _FILE if isinstance(requirement, Spec) else rule_of(requirement).kind
 
 
+def _earlier(scenario: Scenario) -> dict[str, Requirement | Spec]:
+    """The last requirement of each kind for this network."""
+    if st.session_state.get("requirements for") != (network := hash(scenario.network)):
+        st.session_state["requirements for"], st.session_state["requirements"] = network, {}
+    stated: dict[str, Requirement | Spec] = st.session_state["requirements"]
+    return stated
+
+
 def _with_spec(scenario: Scenario, spec: Spec) -> Scenario:
+    cases_for(scenario.network, spec)
     fitted = replace(scenario, requirement=spec)
     return (
         fitted
@@ -48,64 +80,117 @@ def _with_spec(scenario: Scenario, spec: Spec) -> Scenario:
 def _of_kind(scenario: Scenario, kind: str) -> Scenario:
     """The last requirement of that kind for this network, else a sensible one. Choosing a file
     changes nothing until one is read."""
-    network, current = hash(scenario.network), requirement_of(scenario)
-    if st.session_state.get("requirements for") != network:
-        st.session_state["requirements for"], st.session_state["requirements"] = network, {}
-    stated = st.session_state["requirements"]
-    stated[_kind(current)] = current
-    st.session_state["awaiting file"] = (network, current) if kind == _FILE else None
+    stated, current = _earlier(scenario), chosen(scenario)
+    if current is not None and not (isinstance(current, Spec) and is_moved(current)):
+        stated[_kind(current)] = current
+    st.session_state["awaiting file"] = (hash(scenario.network), current) if kind == _FILE else None
     if isinstance(earlier := stated.get(kind), Spec):
         return _with_spec(scenario, earlier)
-    if earlier or kind == _FILE:
-        return replace(scenario, requirement=earlier or scenario.requirement)
-    requirement = suggested(scenario.network, scenario.inputs)
-    if kind == "same_class":
-        requirement = Requirement.same_class()
-    elif kind != "near_nominal":
-        near = stated_ranges(current_spec(scenario, requirement))
-        digits = 1 - math.floor(math.log10(rule_of(requirement).distance))
-        lower, upper = near.lower.round(digits), near.upper.round(digits)
-        requirement = Requirement.ranges(lower, upper)
-        if kind == "inequalities":
-            requirement = Requirement.inequalities(np.eye(1, len(upper)), upper[:1])
+    if kind == _FILE:
+        return scenario
+    requirement = earlier or _sensible(scenario, kind)
+    _spec(scenario, requirement)
     return replace(scenario, requirement=requirement)
 
 
-def draw(scenario: Scenario) -> None:
-    requirement = requirement_of(scenario)
+def _sensible(scenario: Scenario, kind: str) -> Requirement:
+    distance = suggested_distance(scenario.network, scenario.inputs)
+    if kind == "same_class":
+        return Requirement.same_class()
+    if kind == "close_to":
+        return Requirement.close_to(distance)
+    if kind == "near_nominal":
+        return Requirement.near_nominal(distance)
+    near = stated_ranges(_spec(scenario, Requirement.near_nominal(distance)))
+    digits = 1 - math.floor(math.log10(distance))
+    lower, upper = near.lower.round(digits), near.upper.round(digits)
+    if kind == "ranges":
+        return Requirement.ranges(lower, upper)
+    return Requirement.inequalities(np.eye(1, len(upper)), upper[:1])
+
+
+def draw(scenario: Scenario) -> Spec | None:
+    """Gives the property to judge by: none until one is chosen, and none beside a refusal."""
+    requirement = chosen(scenario)
     awaiting = st.session_state.get("awaiting file") == (hash(scenario.network), requirement)
-    kind, options = _FILE if awaiting else _kind(requirement), widgets.labelled(_KINDS)
+    kind = _FILE if awaiting else requirement and _kind(requirement)
+    options = widgets.labelled(_KINDS) | {"placeholder": "What must the outputs do?"}
     state.synced(st.selectbox, "Requirement", "requirement kind", kind, _of_kind, _PLACE, **options)
-    if kind == _FILE or isinstance(requirement, Spec):
-        _file(requirement)
-    elif (ranges := rule_of(requirement).ranges) is not None:
-        _ranges(ranges.lower, ranges.upper)
-    elif (rows := rule_of(requirement).inequalities) is not None:
-        _inequalities(rows.matrix, rows.limit)
-    elif kind == "same_class":
+    refused = _PLACE in state.session().problems
+    spec = None
+    try:
+        if kind == _FILE:
+            refused |= not _file(scenario, requirement)
+        elif isinstance(requirement, Requirement):
+            _editor(scenario, requirement)
+        spec = chosen_spec(scenario)
+    except ReachError as error:
+        text.error(error)
+    state.show_problem(_PLACE)
+    if refused and kind != _FILE and spec is not None:
+        st.button("Keep the previous requirement")
+    return None if refused else spec
+
+
+def _editor(scenario: Scenario, requirement: Requirement) -> None:
+    rule, names = rule_of(requirement), names_of(scenario.network)
+    outputs = [names.output(i, unit=True) for i in range(scenario.network.sizes[-1])]
+    if rule.ranges is not None:
+        _ranges(outputs, rule.ranges.lower, rule.ranges.upper)
+    elif rule.inequalities is not None:
+        _inequalities(outputs, rule.inequalities.matrix, rule.inequalities.limit)
+    elif rule.kind == "same_class":
         _same_class(scenario, requirement)
+    elif rule.kind == "close_to":
+        _close_to(outputs, rule.distances)
     else:
         _near_nominal(scenario, requirement)
-    state.show_problem(_PLACE)
 
 
-def _near_nominal(scenario: Scenario, requirement: Requirement) -> None:
+def _distance(current: float, make: Callable[[float], Requirement], about: str) -> None:
     state.synced(
         st.number_input,
         "By at most ±",
         "distance",
-        rule_of(requirement).distance,
-        lambda old, distance: replace(old, requirement=Requirement.near_nominal(distance)),
+        current,
+        lambda old, distance: replace(old, requirement=make(distance)),
         _PLACE,
         min_value=0.0,
-        step=0.05,
+        step=10.0 ** math.floor(math.log10(max(current, 1e-9))) if current else 0.01,
         format="%g",
-        help="Measured from the range that the nominal network covers over the input box.",
+        help=about,
     )
-    near = stated_ranges(current_spec(scenario))
-    pairs = list(enumerate(zip(near.lower, near.upper, strict=True), 1))
-    listed = "; ".join(f"output {i} from {a:.4g} to {b:.4g}" for i, (a, b) in pairs[:3])
-    st.caption(f"That is: {listed}{'; and so on' * (len(pairs) > 3)}.")
+
+
+def _close_to(outputs: list[str], distances: tuple[float, ...]) -> None:
+    def make(values: np.ndarray) -> Requirement:
+        return Requirement.close_to(np.where(np.isnan(values[:, 0]), np.inf, values[:, 0]))
+
+    def switched(old: Scenario, each: bool) -> Scenario:
+        count = len(outputs) if each else 1
+        return replace(old, requirement=Requirement.close_to([min(distances)] * count))
+
+    if len(distances) == 1:
+        about = "Measured from what the network with no errors gives at the same input."
+        _distance(distances[0], Requirement.close_to, about)
+    else:
+        frame = pd.DataFrame({"By at most ±": distances}, outputs).replace(np.inf, np.nan)
+        _table(frame, make, disabled=["_index"], placeholder="any")
+    if len(outputs) > 1:
+        label = "A distance for each output"
+        state.synced(st.toggle, label, "each distance", len(distances) > 1, switched, _PLACE)
+
+
+def _near_nominal(scenario: Scenario, requirement: Requirement) -> None:
+    about = "Measured from the range that the network with no errors covers over all the inputs."
+    _distance(rule_of(requirement).distance, Requirement.near_nominal, about)
+    near, names = stated_ranges(_spec(scenario, requirement)), names_of(scenario.network)
+    pairs = list(enumerate(zip(near.lower, near.upper, strict=True)))
+    listed = "; ".join(f"{names.output(i)} from {a:.4g} to {b:.4g}" for i, (a, b) in pairs[:3])
+    st.caption(
+        f"That is: {text.plain(listed)}{'; and so on' * (len(pairs) > 3)}. "
+        "At any one input, an output may move much further."
+    )
 
 
 def _same_class(scenario: Scenario, requirement: Requirement) -> None:
@@ -119,8 +204,8 @@ def _same_class(scenario: Scenario, requirement: Requirement) -> None:
         options=["highest output", "lowest output"],
         required=True,
     )
-    best = winner(requirement, scenario.network, scenario.box) + 1
-    st.caption(f"Output {best} wins at the input centre, and must win everywhere.")
+    best = names_of(scenario.network).output(winner(requirement, scenario.network, scenario.box))
+    st.caption(f"{text.plain(best)} wins at the input centre, and must win everywhere.")
 
 
 def _table(frame: pd.DataFrame, make: Callable[[np.ndarray], Requirement], **options: Any) -> None:
@@ -140,16 +225,15 @@ def _table(frame: pd.DataFrame, make: Callable[[np.ndarray], Requirement], **opt
     )
 
 
-def _ranges(lower: np.ndarray, upper: np.ndarray) -> None:
+def _ranges(outputs: list[str], lower: np.ndarray, upper: np.ndarray) -> None:
     def make(values: np.ndarray) -> Requirement:
         return Requirement.ranges(*np.where(np.isnan(values), [-np.inf, np.inf], values).T)
 
-    names = [f"Output {i + 1}" for i in range(len(upper))]
-    frame = pd.DataFrame({"At least": lower, "At most": upper}, names)
+    frame = pd.DataFrame({"At least": lower, "At most": upper}, outputs)
     _table(frame.replace([-np.inf, np.inf], np.nan), make, disabled=["_index"], placeholder="any")
 
 
-def _inequalities(matrix: np.ndarray, limit: np.ndarray) -> None:
+def _inequalities(outputs: list[str], matrix: np.ndarray, limit: np.ndarray) -> None:
     def make(values: np.ndarray) -> Requirement:
         return Requirement.inequalities(values[:, :-1], values[:, -1])
 
@@ -157,7 +241,9 @@ def _inequalities(matrix: np.ndarray, limit: np.ndarray) -> None:
         state.attempt(lambda old: replace(old, requirement=make(values)), _PLACE)
 
     rows = np.column_stack([matrix, limit])
-    names = [*(f"× out {i + 1}" for i in range(matrix.shape[1])), "≤"]
+    if len(set(outputs)) < len(outputs):  # columns need different names
+        outputs = [f"{i}: {name}" for i, name in enumerate(outputs, 1)]
+    names = [*(f"× {name}" for name in outputs), "≤"]
     _table(pd.DataFrame(rows, columns=names), make, hide_index=True)
     with st.container(horizontal=True):
         st.button("Add a row", on_click=keep, args=(np.vstack([rows, rows[-1]]),))
@@ -165,11 +251,41 @@ def _inequalities(matrix: np.ndarray, limit: np.ndarray) -> None:
     st.caption("In each row, the outputs times their factors add up to at most the last number.")
 
 
-def _file(requirement: Requirement | Spec) -> None:
-    files.single_upload(
-        "VNN-LIB property", "spec file", lambda old, *file: _with_spec(old, read_spec(*file))
+def _read(scenario: Scenario, file: Any) -> Scenario:
+    """A refusal is kept, and stands for as long as its file is in the uploader."""
+    try:
+        spec = read_spec(file.name, file.getvalue())
+        new = _with_spec(scenario, spec)
+    except ReachError as error:
+        st.session_state["refused file"] = file.file_id, str(error)
+        return scenario
+    _earlier(scenario)[_FILE] = spec
+    return new
+
+
+def _file(scenario: Scenario, requirement: Requirement | Spec | None) -> bool:
+    """Whether a property from a file is in force."""
+
+    def uploaded() -> None:
+        if (new := st.session_state[_UPLOAD]) is not None:
+            state.attempt(lambda old: _read(old, new), _PLACE)
+
+    looks: dict[str, Any] = {"on_change": uploaded, "label_visibility": "collapsed"}
+    file = st.file_uploader("VNN-LIB property", key=_UPLOAD, **looks)
+    refused, reason = st.session_state.get("refused file", (None, ""))
+    if file is not None and file.file_id == refused:
+        text.error(reason)
+        return False
+    if not isinstance(requirement, Spec):
+        st.caption("Open a property. It brings its own input box.")
+        return False
+    own = " Its own input box applies" + ", widened by the input radius" * bool(
+        scenario.input_radius
     )
-    if isinstance(requirement, Spec):
-        st.caption("The file's input box applies here, widened by the input radius.")
-    else:
-        st.caption("Until a file is read, the previous requirement applies.")
+    words = text.plain(wording_of(requirement).words or "a saved property")
+    named = wording_of(requirement).words and not is_moved(requirement)
+    st.caption(f"In force: {words}.{f'{own}.' if named else ''}")
+    if is_moved(requirement) and isinstance(first := _earlier(scenario).get(_FILE), Spec):
+        back = (lambda old: _with_spec(old, first), _PLACE)
+        st.button("Back to the file's input box", on_click=state.attempt, args=back)
+    return True

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field
 from typing import Literal
 
-from reach.analysis.scope import Scope
+from reach.analysis.scope import Scope, scope_rows
 from reach.analysis.witness import Witness
 from reach.display import down, html_table, up
 
@@ -27,19 +27,29 @@ class Verification:
     scope: Scope | None = field(default=None, compare=False)
 
     def __str__(self) -> str:
-        attained = f"{self.attained_margin:.3g}"
-        if self.verdict == "safe":
-            return f"Safe: proved for every network and input. Least margin found: {attained}."
-        if self.verdict == "unsafe":
-            return f"Unsafe: a network and input inside the tolerances have margin {attained}."
-        return (
-            "Unknown: no proof and no counterexample. The least margin lies between "
-            f"{down(self.proved_margin, 3)} and {attained}; safe needs it above 0."
-        )
+        return scoped(headline(self), self.scope)
 
     def _repr_html_(self) -> str:
         witness = self.counterexample
-        return html_table(str(self), (), []) + (witness._repr_html_() if witness else "")
+        table = html_table(headline(self), (), scope_rows(self.scope))
+        return table + (witness._repr_html_() if witness else "")
+
+
+def headline(result: Verification) -> str:
+    """The verdict in one line, to stand above its scope."""
+    attained = f"{result.attained_margin + 0.0:.3g}"
+    if result.verdict == "safe":
+        return f"Safe: proved for the inputs and errors below. Least margin found: {attained}."
+    if result.verdict == "unsafe":
+        return f"Unsafe: a counterexample breaks the requirement, with margin {attained}."
+    return (
+        "Unknown: no proof and no counterexample. The least margin lies between "
+        f"{down(result.proved_margin, 3)} and {attained}; safe needs it above 0."
+    )
+
+
+def scoped(words: str, scope: Scope | None) -> str:
+    return f"{words}\n{scope}" if scope else words
 
 
 @dataclass(frozen=True)
@@ -58,10 +68,10 @@ class Bracket:
     scope: Scope | None = field(default=None, compare=False)
 
     def __str__(self) -> str:
-        return sentence(self, percent=False)
+        return scoped(sentence(self, percent=False), self.scope)
 
     def _repr_html_(self) -> str:
-        return html_table(str(self), (), [])
+        return html_table(sentence(self, percent=False), (), scope_rows(self.scope))
 
 
 def sentence(bracket: Bracket, percent: bool) -> str:

@@ -37,13 +37,14 @@ def _brackets(new: Bracket, old: Bracket) -> Bracket:
         min(new, old, key=lambda each: each.broken),
         certified=max(new.certified, old.certified),
         nominal=old.nominal if new.nominal == "unknown" else new.nominal,
+        scope=new.scope or old.scope,
     )
 
 
 @pooled.register
 def _bits(new: FewestBits, old: FewestBits) -> FewestBits:
     decided = {bits: verdict for bits, verdict in old.verdicts if verdict != "unknown"}
-    return from_verdicts(dict(old.verdicts) | dict(new.verdicts) | decided, new.seconds)
+    return from_verdicts(dict(old.verdicts) | dict(new.verdicts) | decided, new.seconds, new.scope)
 
 
 @pooled.register(dict)

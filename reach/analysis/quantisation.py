@@ -6,17 +6,21 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from reach import limits
-from reach.analysis.answers import Verdict, Verification
+from reach.analysis.answers import Verdict, Verification, scoped
+from reach.analysis.scope import Scope, scope_of, scope_rows
 from reach.analysis.verification import Search, decide, verify
 from reach.display import html_table
 from reach.engine.clock import Clock, Progress
 from reach.errors import ReachError, located, quoted
 from reach.interval import Interval, ends, widened
-from reach.network import Network, altered, with_errors
+from reach.network import Network, altered, nominal, with_errors
 from reach.rounding import Array, magnitude, quietly
 from reach.spec import Spec, cases_for
 
-ROUNDING_CAVEAT = "This covers rounding of the weights and biases, not of the arithmetic."
+ROUNDING_CAVEAT = (
+    "This covers rounding the weights and biases to nearest, not rounding of the arithmetic. "
+    "Real int8, float16 and fixed-point tools change more."
+)
 BITS = range(2, 25)
 _FLOATS = {  # significant bits, least normal exponent, greatest value
     "float16": (11, -14, 65504.0),
@@ -28,12 +32,29 @@ def preset_name(bits: int, per_row: bool) -> str:
     return f"int{bits}{'-row' if per_row else ''}"
 
 
+def preset_label(preset: str) -> str:
+    """For a menu. A preset is not the number type of a runtime, so it is not called one."""
+    if preset in _FLOATS:
+        return f"{preset} weights"
+    return f"{_bits(preset)}-bit weights" + ", scaled by row" * preset.endswith("-row")
+
+
+def _grid(preset: str) -> str:
+    if preset in _FLOATS:
+        return preset
+    return f"a symmetric {_bits(preset)}-bit grid {_scales(preset.endswith('-row'))}"
+
+
+def _scales(per_row: bool) -> str:
+    return f"with a scale for each {'row' if per_row else 'matrix'}"
+
+
 def check_preset(preset: str) -> str:
     match = re.fullmatch(r"int([1-9]\d?)(-row)?", preset) if isinstance(preset, str) else None
     if not (match and int(match[1]) in BITS) and preset not in tuple(_FLOATS):
         raise ReachError(
             f"There is no rounding preset {quoted(preset)}. Use float16, bfloat16, or int2 to "
-            "int24 for fixed point; add -row for a scale per row, as in int8-row."
+            "int24 for a symmetric grid; add -row for a scale per row, as in int8-row."
         )
     return preset
 
@@ -42,8 +63,10 @@ def check_preset(preset: str) -> str:
 def quantised(network: Network, preset: str) -> Network:
     """The family that holds `network` with its weights and biases rounded to nearest.
 
-    `preset` is "float16", "bfloat16", or symmetric fixed point: "int8" has one scale for each
+    `preset` is "float16", "bfloat16", or a symmetric grid: "int8" has one scale for each
     weight matrix, "int8-row" one for each row. A bias vector has one scale of its own.
+    Fixed layers and the arithmetic stay exact, so the networks that real int8, float16 and
+    fixed-point tools make need not lie in this family.
     """
     check_preset(preset)
     layers = []
@@ -53,13 +76,15 @@ def quantised(network: Network, preset: str) -> Network:
                 weights, bias = (widened(x, _error(x, preset)) for x in (layer.weights, layer.bias))
             layer = altered(layer, weights, bias)
         layers.append(layer)
-    return with_errors(network, layers, f"weights and biases off by up to half a step of {preset}")
+    words = f"weights and biases off by up to half a step of {_grid(preset)}"
+    return with_errors(network, layers, words)
 
 
 @quietly
 def rounded(network: Network, preset: str) -> Network:
     """The one network that rounding to nearest, ties to even, makes of the midpoint network."""
     check_preset(preset)
+    network = nominal(network)
     layers = []
     for number, layer in enumerate(network.layers, 1):
         if not layer.fixed:
@@ -67,7 +92,9 @@ def rounded(network: Network, preset: str) -> Network:
                 weights, bias = (_nearest(x.centre, preset) for x in (layer.weights, layer.bias))
             layer = altered(layer, weights, bias)
         layers.append(layer)
-    return with_errors(network, layers, f"weights and biases rounded to {preset}")
+    return with_errors(
+        network, layers, f"weights and biases rounded to the nearest of {_grid(preset)}"
+    )
 
 
 def _nearest(values: Array, preset: str) -> Array:
@@ -90,8 +117,12 @@ def _largest(sizes: Array, preset: str) -> Array:
     return sizes.max(1 if per_row else None, keepdims=True)
 
 
+def _bits(preset: str) -> int:
+    return int(preset.removeprefix("int").removesuffix("-row"))
+
+
 def _levels(preset: str) -> int:
-    return 2 ** (int(preset.removeprefix("int").removesuffix("-row")) - 1) - 1
+    return 2 ** (_bits(preset) - 1) - 1
 
 
 def _error(values: Interval, preset: str) -> Array:
@@ -113,23 +144,31 @@ class FewestBits:
     bits: int | None
     verdicts: tuple[tuple[int, Verdict], ...]
     seconds: float = field(compare=False)
+    scope: Scope | None = field(default=None, compare=False)
 
     def __str__(self) -> str:
-        if self.bits is None:
-            return "No number of bits was proved safe."
-        fewer = {
-            "unsafe": f" With {self.bits - 1}, an error of half a step can break the requirement.",
-            "unknown": f" {self.bits - 1} bits stayed undecided.",
-        }.get(dict(self.verdicts).get(self.bits - 1, ""), "")
-        return f"{self.bits} bits are proved safe.{fewer}"
+        return scoped(bits_sentence(self), self.scope)
 
     def _repr_html_(self) -> str:
-        return html_table(str(self), ("Bits", "Verdict"), self.verdicts)
+        covered = html_table(bits_sentence(self), (), scope_rows(self.scope))
+        return covered + html_table("", ("Bits", "Verdict"), self.verdicts)
 
 
-def from_verdicts(verdicts: dict[int, Verdict], seconds: float) -> FewestBits:
+def bits_sentence(found: FewestBits) -> str:
+    if found.bits is None:
+        return "No number of bits was proved safe."
+    fewer = {
+        "unsafe": f" With {found.bits - 1}, an error of half a step can break the requirement.",
+        "unknown": f" {found.bits - 1} bits stayed undecided.",
+    }.get(dict(found.verdicts).get(found.bits - 1, ""), "")
+    return f"{found.bits} bits are proved safe for the weights and biases.{fewer}"
+
+
+def from_verdicts(
+    verdicts: dict[int, Verdict], seconds: float, scope: Scope | None = None
+) -> FewestBits:
     safe = [bits for bits, verdict in verdicts.items() if verdict == "safe"]
-    return FewestBits(min(safe, default=None), tuple(sorted(verdicts.items())), seconds)
+    return FewestBits(min(safe, default=None), tuple(sorted(verdicts.items())), seconds, scope)
 
 
 @quietly
@@ -141,12 +180,14 @@ def fewest_bits(
     per_row: bool = False,
     progress: Progress[FewestBits] | None = None,
 ) -> FewestBits:
-    """The fewest bits of fixed point, from 2 to 24, at which `spec` is proved to hold."""
+    """The fewest bits for the weights and biases, from 2 to 24, at which `spec` is proved."""
     cases, clock = cases_for(network, spec), Clock(limits.check_seconds(seconds), progress)
     verdicts: dict[int, Verdict] = {}
+    grid = f"a symmetric grid of that many bits {_scales(per_row)}"
+    scope = scope_of(network, spec, errors=f"weights and biases off by up to half a step of {grid}")
 
     def result() -> FewestBits:
-        return from_verdicts(verdicts, clock.elapsed)
+        return from_verdicts(verdicts, clock.elapsed, scope)
 
     def report(share: float, partial: Verification) -> None:
         clock.report(result)

@@ -8,12 +8,14 @@ from numpy.typing import ArrayLike
 
 from reach import limits
 from reach.analysis.inner import inner_bound
+from reach.analysis.wording import distance_words, range_words, rows_words
 from reach.errors import ReachError, located
 from reach.interval import Interval, as_array, widened
+from reach.logits import check_one_winner
 from reach.methods import bound, ibp
-from reach.network import Network, input_box, nominal
+from reach.network import Network, about, input_box, names_of, nominal
 from reach.rounding import EPS, Array, quietly
-from reach.spec import Case, Clause, Spec, cases_of
+from reach.spec import Case, Clause, Spec, Wording, cases_of
 
 _NOMINAL_SECONDS = 1.0
 
@@ -67,7 +69,8 @@ class Requirement:
     def near_nominal(distance: float) -> "Requirement":
         """Each output stays within `distance` of the nominal network's range over the input box.
 
-        That range is itself only bracketed: proofs use its inner ends, counterexamples its outer.
+        This compares ranges: at one input, an output may move much further. `close_to` limits that.
+        The range is itself only bracketed: proofs use its inner ends, counterexamples its outer.
         """
         return Requirement(
             Rule("near_nominal", distance=limits.non_negative(distance, "The distance"))
@@ -89,25 +92,30 @@ class Requirement:
 
     def spec(self, network: Network, inputs: Interval | ArrayLike) -> Spec:
         """The property for `verify` and `max_tolerance`."""
-        box = input_box(network, inputs)
+        box, rule, names = input_box(network, inputs), self._rule, names_of(network)
         check_fit(self, network)
-        if self._rule.distances:
-            far = np.resize(self._rule.distances, network.sizes[-1])
+        if rule.kind == "same_class":
+            return _same_winner(self, network, box)
+        if rule.distances:
+            far = np.resize(rule.distances, network.sizes[-1])
             beyond = _outside(Interval(-far, far), np.zeros(2 * far.size))
-            return Spec((Case(box, tuple(beyond), nominal(network)),))
-        if self._rule.kind == "same_class":
-            unit = np.eye(network.sizes[-1]) * (-1 if self._rule.lowest else 1)
-            best = winner(self, network, box)
-            rivals = np.delete(unit[best] - unit, best, axis=0)
-            return Spec((Case(box, tuple(Clause([row], [0.0]) for row in rivals)),))
-        if self._rule.inequalities is not None:
-            rows = zip(self._rule.inequalities.matrix, self._rule.inequalities.limit, strict=True)
-            clauses = [Clause([-row], [-end], strict=True) for row, end in rows]
-        elif self._rule.ranges is not None:
-            clauses = _outside(self._rule.ranges, np.zeros(2 * network.sizes[-1]))
+            case = Case(box, beyond, nominal(network))
+            words = f"{distance_words(far, names)} of the reference"
+        elif rule.inequalities is not None:
+            rows = zip(rule.inequalities.matrix, rule.inequalities.limit, strict=True)
+            case = Case(box, tuple(Clause([-row], [-end], strict=True) for row, end in rows))
+            words = rows_words(rule.inequalities, names)
+        elif rule.ranges is not None:
+            case = Case(box, _outside(rule.ranges, np.zeros(2 * network.sizes[-1])))
+            words = range_words(rule.ranges, names)
         else:
-            clauses = _far_from(nominal(network), box, self._rule.distance)
-        return Spec((Case(box, tuple(clauses)),))
+            beyond = _far_from(nominal(network), box, rule.distance)
+            case = Case(box, beyond, allowance=rule.distance)
+            words = (
+                f"{distance_words(np.full(network.sizes[-1], rule.distance), names)} of its "
+                "nominal range over all these inputs (not of its value at the same input)"
+            )
+        return Spec((case,), Wording(words))
 
     def __repr__(self) -> str:
         given = (
@@ -151,8 +159,18 @@ def winner(requirement: Requirement, network: Network, inputs: Interval) -> int:
     return int(outputs.argmin() if rule_of(requirement).lowest else outputs.argmax())
 
 
+def _same_winner(requirement: Requirement, network: Network, box: Interval) -> Spec:
+    check_one_winner(network)
+    lowest, best = rule_of(requirement).lowest, winner(requirement, network, box)
+    unit = np.eye(network.sizes[-1]) * (-1 if lowest else 1)
+    rivals = np.delete(unit[best] - unit, best, axis=0)
+    words = f"{names_of(network).output(best)} stays the {'lowest' if lowest else 'highest'} output"
+    wording = Wording(words, of_file=about(network).dropped is not None)
+    return Spec((Case(box, tuple(Clause([row], [0.0]) for row in rivals)),), wording)
+
+
 @quietly
-def _far_from(network: Network, inputs: Interval, distance: float) -> list[Clause]:
+def _far_from(network: Network, inputs: Interval, distance: float) -> tuple[Clause, ...]:
     """The outputs further than `distance` from one network's range over the input box."""
     outer = bound(network, inputs, "best", _NOMINAL_SECONDS).layers[-1]
     if not np.isfinite([outer.lower, outer.upper]).all():
@@ -167,18 +185,23 @@ def _far_from(network: Network, inputs: Interval, distance: float) -> list[Claus
     return _outside(ranges, np.maximum(doubts, 0) * (1 + 2 * EPS) + rounding)
 
 
-def _outside(ranges: Interval, doubts: Array) -> list[Clause]:
+def _outside(ranges: Interval, doubts: Array) -> tuple[Clause, ...]:
     """The outputs below each lower end, then above each upper end."""
     unit = np.eye(len(ranges.lower))
     rows, limit = np.vstack([unit, -unit]), np.append(ranges.lower, -ranges.upper)
     finite = np.flatnonzero(np.isfinite(limit))
-    return [Clause(rows[[i]], limit[[i]], strict=True, doubt=doubts[i]) for i in finite]
+    return tuple(Clause(rows[[i]], limit[[i]], strict=True, doubt=doubts[i]) for i in finite)
+
+
+@quietly
+def suggested_distance(network: Network, inputs: Interval) -> float:
+    """Something sensible to open on: a tenth of the outputs' size."""
+    size = np.abs(network([inputs.lower, inputs.centre, inputs.upper])).max()
+    return float(f"{size / 10:.1g}") if 0 < size < np.inf else 0.1
 
 
 def suggested(network: Network, inputs: Interval) -> Requirement:
-    """Something sensible to open on: near the nominal range, by a tenth of the outputs' size."""
-    size = np.abs(network([inputs.lower, inputs.centre, inputs.upper])).max()
-    return Requirement.near_nominal(float(f"{size / 10:.1g}") if 0 < size < np.inf else 0.1)
+    return Requirement.near_nominal(suggested_distance(network, inputs))
 
 
 def stated_ranges(spec: Spec) -> Interval:

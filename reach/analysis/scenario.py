@@ -4,14 +4,16 @@ from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 
 from reach import limits
-from reach.activations.custom import CUSTOM_CAVEAT
-from reach.analysis.quantisation import check_preset, quantised
+from reach.analysis.cautions import cautions_for
+from reach.analysis.quantisation import check_preset, quantised, rounded
 from reach.analysis.requirement import Requirement, check_fit, rule_of, suggested
+from reach.analysis.scope import Scope
+from reach.analysis.wording import network_words
 from reach.display import html_table
 from reach.errors import ReachError, located
 from reach.interval import Interval, widened
-from reach.network import Network, altered, input_box, range_warning, with_layers
-from reach.spec import Spec, cases_for, with_cases
+from reach.network import Network, about, altered, input_box, with_layers
+from reach.spec import Spec, cases_of, check_sizes, with_cases
 from reach.tolerance import Tolerance
 
 
@@ -53,7 +55,7 @@ class Scenario:
         if isinstance(self.requirement, Requirement):
             check_fit(self.requirement, self.network)
         elif self.requirement is not None:
-            cases_for(self.network, self.requirement)
+            check_sizes(self.network, self.requirement)
         self.family, self.box  # noqa: B018 (a radius that overflows is refused here, not later)
 
     @cached_property
@@ -71,7 +73,7 @@ class Scenario:
     @cached_property
     def spec(self) -> Spec:
         """The requirement as a property. One from a file keeps its own input boxes, widened by
-        the input radius. With none, the outputs must stay near the nominal ones."""
+        the input radius. With none, the outputs must stay near their nominal range."""
         return spec_of(self.network, self.inputs, self.input_radius, requirement_of(self))
 
     def _repr_html_(self) -> str:
@@ -86,6 +88,14 @@ def layered(scenario: Scenario, tolerance: Tolerance) -> tuple[Tolerance, ...]:
     return tuple(tolerance * factor for factor in factors)
 
 
+def rounded_family(scenario: Scenario) -> Network:
+    """As `family`, but from the one network that the rounding really gives."""
+    network, preset = scenario.network, scenario.rounding
+    return (rounded(network, preset) if preset else network).widen(
+        layered(scenario, scenario.tolerance)
+    )
+
+
 def requirement_of(scenario: Scenario) -> Requirement | Spec:
     return scenario.requirement or suggested(scenario.network, scenario.inputs)
 
@@ -95,7 +105,7 @@ def spec_of(
 ) -> Spec:
     if isinstance(requirement, Requirement):
         return requirement.spec(network, widened(inputs, radius))
-    cases = cases_for(network, requirement)
+    cases = cases_of(requirement)
     return with_cases(requirement, (replace(x, inputs=widened(x.inputs, radius)) for x in cases))
 
 
@@ -117,7 +127,12 @@ def scaled(scenario: Scenario, factor: float) -> tuple[Network, Interval]:
 
 def cautions(scenario: Scenario) -> list[str]:
     """What the user should know before trusting a result."""
-    found = [range_warning(scenario.network, scenario.box)]
-    if any(layer.activation.custom for layer in scenario.network.layers):
-        found.append(CUSTOM_CAVEAT)
-    return [caution for caution in found if caution]
+    return cautions_for(scenario.network, scenario.box)
+
+
+def named_scope(scope: Scope, scenario: Scenario) -> Scope:
+    """With the scenario's name for its network, which has none of its own unless a file's."""
+    network = scenario.network
+    if about(network).file or scope.network != network_words(network):
+        return scope
+    return replace(scope, network=f"{scenario.name} ({'-'.join(map(str, network.sizes))})")

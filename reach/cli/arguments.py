@@ -1,13 +1,14 @@
 """The command line's flags, and the scenario that they describe."""
 
 import argparse
+import re
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 import reach
-from reach.analysis.requirement import Requirement
+from reach.analysis.requirement import Requirement, rule_of
 from reach.analysis.scenario import Scenario
 from reach.errors import ReachError, located, quoted
 from reach.examples import EXAMPLES
@@ -15,15 +16,22 @@ from reach.formats.files import read_bytes, suffix_of
 from reach.formats.text import number_or_nan
 from reach.formats.vector import parse_vector, read_vector
 from reach.interval import Interval
+from reach.network import Network
 from reach.rounding import Array
-from reach.spec import Spec, cases_for, with_inputs
+from reach.spec import Spec, check_sizes, with_inputs
 
 
 def amount(text: str) -> float:
     number = text.strip().removesuffix("%")
     if np.isnan(value := number_or_nan(number)):
-        raise argparse.ArgumentTypeError(f"{quoted(text)} is no number. Write it as 0.01 or 1%")
+        raise argparse.ArgumentTypeError(f"{quoted(text)} is not a number. Write it as 0.01 or 1%")
     return value / 100 if number != text.strip() else value
+
+
+def _layers(text: str) -> tuple[int, ...]:
+    if not re.fullmatch(r"\d{1,9}(,\d{1,9})*", text.replace(" ", ""), re.ASCII):
+        raise argparse.ArgumentTypeError(f"{quoted(text)} is not a list of layers, such as 1,4")
+    return tuple(map(int, text.replace(" ", "").split(",")))
 
 
 def problem_flags(parser: argparse.ArgumentParser) -> None:
@@ -36,6 +44,9 @@ def problem_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--activation", metavar="NAME", help="of the hidden layers, for a file that names none")
     add("--normalised", action="store_true", help="read a .nnet file in its normalised units")
+    about = "layers that take no errors, counted from 1, as in 1,4"
+    add("--fix", type=_layers, default=(), metavar="LAYERS", help=about)
+    add("--vary", type=_layers, metavar="LAYERS", help="the only layers that take errors")
     add("--seconds", type=float, metavar="S", help="the time budget of each search")
     add("--json", action="store_true", help="print JSON")
     add("--quiet", action="store_true", help="print no progress")
@@ -56,12 +67,25 @@ def tolerance_flags(parser: argparse.ArgumentParser) -> None:
         add(f"--{kind}", type=amount, metavar="T", help=f"{word}, on weights and biases")
         for part in ("weight", "bias"):
             add(f"--{part}-{kind}", type=amount, metavar="T")
-    add("--rounding", metavar="PRESET", help="int8, int8-row, float16, bfloat16, and so on")
+    about = "weights and biases rounded, the arithmetic exact: int8, int8-row, float16, and so on"
+    add("--rounding", metavar="PRESET", help=about)
+
+
+def kind_flags(parser: argparse.ArgumentParser) -> None:
+    """The kind of tolerance that a bracket is on, as `kind`."""
+    add = parser.add_mutually_exclusive_group().add_argument
+    same: dict[str, Any] = {"action": "store_const", "dest": "kind", "default": "rel"}
+    add("--absolute", const="abs", help="bracket an absolute tolerance, not a relative one", **same)
+    add("--of-peak", const="peak", help="bracket a share of each layer's largest weight", **same)
 
 
 def requirement_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("requirement (or --spec, or the scenario's own)").add_argument
-    add("--within", type=float, metavar="D", help="outputs stay within D of their nominal range")
+    about = "how far each output may move at the same input; inf for no limit"
+    add("--close-to", metavar="ROW", help=about)
+    add("--reference", metavar="FILE", help="the network that --close-to compares with")
+    about = "outputs stay within D of their nominal range over all the inputs"
+    add("--within", type=float, metavar="D", help=about)
     add("--at-least", metavar="ROW", help="lower limits on the outputs; -inf for none")
     add("--at-most", metavar="ROW", help="upper limits on the outputs; inf for none")
     about = "the highest (or lowest) output stays the same one"
@@ -99,6 +123,9 @@ def _inputs(arguments: argparse.Namespace, size: int) -> Interval | None:
 
 def _requirement(arguments: argparse.Namespace, outputs: int) -> Requirement | None:
     flags, found = vars(arguments), []
+    if flags.get("close_to") is not None:
+        distances = number_row("--close-to", arguments.close_to, outputs)
+        found.append(Requirement.close_to(distances if len(set(distances)) > 1 else distances[0]))
     if flags.get("within") is not None:
         found.append(Requirement.near_nominal(arguments.within))
     if flags.get("at_least") or flags.get("at_most"):
@@ -118,23 +145,48 @@ def _requirement(arguments: argparse.Namespace, outputs: int) -> Requirement | N
     return found[0] if found else None
 
 
+def _with_fixed(network: Network, arguments: argparse.Namespace) -> Network:
+    if arguments.vary is not None:
+        every = range(1, len(network.layers) + 1)
+        with located("--vary"):
+            network = network.fix(*every).fix(*arguments.vary, fixed=False)
+    with located("--fix"):
+        return network.fix(*arguments.fix) if arguments.fix else network
+
+
+def _saved(name: str) -> Scenario | None:
+    if name.startswith("example:"):
+        return reach.example(name.removeprefix("example:"))
+    return reach.load_scenario(name) if suffix_of(name) == ".json" else None
+
+
+def _network(name: str, arguments: argparse.Namespace) -> Network:
+    options = {"activation": arguments.activation, "normalised": arguments.normalised}
+    return reach.load_network(name, **options)
+
+
+def reference_of(arguments: argparse.Namespace) -> Network | None:
+    """The network of --reference, read with the same options as the first."""
+    if (name := vars(arguments).get("reference")) is None:
+        return None
+    with located("--reference"):
+        saved = _saved(name)
+        return saved.network if saved else _network(name, arguments)
+
+
 def scenario_of(arguments: argparse.Namespace) -> Scenario:
     """The file's scenario, with each part that a flag gives replaced."""
-    name, base = arguments.file, None
-    if name.startswith("example:"):
-        base = reach.example(name.removeprefix("example:"))
-    elif suffix_of(name) == ".json":
-        base = reach.load_scenario(name)
-    if base and (arguments.activation or arguments.normalised):
+    base = _saved(arguments.file)
+    only_one = vars(arguments).get("reference") is None
+    if base and only_one and (arguments.activation or arguments.normalised):
         raise ReachError("--activation and --normalised are for network files, not scenarios.")
-    options = {"activation": arguments.activation, "normalised": arguments.normalised}
-    network = base.network if base else reach.load_network(name, **options)
+    network = _with_fixed(base.network if base else _network(arguments.file, arguments), arguments)
 
     inputs = _inputs(arguments, network.sizes[0])
     changes: dict[str, Any] = {"requirement": _requirement(arguments, network.sizes[-1])}
     if arguments.spec is not None:
         spec = changes["requirement"] = reach.load_spec(arguments.spec)
-        cases_for(network, spec)
+        check_sizes(network, spec)
         inputs = spec.inputs
     if arguments.spec or arguments.lower:
         changes["input_radius"] = 0.0
@@ -153,4 +205,14 @@ def scenario_of(arguments: argparse.Namespace) -> Scenario:
     changes |= {"inputs": inputs, "rounding": flags.get("rounding")}
     changes |= {} if arguments.radius is None else {"input_radius": arguments.radius}
     changes["tolerance"] = replace(base.tolerance, **tolerance)
-    return replace(base, **{key: value for key, value in changes.items() if value is not None})
+    changes["network"] = network
+    scenario = replace(base, **{key: value for key, value in changes.items() if value is not None})
+    if "close_to" not in flags or flags.get("reference") is None:
+        return scenario
+    reference, requirement = reference_of(arguments), scenario.requirement
+    if not isinstance(requirement, Requirement) or not rule_of(requirement).distances:
+        raise ReachError("--reference says what --close-to compares with. Give --close-to too.")
+    with located("--reference"):
+        return replace(
+            scenario, requirement=requirement.spec(reference or network, scenario.inputs)
+        )

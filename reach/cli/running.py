@@ -4,14 +4,15 @@ import sys
 import time
 from argparse import Namespace
 from collections.abc import Callable, Sequence
-from typing import Any, TypeVar
+from typing import Any, TextIO, TypeVar
 
-from reach.analysis.scenario import Scenario, cautions
+from reach.analysis.scenario import Scenario, cautions, named_scope
+from reach.analysis.scope import Scope, scope_rows
 from reach.analysis.witness import Witness
 from reach.cli.arguments import scenario_of
 from reach.errors import ReachError
 from reach.formats.files import write_text
-from reach.formats.results import witness_file
+from reach.formats.results import as_json, stated, witness_file
 
 _T = TypeVar("_T")
 BAD_INPUT, INTERRUPTED = 2, 130
@@ -59,8 +60,8 @@ def opened(arguments: Namespace, needs_requirement: bool = True) -> Scenario:
     scenario = scenario_of(arguments)
     if needs_requirement and scenario.requirement is None:
         raise ReachError(
-            "State a requirement: --spec, --within, --at-least, --at-most, --same-class or "
-            "--inequality."
+            "State a requirement: --close-to, --at-least, --at-most, --same-class, --inequality, "
+            "--within or --spec."
         )
     radii = {"input radius": scenario.input_radius}
     if arguments.command != "tolerance":
@@ -71,8 +72,30 @@ def opened(arguments: Namespace, needs_requirement: bool = True) -> Scenario:
     )
     settings = [f"with {', '.join(used)}"] * (bool(used) and not arguments.quiet)
     for note in (*settings, *scenario.network.notes, *cautions(scenario)):
-        print("note:", "".join(filter(str.isprintable, note)), file=sys.stderr)
+        print("note:", _printable(note), file=sys.stderr)
     return scenario
+
+
+def _printable(line: str) -> str:
+    return "".join(filter(str.isprintable, line))
+
+
+def scope_lines(scope: Scope | None, scenario: Scenario) -> list[str]:
+    """The lines that go under a result."""
+    rows = scope_rows(scope and named_scope(scope, scenario))
+    return [f"  {label}: {words}" for label, words in rows]
+
+
+def answer(
+    arguments: Namespace,
+    out: TextIO,
+    scenario: Scenario,
+    lines: Sequence[str],
+    document: dict[str, Any],
+) -> None:
+    """Print the lines or, with --json, the document with its scope and the cautions."""
+    text = "".join(f"{_printable(line)}\n" for line in lines)
+    out.write(as_json(stated(document, scenario)) if arguments.json else text)
 
 
 def aligned(lines: Sequence[Sequence[str]]) -> str:

@@ -6,7 +6,8 @@ from dataclasses import asdict, fields, replace
 from typing import Any
 
 from reach.analysis.comparison import Row
-from reach.analysis.scenario import Scenario
+from reach.analysis.scenario import Scenario, cautions, named_scope
+from reach.analysis.scope import Scope, scope_over
 from reach.analysis.witness import Witness
 from reach.formats.scenario import plain, write_scenario
 from reach.formats.text import write_csv
@@ -30,8 +31,19 @@ def as_json(document: Any) -> str:
     return json.dumps(document, indent=1, allow_nan=False) + "\n"
 
 
-def rows_json(rows: Sequence[Row]) -> str:
-    return as_json({"results": [record(row) for row in rows]})
+def stated(document: dict[str, Any], scenario: Scenario) -> dict[str, Any]:
+    """With the scenario's cautions, and with its scope unless the document has its own."""
+    scope = Scope(**document["scope"]) if document.get("scope") else None
+    scope = scope or scope_over(scenario.family, scenario.box)
+    return document | {
+        "scope": asdict(named_scope(scope, scenario)),
+        "cautions": cautions(scenario),
+    }
+
+
+def rows_json(rows: Sequence[Row], scenario: Scenario | None = None) -> str:
+    document = {"results": [record(row) for row in rows]}
+    return as_json(document if scenario is None else stated(document, scenario))
 
 
 def rows_csv(rows: Sequence[Row]) -> str:

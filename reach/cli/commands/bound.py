@@ -6,11 +6,12 @@ from typing import TextIO
 
 import reach
 from reach.analysis.comparison import Row, compare, label
+from reach.analysis.scope import scope_over
 from reach.cli.arguments import problem_flags, tolerance_flags
-from reach.cli.running import Runner, aligned, opened
+from reach.cli.running import Runner, aligned, answer, opened, scope_lines
 from reach.display import down, up
 from reach.errors import ReachError
-from reach.formats.results import rows_json
+from reach.formats.results import record
 from reach.methods import METHODS, method_named
 
 ABOUT = "bound every output that the tolerances allow"
@@ -42,7 +43,7 @@ def _tables(rows: Sequence[Row]) -> str:
         totals.append([label(row.method), f"{row.width:.6g}", *cells])
     for i in range(len(rows[0].lower)):
         boxes += [[str(i + 1), label(x.method), down(x.lower[i]), up(x.upper[i])] for x in rows]
-    return f"{aligned(boxes)}\n\n{aligned(totals)}\n"
+    return f"{aligned(boxes)}\n\n{aligned(totals)}\n\n"
 
 
 def run(arguments: Namespace, out: TextIO) -> int:
@@ -61,5 +62,6 @@ def run(arguments: Namespace, out: TextIO) -> int:
         runner(name, reach.bound, family, box, name) for name in names if not runner.interrupted
     ]
     rows = compare(bounds, samples, inner)
-    out.write(rows_json(rows) if arguments.json else _tables(rows))
+    lines = [*_tables(rows).splitlines(), *scope_lines(scope_over(family, box), scenario)]
+    answer(arguments, out, scenario, lines, {"results": [record(row) for row in rows]})
     return runner.code(0)

@@ -5,11 +5,11 @@ from typing import TextIO
 
 import reach
 from reach.analysis.answers import sentence
-from reach.analysis.quantisation import ROUNDING_CAVEAT
+from reach.analysis.quantisation import ROUNDING_CAVEAT, bits_sentence
 from reach.analysis.scenario import layered
-from reach.cli.arguments import problem_flags, requirement_flags
-from reach.cli.running import CODES, Runner, opened, save_counterexample
-from reach.formats.results import as_json, record
+from reach.cli.arguments import kind_flags, problem_flags, requirement_flags
+from reach.cli.running import CODES, Runner, answer, opened, save_counterexample, scope_lines
+from reach.formats.results import record
 from reach.tolerance import unit_tolerance
 
 ABOUT = "bracket the largest tolerance that meets a requirement"
@@ -22,7 +22,7 @@ def add_flags(parser: ArgumentParser) -> None:
     requirement_flags(parser)
     parser.add_argument("--counterexample", metavar="FILE", help="save one, as a scenario")
     add = parser.add_argument
-    add("--absolute", action="store_true", help="an absolute tolerance, not a relative one")
+    kind_flags(parser)
     add("--per-layer", action="store_true", help="also bracket each layer alone")
     about = "also find the fewest bits proved safe, with a scale per tensor (or row)"
     add("--bits", nargs="?", const="tensor", choices=["tensor", "row"], help=about)
@@ -30,22 +30,24 @@ def add_flags(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace, out: TextIO) -> int:
     scenario, runner = opened(arguments), Runner(arguments)
-    relative = not arguments.absolute
+    percent = arguments.kind != "abs"
     problem = (
         scenario.network,
         scenario.spec,
-        layered(scenario, unit_tolerance("rel" if relative else "abs")),
+        layered(scenario, unit_tolerance(arguments.kind)),
     )
     bracket = runner("tolerance", reach.max_tolerance, *problem)
-    lines, document = [sentence(bracket, relative)], record(bracket) | {"relative": relative}
+    lines = [sentence(bracket, percent), *scope_lines(bracket.scope, scenario)]
+    document = record(bracket) | {"relative": arguments.kind == "rel", "kind": arguments.kind}
     if arguments.per_layer and not runner.interrupted:
         layers = runner("layers", reach.layer_brackets, *problem)
-        lines += [f"Layer {number}: {sentence(x, relative)}" for number, x in layers.items()]
+        lines += [f"Layer {number}: {sentence(x, percent)}" for number, x in layers.items()]
+        lines.append("  As above, with errors in that layer only.")
         document["layers"] = {number: record(x) for number, x in layers.items()}
     if arguments.bits and not runner.interrupted:
         bits = runner("bits", reach.fewest_bits, *problem[:2], per_row=arguments.bits == "row")
-        lines.append(f"{bits} {ROUNDING_CAVEAT}")
+        lines += [bits_sentence(bits), *scope_lines(bits.scope, scenario), ROUNDING_CAVEAT]
         document["bits"] = record(bits)
-    out.write(as_json(document) if arguments.json else "\n".join(lines) + "\n")
+    answer(arguments, out, scenario, lines, document)
     save_counterexample(bracket.counterexample, scenario, arguments.counterexample)
     return runner.code(CODES[bracket.nominal])

@@ -4,9 +4,11 @@ from argparse import ArgumentParser, Namespace
 from typing import TextIO
 
 import reach
+from reach.analysis.answers import headline
+from reach.analysis.scenario import rounded_family
 from reach.cli.arguments import problem_flags, requirement_flags, tolerance_flags
-from reach.cli.running import CODES, Runner, opened, save_counterexample
-from reach.formats.results import as_json, record
+from reach.cli.running import CODES, Runner, answer, opened, save_counterexample, scope_lines
+from reach.formats.results import record
 
 ABOUT = "prove a requirement, or find a counterexample"
 EXAMPLES = """  reach verify model.onnx --spec property.vnnlib --rel 0.5%
@@ -23,11 +25,17 @@ def add_flags(parser: ArgumentParser) -> None:
 def run(arguments: Namespace, out: TextIO) -> int:
     scenario, runner = opened(arguments), Runner(arguments)
     result = runner("verify", reach.verify, scenario.family, scenario.spec)
-    lines = [str(result)]
+    lines = [headline(result), *scope_lines(result.scope, scenario)]
     if witness := result.counterexample:
         lines += [
             f"{name}: {','.join(map(str, getattr(witness, name)))}" for name in ("input", "output")
         ]
-    out.write(as_json(record(result)) if arguments.json else "\n".join(lines) + "\n")
+    document = record(result)
+    if scenario.rounding and not runner.interrupted:
+        one = runner("rounded", reach.verify, rounded_family(scenario), scenario.spec)
+        lines += [f"With the weights really rounded: {headline(one)}"]
+        lines += scope_lines(one.scope, scenario)
+        document["rounded"] = record(one)
+    answer(arguments, out, scenario, lines, document)
     save_counterexample(witness, scenario, arguments.counterexample)
     return runner.code(CODES[result.verdict])

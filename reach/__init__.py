@@ -4,6 +4,7 @@ The names in `__all__` here and in `reach.plots` are the public API. Every other
 """
 
 from reach.activations.custom import custom_activation
+from reach.analysis.accuracy import accuracy
 from reach.analysis.deviation import deviation
 from reach.analysis.inner import inner_bound
 from reach.analysis.margins import layer_brackets
@@ -14,11 +15,13 @@ from reach.analysis.sampling import sample
 from reach.analysis.scenario import Scenario
 from reach.analysis.threshold import max_tolerance
 from reach.analysis.verification import verify
+from reach.dataset import Dataset
 from reach.errors import ReachError
 from reach.examples import example
 from reach.examples.link import open_link
 from reach.formats import load_network, load_spec
 from reach.formats.scenario import load_scenario, save_scenario
+from reach.formats.writers import save_network
 from reach.generate import random_network
 from reach.interval import Interval
 from reach.methods import bound
@@ -28,6 +31,7 @@ from reach.tolerance import Tolerance
 
 __version__ = "1.0.0"
 __all__ = [
+    "Dataset",
     "Interval",
     "Layer",
     "Network",
@@ -35,6 +39,7 @@ __all__ = [
     "Requirement",
     "Scenario",
     "Tolerance",
+    "accuracy",
     "bound",
     "custom_activation",
     "deviation",
@@ -53,6 +58,7 @@ __all__ = [
     "random_network",
     "rounded",
     "sample",
+    "save_network",
     "save_scenario",
     "sweep",
     "verify",

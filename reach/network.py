@@ -111,6 +111,8 @@ class About:
     file: File | None = field(default=None, compare=False)
     errors: tuple[str, ...] = field(default=(), compare=False)
     """What has been done to the nominal weights, each as in "weights off by up to 1%"."""
+    original: "Network | None" = None
+    """For a network that rounds as it computes: the float network that it was made from."""
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -227,8 +229,13 @@ class Network:
 
 def with_layers(network: Network, layers: Iterable[Layer]) -> Network:
     """Other layers for the same inputs and outputs. They are no longer those of a file."""
-    new = Network(layers, notes=network.notes, input_range=network.input_range)
     old = network._about
+    if old.original is not None:
+        raise ReachError(
+            "This network rounds as it computes, so its weights cannot be changed or given "
+            "tolerances. Work on the float network, then convert it again."
+        )
+    new = Network(layers, notes=network.notes, input_range=network.input_range)
     if new.sizes[-1] != network.sizes[-1]:
         old = About(replace(old.names, outputs=(), output_units=()))
     return described(new, names=old.names, dropped=old.dropped)
@@ -236,7 +243,10 @@ def with_layers(network: Network, layers: Iterable[Layer]) -> Network:
 
 def with_errors(network: Network, layers: Iterable[Layer], words: str) -> Network:
     """The same file's network, with the errors that `words` describe."""
-    errors = (*network._about.errors, words) if words else network._about.errors
+    errors = network._about.errors
+    if words and not errors and _has_width(network):
+        errors = ("weights and biases anywhere in their own intervals",)
+    errors += (words,) if words else ()
     return described(with_layers(network, layers), file=network._about.file, errors=errors)
 
 
@@ -258,10 +268,15 @@ def described(network: _N, **changes: Any) -> _N:
     return new
 
 
+def _has_width(network: Network) -> bool:
+    return any(has_uncertain_weights(x) or x.bias.radius.any() for x in network.layers)
+
+
 def nominal(network: Network) -> Network:
-    """The midpoint network."""
-    parts = [part for layer in network.layers for part in (layer.weights, layer.bias)]
-    if all(np.array_equal(*ends(part)) for part in parts):
+    """The midpoint network, or the float network behind one that rounds as it computes."""
+    if (original := network._about.original) is not None:
+        return described(original, names=network._about.names)
+    if not _has_width(network):
         return network
     return with_layers(
         network, [altered(x, x.weights.centre, x.bias.centre) for x in network.layers]

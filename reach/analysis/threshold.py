@@ -14,7 +14,7 @@ from reach.errors import ReachError
 from reach.interval import ends
 from reach.network import Network, parameter_count, per_layer
 from reach.rounding import magnitude, quietly
-from reach.spec import Spec, cases_for, cases_of
+from reach.spec import Spec, cases_for
 from reach.tolerance import Tolerance
 
 _PRECISION = 1.005
@@ -82,7 +82,7 @@ class _Bisection:
     def __init__(
         self, family: Callable[[float], Network], spec: Spec, clock: Clock[Bracket], scope: Scope
     ) -> None:
-        self._family, self._cases, self._clock = family, cases_of(spec), clock
+        self._family, self._cases, self._clock = family, cases_for(family(0.0), spec), clock
         self._scope = scope
         self._certified, self._broken = 0.0, math.inf
         self._witness: Witness | None = None

@@ -1,4 +1,7 @@
-"""Interval arithmetic on matrices, rounded outward."""
+"""Interval arithmetic on matrices, rounded outward.
+
+Any argument except the left factor of a product may have a first axis that runs over cells.
+"""
 
 import numpy as np
 
@@ -12,6 +15,11 @@ _NEGLIGIBLE = 1e-140  # a straddle this small comes from the pad against underfl
 
 def product(left: Ends, right: Ends) -> Ends:
     """The exact interval matrix product: each entry is a sum of exact interval products."""
+    if right[0].ndim > 2:  # the cells' matrices, side by side
+        cells, inner, count = right[0].shape
+        low, high = (end.swapaxes(0, 1).reshape(inner, -1) for end in right)
+        least, most = (end.reshape(-1, cells, count) for end in product(left, (low, high)))
+        return least.swapaxes(0, 1), most.swapaxes(0, 1)
     low_plus, low_minus, high_plus, high_minus = _parts(*left)
     b_low_plus, b_low_minus, b_high_plus, b_high_minus = _parts(*right)
     slack = gamma(2 * left[0].shape[1])
@@ -64,12 +72,16 @@ def _lesser_products(a: Array, b: Array, p: Array, q: Array) -> Array:
 
 def scaled(factor: Ends, matrix: Ends) -> Ends:
     """Row i of `matrix` times the interval `factor[i]`."""
-    low, high = factor[0][:, None], factor[1][:, None]
+    low, high = factor[0][..., None], factor[1][..., None]
     a, b, c, d = low * matrix[0], low * matrix[1], high * matrix[0], high * matrix[1]
     return _outward(
         np.minimum(np.minimum(a, b), np.minimum(c, d)),
         np.maximum(np.maximum(a, b), np.maximum(c, d)),
     )
+
+
+def diagonal(values: Array) -> Array:
+    return np.where(np.eye(values.shape[-1], dtype=bool), values[..., None], 0.0)
 
 
 def added(first: Ends, second: Ends) -> Ends:
@@ -79,9 +91,9 @@ def added(first: Ends, second: Ends) -> Ends:
 def summed(terms: Ends) -> Ends:
     """The sum along each row."""
     lower, upper = terms
-    slack = gamma(lower.shape[1])
+    slack = gamma(lower.shape[-1])
     return settled(
-        lower.sum(1) - slack * np.abs(lower).sum(1), upper.sum(1) + slack * np.abs(upper).sum(1)
+        lower.sum(-1) - slack * np.abs(lower).sum(-1), upper.sum(-1) + slack * np.abs(upper).sum(-1)
     )
 
 

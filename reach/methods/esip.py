@@ -7,6 +7,8 @@ The symbolic part is carried twice and the two are intersected: as an interval e
 layer, and as interval coefficients of the centred inputs.
 Guarantee: sound, in O(n³L²). With exact weights it is the ESIP of VeriNet.
 Source: Meyer (2023), Algorithm 2, with the errors scaled by each slope: see docs/methods.md.
+
+The inputs may be a batch of boxes, a row each. Every array then has that first axis.
 """
 
 from collections.abc import Iterator
@@ -16,7 +18,7 @@ from typing import Protocol
 import numpy as np
 
 from reach.activations.relaxation import parallel_lines
-from reach.engine.arithmetic import added, meet, product, scaled, summed
+from reach.engine.arithmetic import added, diagonal, meet, product, scaled, summed
 from reach.interval import Interval, ends
 from reach.network import Layer, Network
 from reach.rounding import EPS, Array, Ends, magnitude
@@ -57,13 +59,13 @@ def propagate(network: Network, equation: Equation) -> Iterator[ESIPStep]:
         errors = [product(weights, block) for block in errors]
         if gap is not None:  # W diag(gap), for the previous layer's own errors
             low, high = scaled((gap, gap), (weights[0].T, weights[1].T))
-            errors.append((low.T, high.T))
-        none = np.zeros((layer.weights.shape[0], 0))
-        shares = (
-            np.minimum(np.hstack([none, *(block[0] for block in errors)]), 0),
-            np.maximum(np.hstack([none, *(block[1] for block in errors)]), 0),
-        )
+            errors.append((low.mT, high.mT))
         symbolic = equation.range()
+        none = np.zeros((*symbolic[0].shape, 0))
+        shares = (
+            np.minimum(np.concatenate([none, *(block[0] for block in errors)], -1), 0),
+            np.maximum(np.concatenate([none, *(block[1] for block in errors)], -1), 0),
+        )
         pre_activation = added(symbolic, summed(shares))
         image = layer.activation.image(*pre_activation)
         yield ESIPStep(pre_activation, image, symbolic, shares)
@@ -96,19 +98,20 @@ class _Unexpanded:
     of the uncertain inputs, each scaled to [-1, 1]."""
 
     def __init__(self, inputs: Interval) -> None:
-        coefficients = np.diag(inputs.radius)[:, inputs.radius > 0]
+        coefficients = diagonal(inputs.radius)[..., np.atleast_2d(inputs.radius).any(0)]
+        linear = inputs.centre[..., None], coefficients
         self._columns = (
-            np.column_stack([inputs.lower, inputs.centre, coefficients]),
-            np.column_stack([inputs.upper, inputs.centre, coefficients]),
+            np.concatenate([inputs.lower[..., None], *linear], -1),
+            np.concatenate([inputs.upper[..., None], *linear], -1),
         )
 
     def through_layer(self, layer: Layer) -> None:
         self._columns = product(ends(layer.weights), self._columns)
         self._add(ends(layer.bias))
         low, high = self._columns
-        sizes = magnitude(low[:, 2:], high[:, 2:])
-        linear = added((low[:, 1], high[:, 1]), summed((-sizes, sizes)))
-        low[:, 0], high[:, 0] = meet((low[:, 0], high[:, 0]), linear)
+        sizes = magnitude(low[..., 2:], high[..., 2:])
+        linear = added((low[..., 1], high[..., 1]), summed((-sizes, sizes)))
+        low[..., 0], high[..., 0] = meet((low[..., 0], high[..., 0]), linear)
 
     def through_line(self, slope: Array, offset: Array) -> None:
         self._columns = sloped(slope, self._columns)
@@ -116,8 +119,8 @@ class _Unexpanded:
 
     def _add(self, constant: Ends) -> None:
         low, high = self._columns
-        amount = constant[0][:, None], constant[1][:, None]
-        low[:, :2], high[:, :2] = added((low[:, :2], high[:, :2]), amount)
+        amount = constant[0][..., None], constant[1][..., None]
+        low[..., :2], high[..., :2] = added((low[..., :2], high[..., :2]), amount)
 
     def range(self) -> Ends:
-        return self._columns[0][:, 0].copy(), self._columns[1][:, 0].copy()
+        return self._columns[0][..., 0].copy(), self._columns[1][..., 0].copy()

@@ -47,19 +47,23 @@ class _Expanded:
     """The range of every monomial, a row for each neuron. The last column is the constant."""
 
     def __init__(self, inputs: Interval) -> None:
-        self._terms = inputs.lower[:, None], inputs.upper[:, None]
+        self._terms = inputs.lower[..., None], inputs.upper[..., None]
 
     def through_layer(self, layer: Layer) -> None:
-        lower, upper = np.zeros((2, layer.weights.shape[0], self._terms[0].size + 2))
+        *cells, inputs, each = self._terms[0].shape
+        lower, upper = np.zeros((2, *cells, layer.weights.shape[0], inputs * each + 2))
         for i, weights in enumerate(zip(*ends(layer.weights), strict=True)):
             low, high = scaled(weights, self._terms)
-            lower[i, :-2], upper[i, :-2] = low.ravel(), high.ravel()
-        lower[:, -2], upper[:, -2] = ends(layer.bias)
+            lower[..., i, :-2], upper[..., i, :-2] = (
+                low.reshape(*cells, -1),
+                high.reshape(*cells, -1),
+            )
+        lower[..., -2], upper[..., -2] = ends(layer.bias)
         self._terms = lower, upper
 
     def through_line(self, slope: Array, offset: Array) -> None:
         self._terms = lower, upper = sloped(slope, self._terms)
-        lower[:, -1] = upper[:, -1] = offset
+        lower[..., -1] = upper[..., -1] = offset
 
     def range(self) -> Ends:
         return summed(self._terms)

@@ -6,6 +6,8 @@ the uncertainty to evaluate, and entries of unknown sign cost an error term (Pro
 Intersect the results for all k, and the interval image of the layer.
 Guarantee: sound, and never wider than interval propagation.
 Source: Meyer (2023), Algorithm 1. docs/methods.md gives the three departures from it.
+
+The inputs may be a batch of boxes, a row each. Every array then has that first axis.
 """
 
 from collections.abc import Iterator, Sequence
@@ -13,7 +15,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from reach.engine.arithmetic import drift, interval_image, meet, product, scaled
+from reach.engine.arithmetic import diagonal, drift, interval_image, meet, product, scaled
 from reach.interval import Interval, ends
 from reach.network import Layer, Network, has_uncertain_weights, weight_sizes
 from reach.rounding import EPS, TINY, Array, Ends, Indices, gamma, magnitude, settled
@@ -66,8 +68,8 @@ def steps(network: Network, inputs: Interval, *, complete: bool = False) -> Iter
         for stage in stages:
             stage.sensitivity = scaled(slopes, product(weights, stage.sensitivity))
             stage.jacobian = scaled(slopes, product(weights, stage.jacobian))
-        diagonal = np.diag(slopes[0]), np.diag(slopes[1])
-        stages.append(_Stage(layer, box, pre_activation, slopes, diagonal, scaled(slopes, weights)))
+        own = diagonal(slopes[0]), diagonal(slopes[1])
+        stages.append(_Stage(layer, box, pre_activation, slopes, own, scaled(slopes, weights)))
 
         box = image = layer.activation.image(*pre_activation)
         partials: list[Partial] = []
@@ -75,13 +77,19 @@ def steps(network: Network, inputs: Interval, *, complete: bool = False) -> Iter
         for k in reversed(range(len(stages))):
             parameter_error = parameter_error + _parameter_error(stages[k])
             low, high = stages[k].inputs
-            error = parameter_error + _straddle(stages[k].jacobian) @ (high - low)
+            error = parameter_error + np.vecdot(_straddle(stages[k].jacobian), _row(high - low))
             error *= 1 + gamma(2 * max(network.sizes) + len(stages))
             # Interval arithmetic is exact on one layer, so k = l can add nothing either.
             useful = (error < box[1] - box[0]) & (k < len(stages) - 1)
-            partials.insert(0, _partial(stages[k:], error, np.flatnonzero(useful | complete)))
+            outputs = np.flatnonzero(np.atleast_2d(useful).any(0) | complete)
+            partials.insert(0, _partial(stages[k:], error, outputs))
             box = meet(box, partials[0].box)
         yield MMStep(pre_activation, box, image, partials)
+
+
+def _row(vector: Array) -> Array:
+    """So that it applies to every row of a matrix."""
+    return vector[..., None, :]
 
 
 def _straddle(interval: Ends) -> Array:
@@ -105,37 +113,53 @@ def _parameter_error(stage: _Stage) -> Array:
     widths = 2 * stage.layer.weights.radius
     error = short @ (2 * stage.layer.bias.radius)
     if not (input_short.any() and has_uncertain_weights(stage.layer)):
-        return error + short @ (widths @ input_long)
+        return error + np.vecdot(short, _row(input_long @ widths.T))
     ratio = input_short / np.where(input_long > 0, input_long, 1)
-    order = np.argsort(ratio)
-    none = np.zeros((len(widths), 1))
-    before = np.hstack([none, np.cumsum((widths * input_long)[:, order], axis=1)])
-    after = np.hstack([np.cumsum((widths * input_short)[:, order[::-1]], axis=1)[:, ::-1], none])
-    cut = np.searchsorted(ratio[order], short / np.where(long > 0, long, 1))
-    neuron = np.arange(len(widths))
-    return error + (short * before[neuron, cut] + long * after[neuron, cut]).sum(1)
+    order = np.argsort(_row(ratio))
+    before = _running(np.take_along_axis(widths * _row(input_long), order, -1))
+    after = _running(np.take_along_axis(widths * _row(input_short), order[..., ::-1], -1))
+    cut = _places(np.sort(ratio), (short / np.where(long > 0, long, 1)).mT)
+    before, after = (
+        np.take_along_axis(before, cut, -1),
+        np.take_along_axis(after[..., ::-1], cut, -1),
+    )
+    return error + (short * before.mT + long * after.mT).sum(-1)
+
+
+def _running(terms: Array) -> Array:
+    """Sums of the first 0, 1, 2, ... terms of each row."""
+    return np.concatenate([np.zeros_like(terms[..., :1]), np.cumsum(terms, -1)], -1)
+
+
+def _places(ordered: Array, values: Array) -> Indices:
+    """How many of `ordered` lie below each value."""
+    if ordered.ndim == 1:
+        return ordered.searchsorted(values)
+    return np.array(list(map(np.searchsorted, ordered, values)))
 
 
 def _partial(stages: Sequence[_Stage], error: Array, outputs: Indices) -> Partial:
     """Run both corners of the given outputs through a partial network, all at once."""
-    corners = np.full((2, error.size), np.nan)
+    corners = np.full((2, *error.shape), np.nan)
     margin = error
     if outputs.size:
         sides = np.repeat([-1.0, 1.0], outputs.size)[:, None]
         rows = np.tile(outputs, 2)
         low, high = stages[0].inputs
-        values = np.where(sides * _direction(stages[0].jacobian)[rows] > 0, high, low)
+        rising = sides * _direction(stages[0].jacobian)[..., rows, :] > 0
+        values = np.where(rising, _row(high), _row(low))
         noise, rounding = np.zeros_like(low), np.zeros_like(error)
         for stage in stages:
             layer = stage.layer
             # Rounding acts like a small change of bias, and reaches the output through D.
-            shift = drift(layer, np.abs(values).max(0), low.size + layer.weights.shape[1])
-            rounding += magnitude(*stage.sensitivity) @ (shift + weight_sizes(layer) @ noise)
-            push = (values * _direction(stage.inputs)) @ layer.weights.radius.T + layer.bias.radius
-            push *= sides * _direction(stage.sensitivity)[rows]
+            shift = drift(layer, np.abs(values).max(-2), low.shape[-1] + layer.weights.shape[1])
+            shift += noise @ weight_sizes(layer).T
+            rounding += np.vecdot(magnitude(*stage.sensitivity), _row(shift))
+            push = (values * _row(_direction(stage.inputs))) @ layer.weights.radius.T
+            push = (push + layer.bias.radius) * sides * _direction(stage.sensitivity)[..., rows, :]
             z = values @ layer.weights.centre.T + layer.bias.centre + push
             values, noise = _activate(stage, z)
-        corners[:, outputs] = values[np.arange(rows.size), rows].reshape(2, -1)
+        corners[..., outputs] = np.split(values[..., np.arange(rows.size), rows], 2, -1)
         margin = error + 2 * (rounding + noise) + 2 * EPS * np.abs(corners).max(0) + TINY
     low_corner, high_corner = corners
     return Partial(
@@ -153,13 +177,13 @@ def _activate(stage: _Stage, z: Array) -> tuple[Array, Array]:
     activation = stage.layer.activation
     values = activation.function(z)
     noise = activation.error(z, values)
-    nearest = np.clip(z, *stage.pre_activation)
+    nearest = np.clip(z, *map(_row, stage.pre_activation))
     if (outside := np.nonzero(nearest != z))[0].size:
         edge = nearest[outside]
         at_edge, beyond = activation.function(edge), z[outside] - edge
-        first, second = (slope[outside[1]] * beyond for slope in stage.slopes)
+        first, second = (slope[*outside[:-2], outside[-1]] * beyond for slope in stage.slopes)
         least, most = np.minimum(first, second), np.maximum(first, second)
         values[outside] = np.clip(values[outside], at_edge + least, at_edge + most)
         size = np.abs(at_edge) + magnitude(least, most)
         noise[outside] = activation.error(edge, at_edge) + 4 * EPS * size
-    return values, noise.max(0)
+    return values, noise.max(-2)

@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
-from itertools import zip_longest
 
 import numpy as np
 
@@ -15,6 +14,7 @@ Frames = list[Ends]
 
 _CLOSE_UP = 12  # how many times smaller
 _MOST_FRAMES = 3
+_ROOM_TO_GROW = 0.3
 _memory: ContextVar[Frames | None] = ContextVar("frames", default=None)
 
 
@@ -28,27 +28,35 @@ def remembering(memory: Frames) -> Iterator[None]:
         _memory.reset(token)
 
 
-def remembered(boxes: Sequence[Ends]) -> Frames:
+def remembered(boxes: Sequence[Ends], most: int = _MOST_FRAMES) -> Frames:
+    """The frames in memory, whatever has become of the boxes; else new ones, with room to grow."""
     memory = _memory.get()
-    found = frames(boxes, memory or ())
-    if memory is not None:
+    if memory is None:
+        return frames(boxes, most)
+    if memory and memory[0][0].shape == boxes[0][0].shape:
+        return memory
+    found = frames(boxes, most, _ROOM_TO_GROW)
+    if not _flat(*_hull(boxes)).any():  # a point says nothing of the scale to come
         memory[:] = found
     return found
 
 
-def frames(boxes: Sequence[Ends], previous: Sequence[Ends] = ()) -> Frames:
-    """Frames around the boxes. A previous frame stays as long as it still suits."""
+def frames(boxes: Sequence[Ends], most: int = _MOST_FRAMES, room: float = 0.15) -> Frames:
+    """Frames around the boxes, each wider by the share `room` on every side."""
     origin = np.zeros_like(boxes[0][0])
     shown = [box for box in boxes if np.abs(box).max() < 1e150] or [(origin, origin)]
     wanted = [_hull(shown)]
-    while len(wanted) < _MOST_FRAMES:
+    while len(wanted) < most:
         spans = wanted[-1][1] - wanted[-1][0]
         shown = [box for box in shown if (_CLOSE_UP * (box[1] - box[0]) <= spans).all()]
         if not shown or _flat(*_hull(shown)).all():  # a point is no reason to zoom in
             break
         wanted.append(_hull(shown))
-    pairs = zip_longest(wanted, previous[: len(wanted)])
-    return [_steady(_visible(box), old) for box, old in pairs]
+    return [(a - room * (b - a), b + room * (b - a)) for a, b in map(visible, wanted)]
+
+
+def leaves(box: Ends, frame: Ends) -> bool:
+    return bool((box[0] < frame[0]).any() or (box[1] > frame[1]).any())
 
 
 def _flat(low: Array, high: Array) -> Mask:
@@ -59,21 +67,11 @@ def _hull(boxes: Sequence[Ends]) -> Ends:
     return np.min([box[0] for box in boxes], axis=0), np.max([box[1] for box in boxes], axis=0)
 
 
-def _visible(box: Ends) -> Ends:
+def visible(box: Ends) -> Ends:
     """An axis needs some length, even for an output that does not move."""
     low, high = box
     extra = np.where(_flat(low, high), 0.05 * np.maximum(np.abs(low), 1), 0)
     return low - extra, high + extra
-
-
-def _steady(box: Ends, old: Ends | None) -> Ends:
-    low, high = box
-    span = high - low
-    if old is not None and old[0].shape == low.shape:
-        inside = (old[0] < low - 0.02 * span) & (high + 0.02 * span < old[1])
-        if inside.all() and (span > 0.25 * (old[1] - old[0])).all():
-            return old
-    return low - 0.22 * span, high + 0.22 * span
 
 
 def within(values: Array, frame: Ends) -> Array:

@@ -109,16 +109,27 @@ def positive(values: ArrayLike) -> list[float | None]:
     return [float(x) if 1e-100 < x < 1e300 else None for x in np.asarray(values, dtype=float)]
 
 
+AXIS = {"automargin": True, "exponentformat": "power", "zeroline": False}
+LAYOUT = {
+    # The toolbar stands in the right margin, clear of the legend and the data.
+    "margin": {"l": 10, "r": 30, "t": 36, "b": 10},
+    "modebar": {"orientation": "v"},
+    "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom", "font": {"size": 13}},
+    "font": {"size": 14},
+    "hoverlabel": {"namelength": -1},
+}
+
+
 def finished(
     figure: go.Figure, height: int, x: str | None = None, y: str | None = None
 ) -> go.Figure:
     # Plain assignment is several times faster than Plotly's update methods.
     layout = figure.layout
-    layout.height, layout.margin = height, {"l": 10, "r": 10, "t": 36, "b": 10}
-    layout.legend = {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom", "font": {"size": 13}}
-    layout.font, layout.hoverlabel = {"size": 14}, {"namelength": -1}
+    for key, value in (LAYOUT | {"height": height}).items():
+        layout[key] = value
     for axis in (*figure.select_xaxes(), *figure.select_yaxes()):
-        axis.automargin, axis.exponentformat, axis.zeroline = True, "power", False
+        for key, value in AXIS.items():
+            axis[key] = value
     if x:
         for axis in figure.select_xaxes():
             axis.title.text = x

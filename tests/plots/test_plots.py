@@ -3,7 +3,7 @@ import pytest
 
 import reach
 from reach import plots
-from reach.plots.framing import frames
+from reach.plots.framing import frames, remembered, remembering
 
 SCENARIO = reach.example("spirals")
 PROBLEM = SCENARIO.family, SCENARIO.box
@@ -39,10 +39,12 @@ def test_every_box_is_readable_in_some_frame():
     assert all(any(size < half < 20 * size for half in halves) for size in sizes)
 
 
-def test_a_frame_holds_still_until_the_box_outgrows_it():
-    first = frames([square(1.0)])
-    assert frames([square(1.2)], first)[0] is first[0]
-    assert frames([square(2.0)], first)[0][1][0] > 2
+def test_a_frame_holds_still_whatever_becomes_of_the_box():
+    with remembering([]):
+        remembered([square(0.0)])  # a point sets no scale
+        ((_, first),) = remembered([square(1.0)])
+        assert 1.5 < first[0] < 2
+        assert all(remembered([square(size)])[0][1] is first for size in (0.01, 1.2, 50.0))
 
 
 def test_a_diagram_has_every_edge_under_its_sign():

@@ -1,0 +1,170 @@
+"""Maps over two inputs. Large cells are bounded first, and cut in four where that tells more.
+
+Each value holds for the whole of its cell, with the other inputs anywhere in their ranges.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from reach import limits
+from reach.analysis.slices import batches, better_guess, crown_stages, cuts, method_boxes
+from reach.engine.substitution import Rows
+from reach.errors import ReachError
+from reach.interval import Interval
+from reach.network import Network
+from reach.rounding import EPS, Array, Indices, Mask, quietly
+
+Measure = Callable[[Array, Array], Array]
+"""From the lower and upper ends of input boxes, a row each, to one number for each box."""
+
+UNDECIDED = -1
+_FIRST_SIDE = 16
+_VISIBLE = 0.04  # of a colour scale: a smaller gain is not worth a cut
+
+
+@dataclass(frozen=True)
+class Map:
+    """`values[i, j]` is for the cell from `x[i]` to `x[i + 1]`, and `y[j]` to `y[j + 1]`."""
+
+    pair: tuple[int, int]
+    x: Array
+    y: Array
+    values: Array
+
+
+def _refined(
+    measure: Measure,
+    box: Interval,
+    pair: tuple[int, int],
+    side: int,
+    join: Callable[[Array, Array], tuple[Array, Mask]],
+) -> Map:
+    """`join` takes the values of the cells before and after a cut. It gives what is known of
+    each cell now, and which to cut again. Before the first cut, the values are NaN."""
+    side = limits.whole_number(side, "The number of cells a side", 1, limits.MAP_SIDE)
+    if len(pair) != 2 or pair[0] == pair[1]:
+        raise ReachError("A map needs two different inputs, such as (0, 1).")
+    edges = [cuts(box, axis, side) for axis in pair]
+
+    def measured(cells: Indices, step: int) -> Array:
+        lower, upper = np.tile(box.lower, (len(cells), 1)), np.tile(box.upper, (len(cells), 1))
+        for axis, edge, index in zip(pair, edges, step * cells.T, strict=True):
+            lower[:, axis], upper[:, axis] = edge[index], edge[np.minimum(index + step, side)]
+        return measure(lower, upper)
+
+    values, wanted = np.full((1, 1), np.nan), np.ones((1, 1), bool)
+    for step in (1 << k for k in reversed(range(((side - 1) // _FIRST_SIDE).bit_length() + 1))):
+        count = -(-side // step)
+        parents = np.ix_(*[np.arange(count) // (2 if values.size > 1 else count)] * 2)
+        before, cells = values[parents], np.argwhere(wanted[parents])
+        after = before.copy()
+        for part in batches(len(cells), box.shape[0]):
+            after[*cells[part].T] = measured(cells[part], step)
+        values, wanted = join(before, after)
+    return Map((pair[0], pair[1]), edges[0], edges[1], values)
+
+
+@quietly
+def height_map(measure: Measure, box: Interval, pair: tuple[int, int], side: int) -> Map:
+    """Upper bounds on any quantity, from a `measure` that gives one for each box."""
+
+    def join(before: Array, after: Array) -> tuple[Array, Mask]:
+        known = np.fmin(before, np.nan_to_num(after, nan=np.inf, posinf=np.inf))
+        scale = np.abs(known[np.isfinite(known)]).max(initial=0)
+        gained = ~(before - known <= _VISIBLE * scale)
+        # The quarter that holds a cell's greatest value gains nothing, so it follows the others.
+        other = np.minimum(np.arange(len(known)) ^ 1, len(known) - 1)
+        gained |= gained[other]
+        return known, gained | gained[:, other]
+
+    return _refined(measure, box, pair, side, join)
+
+
+def width_map(
+    network: Network, box: Interval, pair: tuple[int, int], side: int, output: int
+) -> Map:
+    """How far apart two networks of the family can put one output, at the same input."""
+    output = limits.whole_number(output, "The output's index", 0, network.sizes[-1] - 1)
+
+    def width(lower: Array, upper: Array) -> Array:
+        low, high = method_boxes(network, "crown", lower, upper)
+        return (high - low)[:, output] * (1 + 2 * EPS)
+
+    return height_map(width, box, pair, side)
+
+
+@quietly
+def decision_map(
+    network: Network,
+    box: Interval,
+    pair: tuple[int, int],
+    side: int,
+    lowest: bool = False,
+    among: Sequence[int] | None = None,
+) -> Map:
+    """The output that is proved to win in each cell, or UNDECIDED. A tie is no win."""
+    classes = _classes(network, among)
+    numbers = 4 * sum(network.sizes) + max(network.sizes) * len(classes)
+
+    def winners(lower: Array, upper: Array) -> Array:
+        parts = batches(len(lower), numbers)
+        return np.concatenate(
+            [_winners(network, classes, lowest, lower[i], upper[i]) for i in parts]
+        )
+
+    return _refined(winners, box, pair, side, lambda _, after: (after, after == UNDECIDED))
+
+
+def _classes(network: Network, among: Sequence[int] | None) -> Indices:
+    classes = np.arange(network.sizes[-1]) if among is None else np.array(among)
+    if len(classes) < 2:
+        raise ReachError("A decision needs two outputs or more. Map the output's width instead.")
+    return classes
+
+
+def _winners(network: Network, classes: Indices, lowest: bool, lower: Array, upper: Array) -> Array:
+    """The nominal winner at each box's centre, if it stays ahead of every rival."""
+    sign = -1.0 if lowest else 1.0
+    best = (sign * network(lower / 2 + upper / 2)[:, classes]).argmax(1)
+    owner, rival = np.nonzero(best[:, None] != np.arange(len(classes)))
+    ahead, behind, rows = classes[best[owner]], classes[rival], np.arange(len(owner))
+    forms = np.zeros((len(owner), network.sizes[-1]))
+    forms[rows, ahead], forms[rows, behind] = sign, -sign
+    stages = crown_stages(network, lower, upper, every=False)
+    low, high = stages[-1].box
+    first, second = (behind, ahead) if lowest else (ahead, behind)
+    leads = better_guess(Rows(stages, owner), forms, np.zeros(len(owner))) > 0
+    leads |= low[owner, first] > high[owner, second]
+    return np.where(leads.reshape(len(lower), -1).all(1), classes[best], float(UNDECIDED))
+
+
+@quietly
+def boundary(
+    network: Network,
+    box: Interval,
+    pair: tuple[int, int],
+    lowest: bool = False,
+    among: Sequence[int] | None = None,
+) -> Array:
+    """Where the nominal network's decision changes, with the other inputs at their centre.
+
+    Gives short segments, of shape (segment, end, input of the pair). They are for drawing.
+    """
+    grid = np.stack(np.meshgrid(*(cuts(box, axis, 64) for axis in pair), indexing="ij"), -1)
+    points = np.tile(box.centre, (*grid.shape[:2], 1))
+    points[..., pair] = grid
+    scores = network(points)[..., _classes(network, among)] * (-1 if lowest else 1)
+    start, stop = slice(None, -1), slice(1, None)
+    corners = [(start, start), (stop, start), (stop, stop), (start, stop)]
+    crossings = []
+    for here, there in zip(corners, corners[1:] + corners[:1], strict=True):
+        a, b = scores[here], scores[there]
+        lead = a.max(-1, keepdims=True) - np.take_along_axis(a, b.argmax(-1, keepdims=True), -1)
+        lag = b.max(-1, keepdims=True) - np.take_along_axis(b, a.argmax(-1, keepdims=True), -1)
+        crossings.append(grid[here] + (grid[there] - grid[here]) * lead / (lead + lag))
+    # A side with one winner at both ends has 0 / 0. The others join at the middle of their square.
+    found = np.isfinite(ends := np.array(crossings)).all(-1)
+    middles = np.where(found[..., None], ends, 0).sum(0) / found.sum(0)[..., None]
+    return np.stack([ends, np.broadcast_to(middles, ends.shape)], -2)[found]

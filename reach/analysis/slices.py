@@ -1,0 +1,157 @@
+"""Bands along an input: the input box is cut into slices, which are bounded as one batch.
+
+A bound on a slice holds for all of it, so a band holds between its grid points too.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from reach import limits
+from reach.activations.relaxation import two_guesses
+from reach.deployed import Deployed
+from reach.engine.substitution import Rows, Stage, relaxed
+from reach.errors import ReachError
+from reach.interval import Interval
+from reach.methods import esip_expanded, method_named
+from reach.network import Network
+from reach.rounding import Array, Ends, Mask, quietly
+
+Bounder = Callable[[Array, Array], Ends]
+"""From the lower and upper ends of input boxes, a row each, to bounds on each box."""
+
+_NUMBERS = 200_000  # in the largest array of one batch
+_GRID = 121
+
+
+@dataclass(frozen=True)
+class Band:
+    """From `edges[i]` to `edges[i + 1]`, every output lies between rows i of the bounds."""
+
+    edges: Array
+    lower: Array
+    upper: Array
+
+
+def cuts(box: Interval, axis: int, count: int) -> Array:
+    """The edges of `count` equal parts of one input's range: in order, and from end to end."""
+    axis = limits.whole_number(axis, "An input's index", 0, box.shape[0] - 1)
+    low, high, shares = box.lower[axis], box.upper[axis], np.linspace(0, 1, count + 1)
+    return np.maximum.accumulate(np.clip(low * (1 - shares) + high * shares, low, high))
+
+
+@quietly
+def band(bounder: Bounder, box: Interval, axis: int, slices: int) -> Band:
+    """The other inputs are anywhere in their ranges."""
+    count = limits.whole_number(slices, "The number of slices", 1, limits.SLICES)
+    edges = cuts(box, axis, count)
+    lower, upper = np.tile(box.lower, (count, 1)), np.tile(box.upper, (count, 1))
+    lower[:, axis], upper[:, axis] = edges[:-1], edges[1:]
+    return Band(edges, *bounder(lower, upper))
+
+
+def method_band(network: Network, box: Interval, method: str, axis: int, slices: int) -> Band:
+    """With one slice, it is the method's box."""
+    slices = limits.whole_number(slices, "The number of slices", 1, limits.SLICES)
+    if reason := refusal(network, method, slices):
+        raise ReachError(reason)
+    return band(partial(method_boxes, network, method), box, axis, slices)
+
+
+def refusal(network: Network, method: str, slices: int) -> str | None:
+    chosen = method_named(method)
+    if chosen.steps is None:
+        return f"{chosen.label} works to a time budget, so it draws no band. Use crown."
+    count = max(esip_expanded.monomials(network.sizes)) if method == "esip-expanded" else 0
+    if count <= limits.MONOMIALS < count * slices:
+        return (
+            f"The expanded equations of {slices} slices are past the limit of "
+            f"{limits.MONOMIALS:,} monomials. Use fewer slices, or esip."
+        )
+    return chosen.refusal(network)
+
+
+def batches(count: int, numbers: int) -> list[slice]:
+    """As many of `count` rows at a time as stay in the cache, if each takes so many `numbers`."""
+    step = max(1, _NUMBERS // numbers)
+    return [slice(start, start + step) for start in range(0, count, step)]
+
+
+@quietly
+def method_boxes(network: Network, method: str, lower: Array, upper: Array) -> Ends:
+    """A fast method's box for each of a batch of input boxes."""
+    steps = method_named(method).steps
+
+    def last(lower: Array, upper: Array) -> Ends:
+        if method == "crown":
+            return crown_stages(network, lower, upper, every=True)[-1].box
+        assert steps is not None
+        *_, step = steps(network, Interval(lower, upper))
+        return step.box
+
+    parts = batches(len(lower), max(network.sizes) * sum(network.sizes))
+    lows, highs = zip(*(last(lower[part], upper[part]) for part in parts), strict=True)
+    return np.vstack(lows), np.vstack(highs)
+
+
+def crown_stages(network: Network, lower: Array, upper: Array, every: bool) -> list[Stage]:
+    """CROWN on a batch. Unless `every`, only neurons whose activation bends are tightened."""
+
+    def worth(index: int, pre_activation: Ends) -> Mask:
+        activation = network.layers[index].activation
+        low, high = (activation.image if every else activation.slopes)(*pre_activation)
+        return low < high
+
+    return list(relaxed(network, [(lower, upper)], two_guesses, worth, better_guess))
+
+
+def better_guess(rows: Rows, forms: Array, constants: Array) -> Array:
+    """Lower bounds on forms, by the better of CROWN's two sets of lines."""
+    guesses = ([np.full((1, 1), second)] * len(rows.stages) for second in (False, True))
+    return np.maximum(*(rows.substitute(forms, constants, each)[0] for each in guesses))
+
+
+@dataclass(frozen=True)
+class Curves:
+    """Outputs along an input: the nominal network's, and those of some drawn networks."""
+
+    x: Array
+    nominal: Array
+    """By point and output, with the other inputs at their centre."""
+    sampled: Array
+    """By network, point and output. Each network has its own drawn values of the other inputs."""
+
+
+@quietly
+def curves(network: Network, box: Interval, axis: int, count: int, corners: bool = False) -> Curves:
+    """Every number is uniform in its interval or, with `corners`, at one of its two ends."""
+    random, x = np.random.default_rng(0), cuts(box, axis, _GRID - 1)
+
+    def line(others: Array) -> Array:
+        points = np.tile(others, (_GRID, 1))
+        points[:, axis] = x
+        return points
+
+    def draw(values: Interval) -> Array:
+        shares = random.uniform(-1, 1, values.shape)
+        return values.centre + (np.sign(shares) if corners else shares) * values.radius
+
+    def drawn_curve() -> Array:
+        values = line(draw(box))
+        if isinstance(network, Deployed):
+            return network(values)
+        for layer in network.layers:
+            values = layer.activation.function(values @ draw(layer.weights).T + draw(layer.bias))
+        return values
+
+    nominal = network(line(box.centre))
+    sampled = [drawn_curve() for _ in range(count)]
+    return Curves(x, nominal, np.reshape(sampled, (count, *nominal.shape)))
+
+
+def held(box: Interval, varying: Sequence[int]) -> Interval:
+    """The box with all other inputs held at their centre."""
+    free = np.isin(np.arange(box.shape[0]), varying)
+    return Interval(np.where(free, box.lower, box.centre), np.where(free, box.upper, box.centre))

@@ -1,0 +1,135 @@
+"""An output along one input: guaranteed bands over the curves of drawn networks."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import plotly.graph_objects as go
+from numpy.typing import ArrayLike
+
+from reach import limits
+from reach.analysis.comparison import SAMPLES, label
+from reach.analysis.slices import Band, Curves, curves, method_band
+from reach.errors import ReachError
+from reach.interval import Interval
+from reach.network import Network, input_box, names_of
+from reach.plots import framing
+from reach.plots.canvas import Canvas, gapped
+from reach.plots.style import (
+    GREY,
+    INK,
+    LIMIT,
+    LIMIT_LINE,
+    NOMINAL_LINE,
+    SAMPLED_LINE,
+    faded,
+    line,
+    style,
+)
+from reach.rounding import Array, Ends, quietly
+
+CURVES = 20
+_DWARFS = 8  # a band so many times as tall as the tightest would flatten the graph
+
+
+def along(
+    network: Network,
+    inputs: Interval | ArrayLike,
+    axis: int = 0,
+    output: int = 0,
+    *,
+    methods: Sequence[str] = ("mm", "esip"),
+    slices: int = 40,
+    allowed: Interval | None = None,
+) -> go.Figure:
+    """One output as input `axis` crosses its range, with a guaranteed band for each method.
+
+    The other inputs are anywhere in their ranges. `allowed` marks limits on the outputs.
+    """
+    box, names = input_box(network, inputs), names_of(network)
+    output = limits.whole_number(output, "The output's index", 0, network.sizes[-1] - 1)
+    if allowed is not None and getattr(allowed, "shape", None) != network.sizes[-1:]:
+        raise ReachError("Give the limits as a reach.Interval with one entry for each output.")
+    bands = {method: method_band(network, box, method, axis, slices) for method in methods}
+    drawn = curves(network, box, axis, CURVES)
+    titles = names.input(axis, unit=True), names.output(output, unit=True)
+    return along_of(bands, drawn, output, titles, allowed)
+
+
+@quietly
+def along_of(
+    bands: Mapping[str, Band],
+    drawn: Curves,
+    output: int,
+    titles: tuple[str, str],
+    allowed: Interval | None = None,
+    stretch: tuple[float, float] | None = None,
+) -> go.Figure:
+    """A band's key is a method, or any other name for a proved band; of several such, all but the
+    last are dashed. `titles` are plain text, for x and y.
+
+    `stretch` is the part of the axis that the input box covers, and that `allowed` is for.
+    """
+    canvas, x = Canvas(), drawn.x
+    nominal, sampled = drawn.nominal[:, output], drawn.sampled[..., output]
+    spans = {key: _span([x.lower[:, output], x.upper[:, output]]) for key, x in bands.items()}
+    limit = [] if allowed is None else [allowed.lower[output], allowed.upper[output]]
+    limit = [end for end in limit if np.isfinite(end)]
+    frame = _frame(list(spans.values()), np.concatenate([nominal, sampled.ravel(), limit]))
+    bottom, top = np.ravel(frame)
+
+    left, right = stretch or (x[0], x[-1])
+    if stretch:
+        shade = {"fill": "toself", "fillcolor": faded(GREY, 0.1), "showlegend": False}
+        corners = np.array([[left, left, right, right], [bottom, top, top, bottom]])
+        canvas.path("Input box", corners, line={"color": INK, "width": 1, "dash": "dot"}, **shade)
+        canvas.label("Input box", left / 2 + right / 2, bottom, yanchor="bottom")
+    for key, band in bands.items():
+        looks = key if label(key) != key else "best"
+        stroke = line(looks, 1.5) | {"dash": "solid"}
+        if looks == "esip" or (looks != key and key != [*bands][-1]):
+            stroke["dash"] = "4px,2px"
+        fill = faded(style(looks).colour, 0.13)
+        canvas.path(
+            label(key), _steps(band, output, frame), line=stroke, fill="toself", fillcolor=fill
+        )
+    if len(sampled):
+        heights = gapped(*_shown(sampled, frame).T)
+        canvas.add(
+            SAMPLES, np.resize(gapped(*x), heights.size), heights, line=SAMPLED_LINE, mode="lines"
+        )
+    hover = {"hoverinfo": "x+y+name"}
+    canvas.path("Nominal", [x, _shown(nominal, frame)], line=NOMINAL_LINE, **hover)
+    if limit:
+        at = framing.within(np.array(limit), frame)
+        ends = [gapped(np.full(len(at), left), right), gapped(at, at)]
+        canvas.path("Requirement", ends, line=LIMIT_LINE)
+        for height in at:
+            canvas.label("Limit", right, height, LIMIT, xanchor="right", yanchor="bottom")
+    canvas.say_off_chart([label(key) for key, x in spans.items() if framing.leaves(x, frame)])
+    canvas.axis("x", titles[0], framing.visible((x[:1], x[-1:])))
+    canvas.axis("y", titles[1], frame)
+    return canvas.figure()
+
+
+def _span(values: ArrayLike) -> Ends:
+    return np.min(values, initial=np.inf)[None], np.max(values, initial=-np.inf)[None]
+
+
+def _frame(spans: Sequence[Ends], values: Array) -> Ends:
+    usable = values[np.abs(values) < 1e150]
+    tallest = _DWARFS * min((high - low for low, high in spans), default=0)
+    shown = [(low, high) for low, high in spans if high - low <= tallest]
+    return framing.remembered([_span(usable), *shown], most=1)[0]
+
+
+def _shown(values: Array, frame: Ends) -> Array:
+    return np.where(np.isfinite(values), framing.within(values, frame), np.nan)
+
+
+def _steps(band: Band, output: int, frame: Ends) -> Array:
+    """The outline of the slices' boxes. Joining their corners by slopes would not be sound."""
+    x = np.repeat(band.edges, 2)[1:-1]
+    low, high = (
+        np.repeat(framing.within(y[:, output], frame), 2) for y in (band.lower, band.upper)
+    )
+    return np.array([[*x, *x[::-1], x[0]], [*high, *low[::-1], high[0]]])

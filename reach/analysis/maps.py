@@ -9,18 +9,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from reach import limits
-from reach.analysis.slices import batches, better_guess, crown_stages, cuts, method_boxes
+from reach.analysis.slices import batches, better_guess, crown_stages, cuts, guesses
 from reach.engine.substitution import Rows
 from reach.errors import ReachError
 from reach.interval import Interval
-from reach.network import Network
-from reach.rounding import EPS, Array, Indices, Mask, quietly
+from reach.network import Network, nominal
+from reach.rounding import TINY, Array, Indices, Mask, gamma, magnitude, quietly
 
 Measure = Callable[[Array, Array], Array]
 """From the lower and upper ends of input boxes, a row each, to one number for each box."""
 
 UNDECIDED = -1
 _FIRST_SIDE = 16
+_NEURONS = 8000  # in the cells of one size that a width map cuts
 _VISIBLE = 0.04  # of a colour scale: a smaller gain is not worth a cut
 
 
@@ -67,17 +68,25 @@ def _refined(
 
 
 @quietly
-def height_map(measure: Measure, box: Interval, pair: tuple[int, int], side: int) -> Map:
-    """Upper bounds on any quantity, from a `measure` that gives one for each box."""
+def height_map(
+    measure: Measure, box: Interval, pair: tuple[int, int], side: int, most: int = 256
+) -> Map:
+    """Upper bounds on any quantity, from a `measure` that gives one for each box.
+
+    Of each size, about `most` cells are cut at most: those where the cut before gained most.
+    """
 
     def join(before: Array, after: Array) -> tuple[Array, Mask]:
         known = np.fmin(before, np.nan_to_num(after, nan=np.inf, posinf=np.inf))
-        scale = np.abs(known[np.isfinite(known)]).max(initial=0)
-        gained = ~(before - known <= _VISIBLE * scale)
+        if np.isnan(before).all():
+            return known, np.ones(known.shape, bool)
+        gains = np.nan_to_num(before - known)
         # The quarter that holds a cell's greatest value gains nothing, so it follows the others.
         other = np.minimum(np.arange(len(known)) ^ 1, len(known) - 1)
-        gained |= gained[other]
-        return known, gained | gained[:, other]
+        gains = np.maximum(gains, gains[other])
+        gains = np.maximum(gains, gains[:, other])
+        visible = _VISIBLE * np.abs(known[np.isfinite(known)]).max(initial=0)
+        return known, gains > np.sort(gains, None)[:-most].max(initial=visible)
 
     return _refined(measure, box, pair, side, join)
 
@@ -87,12 +96,36 @@ def width_map(
 ) -> Map:
     """How far apart two networks of the family can put one output, at the same input."""
     output = limits.whole_number(output, "The output's index", 0, network.sizes[-1] - 1)
+    exact = nominal(network) is network
 
-    def width(lower: Array, upper: Array) -> Array:
-        low, high = method_boxes(network, "crown", lower, upper)
-        return (high - low)[:, output] * (1 + 2 * EPS)
+    def widths(lower: Array, upper: Array) -> Array:
+        if exact:
+            return np.zeros(len(lower))
+        parts = batches(len(lower), 4 * sum(network.sizes))
+        return np.concatenate([_widths(network, output, lower[i], upper[i]) for i in parts])
 
-    return height_map(width, box, pair, side)
+    return height_map(widths, box, pair, side, 1 + _NEURONS // sum(network.sizes))
+
+
+def _widths(network: Network, output: int, lower: Array, upper: Array) -> Array:
+    """The greatest gap between a plane below the output and one above it.
+
+    What the input does across the cell tilts both planes alike, so it adds nothing to the gap.
+    """
+    stages, count = crown_stages(network, lower, upper, every=False), len(lower)
+    forms = np.zeros((2 * count, network.sizes[-1]))
+    forms[:count, output], forms[count:, output] = 1, -1
+    rows, half = Rows(stages, np.tile(np.arange(count), 2)), upper / 2 - lower / 2
+    low, high = (end[:, output] for end in stages[-1].box)
+    gaps = (high - low) * (1 + gamma(0))
+    for guess in guesses(rows):
+        least, slopes = rows.substitute(forms, np.zeros(2 * count), guess)
+        least, slopes = least.reshape(2, count), slopes.reshape(2, *lower.shape)
+        steep = np.abs(slopes).sum(0)
+        size = np.abs(least).sum(0) + np.vecdot(steep, magnitude(lower, upper) + TINY)
+        gap = np.vecdot(np.abs(slopes.sum(0)) - steep, half) - least.sum(0)
+        gaps = np.fmin(gaps, gap + 2 * gamma(lower.shape[1]) * size + TINY)
+    return gaps
 
 
 @quietly

@@ -107,10 +107,13 @@ def crown_stages(network: Network, lower: Array, upper: Array, every: bool) -> l
     return list(relaxed(network, [(lower, upper)], two_guesses, worth, better_guess))
 
 
+def guesses(rows: Rows) -> list[list[Mask]]:
+    """CROWN's two choices of lines."""
+    return [[np.full((1, 1), second)] * len(rows.stages) for second in (False, True)]
+
+
 def better_guess(rows: Rows, forms: Array, constants: Array) -> Array:
-    """Lower bounds on forms, by the better of CROWN's two sets of lines."""
-    guesses = ([np.full((1, 1), second)] * len(rows.stages) for second in (False, True))
-    return np.maximum(*(rows.substitute(forms, constants, each)[0] for each in guesses))
+    return np.maximum(*(rows.substitute(forms, constants, each)[0] for each in guesses(rows)))
 
 
 @dataclass(frozen=True)

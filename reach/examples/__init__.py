@@ -99,6 +99,12 @@ EXAMPLES = {
         "Trained to tell three spiral arms apart. The highest output names the arm.",
         lambda: _trained("spirals"),
     ),
+    "digits": Example(
+        "Handwritten digits",
+        "Trained to read 8×8 handwritten digits (data: E. Alpaydin and C. Kaynak, CC BY 4.0). "
+        "The highest output names the digit.",
+        lambda: _trained("digits"),
+    ),
     "mm-wins": Example(
         "MM wins",
         "On the paper's wide random intervals, MM's box is well inside ESIP's. "

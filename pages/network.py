@@ -5,14 +5,17 @@ import streamlit as st
 from pages.panels import network_editor
 from pages.shared import files, results, shell, state, text, widgets
 from reach import plots
+from reach.deployed import Deployed
 from reach.network import parameter_count
 
 scenario = shell.enter()
 network = scenario.network
 with st.container(horizontal=True, vertical_alignment="center"):
-    shape = "-".join(map(str, network.sizes))
-    count = parameter_count(network)
-    st.markdown(f"**{text.plain(scenario.name)}.** {shape}, with {count:,} weights and biases.")
+    shape, count = "-".join(map(str, network.sizes)), parameter_count(network)
+    st.markdown(
+        f"**{text.plain(scenario.name)}.** {shape}, with {count:,} weights and biases. "
+        "Edit it below, or open your own."
+    )
     st.button(
         "Undo",
         icon=":material/undo:",
@@ -20,21 +23,32 @@ with st.container(horizontal=True, vertical_alignment="center"):
         disabled=not state.session().history,
         help="Go back to before the last change to the network.",
     )
-widgets.chart(plots.network(network), "network", "The weights, by sign and size")
+picture, opening = st.columns([5, 3], gap="medium")
+with picture:
+    figure = plots.network(network)
+    if figure.data[0].type == "scatter":
+        figure.layout.height = 270
+    widgets.chart(figure, "network", "The weights, by sign and size")
+with opening:
+    files.draw_open()
+    files.draw_more(scenario)
+
+panels = {"Inputs": network_editor.draw_inputs, "Outputs": network_editor.draw_outputs}
+if not isinstance(network, Deployed):  # its layers only enclose it, and are not its own
+    panels |= {
+        "Layers": network_editor.draw_layers,
+        "Weights and biases": network_editor.draw_table,
+    }
+asking = scenario.name if state.needs_ranges() else None
+if asking not in (None, st.session_state.get("asked for ranges")):
+    st.session_state["editor"] = "Inputs"
+st.session_state["asked for ranges"] = asking
+tabs = st.tabs(list(panels), key="editor", on_change="rerun")
+for tab, panel in zip(tabs, panels.values(), strict=True):
+    if tab.open:
+        with tab:
+            panel(scenario)
 with st.container():
     for note in network.notes:
         st.info(text.plain(note), icon=":material/info:")
     results.warnings(scenario)
-
-editing, opening = st.columns([5, 3], gap="medium")
-with editing:
-    layers, weights = st.tabs(["Layers", "Weights and biases"], key="editor", on_change="rerun")
-    with layers:
-        if layers.open:
-            network_editor.draw_layers(scenario)
-    with weights:
-        if weights.open:
-            network_editor.draw_table(scenario)
-with opening:
-    files.draw_open()
-    files.draw_more(scenario)

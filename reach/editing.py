@@ -9,7 +9,8 @@ from reach.activations import Activation
 from reach.errors import ReachError, located
 from reach.generate import random_network
 from reach.interval import Interval, ends
-from reach.network import Layer, Network, altered, with_layers
+from reach.network import Layer, Network, about, altered, described, with_layers
+from reach.provenance import Dropped
 from reach.rounding import Array
 
 
@@ -59,10 +60,10 @@ def with_custom(network: Network, activation: Activation) -> Network:
 
 
 def same_parameters(first: Network, second: Network) -> bool:
-    """Whether the two differ at most in their activations."""
+    """Whether the two differ at most in their activations, names and which layers are fixed."""
 
     def parts(network: Network) -> list[object]:
-        return [(x.weights, x.bias, x.fixed, x.has_bias) for x in network.layers]
+        return [(x.weights, x.bias, x.has_bias) for x in network.layers]
 
     return first is second or parts(first) == parts(second)
 
@@ -114,10 +115,27 @@ def resized(network: Network, sizes: Sequence[int], earlier: Sequence[Network] =
     """The same layers at other sizes. `earlier` versions give back entries that were cut off."""
     limits.check_sizes(sizes)
     versions = [x for x in (*earlier, network) if len(x.layers) == len(network.layers)]
-    return Network(
+    layers = (
         _fitted([x.layers[i] for x in versions], sizes[i], sizes[i + 1], seed=i)
         for i in range(len(network.layers))
     )
+    same_inputs, same_outputs = (sizes[end] == network.sizes[end] for end in (0, -1))
+    stated = network.input_range if same_inputs else None
+    new = Network(layers, notes=network.notes, input_range=stated)
+    old = about(network)
+    names = {
+        key: [*texts, *[""] * limits.WIDTH][: sizes[-key.startswith("out")]]
+        for key, texts in vars(old.names).items()
+    }
+    # With other outputs, the dropped step is still missing, but what it spans is no longer known.
+    dropped = old.dropped if same_outputs or not old.dropped else Dropped(old.dropped.operation)
+    return described(new.named(**names), dropped=dropped)
+
+
+def blank(network: Network) -> Network:
+    """The same layers, with every weight and bias at 0."""
+    layers = [altered(x, np.zeros(x.weights.shape), np.zeros(x.bias.shape)) for x in network.layers]
+    return with_layers(network, layers)
 
 
 def with_new_layer(network: Network) -> Network:

@@ -7,11 +7,12 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
-from pages.shared import custom_editor, state, widgets
-from pages.shared.changes import related, with_network
+from pages.shared import custom_editor, input_editor, state, widgets
+from pages.shared.changes import related, with_names, with_network
 from reach import editing, limits
+from reach.analysis.cautions import constant_layers
 from reach.analysis.scenario import Scenario
-from reach.network import Network
+from reach.network import Network, names_of
 
 _PLACE = "editor"
 _ROWS, _COLUMNS = 100, 30  # of a large layer, shown at a time
@@ -40,6 +41,10 @@ def _with_factor(index: int, scenario: Scenario, factor: float) -> Scenario:
     return replace(scenario, layer_factors=tuple(factors))
 
 
+def _with_fixed(index: int, scenario: Scenario, fixed: bool) -> Scenario:
+    return replace(scenario, network=scenario.network.fix(index + 1, fixed=fixed))
+
+
 def _removed(index: int, scenario: Scenario) -> Scenario:
     factors = _factors(scenario)
     del factors[index]
@@ -62,6 +67,7 @@ def _size(label: str, network: Network, index: int, **options: Any) -> None:
 
 def draw_layers(scenario: Scenario) -> None:
     network = scenario.network
+    constants = constant_layers(network)
     state.show_problem(_PLACE)
     with widgets.row():
         _size("Inputs", network, 0)
@@ -94,9 +100,17 @@ def draw_layers(scenario: Scenario) -> None:
                 format="%g",
                 width=135,
                 disabled=layer.fixed or scenario.rounding is not None,
-                help="This layer holds constants, which stay exact."
-                if layer.fixed
-                else "Multiplies the sidebar's relative or absolute radii for this layer.",
+                help="Multiplies the sidebar's weight and bias radii for this layer.",
+            )
+            state.synced(
+                st.toggle,
+                f"Fix layer {i + 1}",
+                f"fixed {i}",
+                layer.fixed,
+                partial(_with_fixed, i),
+                _PLACE,
+                help="A fixed layer takes no errors. Fix one that holds constants, such as a "
+                "scaling of the inputs.",
             )
             st.button(
                 "Remove",
@@ -107,6 +121,35 @@ def draw_layers(scenario: Scenario) -> None:
                 on_click=state.attempt,
                 args=(partial(_removed, i), _PLACE),
             )
+        if i + 1 in constants and not layer.fixed:
+            st.caption(f":orange[{name} looks like {constants[i + 1]}.] If it is exact, fix it.")
+
+
+def draw_outputs(scenario: Scenario) -> None:
+    st.caption("These appear on every chart and in every answer. They also name the classes.")
+    with st.container(width=520):
+        frame = widgets.names_frame(scenario.network, "output")
+        widgets.table(frame, "outputs table", lambda old, rows: with_names(old, "output", rows))
+
+
+def draw_inputs(scenario: Scenario) -> None:
+    typing, pasting = st.columns([5, 3], gap="medium")
+    with typing:
+        if state.needs_ranges():
+            st.markdown(
+                ":blue-background[**What range can each input take?** Click From and type.]"
+            )
+        elif scenario.inputs == scenario.network.input_range:
+            st.markdown(":blue-background[**The file states these ranges.** Type those you need.]")
+        else:
+            st.markdown("Every answer covers all inputs in these ranges. Click a cell and type.")
+        input_editor.draw_table(scenario, "inputs table")
+        if state.needs_ranges():
+            with widgets.row():
+                input_editor.draw_request(scenario)
+    with pasting:
+        input_editor.draw_paste(scenario, "inputs table")
+        input_editor.draw_upload(scenario)
 
 
 def _window(what: str, count: int, most: int) -> range:
@@ -134,7 +177,11 @@ def draw_table(scenario: Scenario) -> None:
         layer = network.layers[index]
         neurons, inputs = layer.weights.shape
         rows = _window("Neurons", neurons, _ROWS)
-        columns = {f"In {j + 1}": j for j in _window("From inputs", inputs, _COLUMNS)}
+        named = names_of(network).inputs if index == 0 else ()
+        columns = {
+            f"{j + 1}: {named[j]}" if named and named[j] else f"In {j + 1}": j
+            for j in _window("From inputs", inputs, _COLUMNS)
+        }
     if layer.has_bias:
         columns = {"Bias": inputs} | columns
     table = editing.parameters(layer)

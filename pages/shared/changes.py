@@ -1,34 +1,73 @@
 """Changes to the scenario that keep whatever still fits."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from reach.analysis.scenario import Scenario
-from reach.interval import Interval
-from reach.network import Network, input_box
+from reach.editing import blank
+from reach.examples import Origin, Recipe, random_scenario
+from reach.examples.link import checked_name
+from reach.interval import Interval, ends
+from reach.network import Network, about, described, input_box, names_of
 from reach.spec import Spec, with_inputs
 
 _EDITED = ", edited"
 
 
-def with_network(scenario: Scenario, network: Network, name: str | None = None) -> Scenario:
-    """The scenario on other weights: edited ones, or with a `name` those of a file.
+def wide_box(size: int) -> Interval:
+    """Where a new network starts: wide enough to show the shape of its function."""
+    return Interval.around(np.zeros(size), 2.0 if size == 1 else 1.0)
 
-    Whatever no longer fits their shape, or the input range that they state, is reset.
-    """
-    old, stated, changes = scenario.network, network.input_range, dict[str, Any]()
-    if network.sizes[0] != old.sizes[0] or stated not in (None, old.input_range):
-        centre = [0.0] * network.sizes[0] if stated is None else stated.centre
-        changes |= {"inputs": Interval(centre, centre), "requirement": None}
-        changes |= {"input_radius": 0.0} if name else {}
+
+def new_scenario(name: str, sizes: tuple[int, ...], empty: bool) -> tuple[Scenario, Origin]:
+    """A network of the visitor's own, with random weights or `empty` ones."""
+    drawn = random_scenario(recipe := Recipe(sizes))
+    new = replace(drawn, inputs=wide_box(sizes[0]), input_radius=0.0, name=checked_name(name))
+    return (replace(new, network=blank(new.network)), None) if empty else (new, recipe)
+
+
+def with_network(scenario: Scenario, network: Network, name: str | None = None) -> Scenario:
+    """The scenario on other weights: edited ones, or with a `name` those of a file."""
+    if name is None:
+        return _fitted(scenario, network, scenario.name.removesuffix(_EDITED) + _EDITED)
+    old, new = about(scenario.network), about(network)
+    if old.file and new.file and old.file.sha256 == new.file.sha256:
+        same_ends = all(network.sizes[i] == scenario.network.sizes[i] for i in (0, -1))
+        if same_ends and network.input_range == scenario.network.input_range:
+            return _fitted(scenario, described(network, names=old.names), name)
+    # Of what was chosen for another network, only the errors carry over: they describe hardware.
+    stated = network.input_range
+    if stated is None or not np.isfinite(ends(stated)).all():
+        stated = Interval(zero := np.zeros(network.sizes[0]), zero)
+    errors: dict[str, Any] = {"tolerance": scenario.tolerance, "rounding": scenario.rounding}
+    return Scenario(network, stated, name=name, **errors)
+
+
+def _fitted(scenario: Scenario, network: Network, name: str) -> Scenario:
+    """What no longer fits the shape is reset. A new input gets the range of the last one."""
+    old, changes = scenario.network, dict[str, Any]()
+    if network.sizes[0] != old.sizes[0]:
+        taken = np.minimum(np.arange(network.sizes[0]), old.sizes[0] - 1)
+        inputs = Interval(*(end[taken] for end in ends(scenario.inputs)))
+        changes |= {"inputs": inputs, "requirement": None}
     if network.sizes[-1] != old.sizes[-1]:
         changes["requirement"] = None
     if len(network.layers) != len(old.layers):
         changes["layer_factors"] = None
-    name = name or scenario.name.removesuffix(_EDITED) + _EDITED
     return replace(scenario, network=network, name=name, **changes)
+
+
+def with_names(scenario: Scenario, side: str, rows: Mapping[int, Mapping[str, Any]]) -> Scenario:
+    """Some of the "input" or "output" side's entries, each with a new "Name" or "Unit"."""
+    network, changes = scenario.network, {}
+    for column, field in ("Name", f"{side}s"), ("Unit", f"{side}_units"):
+        texts = [*getattr(names_of(network), field)] or [""] * network.sizes[-(side == "output")]
+        changes[field] = [rows.get(i, {}).get(column, old) or "" for i, old in enumerate(texts)]
+    return replace(scenario, network=network.named(**changes))
 
 
 def related(first: Scenario, second: Scenario) -> bool:
@@ -47,9 +86,15 @@ def reverted(scenario: Scenario, earlier: Scenario) -> Scenario:
 
 
 def with_centre(scenario: Scenario, centre: ArrayLike) -> Scenario:
-    """The input box, moved to another centre. A property from a file moves with it."""
+    """The input box, moved to another centre."""
     point = input_box(scenario.network, centre).lower
-    inputs, requirement = Interval.around(point, scenario.inputs.radius), scenario.requirement
+    moved = with_box(scenario, Interval.around(point, scenario.inputs.radius))
+    return replace(moved, input_radius=scenario.input_radius)
+
+
+def with_box(scenario: Scenario, box: Interval) -> Scenario:
+    """Exactly this input box. A property from a file moves to it, and its words then say so."""
+    requirement = scenario.requirement
     if isinstance(requirement, Spec):
-        requirement = with_inputs(requirement, inputs)
-    return replace(scenario, inputs=inputs, requirement=requirement)
+        requirement = with_inputs(requirement, box)
+    return replace(scenario, inputs=box, input_radius=0.0, requirement=requirement)

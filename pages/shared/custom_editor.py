@@ -1,6 +1,7 @@
 """The editor for a custom activation. A draft reaches the scenario once it passes the check."""
 
 from dataclasses import replace
+from typing import Any
 
 import streamlit as st
 
@@ -17,8 +18,8 @@ _FIRST = EXAMPLES["Softsign"]
 
 
 def _fill(source: Source) -> None:
-    for name, value in source._asdict().items():
-        st.session_state[f"custom {name}"] = value if isinstance(value, str) else f"{value:.6g}"
+    st.session_state["custom draft"] = [x if isinstance(x, str) else f"{x:.6g}" for x in source]
+    st.session_state["custom turns typed"] = False
 
 
 def draft() -> list[str]:
@@ -26,10 +27,11 @@ def draft() -> list[str]:
     custom = custom_in(state.scenario().network)
     source = custom.source if custom else None
     seen = None, st.session_state.get("custom seen")
-    if "custom function" not in st.session_state or source not in seen:
+    if "custom draft" not in st.session_state or source not in seen:
         _fill(source or _FIRST)
         st.session_state["custom seen"] = source
-    return [st.session_state.get(f"custom {name}", "") for name in _FIELDS]
+    fields: list[str] = st.session_state["custom draft"]
+    return fields
 
 
 def checked() -> Activation | ReachError:
@@ -81,30 +83,39 @@ def _take(source: Source | None) -> None:
         _edited()
 
 
-def draw() -> Activation | ReachError:
-    draft()
-    st.selectbox(
-        "Start from",
-        EXAMPLES,
-        index=None,
-        placeholder="An example",
-        key="custom example",
-        on_change=lambda: _take(EXAMPLES.get(st.session_state["custom example"])),
-    )
+def _typed(name: str, key: str) -> None:
+    """A new formula has turning points of its own: unless they were typed, they are found anew."""
+    fields = draft()
+    fields[_FIELDS.index(name)] = st.session_state[key]
+    if name in _FIELDS[2:]:
+        st.session_state["custom turns typed"] = True
+    elif not st.session_state["custom turns typed"]:
+        fields[2:] = "", ""
+    _edited()
 
-    def field(label: str, name: str, about: str) -> None:
-        key = f"custom {name}"
-        st.text_input(label, key=key, help=about, on_change=_edited, persist_state="session")
 
-    field("Function Φ(x)", "function", "Such as x^2, np.exp(x), max(0, x) or where(x > 0, x, 0).")
-    field("Derivative Φ′(x)", "derivative", "At a kink, either one-sided value will do.")
-    left, right = st.columns(2, wrap=False)
-    with left:
-        field("argmin", "argmin", "Where Φ′ is least; -inf is allowed. Leave it empty to find it.")
-    with right:
-        field(
-            "argmax", "argmax", "Where Φ′ is greatest; inf is allowed. Leave it empty to find it."
-        )
+def _example_chosen(key: str) -> None:
+    _take(EXAMPLES.get(st.session_state[key]))
+    st.session_state[key] = None
+
+
+def draw(place: str = "page") -> Activation | ReachError:
+    example = f"custom example {place}"
+    looks: dict[str, Any] = {"index": None, "placeholder": "An example", "key": example}
+    st.selectbox("Start from", EXAMPLES, on_change=_example_chosen, args=(example,), **looks)
+
+    def field(label: str, name: str, **looks: Any) -> None:
+        key, current = f"custom {name} {place}", draft()[_FIELDS.index(name)]
+        if st.session_state.get(key) != current:
+            st.session_state[key] = current
+        st.text_input(label, key=key, on_change=_typed, args=(name, key), **looks)
+
+    field("Function Φ(x)", "function", help="Such as x^2, np.exp(x) or where(x > 0, x, 0).")
+    field("Derivative Φ′(x)", "derivative", help="At a kink, either one-sided value will do.")
+    for column, name in zip(st.columns(2, wrap=False), _FIELDS[2:], strict=True):
+        with column:
+            field(f"{name} of Φ′", name, placeholder="automatic")
+    st.caption("Where the derivative is least and greatest. Either may be inf or -inf.")
 
     result = checked()
     if isinstance(result, ReachError):
@@ -112,7 +123,7 @@ def draw() -> Activation | ReachError:
         if found := _found():
             st.button("Find argmin and argmax", on_click=_take, args=(found,), type="primary")
     else:
-        turns = f"argmin {result.argmin:.8g}, argmax {result.argmax:.8g}"
+        turns = f"Φ′ has argmin {result.argmin:.8g}, argmax {result.argmax:.8g}"
         st.caption(f":green[:material/check_circle: Passes the check:] {turns}. {CUSTOM_CAVEAT}")
         if result != custom_in(state.scenario().network):
             st.button("Use it in the network", on_click=_apply, type="primary")

@@ -50,16 +50,18 @@ def run(
     work: Callable[..., _T],
     preview: Callable[[_T], object] | None = None,
     known: _T | None = None,
+    merge: Callable[[_T, _T], _T] = pooled,
 ) -> None:
     """Do `work(progress=...)` here on the page. `preview` draws a partial result.
 
-    What an earlier run found, or what is `known`, is never lost to a later one.
+    What an earlier run found, or what is `known`, is never lost to a later one: `merge` makes
+    one result of the new and the old.
     """
     earlier = latest(name, problem) if known is None else known
     outcome = _outcomes()[name] = Outcome(problem, earlier)
 
     def keep(result: _T) -> _T:
-        outcome.result = kept = result if earlier is None else pooled(result, earlier)
+        outcome.result = kept = result if earlier is None else merge(result, earlier)
         return kept
 
     slot = st.empty()

@@ -27,6 +27,8 @@ _LESSONS = {
     "experiments": ("Experiments", "science", "Run the paper's experiments again."),
 }
 _SCRIPTS = Path(__file__).parents[1]
+_WITHOUT_BOX = ("network", "accuracy", "gallery", "activation")
+_STYLE = Path(__file__).with_name("style.css")
 
 
 def page(name: str) -> StreamlitPage:
@@ -57,15 +59,29 @@ def run(current: StreamlitPage) -> None:
     formula = current.url_path != "activation" and custom_in(state.scenario().network) is not None
     with st.sidebar:
         sidebar.draw(state.scenario(), formula)
-    state.write_url()
     state.show_problem("top")
     with st.empty():
         if formula:
             custom_editor.warn_if_unused()
+    with st.empty():
+        if current.url_path not in _WITHOUT_BOX and state.needs_ranges():
+            _ask_for_ranges()
+    with st.container(key="unseen"):
+        st.html(_STYLE)
+        fits = state.write_url()
+    with st.empty():
+        if not fits:
+            st.warning("This network is too large for the server to keep. A reload will lose it.")
     try:
         current.run()
     except ReachError as error:
         text.error(error)
+
+
+def _ask_for_ranges() -> None:
+    with st.container(horizontal=True, vertical_alignment="center"):
+        st.info("This network has no input ranges yet, so this page shows only the point 0.")
+        button("Give the ranges", "network", type="primary")
 
 
 def enter(example: str | None = None, suits: Callable[[Scenario], bool] | None = None) -> Scenario:

@@ -1,23 +1,26 @@
 """The session's one scenario. Widgets show it, and change it only through `attempt`."""
 
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import streamlit as st
 
 import reach
-from pages.shared import text
+from pages.shared import kept, text
 from pages.shared.changes import reverted
+from reach import limits
 from reach.analysis.scenario import Scenario
 from reach.editing import same_parameters
 from reach.errors import ReachError
-from reach.examples import OPENING, Origin
+from reach.examples import OPENING, Origin, Recipe, random_scenario
 from reach.examples.link import read_link, write_link
 from reach.network import Network, parameter_count
+from reach.spec import Spec
 
 _UNDO_STEPS, _UNDO_PARAMETERS = 10, 1_000_000  # beyond the latest step
-_UNSAVED = {"own": "network"}  # stands in the URL where it cannot hold the scenario
+_TOKEN = "own"  # in the address, for the work that is kept on the server
 Changed = Scenario | tuple[Scenario, Origin]
 """A change that brings other weights may say where they came from."""
 
@@ -27,14 +30,19 @@ class Session:
     scenario: Scenario
     origin: Origin = None
     own: Scenario | None = None
-    """The last scenario with edited or uploaded weights, to come back to."""
+    """The last scenario with a network that the visitor made, edited or uploaded."""
     history: list[tuple[Scenario, Origin, Scenario | None]] = field(default_factory=list)
     """`scenario`, `origin` and `own` from before each change of network."""
+    extras: dict[str, Any] = field(default_factory=dict)
+    """What else should outlive a reload, such as a data set. Replace values; never alter them."""
     problems: dict[str, str] = field(default_factory=dict)
+    refused: tuple[str, str] | None = None
+    """The key of a text field whose text was refused and stays in it, and the reason."""
     revision: int = 0
     """Part of the key of each editable table: raising it makes them show the scenario afresh."""
     chosen: bool = True
     """Whether the visitor has changed anything, or came by a link."""
+    zero_accepted: bool = False
 
 
 def session() -> Session:
@@ -45,17 +53,46 @@ def session() -> Session:
 
 
 def _from_url(query: dict[str, str]) -> Session:
+    token = query.pop(_TOKEN, None)
+    work = kept.restored(token) if token else None
     try:
-        if query == _UNSAVED:
+        if work is not None and not query:
+            return _snapshot(work)
+        if token and not query:
             raise ReachError(
-                "This address was for edited or uploaded weights, which a link cannot hold. "
-                "Open the scenario's file on the Network page."
+                "This address is for a network that someone edited or uploaded. It opens only in "
+                f"their browser, for up to {limits.KEPT_HOURS} hours, and until the server "
+                "restarts. Open the network's or the scenario's file on the Network page."
             )
-        return Session(*read_link(query), chosen=bool(query))
+        linked, source = read_link(query)
     except ReachError as error:
-        return Session(
-            reach.example(), OPENING, problems={"top": f"{error} The first example is open."}
-        )
+        problems = {"top": f"{error} The first example is open."}
+        return Session(reach.example(), OPENING, problems=problems)
+    restored = Session(linked, chosen=bool(query)) if work is None else _snapshot(work)
+    restored.scenario, restored.origin = linked, source
+    restored.own = linked if _is_own(linked, source) else restored.own
+    return restored
+
+
+def _snapshot(current: Session, undo: bool = True) -> Session:
+    """A copy that later changes leave alone, without the families that scenarios cache."""
+
+    def lean(scenario: Any) -> Any:
+        if (new := copy(scenario)) is not None:
+            for cached in vars(new).keys() - Scenario.__dataclass_fields__.keys():
+                del vars(new)[cached]
+        return new
+
+    shown = lean(current.scenario)
+    return replace(
+        current,
+        scenario=shown,
+        own=shown if current.own is current.scenario else lean(current.own),
+        history=[(lean(step), source, lean(own)) for step, source, own in current.history if undo],
+        extras=dict(current.extras),
+        problems={},
+        refused=None,
+    )
 
 
 def scenario() -> Scenario:
@@ -66,13 +103,32 @@ def origin() -> Origin:
     return session().origin
 
 
-def write_url() -> None:
+def needs_ranges() -> bool:
+    """Whether the visitor's network is still on the point 0, for want of an input box."""
+    current, box = session(), scenario().box
+    if current.origin is not None or isinstance(current.scenario.requirement, Spec):
+        return False
+    return not (current.zero_accepted or box.lower.any() or box.upper.any())
+
+
+def accept_zero() -> None:
+    session().zero_accepted = True
+
+
+def write_url() -> bool:
+    """Make the address one that a reload comes back from. False if the work is too large."""
+    current = session()
     try:
-        query = write_link(scenario(), origin())
+        query = write_link(current.scenario, current.origin)
     except ReachError:
-        query = _UNSAVED
+        query = {}
+    fits = True
+    if not query or current.extras or not (current.own is None or current.own is current.scenario):
+        token = kept.keep(_snapshot(current)) or kept.keep(_snapshot(current, undo=False))
+        query[_TOKEN], fits = token or "network", token is not None
     if st.query_params.to_dict() != query:
         st.query_params.from_dict(query)
+    return fits
 
 
 def attempt(change: Callable[[Scenario], Changed], place: str = "top", cell: bool = False) -> None:
@@ -80,31 +136,47 @@ def attempt(change: Callable[[Scenario], Changed], place: str = "top", cell: boo
 
     A change that is a `cell` of a table leaves the tables as they are, with their cursor.
     """
+    applied(change, place, cell)
+
+
+def applied(change: Callable[[Scenario], Changed], place: str, cell: bool = False) -> bool:
+    """`attempt`, and whether the change went through."""
     current = session()
+    current.refused = None
     try:
         new = change(old := current.scenario)
     except ReachError as error:
         current.problems[place] = str(error)
         current.revision += 1
-        return
+        return False
     if isinstance(new, tuple):
         new, source = new
     else:
-        kept = new.name == old.name and same_parameters(new.network, old.network)
-        source = current.origin if kept else None
-    if new.network != old.network:
+        same = new.name == old.name and same_parameters(new.network, old.network)
+        source = current.origin if same else None
+    if new.network != old.network or new.name != old.name:
         history = current.history[1 - _UNDO_STEPS :]
         while sum(parameter_count(step.network) for step, _, _ in history) > _UNDO_PARAMETERS:
             del history[0]
         current.history = [*history, (old, current.origin, current.own)]
+    current.zero_accepted &= new.name == old.name
     _keep(new, source, current.own)
     current.revision += not cell
     current.chosen = True
+    return True
+
+
+def _is_own(scenario: Scenario, source: Origin) -> bool:
+    """A random network is the visitor's own once they have named it."""
+    if isinstance(source, Recipe):
+        return scenario.name != random_scenario(source).name
+    return source is None
 
 
 def _keep(new: Scenario, source: Origin, own: Scenario | None) -> None:
     current = session()
-    current.scenario, current.origin, current.own = new, source, new if source is None else own
+    current.scenario, current.origin = new, source
+    current.own = new if _is_own(new, source) else own
 
 
 def open_example(name: str) -> None:
@@ -140,6 +212,7 @@ def undo() -> None:
         before, source, own = session().history.pop()
         _keep(reverted(scenario(), before), source, own)
         session().revision += 1
+        session().refused = None
 
 
 def show_problem(place: str) -> None:
@@ -159,11 +232,19 @@ def synced(
     place: str = "top",
     **options: Any,
 ) -> None:
-    """A widget that shows a part of the scenario. `change(scenario, value)` gives the new one."""
-    if key not in st.session_state or st.session_state[key] != current:
+    """A widget that shows a part of the scenario. `change(scenario, value)` gives the new one.
+
+    Text that is refused stays in its field, with the reason on show, until the next change.
+    """
+    refused = session().refused
+    if refused and refused[0] == key and key in st.session_state:
+        session().problems[place] = refused[1]
+    elif key not in st.session_state or st.session_state[key] != current:
         st.session_state[key] = current
 
     def changed() -> None:
-        attempt(lambda old: change(old, st.session_state[key]), place)
+        accepted = applied(lambda old: change(old, st.session_state[key]), place)
+        if not accepted and widget.__name__ in ("text_input", "text_area"):
+            session().refused = key, session().problems[place]
 
     widget(label, key=key, on_change=changed, persist_state="session", **options)

@@ -1,24 +1,58 @@
 """Small pieces that several pages draw."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeVar
 
+import pandas as pd
 import plotly.graph_objects as go
 import streamlit as st
 
-from pages.shared import text
+from pages.shared import state, text
 from reach import limits
 from reach.activations import Activation
 from reach.activations.catalogue import CATALOGUE, label
+from reach.analysis.scenario import Scenario
 from reach.errors import ReachError
+from reach.network import Network, names_of
 
 _T = TypeVar("_T")
 _CONFIG = {"displaylogo": False, "modeBarButtonsToRemove": ["select2d", "lasso2d", "autoScale2d"]}
 CUSTOM = "custom"
 
 
-def chart(figure: go.Figure, key: str | None, about: str, **options: Any) -> None:
-    st.plotly_chart(figure, key=key, alt=about, config=_CONFIG, **options)
+def chart(
+    figure: go.Figure, key: str | None, about: str, static: bool = False, **options: Any
+) -> None:
+    config = _CONFIG | ({"staticPlot": True, "displayModeBar": False} if static else {})
+    st.plotly_chart(figure, key=key, alt=about, config=config, **options)
+
+
+def names_frame(network: Network, side: str) -> pd.DataFrame:
+    """The name and unit of each entry on the "input" or "output" side."""
+    names, entries = names_of(network), range(network.sizes[-(side == "output")])
+    name, unit = getattr(names, side), getattr(names, f"{side}_unit")
+    return pd.DataFrame({"Name": [*map(name, entries)], "Unit": [*map(unit, entries)]})
+
+
+def table(
+    frame: pd.DataFrame,
+    place: str,
+    change: Callable[[Scenario, Mapping[int, Mapping[str, Any]]], Scenario],
+    columns: Mapping[str, Any] | None = None,
+) -> None:
+    """An editable table. `change` gets every cell that has been typed in, by row and column."""
+    # What is typed in one table makes every other start afresh, for they may show the same thing.
+    edits = st.session_state.setdefault("table edits", {})
+    key = f"{place} {state.session().revision} {sum(edits.values()) - edits.get(place, 0)}"
+
+    def edited() -> None:
+        rows = {int(i): cells for i, cells in st.session_state[key]["edited_rows"].items()}
+        state.attempt(lambda old: change(old, rows), place, cell=True)
+        edits[place] = edits.get(place, 0) + 1
+
+    looks: dict[str, Any] = {"hide_index": True, "height": min(35 * len(frame) + 38, 248)}
+    st.data_editor(frame, key=key, on_change=edited, column_config=columns, **looks)
+    state.show_problem(place)
 
 
 def row() -> Any:

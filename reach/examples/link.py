@@ -17,7 +17,8 @@ from reach.examples import OPENING, Origin, Recipe, example, random_scenario
 from reach.formats.scenario import read_requirement, well_formed, write_requirement
 from reach.formats.text import as_numbers
 from reach.interval import Interval
-from reach.network import Network
+from reach.names import Names, checked_names
+from reach.network import Network, names_of
 from reach.tolerance import Tolerance
 
 
@@ -27,6 +28,18 @@ def _base(origin: str | Recipe) -> Scenario:
 
 def _joined(values: Iterable[float]) -> str:
     return ",".join(repr(float(value)).removesuffix(".0") for value in values)
+
+
+def _json(value: object) -> str:
+    return json.dumps(value, separators=(",", ":"), ensure_ascii=False)
+
+
+def checked_name(name: str) -> str:
+    """What a network is called, as a user or a link gives it."""
+    tidy = checked_names([name], 1, "names of networks")
+    if not tidy:
+        raise ReachError("The network has no name. Give it one.")
+    return tidy[0]
 
 
 def _settings(scenario: Scenario) -> dict[str, str]:
@@ -50,7 +63,10 @@ def _settings(scenario: Scenario) -> dict[str, str]:
         **{key: _joined([value]) for key, value in vars(scenario.tolerance).items()},
         "factors": _joined(scenario.layer_factors or ()),
         "rounding": scenario.rounding or "",
-        "requirement": json.dumps(requirement, separators=(",", ":")),
+        "fixed": _joined(i for i, x in enumerate(scenario.network.layers, 1) if x.fixed) or "none",
+        "requirement": _json(requirement),
+        "name": scenario.name,
+        "names": _json({key: x for key, x in vars(names_of(scenario.network)).items() if x}),
     }
 
 
@@ -64,7 +80,7 @@ def write_link(scenario: Scenario, origin: Origin) -> dict[str, str]:
     if "lower" in query or "upper" in query:
         query |= {"lower": own["lower"], "upper": own["upper"]}
     if len(query_text(query)) > limits.LINK_LENGTH:
-        raise ReachError("The input or the requirement is too long for a link.")
+        raise ReachError("The inputs, the names or the requirement are too long for a link.")
     return query
 
 
@@ -93,7 +109,7 @@ def read_link(query: Mapping[str, str]) -> tuple[Scenario, Origin]:
             raise ReachError(f"It is past the limit of {limits.LINK_LENGTH:,} characters.")
         origin = _read_recipe(query) if "sizes" in query else query.get("example", OPENING)
         base = _base(origin)
-        network, inputs, requirement = _read_activations(base.network, query), base.inputs, None
+        network, inputs, requirement = _read_network(base.network, query), base.inputs, None
         if "lower" in query or "upper" in query:
             inputs = Interval(_numbers(query, "lower"), _numbers(query, "upper"))
         elif "centre" in query:
@@ -111,6 +127,7 @@ def read_link(query: Mapping[str, str]) -> tuple[Scenario, Origin]:
             layer_factors=tuple(_numbers(query, "factors")) if "factors" in query else None,
             rounding=query.get("rounding"),
             requirement=requirement if "requirement" in query else base.requirement,
+            name=checked_name(query["name"]) if "name" in query else base.name,
         )
     return scenario, origin
 
@@ -134,6 +151,16 @@ def _read_recipe(query: Mapping[str, str]) -> Recipe:
     (seed,) = whole_numbers([_number(query, "seed") if "seed" in query else 0], "The seed")
     sizes = whole_numbers(_numbers(query, "sizes"), "Layer sizes")
     return Recipe(sizes, seed, query.get("intervals", "0") != "0")
+
+
+def _read_network(network: Network, query: Mapping[str, str]) -> Network:
+    if "names" in query:
+        network = network.named(**(vars(Names()) | json.loads(query["names"])))
+    if "fixed" in query:
+        chosen = [] if query["fixed"] == "none" else _numbers(query, "fixed")
+        network = network.fix(*range(1, len(network.layers) + 1), fixed=False)
+        network = network.fix(*whole_numbers(chosen, "The layers to fix"))
+    return _read_activations(network, query)
 
 
 def _read_activations(network: Network, query: Mapping[str, str]) -> Network:

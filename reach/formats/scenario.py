@@ -145,7 +145,7 @@ def well_formed(remedy: str) -> Iterator[None]:
         raise ReachError(f"The entry {quoted(error.args[0])} is missing. {remedy}") from None
     except json.JSONDecodeError as error:
         place = f"line {error.lineno}, column {error.colno}"
-        raise ReachError(f"This is no JSON, or it is cut short, at {place}. {remedy}") from None
+        raise ReachError(f"This is not JSON, or it is cut short, at {place}. {remedy}") from None
     except (TypeError, ValueError, AttributeError, RecursionError):
         raise ReachError(f"An entry has the wrong type, or is nested too deep. {remedy}") from None
 
@@ -154,7 +154,7 @@ def read_scenario(name: str, data: bytes) -> Scenario:
     with located(quoted(name)), well_formed("Save the scenario again."):
         document = json.loads(decode(unpacked(data)))
         if not isinstance(document, dict) or document.get("format") != FORMAT:
-            raise ReachError("This JSON is no reach scenario. Choose a file that reach saved.")
+            raise ReachError("This JSON is not a scenario. Choose a file that reach saved.")
         version = limits.whole_number(document["version"], "The format version", 1, 10**9)
         if version > VERSION:
             raise ReachError(

@@ -1,19 +1,24 @@
-"""One input vector: typed, pasted, or in a file."""
+"""Lists of numbers as people type, paste or save them: an input, ranges, layer sizes."""
 
 import csv
 import re
+
+import numpy as np
 
 from reach import limits
 from reach.errors import ReachError, located, quoted
 from reach.formats.files import suffix_of, unpacked
 from reach.formats.npy import read_array
 from reach.formats.text import as_local_numbers, decode
-from reach.interval import as_interval
+from reach.interval import Interval, as_interval, ends
 from reach.rounding import Array
 
 _CHARACTERS_PER_VALUE = 100
 _BLANK = ' \t,;"'
 _ENCLOSED = re.compile(r"(?:(?:np\.|torch\.)?(?:array|tensor))?\((.*?)(?:, dtype=[\w.]+)?\)", re.S)
+
+_TO = re.compile(r"(?<![a-z])to(?![a-z])|\.{2,3}|…|(?P<around>±|\+/?-)", re.I)
+_NAMED = re.compile(r"\s*([^\W\d].*?)(?:\s*[:=,;\t]\s*|\s+)(?=[\[(]*(?:[-−+]?\.?\d|±|\+/?-))")
 
 
 def parse_vector(text: str) -> Array:
@@ -52,6 +57,66 @@ def read_vector(name: str, data: bytes) -> Array:
         text = decode(data)
         _check_length(len(text) // _CHARACTERS_PER_VALUE)
         return parse_vector(_without_header(text))
+
+
+def parse_sizes(text: str) -> tuple[int, ...]:
+    """Layer sizes, inputs first, as in 1-4-1 or 1, 4, 1."""
+    parts = re.split(r"\s*(?:->|[-–−,;x×→])\s*|\s+", text.strip().strip("[]()").strip())
+    if not all(re.fullmatch("[0-9]{1,9}", part) for part in parts):
+        raise ReachError(
+            f"Cannot read the layer sizes {quoted(text)}. Give whole numbers: the inputs, then "
+            "each layer's neurons, as in 1-4-1."
+        )
+    sizes = tuple(map(int, parts))
+    limits.check_sizes(sizes)
+    return sizes
+
+
+def parse_ranges(text: str, count: int) -> tuple[Interval, list[str]]:
+    """A box for `count` inputs, and the names that stand before its ranges ("" for none).
+
+    There is a range for each input or one for all, each as "-1 to 1", "0 ± 1", "[-1, 1]", "-1 1"
+    or a single value. With three inputs or more, a row of lower ends may precede one of upper ends.
+    """
+    _check_length(len(text) // (3 * _CHARACTERS_PER_VALUE))
+    rows = [x for x in re.split(r"\n|(?<=[\])])\s*[,;]", text) if x.strip(_BLANK + "[]()\r")]
+    if len(rows) == 1 and len(_TO.findall(rows[0])) > 1:
+        rows = re.split(";" if ";" in rows[0] else ",", rows[0].strip(_BLANK))
+    if len(rows) > 1 and not re.search(r"\d", rows[0]):
+        del rows[0]  # a header
+    _check_length(len(rows))
+    names, values = [], []
+    for number, row in enumerate(rows, 1):
+        named = _NAMED.match(row[: 3 * limits.NAME_LENGTH])
+        names.append(named[1] if named else "")
+        with located(f"Range {number}"):
+            values.append(_range(row[named.end() if named else 0 :]))
+    if count > 2 and len(values) < 3 and {len(row) for row in values} == {count}:
+        return Interval(values[0], values[-1]), [""] * count
+    if len(values) not in (1, count):
+        raise ReachError(
+            f"There are {len(values)} ranges for {count} input{'s' * (count > 1)}. Give a line for "
+            "each input, or one for all, as in -1 to 1."
+        )
+    for number, pair in enumerate(values, 1):
+        if len(pair) > 2 or pair[0] > pair[-1]:
+            raise ReachError(
+                f"Range {number} is {quoted(rows[number - 1].strip())}. Give the lower end and "
+                "then the upper one, as in -1 to 1."
+            )
+    lower, upper = (np.resize([pair[side] for pair in values], count) for side in (0, -1))
+    return as_interval(Interval(lower, upper)), names if len(names) == count else [""] * count
+
+
+def _range(text: str) -> Array:
+    text = text.strip(_BLANK + "[]()\r")
+    if not (sign := _TO.search(text)):
+        return parse_vector(text)
+    parts = text[: sign.start()].strip() or "0" * bool(sign["around"]), text[sign.end() :]
+    first, second = as_local_numbers(parts, lambda i: f"The {('first', 'second')[i]} number", " ")
+    if not sign["around"]:
+        return np.array([first, second])
+    return np.array(ends(Interval.around(first, second)))
 
 
 def _without_header(text: str) -> str:

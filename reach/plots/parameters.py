@@ -10,12 +10,13 @@ from plotly.subplots import make_subplots
 from reach.activations.catalogue import label
 from reach.analysis.witness import Witness
 from reach.editing import parameters
-from reach.network import Network
-from reach.plots.style import BLUE, DIVERGING, GREY, ORANGE, SEQUENTIAL, faded, finished
+from reach.network import Network, names_of
+from reach.plots.style import BLUE, DIVERGING, GREY, ORANGE, SEQUENTIAL, escaped, faded, finished
 from reach.rounding import Array, quietly
 
 _MOST_NEURONS, _MOST_EDGES = 24, 1500
 _MOST_CELLS, _MAPS_A_ROW = 128, 8
+_MOST_LABELS, _LABEL_LENGTH = 12, 20
 
 
 def network(network: Network) -> go.Figure:
@@ -35,21 +36,28 @@ def witness(family: Network, witness: Witness) -> go.Figure:
     return _picture(family, tables, ("Pushed up", "Pushed down"), "Push", heaviest=1.6)
 
 
+def sized(network: Network, tables: Sequence[Array], quantity: str) -> go.Figure:
+    """A finite size, 0 or more, for each weight. Each layer's table has the biases last."""
+    top = max(table[:, :-1].max() for table in tables)
+    return _picture(network, tables, (f"{quantity}: thicker is more, up to {top:.3g}",), quantity)
+
+
 def _picture(
     network: Network,
     tables: Sequence[Array],
-    signs: tuple[str, str],
+    signs: Sequence[str],
     quantity: str,
     heaviest: float = 4.5,
 ) -> go.Figure:
     sizes = network.sizes
     if max(sizes) > _MOST_NEURONS or sum(a * b for a, b in pairwise(sizes)) > _MOST_EDGES:
-        return heat_maps(dict(enumerate(tables, 1)), quantity)
+        return heat_maps(dict(enumerate(tables, 1)), quantity, signed=len(signs) > 1)
     heights = [((n - 1) / 2 - np.arange(n)) / max(n, 0.5 * max(sizes), 3) for n in sizes]
     largest = max(np.abs(table[:, :-1]).max() for table in tables) or 1.0
     figure = go.Figure()
     # Plotly gives a trace one line width, so edges are grouped into a few widths.
-    for sign, name, colour, dash in (1, signs[0], BLUE, "solid"), (-1, signs[1], ORANGE, "5px,2px"):
+    strokes = (1, BLUE, "solid"), (-1, ORANGE, "5px,2px")
+    for name, (sign, colour, dash) in zip(signs, strokes, strict=False):
         for level in range(5, 0, -1):
             x: list[float | None] = [None]
             y: list[float | None] = [None]
@@ -62,20 +70,43 @@ def _picture(
             stroke = {"color": faded(colour, 0.2 + 0.14 * level), "dash": dash, "width": width}
             legend = {"name": name, "legendgroup": name, "showlegend": level == 5}
             figure.add_scatter(x=x, y=y, mode="lines", line=stroke, hoverinfo="skip", **legend)
-    _add_neurons(figure, tables, heights)
+    _add_neurons(figure, network, tables, heights)
+    _add_names(figure, network, heights)
     names = ["Input"]
     for number, layer in enumerate(network.layers, 1):
         activation = "custom" if layer.activation.custom else label(layer.activation)
         names.append(f"Layer {number}{' (fixed)' * layer.fixed}<br>{activation}")
     figure.update_xaxes(tickvals=list(range(len(sizes))), ticktext=names, showgrid=False)
-    return finished(figure.update_yaxes(visible=False), 330)
+    return finished(figure, 330)
 
 
-def _add_neurons(figure: go.Figure, tables: Sequence[Array], heights: Sequence[Array]) -> None:
+def _add_names(figure: go.Figure, network: Network, heights: Sequence[Array]) -> None:
+    """As the ticks of an axis at each side, for which Plotly makes room."""
+    names, span = names_of(network), [-0.56, 0.56]
+    figure.add_scatter(x=[None], y=[None], yaxis="y2", showlegend=False)
+    figure.layout.yaxis2 = {"overlaying": "y", "side": "right"}
+    for axis, name, places in (
+        (figure.layout.yaxis, names.input, heights[0]),
+        (figure.layout.yaxis2, names.output, heights[-1]),
+    ):
+        texts = map(name, range(len(places)))
+        short = [x if len(x) <= _LABEL_LENGTH else x[: _LABEL_LENGTH - 1] + "…" for x in texts]
+        axis.update(tickvals=places, ticktext=[*map(escaped, short)], range=span, showgrid=False)
+        axis.update(visible=len(places) <= _MOST_LABELS, fixedrange=True)
+
+
+def _add_neurons(
+    figure: go.Figure, network: Network, tables: Sequence[Array], heights: Sequence[Array]
+) -> None:
+    names = names_of(network)
     biases = [np.zeros(len(heights[0])), *(table[:, -1] for table in tables)]
-    texts = [f"Input {i + 1}" for i in range(len(biases[0]))]
+    texts = [escaped(names.input(i, unit=True)) for i in range(len(biases[0]))]
     for number, values in enumerate(biases[1:], 1):
-        texts += [f"Layer {number}, neuron {i}<br>bias {x:.3g}" for i, x in enumerate(values, 1)]
+        for i, bias in enumerate(values):
+            last, place = number == len(tables), f"Layer {number}, neuron {i + 1}"
+            texts += [
+                f"{escaped(names.output(i, unit=True)) if last else place}<br>bias {bias:.3g}"
+            ]
     colours = np.concatenate(biases)
     top = np.abs(colours).max() or 1.0
     figure.add_scatter(

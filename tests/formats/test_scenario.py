@@ -78,7 +78,7 @@ def test_a_version_1_file_opens_whole():
     ("changes", "words"),
     [
         ({"version": 3}, "version 3.*Upgrade"),
-        ({"format": "other"}, "no reach scenario"),
+        ({"format": "other"}, "not a scenario"),
         ({"input_radius": -1}, "input radius is negative"),
         ({"layers": [{}] * (10 * limits.LAYERS)}, "limit of 64 layers"),
         ({"layers": [{}]}, "'activation' is missing"),

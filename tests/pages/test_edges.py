@@ -91,16 +91,18 @@ def test_a_network_of_another_shape_under_a_selected_neuron_and_requirement():
     show(app, "layers", layer=2, neuron=12)
     show(app, "explore", shown=EVERYTHING, across=2, witness=5)
     assert "must win everywhere" in show(app, "tolerance")
-    show(app, "network")
-    app.number_input(key="size 3").set_value(1).run()
-    app.button(key="remove 1").click().run()
+    show(app, "network", editor="Layers")
+    app.number_input(key="size 3").set_value(1)
+    show(app, "network", editor="Layers")
+    app.button(key="remove 1").click()
+    show(app, "network", editor="Layers")
     assert app.session_state["session"].scenario.network.sizes == (2, 12, 1)
     assert "The neuron lies in" in show(app, "layers")
     assert "On the input" in show(app, "explore")
     assert "That is: output 1 from" in show(app, "tolerance")
 
 
-@pytest.mark.parametrize("kind", ["ranges", "same_class", "inequalities", "near_nominal", "file"])
+@pytest.mark.parametrize("kind", ["ranges", "same_class", "inequalities", "near_nominal"])
 def test_each_kind_of_requirement_opens_on_a_verdict(kind):
     app = opened(reach.open_link("?sizes=2,4,3"))
     show(app, "tolerance")
@@ -113,10 +115,11 @@ def test_switching_the_kind_of_error_keeps_the_numbers():
     app = opened(reach.example())
     for kind, rounding, tolerance in (
         ("Absolute", None, reach.Tolerance(weight_abs=0.01, bias_abs=0.01)),
+        ("Peak", None, reach.Tolerance(weight_peak=0.01, bias_peak=0.01)),
         ("Rounding", "int8", reach.Tolerance()),
         ("Relative", None, reach.Tolerance(weight_rel=0.01, bias_rel=0.01)),
     ):
-        app.segmented_control(key="kind").set_value(kind).run()
+        app.selectbox(key="kind").set_value(kind).run()
         scenario = app.session_state["session"].scenario
         assert (scenario.rounding, scenario.tolerance) == (rounding, tolerance)
 
@@ -125,7 +128,7 @@ def test_undo_takes_back_the_edit_and_nothing_else():
     mine = replace(reach.example("spirals"), name="Mine")
     app = opened(mine)
     app.selectbox(key="source").set_value("arm").run()
-    show(app, "network")
+    show(app, "network", editor="Layers")
     app.number_input(key="size 1").set_value(3).run()
     app.select_slider(key="weight weight_rel").set_value(0.05).run()
     next(button for button in app.button if button.label == "Undo").click().run()

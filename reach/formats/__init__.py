@@ -40,7 +40,11 @@ _NEVER_OPENED = {
 
 
 def load_network(
-    path: FilePath, *, activation: Activations = None, normalised: bool = False
+    path: FilePath,
+    *,
+    activation: Activations = None,
+    normalised: bool = False,
+    output: str | None = None,
 ) -> Network:
     """Open an .onnx, .onnx.gz, .nnet, .npz or .safetensors file, or a CSV table of parameters.
 
@@ -52,11 +56,15 @@ def load_network(
     if file.suffix:  # before reading: a checkpoint needs the export line whatever its size
         _check_name(file.name)
     side_file = partial(read_beside, file)
-    return _network(file.name, read_bytes(file), side_file, activation, normalised)
+    return _network(file.name, read_bytes(file), side_file, activation, normalised, output)
 
 
 def read_network(
-    files: Mapping[str, bytes], *, activation: Activations = None, normalised: bool = False
+    files: Mapping[str, bytes],
+    *,
+    activation: Activations = None,
+    normalised: bool = False,
+    output: str | None = None,
 ) -> Network:
     """As `load_network`, from the names and contents of one model and its side files."""
     if not files:
@@ -72,7 +80,7 @@ def read_network(
     def side_file(location: str) -> bytes | None:
         return files.get(location, files.get(PurePosixPath(location).name))
 
-    return _network(name, files[name], side_file, activation, normalised)
+    return _network(name, files[name], side_file, activation, normalised, output)
 
 
 def is_side_file(name: str, files: Mapping[str, bytes]) -> bool:
@@ -120,6 +128,7 @@ def _network(
     side_file: Callable[[str], bytes | None],
     activation: Activations,
     normalised: bool,
+    output: str | None,
 ) -> Network:
     _check_name(name)
     suffix, digest = suffix_of(name), sha256(data).hexdigest()
@@ -128,9 +137,9 @@ def _network(
         if suffix != ".safetensors":  # whose first bytes are a length, and so can be anything
             _check_content(data)
         if suffix == ".onnx":
-            from reach.formats.onnx import read_onnx  # the onnx package is slow to import
+            from reach.formats.onnx.reading import read_onnx  # the onnx package is slow to import
 
-            network = read_onnx(data, side_file)
+            network = read_onnx(data, side_file, output)
         elif suffix == ".nnet":
             network = read_nnet(decode(data), normalised)
         elif suffix == ".npz":

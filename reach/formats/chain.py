@@ -9,6 +9,7 @@ import numpy as np
 from reach import limits
 from reach.activations import Activation, as_activation
 from reach.errors import ReachError, located
+from reach.formats.refusals import NeedsChoice
 from reach.network import Layer, Network, described, scaling_layer
 from reach.provenance import Dropped
 from reach.rounding import EPS, Array, quietly
@@ -100,9 +101,10 @@ def noted(network: Network, dropped: Dropped | None) -> Network:
 def chosen_activations(activation: Activations, count: int) -> list[Activation]:
     """One activation for each of `count` layers, for a file that names none."""
     if activation is None and count > 1:
-        raise ReachError(
+        raise NeedsChoice(
             "The file does not say which activation follows its hidden layers. Name the "
-            "activation when you open it, such as relu or tanh."
+            "activation when you open it, such as relu or tanh.",
+            "activation",
         )
     if isinstance(activation, str) or not isinstance(activation, Sequence):
         hidden = as_activation("identity" if activation is None else activation)

@@ -4,6 +4,7 @@ import gzip
 import io
 import os
 import stat
+import zipfile
 import zlib
 from pathlib import Path, PurePath
 
@@ -82,6 +83,25 @@ def unpacked(data: bytes) -> bytes:
     if data[:100].lstrip().lower().startswith((b"<!doctype html", b"<html")):
         raise ReachError("This is a web page, not the file. Download the raw file.")
     return data
+
+
+def zipped_files(data: bytes, kind: str, remedy: str) -> list[tuple[str, bytes]]:
+    """The names and contents of what a zip file holds. `kind` and `remedy` word the refusal."""
+    # zipfile makes an object of every entry at once, so they are counted first.
+    if data.count(b"PK\x01\x02") > limits.ARRAYS:
+        raise ReachError(
+            f"The file is past the limit of {limits.ARRAYS:,} arrays. Use a smaller network."
+        )
+    try:
+        archive = zipfile.ZipFile(io.BytesIO(data))
+        entries = archive.infolist()
+        check_size(sum(entry.file_size for entry in entries), "Once decompressed, the file")
+        # zipfile puts no bound on what other methods unpack at once, and no framework uses them.
+        if {x.compress_type for x in entries} - {zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED}:
+            raise zipfile.BadZipFile
+        return [(x.filename, archive.open(x).read(x.file_size + 1)) for x in entries]
+    except (zipfile.BadZipFile, zlib.error, EOFError, OverflowError, RuntimeError, ValueError):
+        raise ReachError(f"This is not {kind}, or it is damaged or cut short. {remedy}") from None
 
 
 def write_text(path: FilePath, text: str) -> None:

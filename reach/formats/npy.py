@@ -3,19 +3,19 @@
 import io
 import math
 import warnings
-import zipfile
-import zlib
 
 import numpy as np
 
 from reach import limits
 from reach.errors import ReachError, located, quoted
-from reach.formats.files import check_size
+from reach.formats.files import zipped_files
 from reach.rounding import Array, quietly
 
 
 @quietly
-def read_array(data: bytes) -> Array:
+def read_array(data: bytes, *, kinds: str = "fiu", most: int | None = None) -> Array:
+    """Numbers come as float64; other `kinds`, such as labels, as they are."""
+    most = limits.PARAMETERS if most is None else most
     stream = io.BytesIO(data)
     try:
         with warnings.catch_warnings(action="ignore"):
@@ -24,16 +24,17 @@ def read_array(data: bytes) -> Array:
             else:
                 shape, fortran, dtype = np.lib.format.read_array_header_2_0(stream)
     except Exception:  # NumPy hands the header to Python's parser, which fails in many ways
-        raise ReachError("This is no NumPy array. Save it again with NumPy.") from None
-    if dtype.kind not in "fiu":
+        raise ReachError("This is not a NumPy array. Save it again with NumPy.") from None
+    if dtype.kind not in kinds:
         raise ReachError(
             f"The array holds {quoted(dtype.name)}, not real numbers. Save plain arrays of floats."
         )
-    if math.prod(shape) > limits.PARAMETERS:
-        raise ReachError(f"The array is past the limit of {limits.PARAMETERS:,} numbers.")
+    if math.prod(shape) > most:
+        raise ReachError(f"The array is past the limit of {most:,} numbers.")
     try:
         values = np.frombuffer(data, dtype, offset=stream.tell())
-        return values.reshape(shape, order="F" if fortran else "C").astype(np.float64)
+        values = values.reshape(shape, order="F" if fortran else "C")
+        return values.astype(np.float64) if dtype.kind in "fiu" else values
     except (ValueError, TypeError, OverflowError):
         raise ReachError("The array is damaged or cut short. Save it again.") from None
 
@@ -41,7 +42,7 @@ def read_array(data: bytes) -> Array:
 def read_arrays(data: bytes) -> dict[str, Array]:
     """The arrays of an .npz file, in the order in which they were saved."""
     arrays: dict[str, Array] = {}
-    for name, content in _members(data):
+    for name, content in members(data):
         with located(quoted(name)):
             if name in arrays:
                 raise ReachError("Two arrays have this name. Save the file again.")
@@ -58,20 +59,7 @@ def check_count(arrays: int, numbers: int) -> None:
         )
 
 
-def _members(data: bytes) -> list[tuple[str, bytes]]:
-    try:
-        archive = zipfile.ZipFile(io.BytesIO(data))
-        members = archive.infolist()
-        check_count(len(members), 0)
-        check_size(sum(member.file_size for member in members), "Once decompressed, the file")
-        # zipfile puts no bound on what other methods unpack at once, and NumPy writes none of them.
-        if {x.compress_type for x in members} - {zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED}:
-            raise zipfile.BadZipFile
-        return [
-            (x.filename.removesuffix(".npy"), archive.open(x).read(x.file_size + 1))
-            for x in members
-        ]
-    except (zipfile.BadZipFile, zlib.error, EOFError, OverflowError, RuntimeError, ValueError):
-        raise ReachError(
-            "This is no .npz file, or it is damaged or cut short. Save it again with numpy.savez."
-        ) from None
+def members(data: bytes) -> list[tuple[str, bytes]]:
+    """The name and content of each array of an .npz file."""
+    files = zipped_files(data, "an .npz file", "Save it again with numpy.savez.")
+    return [(name.removesuffix(".npy"), content) for name, content in files]

@@ -186,7 +186,8 @@ def test_a_function_that_calls_itself_is_refused():
         ("h = MatMul(z, z)", "'MatMul' joins"),
         ("h = Softmax(z)", "'Softmax'"),
         ("h = Div(one, z)", "'Div'"),
-        ("h = Gather<axis=1>(z, order)", "'Gather'"),
+        ("h = Sum(z, z, z)", "'Sum' joins"),
+        ("n = RandomNormalLike(z); h = Add(z, n)", "'RandomNormalLike'.*deterministic"),
         ("i = Cast<to=7>(z); h = Cast<to=1>(i)", "Cast.*int64"),
         ("h = Add(z, U)", "Add.*larger"),
         ("h = BatchNormalization<training_mode=1>(z, g, s, m, v)", "training mode"),
@@ -200,7 +201,7 @@ def test_a_function_that_calls_itself_is_refused():
     ],
 )
 def test_refusals_name_the_cause(nodes, message):
-    extra = {"one": 1.0, "U": (4, 4), "order": [1, 0, 2, 3], "yes": True, "huge": [10**6, 10**6]}
+    extra = {"one": 1.0, "U": (4, 4), "yes": True, "huge": [10**6, 10**6]}
     with pytest.raises(ReachError, match=message):
         read(between(nodes, **NORM, **extra))
 
@@ -217,7 +218,7 @@ def test_refusals_name_the_cause(nodes, message):
         (model("y = MatMul(x, W)", "N,M", W=(3, 2)), "fixed input size"),
         (model("y = MatMul(x, W)", "1,5000", W=(5000, 1)), "number of inputs"),
         (model("y = Relu(x)"), "no dense layer"),
-        (model("y = MatMul(x, W); r = Relu(y)", outputs="y, r", W=(3, 2)), "several outputs"),
+        (model("y = MatMul(x, W); r = Relu(y)", outputs="y, r", W=(3, 2)), "2 outputs: 'y', 'r'"),
         (model("y = MatMul(x, W)", W=np.full((3, 2), np.nan, np.float32)), "NaN"),
         (model("y = MatMul(x, W)", W=np.ones((3, 2), np.complex64)), "COMPLEX64"),
         (model("y = MatMul(x, W)", opset=5, W=(3, 2)), "opset"),

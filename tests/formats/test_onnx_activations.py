@@ -36,6 +36,9 @@ GELU_TANH = "p = Pow(z, three);" + TANH
     [
         ("h = Relu(z)", "relu"),
         ("h = Max(zero, z)", "relu"),
+        ("h = Max(z, half)", "clip(0.5, inf)"),
+        ("h = Min(z, half)", "clip(-inf, 0.5)"),
+        ("e = Exp(z); s = Add(e, one); h = Log(s)", "softplus"),
         ("h = Clip(z, zero)", "relu"),
         ('h = Clip(z, "", "")', "identity"),
         ("h = Clip(z, zero, six)", "relu6"),
@@ -92,8 +95,6 @@ def test_an_activation_joins_its_layer(nodes, name):
         "h = Selu(z)",
         "h = Celu<alpha=2.0>(z)",
         "h = HardSigmoid(z)",
-        "h = Max(z, half)",
-        "h = Min(z, half)",
         ERF + "h = Mul(z, s)",
         "u = Mul(z, two); s = Sigmoid(u); h = Mul(u, s)",
     ],

@@ -7,9 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from reach.formats.onnx.model import Budget, Node, Tensor, numpy_type, unsupported
+from reach.formats.onnx.graph import Budget, Misfit, Node, Tensor
+from reach.formats.refusals import unsupported
 
 REARRANGING = {"Identity", "Reshape", "Flatten", "Squeeze", "Unsqueeze", "Transpose"}
+SELECTING = {"Gather", "Slice", "ArrayFeatureExtractor"}
 
 
 def _divide(a: Tensor, b: Tensor) -> Tensor:
@@ -31,8 +33,8 @@ _BINARY: dict[str, Callable[[Tensor, Tensor], Tensor]] = {
     "Max": np.maximum,
     "Min": np.minimum,
 }
-_OTHERS = {"Constant", "ConstantOfShape", "Expand", "Gather", "Slice", "Concat", "ReduceProd"}
-COMPUTED = {*REARRANGING, *_UNARY, *_BINARY, *_OTHERS, "Cast", "CastLike"}
+_OTHERS = {"Constant", "ConstantOfShape", "Expand", "Concat", "ReduceProd"}
+COMPUTED = {*REARRANGING, *SELECTING, *_UNARY, *_BINARY, *_OTHERS, "Cast", "CastLike"}
 
 
 def _integers(node: Node, operands: list[Any], name: str, position: int) -> list[int] | None:
@@ -42,7 +44,7 @@ def _integers(node: Node, operands: list[Any], name: str, position: int) -> list
     if values is None:
         return None
     if np.size(values) > 32 or (np.size(values) and np.asarray(values).dtype.kind != "i"):
-        raise ValueError(f"unusable {name}")
+        raise Misfit(f"its {name} cannot be used")
     return np.ravel(values).tolist()
 
 
@@ -67,6 +69,9 @@ def rearranged(node: Node, operands: list[Any]) -> Tensor:
         case "Unsqueeze":
             return np.expand_dims(data, tuple(_integers(node, operands, "axes", 1) or ()))
         case "Transpose":
+            if data.ndim == 2 and node.attributes.get("perm") == [0, 3, 1, 2]:
+                # Early Keras converters put the channels first even where there is no image.
+                data = data[:, None, None, :]
             return np.transpose(data, node.attributes.get("perm"))
     return data
 
@@ -88,7 +93,7 @@ def computed(node: Node, operands: list[Any], budget: Budget) -> Tensor:
         return np.asarray(reduce(_BINARY[operator], operands), data.dtype)
     match operator:
         case "Cast":
-            return data.astype(numpy_type(attributes["to"]))
+            return data.astype(attributes["dtype"])
         case "CastLike":
             return data.astype(operands[1].dtype)
         case "Expand" | "ConstantOfShape":
@@ -97,8 +102,10 @@ def computed(node: Node, operands: list[Any], budget: Budget) -> Tensor:
                 data = attributes.get("value", np.zeros(1, np.float32)).reshape(())
             budget.spend(shape := np.broadcast_shapes(data.shape, shape))
             return np.broadcast_to(data, shape)
-        case "Gather":
-            axis = attributes["axis"]
+        case "Gather" | "ArrayFeatureExtractor":
+            axis = attributes.get("axis", -1)
+            if operator != "Gather":
+                data, operands = np.atleast_2d(data), [data, operands[1].ravel()]
             budget.spend((operands[1].size, data.size // max(data.shape[axis], 1)))
             return np.take(data, operands[1], axis)
         case "Concat":
@@ -112,6 +119,17 @@ def computed(node: Node, operands: list[Any], budget: Budget) -> Tensor:
             keep = bool(attributes["keepdims"])
             return data.prod(tuple(axes) if axes else every, data.dtype, keepdims=keep)
     raise unsupported(operator)
+
+
+def split(node: Node, operands: list[Any]) -> list[Tensor]:
+    data, axis, parts = operands[0], node.attributes["axis"], len(node.outputs)
+    length, most = data.shape[axis], -(-data.shape[axis] // parts)
+    given = operands[1] if len(operands) > 1 else None
+    given = node.attributes.get("split", given)
+    sizes = [most] * (parts - 1) + [length - most * (parts - 1)] if given is None else list(given)
+    if len(sizes) != parts or sum(sizes) != length or min(sizes) < 0:
+        raise Misfit("its parts do not add up to the whole")
+    return np.split(data, np.cumsum(sizes[:-1], dtype=np.intp), axis)
 
 
 def _sliced(node: Node, operands: list[Any]) -> Tensor:

@@ -13,11 +13,10 @@ import numpy as np
 
 from reach import limits
 from reach.activations import Activation, as_activation
-from reach.errors import ReachError, quoted
 from reach.formats.chain import Dense, Scale
 from reach.formats.onnx.limiters import clip, per_neuron
-from reach.formats.onnx.model import unsupported
 from reach.formats.onnx.steps import Apply, Join, PerNeuron, Pick, Step, without_picks
+from reach.formats.refusals import joins_branches, unsupported
 
 _PLAIN = {
     "Tanh": "tanh",
@@ -33,14 +32,6 @@ _PLAIN = {
 _MOST_CONSTANTS = 8
 _SOFTPLUS_THRESHOLD = 20.0
 """From here on z is within 2.1e-9 of softplus(z), a thousandth of float32's spacing there."""
-
-
-def joins_branches(operator: str) -> ReachError:
-    return ReachError(
-        f"The operator {quoted(operator)} joins branches of the model, as in a skip connection or "
-        "an activation that is not built in. reach reads a single chain of dense layers: export "
-        "that part of the model."
-    )
 
 
 def lowered(steps: Sequence[Step]) -> Iterator[Dense | Scale | Activation]:

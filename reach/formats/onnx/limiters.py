@@ -1,4 +1,4 @@
-"""Clips and per-neuron slopes as built-in activations between fixed layers.
+"""Clips as activations, and limits or slopes for each neuron as ReLUs between fixed layers.
 
 max(z, c) is c + relu(z - c), but in floats that loses z when c lies far below it. So a far limit
 is never added to a value.
@@ -13,7 +13,7 @@ from reach.activations import Activation, as_activation
 from reach.formats.chain import Dense, Scale
 from reach.rounding import Array
 
-NO_LIMIT = float(np.finfo(np.float32).max)
+_NO_LIMIT = float(np.finfo(np.float32).max)
 """ONNX's way to say that there is none."""
 _FAR = 1024.0
 """A shift up to this size rounds a value by about 1e-13."""
@@ -24,7 +24,7 @@ Parts = list[Dense | Scale | Activation]
 
 def unlimited(limit: Array | float) -> Array:
     """With infinity for what stands for it."""
-    return np.where(np.abs(limit) < NO_LIMIT * (1 - 1e-6), limit, np.copysign(np.inf, limit))
+    return np.where(np.abs(limit) < _NO_LIMIT * (1 - 1e-6), limit, np.copysign(np.inf, limit))
 
 
 def clip(low: float, high: float) -> Parts:
@@ -33,11 +33,7 @@ def clip(low: float, high: float) -> Parts:
         return [as_activation(_NAMED[low, high])]
     if (low, high) == (-math.inf, math.inf):
         return []
-    if high == math.inf and low >= -_FAR:
-        return [Scale(1, -low), as_activation("relu"), Scale(1, low)]
-    if low == -math.inf and high <= _FAR:
-        return [Scale(-1, high), as_activation("relu"), Scale(-1, high)]
-    return [as_activation(f"clip({max(low, -NO_LIMIT)!r}, {min(high, NO_LIMIT)!r})")]
+    return [as_activation(f"clip({low!r}, {high!r})")]
 
 
 def per_neuron(operator: str, values: Array) -> Parts:

@@ -1,24 +1,30 @@
 """From the bytes of an ONNX file to a flat list of nodes, checked against the operator spec."""
 
 import math
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
-from dataclasses import dataclass
-from itertools import count, islice
+from collections.abc import Callable, Collection, Mapping
 from pathlib import PureWindowsPath
 from typing import Any
 
 import numpy as np
 import onnx
 from google.protobuf.message import DecodeError  # type: ignore[import-untyped, unused-ignore]
-from numpy.typing import NDArray
 
-from reach import limits
 from reach.errors import ReachError, located, quoted
 from reach.formats.files import check_size
+from reach.formats.onnx.graph import (
+    AGAIN,
+    Budget,
+    Graph,
+    Input,
+    Node,
+    Tensor,
+    check_nodes,
+    graph_of,
+    ordered,
+)
+from reach.formats.onnx.wiring import inlined
+from reach.formats.refusals import unsupported
 
-Tensor = NDArray[Any]
-
-AGAIN = "Export the model again."
 _OLDEST_OPSET = 6
 _ML = "ai.onnx.ml"
 _TYPES: dict[int, str] = {
@@ -27,62 +33,13 @@ _TYPES: dict[int, str] = {
     onnx.TensorProto.DOUBLE: "float64",
     onnx.TensorProto.UINT8: "uint8",
     onnx.TensorProto.INT8: "int8",
+    onnx.TensorProto.UINT16: "uint16",
     onnx.TensorProto.INT16: "int16",
     onnx.TensorProto.INT32: "int32",
     onnx.TensorProto.INT64: "int64",
     onnx.TensorProto.BOOL: "bool",
     onnx.TensorProto.STRING: "object",
 }
-
-
-@dataclass(frozen=True)
-class Node:
-    """An operator. Its attributes include the defaults of its opset; an absent input is ""."""
-
-    operator: str
-    title: str
-    inputs: list[str]
-    outputs: list[str]
-    attributes: dict[str, Any]
-    opset: int = 20
-
-
-class Budget:
-    """Counts the numbers that reading a model produces, which bounds memory and time."""
-
-    def __init__(self) -> None:
-        self.left = limits.GRAPH_NUMBERS
-
-    def spend(self, shape: Iterable[int]) -> None:
-        sizes = [int(size) for size in islice(shape, 33)]
-        if len(sizes) > 32 or min(sizes, default=0) < 0:
-            raise ReachError(f"A tensor has the impossible shape {quoted(sizes)}. {AGAIN}")
-        self.left -= math.prod(max(size, 1) for size in sizes)
-        if self.left < 0:
-            raise ReachError(
-                f"The model's tensors are past the limit of {limits.GRAPH_NUMBERS:,} numbers. "
-                "Export a smaller network, with a batch of one."
-            )
-
-
-@dataclass(frozen=True)
-class Graph:
-    """The part of a model that its outputs need. A dynamic dimension of the input is 1."""
-
-    input: str
-    shape: tuple[int, ...]
-    dtype: np.dtype[Any]
-    constants: dict[str, Tensor]
-    nodes: list[Node]
-    outputs: list[str]
-    budget: Budget
-
-
-def unsupported(operator: str) -> ReachError:
-    return ReachError(
-        f"The operator {quoted(operator)} is not supported here. reach reads a chain of dense "
-        "layers with scalings and built-in activations: export that part of the model."
-    )
 
 
 def numpy_type(code: int) -> np.dtype[Any]:
@@ -100,6 +57,9 @@ def parsed(data: bytes) -> onnx.ModelProto:
         model = onnx.ModelProto()
     if not (model.graph.output and model.opset_import):
         raise ReachError(f"This is not an ONNX model, or it is damaged or cut short. {AGAIN}")
+    graph = model.graph
+    lists = graph.node, graph.initializer, graph.input, graph.output, model.functions
+    check_nodes(max(map(len, lists)))
     return model
 
 
@@ -114,113 +74,60 @@ def side_files(data: bytes) -> set[str]:
 def read_graph(
     data: bytes, side_file: Callable[[str], bytes | None], operators: Collection[str]
 ) -> Graph:
+    """The graph of all of a file's outputs."""
     model = parsed(data)
+    outputs = [output.name for output in model.graph.output]
+    return graph_in(model, list(inlined(model)), outputs, side_file, operators)
+
+
+def graph_in(
+    model: onnx.ModelProto,
+    nodes: list[onnx.NodeProto],
+    outputs: list[str],
+    side_file: Callable[[str], bytes | None],
+    operators: Collection[str],
+) -> Graph:
+    """What `outputs` need of the model, whose `nodes` have their functions written out."""
     graph = model.graph
-    lists = graph.node, graph.initializer, graph.input, graph.output, model.functions
-    _check_nodes(max(map(len, lists)))
     if graph.sparse_initializer:
         raise ReachError("The model has sparse weights. Export it with dense ones.")
-
-    outputs = [output.name for output in graph.output]
-    protos, needed = _pruned(list(_inlined(model)), outputs)
-    for proto in protos:
-        if proto.op_type not in operators or proto.domain not in ("", "ai.onnx", _ML):
-            raise unsupported(f"{proto.domain!s}.{proto.op_type!s}".lstrip("."))
+    protos = [nodes[i] for i in ordered([(x.input, x.output) for x in nodes], outputs)]
+    needed = {*outputs, *(name for proto in protos for name in proto.input if name)}
+    _check_operators(protos, operators)
     stored = [tensor.name for tensor in graph.initializer]
-    inputs = [x for x in graph.input if x.name in needed and x.name not in stored]
-    if len(inputs) != 1:
-        names = quoted(", ".join(str(x.name) for x in inputs), 120)
-        raise ReachError(
-            f"The model has {len(inputs)} inputs ({names}). Export it with one input, and with "
-            "its weights and constants inside."
-        )
-    defined = [inputs[0].name, *stored, *(x for proto in protos for x in proto.output if x)]
+    free = needed.difference(stored)
+    inputs = [_input(x) for x in graph.input if x.name in free]
+    defined = [*(x.name for x in inputs), *stored, *(x for p in protos for x in p.output if x)]
     if len(set(defined)) < len(defined):
         raise ReachError(f"Two values of the model have the same name. {AGAIN}")
-    kind = inputs[0].type.tensor_type
-    if not kind.HasField("shape"):
-        raise ReachError("The model does not give the shape of its input. Export it with one.")
 
     tensors = _Tensors(side_file)
     imports = [*(x for f in model.functions for x in f.opset_import), *model.opset_import]
     opsets = {("" if x.domain == "ai.onnx" else x.domain): x.version for x in imports}
-    return Graph(
-        inputs[0].name,
-        tuple(max(size.dim_value, 1) for size in kind.shape.dim),
-        numpy_type(kind.elem_type),
-        {x.name: tensors.read(x) for x in graph.initializer if x.name in needed},
-        [_node(proto, opsets, tensors) for proto in protos],
-        outputs,
-        tensors.budget,
-    )
+    constants = {x.name: tensors.read(x) for x in graph.initializer if x.name in needed}
+    checked = [_node(proto, opsets, tensors) for proto in protos]
+    return graph_of(inputs, constants, checked, outputs, tensors.budget)
 
 
-def _check_nodes(nodes: int) -> None:
-    if nodes > limits.GRAPH_NODES:
-        raise ReachError(
-            f"The model is past the limit of {limits.GRAPH_NODES:,} nodes. Export a smaller one."
-        )
+def _check_operators(protos: list[onnx.NodeProto], operators: Collection[str]) -> None:
+    names = [
+        f"{x.domain!s}.{x.op_type!s}".lstrip(".")
+        for x in protos
+        if x.op_type not in operators or x.domain not in ("", "ai.onnx", _ML)
+    ]
+    if names:
+        # Name the cause: sampling brings its own arithmetic, and a convolution its pooling.
+        if any("Pool" in name for name in names) and any(x.op_type == "Conv" for x in protos):
+            raise unsupported("Conv")
+        raise unsupported(min(names, key=lambda name: not name.startswith(("Random", "Multin"))))
 
 
-def _inlined(model: onnx.ModelProto) -> Iterator[onnx.NodeProto]:
-    """The nodes, with every call of a local function replaced by the function's body.
-
-    onnx.inliner does this too, but sets no limit on how large the result grows.
-    """
-    functions = {(f.domain, f.name, f.overload): f for f in model.functions}
-    visited, copied = count(1), 0
-    pending = list(reversed(model.graph.node))
-    while pending:
-        node, number = pending.pop(), next(visited)
-        _check_nodes(max(number + len(pending), len(node.input), len(node.output)))
-        function = functions.get((node.domain, node.op_type, node.overload))
-        if function is None:
-            yield node
-            continue
-        _check_nodes(len(function.node))
-        copied += function.ByteSize() + len(function.node) * node.ByteSize()
-        check_size(copied, "With its functions written out, the model")
-        try:
-            pending += reversed(_body(function, node, f"\0{number}/"))
-        except (TypeError, ValueError):  # names that are not UTF-8
-            raise ReachError(f"The function {quoted(function.name)} is damaged. {AGAIN}") from None
-
-
-def _body(function: onnx.FunctionProto, call: onnx.NodeProto, prefix: str) -> list[onnx.NodeProto]:
-    names = dict.fromkeys(["", *function.input], "")
-    names |= zip(function.input, call.input, strict=False)
-    given = {x.name: x for x in (*function.attribute_proto, *call.attribute)}
-    body = []
-    for inner in function.node:
-        node = onnx.NodeProto(
-            op_type=inner.op_type,
-            domain=inner.domain,
-            overload=inner.overload,
-            name=inner.name,
-            input=[names.get(name, prefix + name) for name in inner.input],
-            output=[name and prefix + name for name in inner.output],
-        )
-        for attribute in inner.attribute:
-            source = given.get(attribute.ref_attr_name) if attribute.ref_attr_name else attribute
-            if source is not None:
-                node.attribute.append(source)
-                node.attribute[-1].name = attribute.name
-        body.append(node)
-    for result, name in zip(function.output, call.output, strict=False):
-        body.append(onnx.helper.make_node("Identity", [names.get(result, prefix + result)], [name]))
-    return body
-
-
-def _pruned(
-    nodes: list[onnx.NodeProto], outputs: list[str]
-) -> tuple[list[onnx.NodeProto], set[str]]:
-    """The nodes and values that `outputs` depend on."""
-    needed, kept = set(outputs), []
-    for node in reversed(nodes):
-        if needed.intersection(node.output):
-            kept.append(node)
-            needed.update(filter(None, node.input))
-    return kept[::-1], needed
+def _input(given: onnx.ValueInfoProto) -> Input:
+    kind = given.type.tensor_type
+    if not kind.HasField("shape"):
+        raise ReachError("The model does not give the shape of its input. Export it with one.")
+    shape = tuple(max(size.dim_value, 1) for size in kind.shape.dim)
+    return Input(given.name, shape, numpy_type(kind.elem_type))
 
 
 class _Tensors:
@@ -298,10 +205,12 @@ def _node(proto: onnx.NodeProto, opsets: Mapping[str, int], tensors: _Tensors) -
             if attribute.ref_attr_name:
                 raise ReachError(f"Its attribute {quoted(name)} has no value. {AGAIN}")
         defaults = {name: x.default_value for name, x in specified.items() if x.default_value.type}
-        values = {
+        values: dict[str, Any] = {
             name: tensors.read(x.t) if x.type == x.TENSOR else onnx.helper.get_attribute_value(x)
             for name, x in (defaults | given).items()
         }
+        if proto.op_type == "Cast":
+            values["dtype"] = numpy_type(values["to"])
     return Node(proto.op_type, title, list(proto.input), list(proto.output), values, version)
 
 

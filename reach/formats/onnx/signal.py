@@ -9,13 +9,13 @@ from numpy.typing import ArrayLike
 
 from reach import limits
 from reach.formats.chain import Dense, Scale
-from reach.formats.onnx.formulas import joins_branches
-from reach.formats.onnx.model import Budget, Tensor
-from reach.formats.onnx.steps import Across, Apply, Join, Step, size
+from reach.formats.onnx.graph import Budget, Misfit, Tensor
+from reach.formats.onnx.steps import Across, Apply, Join, Pick, Step, size
+from reach.formats.refusals import joins_branches
 from reach.rounding import Array, Indices
 
 
-class SeveralRows(ValueError):
+class SeveralRows(Misfit):
     """A dense layer is applied to parts of one sample, which may in truth be a batch."""
 
 
@@ -48,13 +48,13 @@ class Signal:
         layout, values = self.layout, np.asarray(constant, np.float64)
         shape = np.broadcast_shapes(layout.shape, values.shape)
         if np.prod(shape, dtype=object) != layout.size:
-            raise ValueError("the constant is larger than the layer")
+            raise Misfit("the constant is larger than the layer")
         layout = layout.reshape(shape)
         table = np.empty(layout.size)
         table[layout] = values
         rows = table.reshape(-1, self.width)
         if len(rows) > 1 and (rows != rows[0]).any():
-            raise ValueError("the constant differs between the samples of a batch")
+            raise Misfit("the constant differs between the samples of a batch")
         return replace(self, layout=layout), rows[0].copy()
 
     def scaled(self, factor: ArrayLike = 1.0, shift: ArrayLike = 0.0) -> "Signal":
@@ -76,15 +76,33 @@ class Signal:
         assert isinstance(last, Dense)
         return replace(signal, steps=(*before, replace(last, bias=bias)))
 
+    def selected(self, layout: Indices) -> "Signal":
+        """The entries `layout` of this signal's, of which there may be more or fewer."""
+        if not layout.size:
+            raise Misfit("it leaves no neuron")
+        samples, neurons = np.divmod(layout.ravel(), self.width)
+        count, order = self.layout.size // self.width, np.argsort(samples, kind="stable")
+        width = layout.size // count
+        if not np.array_equal(np.bincount(samples, minlength=count), [width] * count):
+            raise Misfit("it takes some of the samples of a batch. Export it with a batch of one")
+        rows = neurons[order].reshape(count, width)
+        if (rows != rows[0]).any():
+            raise Misfit("it differs between the samples of a batch")
+        if np.array_equal(np.sort(rows[0]), np.arange(self.width)):
+            return replace(self, layout=layout)
+        limits.whole_number(width, "The number of neurons", 1, limits.WIDTH)
+        steps = (*self.steps, Pick(rows[0], self.width))
+        return Signal(steps, width, np.argsort(order).reshape(layout.shape), self.dtype)
+
     def across(self, operator: str, rows: Indices) -> Across:
         """The step that applies `operator` to each of `rows`: entries of `layout`."""
         samples, neurons = np.divmod(rows, self.width)
         if (samples != samples[:, :1]).any():
-            raise ValueError("it mixes the samples of a batch")
+            raise Misfit("it mixes the samples of a batch")
         groups = np.empty(self.width, np.intp)
         groups[neurons] = firsts = neurons.min(axis=1, keepdims=True)
         if (groups[neurons] != firsts).any():
-            raise ValueError("it differs between the samples of a batch")
+            raise Misfit("it differs between the samples of a batch")
         return Across(operator, groups)
 
     def rows(self, axis: int) -> Indices:
@@ -99,12 +117,18 @@ class Signal:
         """`self @ matrix`, for a matrix of shape (inputs, outputs)."""
         inputs, outputs = matrix.shape
         if self.shape[-1] != inputs:
-            raise ValueError(f"the weights take {inputs} values, but get {self.shape[-1]}")
+            raise Misfit(
+                f"the weights take {inputs} values, but get {self.shape[-1]}. Export the model "
+                "with a fixed input size, apart from the batch"
+            )
         if inputs != self.width:
-            raise SeveralRows("the same weights are applied to several parts of the input")
+            raise SeveralRows(
+                "the same weights are applied to several parts of the input. Flatten the input "
+                "first, or export the model for one part"
+            )
         samples, neurons = np.divmod(self.layout.reshape(-1, inputs), inputs)
         if (samples != samples[:, :1]).any() or (neurons != neurons[0]).any():
-            raise ValueError("it mixes the samples of a batch")
+            raise Misfit("it mixes the samples of a batch")
         limits.whole_number(outputs, "The number of neurons", 1, limits.WIDTH)
         budget.spend((inputs + len(samples), outputs))
         weights = np.empty((outputs, inputs))
@@ -139,7 +163,7 @@ def joined(operator: str, signals: Sequence[Signal]) -> Signal:
     precision = float(np.finfo(np.float16 if root.dtype == np.float16 else np.float32).eps)
     join = Join(operator, branches, precision)
     if (
-        any(isinstance(step, Dense) for branch in branches for step in branch)
+        any(isinstance(step, Dense | Pick) for branch in branches for step in branch)
         or any(not np.array_equal(x.layout, root.layout) for x in signals)
         or size([join]) > limits.FORMULA_TERMS
     ):
@@ -148,22 +172,29 @@ def joined(operator: str, signals: Sequence[Signal]) -> Signal:
 
 
 def concatenated(signals: Sequence[Signal], axis: int, budget: Budget) -> Signal:
-    """Scaled copies of one signal side by side, such as 1 - p and p of a binary classifier."""
+    """Scaled parts of one signal side by side, such as columns, or a classifier's 1 - p and p."""
     if len(signals) == 1:
         return signals[0]
     root, branches = _parted(signals)
-    width = limits.whole_number(len(signals) * root.width, "The number of neurons", 1, limits.WIDTH)
-    budget.spend((width, root.width + root.layout.size // root.width))
-    blocks, shifts, layouts = [], [], []
-    for number, (signal, branch) in enumerate(zip(signals, branches, strict=True)):
-        factor, shift = np.ones(root.width), np.zeros(root.width)
+    if not all(isinstance(step, Pick | Scale) for branch in branches for step in branch):
+        raise joins_branches("Concat")
+    width = sum(signal.width for signal in signals)
+    limits.whole_number(width, "The number of neurons", 1, limits.WIDTH)
+    source = next((x.width for x in branches[-1] if isinstance(x, Pick)), root.width)
+    budget.spend((width, source))
+    parts, layouts, start = [], [], 0
+    for signal, branch in zip(signals, branches, strict=True):
+        neurons, factor, shift = np.arange(source), np.ones(source), np.zeros(source)
         for step in branch:
-            if not isinstance(step, Scale):
-                raise joins_branches("Concat")
-            factor, shift = step.factor * factor, step.factor * shift + step.shift
-        blocks.append(np.diag(factor))
-        shifts.append(shift)
-        samples, neurons = np.divmod(signal.layout, root.width)
-        layouts.append(samples * width + number * root.width + neurons)
-    copies = Dense(np.vstack(blocks), np.concatenate(shifts), fixed=True)
-    return Signal((*root.steps, copies), width, np.concatenate(layouts, axis), root.dtype)
+            if isinstance(step, Pick):
+                kept = step.neurons
+                neurons, factor, shift = neurons[kept], factor[kept], shift[kept]
+            elif isinstance(step, Scale):
+                factor, shift = step.factor * factor, step.factor * shift + step.shift
+        parts.append((neurons, factor, shift))
+        samples, own = np.divmod(signal.layout, signal.width)
+        layouts.append(samples * width + start + own)
+        start += signal.width
+    neurons, factor, shift = map(np.concatenate, zip(*parts, strict=True))
+    steps = (*root.steps, Pick(neurons, source), Scale(factor, shift))
+    return Signal(steps, width, np.concatenate(layouts, axis), root.dtype)

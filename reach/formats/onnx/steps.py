@@ -65,7 +65,16 @@ def without_picks(steps: Sequence[Step]) -> list[Step]:
     """The same function. A pick selects rows of the layer before it, or becomes a fixed layer."""
     result: list[Step] = []
     for step in steps:
-        if not isinstance(step, Pick):
+        if (
+            isinstance(step, Scale)
+            and result
+            and isinstance(last := result[-1], Dense)
+            and last.fixed
+        ):
+            shift = step.shift + step.factor * (0.0 if last.bias is None else last.bias)
+            weights = np.reshape(step.factor, (-1, 1)) * last.weights
+            result[-1] = Dense(weights, np.broadcast_to(shift, len(weights)), fixed=True)
+        elif not isinstance(step, Pick):
             result.append(step)
         elif not np.array_equal(step.neurons, np.arange(step.width)):
             result = _narrowed(result, step) or [*result, _selector(step)]
@@ -81,14 +90,15 @@ def _selector(pick: Pick) -> Dense:
 def _narrowed(steps: list[Step], pick: Pick) -> list[Step] | None:
     """`steps` with only the picked neurons in their last layer, if there is such a layer."""
     kept, steps = pick.neurons, list(steps)
-    if len(np.unique(kept)) < len(kept):  # copies of a weight would get errors of their own
-        return None
+    copies = len(np.unique(kept)) < len(kept)
     for i, step in reversed(list(enumerate(steps))):
         match step:
             case Scale(factor, shift):
                 steps[i] = Scale(*(np.broadcast_to(x, pick.width)[kept] for x in (factor, shift)))
             case PerNeuron(operator, values):
                 steps[i] = PerNeuron(operator, values[kept])
+            case Dense(fixed=False) if copies:  # which would get errors of their own
+                return None
             case Dense(weights, bias):
                 bias = None if bias is None else bias[kept]
                 steps[i] = replace(step, weights=weights[kept], bias=bias)

@@ -1,6 +1,7 @@
 """Running a graph on a stand-in for its input, which records the steps that it goes through."""
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -8,25 +9,32 @@ import numpy as np
 
 from reach import limits
 from reach.errors import ReachError, quoted
-from reach.formats.chain import Scale
-from reach.formats.onnx.constants import COMPUTED, REARRANGING, computed, rearranged
-from reach.formats.onnx.formulas import joins_branches
-from reach.formats.onnx.limiters import unlimited
-from reach.formats.onnx.model import AGAIN, Budget, Graph, Node, Tensor, numpy_type, unsupported
+from reach.formats.onnx.constants import (
+    COMPUTED,
+    REARRANGING,
+    SELECTING,
+    computed,
+    rearranged,
+    split,
+)
+from reach.formats.onnx.functions import COMPARISONS, FUNCTIONS, arithmetic, unary
+from reach.formats.onnx.graph import AGAIN, Budget, Graph, Misfit, Node, Tensor
+from reach.formats.onnx.products import convolution, gemm, product
 from reach.formats.onnx.signal import Label, SeveralRows, Signal, concatenated, joined
-from reach.formats.onnx.steps import Apply, PerNeuron, Step
+from reach.formats.refusals import joins_branches, unsupported
 
 Value = Tensor | Signal | Label
 
-_FUNCTIONS = {"Tanh", "Sigmoid", "Softplus", "Mish", "Erf", "Erfc", "Exp", "Log", "Not"}
 _ACTIVATIONS = {"Relu", "LeakyRelu", "PRelu", "Abs", "Clip", "HardSigmoid"}
 _ACTIVATIONS |= {"Elu", "Selu", "Celu", "Gelu", "Swish"}
-_COMPARISONS = {"Greater", "Less", "GreaterOrEqual", "LessOrEqual"}
-_ARITHMETIC = {"Add", "Sum", "Sub", "Mul", "Div", "Pow", "Max", "Min", *_COMPARISONS}
+_ARITHMETIC = {"Add", "Sum", "Sub", "Mul", "Div", "Pow", "Max", "Min", *COMPARISONS}
 _LABELLING = {"ArrayFeatureExtractor", "Gather", "Cast", *REARRANGING}
-OPERATORS = {*COMPUTED, *_FUNCTIONS, *_ACTIVATIONS, *_ARITHMETIC, *_LABELLING}
+OPERATORS = {*COMPUTED, *FUNCTIONS, *_ACTIVATIONS, *_ARITHMETIC, *_LABELLING}
 OPERATORS |= {"Gemm", "MatMul", "BatchNormalization", "Scaler", "Dropout", "Shape", "Where"}
 OPERATORS |= {"ArgMax", "Binarizer", "ZipMap", "Softmax", "LogSoftmax"}
+OPERATORS |= {"Conv", "Split", "FeatureVectorizer", "Imputer"}
+_FEW, _MANY = 3, 64
+"""A few samples stand in for a stored batch of many."""
 
 
 def trace(graph: Graph) -> tuple[int, list[Value]]:
@@ -34,20 +42,27 @@ def trace(graph: Graph) -> tuple[int, list[Value]]:
 
     The whole input tensor is one sample, unless the first layer takes its rows one by one.
     """
-    graph.budget.spend(graph.shape)
     whole = math.prod(graph.shape)
     row = math.prod(graph.shape[1:]) if len(graph.shape) > 1 else whole
-    if row < whole <= limits.WIDTH:
+    if row > limits.WIDTH and any(node.operator == "Conv" for node in graph.nodes):
+        raise unsupported("Conv")
+    if row < whole <= limits.WIDTH and len(graph.parts) < 2:
         try:
             return whole, _run(graph, whole)
         except ReachError as error:
             if not isinstance(error.__cause__, SeveralRows):
                 raise
+    if row < whole and graph.shape[0] > _MANY:
+        small = replace(graph, shape=(_FEW, *graph.shape[1:]))
+        with suppress(*[ReachError] * (graph.shape[0] <= limits.WIDTH)):
+            return row, _run(small, row, stored=graph.shape[0])
     return row, _run(graph, row)
 
 
-def _run(graph: Graph, inputs: int) -> list[Value]:
+def _run(graph: Graph, inputs: int, stored: int | None = None) -> list[Value]:
+    """`stored` is the file's batch size, if the graph has a smaller one."""
     limits.whole_number(inputs, "The number of inputs", 1, limits.WIDTH)
+    graph.budget.spend(graph.shape)
     layout = np.arange(math.prod(graph.shape)).reshape(graph.shape)
     values: dict[str, Value] = {**graph.constants}
     values[graph.input] = Signal((), inputs, layout, graph.dtype)
@@ -60,20 +75,52 @@ def _run(graph: Graph, inputs: int) -> list[Value]:
     for node in graph.nodes:
         operands = [look_up(name) if name else None for name in node.inputs]
         try:
-            values[node.outputs[0]] = _result(node, operands, graph.budget)
+            if node.operator == "Split":
+                values |= zip(node.outputs, _parts(node, operands, graph.budget), strict=True)
+            elif stored:
+                values[node.outputs[0]] = _for_few(node, operands, graph.budget, stored)
+            else:
+                values[node.outputs[0]] = _result(node, operands, graph.budget)
+        except Misfit as error:
+            advice = "" if ". " in str(error) else " Save the part of the model before or after it."
+            raise ReachError(
+                f"{node.title} does not fit into a chain of dense layers: {error}.{advice}"
+            ) from error
         except (ValueError, TypeError, LookupError, AttributeError, ArithmeticError) as error:
             # The operands come from the file, so they can have any shape and type.
             raise ReachError(
-                f"{node.title} does not fit into a chain of dense layers: "
-                f"{quoted(error, 100)[1:-1]}. Export a dense network with a fixed input size."
+                f"{node.title} gets values of a shape or type that it cannot take. Check that the "
+                "model runs, and export it with a fixed input size, apart from the batch."
             ) from error
     return [look_up(name) for name in graph.outputs]
+
+
+def _for_few(node: Node, operands: list[Any], budget: Budget, stored: int) -> Value:
+    """`_result`, with shapes that give the stored batch size although there are few samples."""
+    signal = operands[0] if operands else None
+    if not isinstance(signal, Signal) or node.operator not in ("Shape", "Reshape"):
+        return _result(node, operands, budget)
+    if (signal.layout.reshape(signal.shape[0], -1).T // signal.width != np.arange(_FEW)).any():
+        raise Misfit("its batch does not come first. Export the model with a batch of one")
+    if node.operator == "Shape":
+        operands = [np.broadcast_to(0, (stored, *signal.shape[1:]))]
+    elif len(operands) > 1 and operands[1][0] == stored:
+        operands = [signal, np.array([_FEW, *operands[1][1:]])]
+    return _result(node, operands, budget)
+
+
+def _parts(node: Node, operands: list[Any], budget: Budget) -> list[Value]:
+    whole = operands[0]
+    budget.spend(whole.shape)
+    if not isinstance(whole, Signal):
+        return [*split(node, operands)]
+    return [whole.selected(part) for part in split(node, [whole.layout, *operands[1:]])]
 
 
 def _result(node: Node, operands: list[Any], budget: Budget) -> Value:
     operator, attributes = node.operator, node.attributes
     if operator in _ARITHMETIC and "axis" in attributes:
-        raise ValueError("it broadcasts as before opset 7")
+        raise Misfit("it broadcasts as before opset 7")
     if labels := [x for x in operands if isinstance(x, Label)]:
         if operator not in _LABELLING or any(isinstance(x, Signal) for x in operands):
             raise unsupported(operator)
@@ -89,180 +136,41 @@ def _result(node: Node, operands: list[Any], budget: Budget) -> Value:
     signal = signals[0]
     budget.spend((len(signals), signal.layout.size))
     if operator in ("Cast", "CastLike"):
-        dtype = numpy_type(attributes["to"]) if operator == "Cast" else operands[1].dtype
+        dtype = attributes["dtype"] if operator == "Cast" else operands[1].dtype
         if dtype.kind != "f" and dtype != signal.dtype:
-            raise ValueError(f"it rounds to {dtype}")
+            raise Misfit(f"it rounds to {dtype}")
         return replace(signal, dtype=dtype)
     if operator in REARRANGING and signal is operands[0] and len(signals) == 1:
         return replace(signal, layout=rearranged(node, [signal.layout, *operands[1:]]))
+    if operator in SELECTING:
+        if signal is not operands[0] or len(signals) > 1:
+            raise unsupported(f"{operator} (an embedding)")
+        return signal.selected(np.asarray(computed(node, [signal.layout, *operands[1:]], budget)))
+    if operator == "Part":
+        layout = signal.layout[:, attributes["columns"]].reshape(-1, *attributes["shape"])
+        return replace(signal.selected(layout), dtype=attributes["dtype"])
+    if operator == "FeatureVectorizer" and len(signals) == len(operands):
+        rows = [replace(x, layout=x.layout.reshape(x.shape[0], -1)) for x in signals]
+        if [x.shape[1] for x in rows] != attributes["inputdimensions"]:
+            raise Misfit("it pads or cuts its inputs")
+        return replace(concatenated(rows, 1, budget), dtype=np.dtype(np.float32))
     if signal.dtype.kind != ("b" if operator in ("Not", "Where") else "f"):
-        raise ValueError(f"it computes in {signal.dtype}")
+        raise Misfit(f"it computes in {signal.dtype}")
     if len(signals) == len(operands) and operator == "Concat":
         return concatenated(signals, attributes["axis"], budget)
     if len(signals) > 1:
-        if len(signals) < len(operands) or operator not in ("Add", "Sub", "Mul", "Max", "Where"):
+        spelled = "Add" if operator == "Sum" and len(operands) == 2 else operator
+        if len(signals) < len(operands) or spelled not in ("Add", "Sub", "Mul", "Max", "Where"):
             raise joins_branches(operator)
-        return joined(operator, signals)
+        return joined(spelled, signals)
     if operator in _ARITHMETIC:
-        return _arithmetic(operator, signal, operands)
+        return arithmetic(operator, signal, operands)
     if operator == "Gemm":
-        return _gemm(attributes, budget, *operands)
+        return gemm(attributes, budget, *operands)
+    if operator == "Conv":
+        return convolution(attributes, budget, *operands)
     if operator == "MatMul":
-        return _product(operands[0], operands[1], budget)
+        return product(operands[0], operands[1], budget)
     if signal is not operands[0]:
         raise unsupported(operator)
-    return _unary(node, signal, operands[1:])
-
-
-def _product(left: Any, right: Any, budget: Budget) -> Signal:
-    on_left = isinstance(right, Signal)
-    signal: Signal = right.transposed() if on_left else left
-    weights: Tensor = left if on_left else right
-    if weights.ndim == 1:
-        column = signal.times(weights[:, None], budget)
-        return replace(column, layout=column.layout[..., 0])
-    matrix = weights.reshape(weights.shape[-2:])
-    result = signal.times(matrix.T if on_left else matrix, budget)
-    result = result.transposed() if on_left else result
-    added = weights.ndim - max(len(signal.shape), 2)
-    return replace(result, layout=result.layout.reshape((1,) * added + result.shape))
-
-
-def _gemm(attributes: dict[str, Any], budget: Budget, a: Any, b: Any, c: Any = None) -> Signal:
-    """α a b + β c, as β ((α / β) a b + c), which leaves weights and bias as they are stored."""
-    if len(a.shape) != 2 or len(b.shape) != 2:
-        raise ValueError("its operands are not matrices")
-    biased = c is not None and attributes["beta"] != 0
-    after = attributes["beta"] if biased else attributes["alpha"]
-    before = attributes["alpha"] / after if biased else 1.0
-
-    def prepared(operand: Any, transpose: int) -> Any:
-        if isinstance(operand, Signal):
-            return (operand.transposed() if transpose else operand).then(Scale(before))
-        return operand.T if transpose else operand
-
-    result = _product(prepared(a, attributes["transA"]), prepared(b, attributes["transB"]), budget)
-    result = result.biased(c) if biased else result
-    return result if after == 1 else result.then(Scale(after))
-
-
-def _arithmetic(operator: str, signal: Signal, operands: list[Any]) -> Signal:
-    """An operator on a signal and a constant."""
-    first = signal is operands[0]
-    [other] = [x for x in operands if x is not signal]
-    constant = other.astype(np.float64)
-    if operator in ("Add", "Sum"):
-        return signal.plus(constant)
-    if operator == "Mul":
-        return signal.scaled(constant)
-    if operator == "Div" and first:
-        return signal.scaled(1 / constant)
-    if operator == "Sub" or operator in _COMPARISONS:
-        difference = signal.scaled(1, -constant) if first else signal.scaled(-1, constant)
-        if operator == "Sub":
-            return difference
-        return replace(difference.then(Apply(operator)), dtype=np.dtype(bool))
-    if operator in ("Div", "Pow") and not first:
-        raise unsupported(operator)
-    if operator == "Pow":
-        signal, powers = signal.per_neuron(constant)
-        if len(np.unique(powers)) != 1:
-            raise unsupported(operator)
-        return signal.then(Apply("Pow", (float(powers[0]),)))
-    return _limited(signal, operator, constant)
-
-
-def _limited(signal: Signal, operator: str, constant: Any) -> Signal:
-    """Max, Min or PRelu with a constant."""
-    signal, values = signal.per_neuron(constant)
-    values = unlimited(values)
-    if np.isnan(values).any() or (values == (-math.inf if operator == "Min" else math.inf)).any():
-        raise ValueError("its constant is not a finite number")
-    if (values != values[0]).any():
-        return signal.then(PerNeuron(operator, values))
-    value = float(values[0])
-    if operator == "PRelu":
-        return signal.then(Apply("LeakyRelu", (value,)))
-    return signal.then(
-        Apply("Clip", (value, math.inf) if operator == "Max" else (-math.inf, value))
-    )
-
-
-def _unary(node: Node, signal: Signal, constants: list[Any]) -> Signal | Label:
-    attributes = node.attributes
-    if attributes.get("training_mode") or attributes.get("is_test") == 0:
-        raise _training(node)
-    match node.operator:
-        case "ArgMax":
-            return Label(signal, signal.across("ArgMax", signal.rows(attributes["axis"])))
-        case "Binarizer":
-            return Label(signal, Apply("Binarizer"))
-        case "ZipMap":
-            return signal
-        case "Dropout":
-            if len(constants) > 1 and np.any(constants[1]):
-                raise _training(node)
-            return signal
-        case "Neg":
-            return signal.then(Scale(-1))
-        case "Scaler":
-            offset, scale = attributes.get("offset", 0.0), attributes.get("scale", 1.0)
-            return signal.scaled(shift=np.negative(offset)).scaled(scale)
-        case "BatchNormalization":
-            if any(node.outputs[1:]):
-                raise _training(node)
-            scale, bias, mean, variance = (
-                x.astype(np.float64).reshape(x.shape + (1,) * (len(signal.shape) - 1 - x.ndim))
-                for x in constants
-            )
-            factor = scale / np.sqrt(variance + attributes["epsilon"])
-            return signal.scaled(factor, bias - mean * factor)
-        case "PRelu":
-            return _limited(signal, "PRelu", constants[0])
-        case "Clip":
-            low, high = [*constants, None, None][:2]
-            low = attributes.get("min", -math.inf) if low is None else low
-            high = attributes.get("max", math.inf) if high is None else high
-            if np.size(low) != 1 or np.size(high) != 1:
-                return _limited(_limited(signal, "Max", low), "Min", high)
-            ends = (
-                float(unlimited(np.float64(low).item())),
-                float(unlimited(np.float64(high).item())),
-            )
-            if not ends[0] < ends[1]:
-                raise ValueError("its lower limit is not below its upper limit")
-            return signal.then(Apply("Clip", ends))
-        case "Softmax" | "LogSoftmax":
-            rows = signal.rows(axis := attributes["axis"])
-            if node.opset < 13:  # it spans all the axes from this one on
-                rows = signal.layout.reshape(math.prod(signal.shape[:axis]), -1)
-            return signal.then(signal.across(node.operator, rows))
-    return signal.then(*_function(node.operator, attributes))
-
-
-def _training(node: Node) -> ReachError:
-    return ReachError(f"{node.title} is in training mode. Call model.eval() and export it again.")
-
-
-def _function(operator: str, attributes: dict[str, Any]) -> list[Step]:
-    alpha = attributes.get("alpha", 1.0)
-    match operator:
-        case "Relu":
-            return [Apply("Clip", (0.0, math.inf))]
-        case "LeakyRelu" | "Elu":
-            return [Apply(operator, (alpha,))]
-        case "Abs":
-            return [Apply("LeakyRelu", (-1.0,))]
-        case "Selu":
-            return [Apply("Elu", (alpha,)), Scale(attributes["gamma"])]
-        case "Celu" if alpha > 0:
-            return [Scale(1 / alpha), Apply("Elu", (1.0,)), Scale(alpha)]
-        case "Swish":
-            return [Scale(alpha), Apply("Swish"), Scale(1 / alpha)]
-        case "HardSigmoid":
-            return [Scale(alpha, attributes["beta"]), Apply("Clip", (0.0, 1.0))]
-        case "Gelu":
-            return [Apply({b"none": "Gelu", b"tanh": "GeluTanh"}[attributes["approximate"]])]
-    if operator not in _FUNCTIONS:
-        raise unsupported(operator)
-    return [Apply(operator)]
+    return unary(node, signal, operands[1:])

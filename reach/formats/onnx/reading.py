@@ -1,0 +1,86 @@
+"""Opening an ONNX file: which of its outputs to follow, and what they are called."""
+
+from collections.abc import Callable
+
+import onnx
+
+from reach.errors import ReachError
+from reach.formats.onnx.graph import check_nodes, ordered
+from reach.formats.onnx.metadata import restored
+from reach.formats.onnx.model import graph_in, parsed
+from reach.formats.onnx.naming import named
+from reach.formats.onnx.outputs import SeveralOutputs, network_of
+from reach.formats.onnx.tracing import OPERATORS, trace
+from reach.formats.onnx.wiring import inlined
+from reach.formats.refusals import chosen, open_choice
+from reach.network import Network
+from reach.rounding import quietly
+
+_PRODUCTS = ("Gemm", "MatMul", "Conv")
+_MOST_TRIED = 6
+
+
+@quietly
+def read_onnx(
+    data: bytes, side_file: Callable[[str], bytes | None], output: str | None = None
+) -> Network:
+    """`side_file` gives the content of a file that the model names, or None if it is missing."""
+    model = parsed(data)
+    nodes = list(inlined(model))
+
+    def read(outputs: list[str]) -> Network:
+        graph = graph_in(model, nodes, outputs, side_file, OPERATORS)
+        network = network_of(*trace(graph))
+        name = outputs[0] if len(outputs) == 1 else ""
+        network = named(network, graph, name, _classes(model, nodes, outputs))
+        return restored(network, {entry.key: entry.value for entry in model.metadata_props})
+
+    names = list(dict.fromkeys(x.name for x in model.graph.output))
+    if output is not None:
+        return read([chosen(output, names)])
+    names = _trained(nodes, names) or names
+    try:
+        return read(names)
+    except SeveralOutputs:
+        raise open_choice(names) from None
+    except ReachError:
+        if len(names) > 1 and any(_opens(read, name) for name in names[:_MOST_TRIED]):
+            raise open_choice(names) from None
+        raise
+
+
+def _opens(read: Callable[[list[str]], Network], output: str) -> bool:
+    try:
+        read([output])
+    except ReachError:
+        return False
+    return True
+
+
+def _trained(nodes: list[onnx.NodeProto], outputs: list[str]) -> list[str]:
+    """Without the outputs that pass through no layer: policies hand back states and constants."""
+    behind: set[str] = set()
+    for i in ordered([(x.input, x.output) for x in nodes], outputs):
+        if nodes[i].op_type in _PRODUCTS or behind.intersection(nodes[i].input):
+            behind.update(filter(None, nodes[i].output))
+    return [name for name in outputs if name in behind]
+
+
+def _classes(model: onnx.ModelProto, nodes: list[onnx.NodeProto], outputs: list[str]) -> list[str]:
+    """The labels of a scikit-learn classifier."""
+    nodes = [nodes[i] for i in ordered([(x.input, x.output) for x in nodes], outputs)]
+    winners = {x.output[0] for x in nodes if x.op_type == "ArgMax"}
+    stored = {x.name: x for x in model.graph.initializer}
+    for node in nodes:
+        if node.op_type == "ZipMap" and node.output[0] in outputs:
+            labels = [x for given in node.attribute for x in given.strings or given.ints]
+        elif node.op_type == "ArrayFeatureExtractor" and node.input[1] in winners:
+            table = stored.get(node.input[0], onnx.TensorProto())
+            labels = [*(table.string_data or table.int32_data or table.int64_data)]
+        else:
+            continue
+        check_nodes(len(labels))
+        return [
+            x.decode(errors="replace") if isinstance(x, bytes) else f"Class {x}" for x in labels
+        ]
+    return []

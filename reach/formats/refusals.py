@@ -1,0 +1,75 @@
+"""What readers say when a file holds more than a dense chain, or leaves a choice open."""
+
+import re
+from collections.abc import Iterable, Sequence
+
+from reach.errors import ReachError, quoted
+
+_SHOWN = 12
+_ADVICE = {
+    "conv|pool": "It belongs to a convolutional network, and reach reads dense layers only. To "
+    "study the dense layers after it, save them as a model of their own.",
+    "lstm|gru|rnn|loop|scan|while": "It makes the network recurrent, and reach reads feed-forward "
+    "networks only. To study the dense layers after it, save them as a model of their own.",
+    "random|multinomial|bernoulli|sampl": "It draws random numbers. Choose the deterministic "
+    "output if the file has one, or export the policy's mean action or logits.",
+    "quantiz|quant$|integer|qlinear": "It belongs to a quantised model of a kind that reach does "
+    "not read. Open the float model, and round it on the Bits page or with reach.rounded.",
+    "softmax": "reach can leave out a softmax only if it is the model's last step. Save the model "
+    "up to the layer before it.",
+    "normali[sz]": "It scales each neuron by the size of the others, which reach cannot bound. "
+    "Train with batch normalisation or with none.",
+    "lambda": "It holds Python code, which reach never runs. Replace it with a Rescaling or an "
+    "activation layer, or export the model to ONNX.",
+    "embedding|onehot|lookup|encod": "It encodes categories, and reach's inputs are real numbers. "
+    "Save the part of the model that comes after it.",
+}
+
+
+class NeedsChoice(ReachError):
+    """The file opens once the keyword `option` is given, as one of `choices` if there are any."""
+
+    def __init__(self, message: str, option: str = "", choices: Sequence[str] = ()) -> None:
+        super().__init__(message)
+        self.option, self.choices = option, tuple(choices)
+
+
+def listed(names: Iterable[object]) -> str:
+    every = list(names)
+    return ", ".join(map(quoted, every[:_SHOWN])) + ", …" * (len(every) > _SHOWN)
+
+
+def open_choice(choices: Sequence[str], what: str = "outputs") -> NeedsChoice:
+    return NeedsChoice(
+        f"The file has {len(choices)} {what}: {listed(choices)}. Choose one as the output when "
+        "you open it.",
+        "output",
+        choices,
+    )
+
+
+def chosen(output: str | None, choices: Sequence[str], what: str = "outputs") -> str:
+    """The one of `choices` that the user asked for, or the only one."""
+    if output is None and len(choices) != 1:
+        raise open_choice(choices, what)
+    if output is not None and output not in choices:
+        message = f"There is no output {quoted(output)}. Choose from {listed(choices)}."
+        raise NeedsChoice(message, "output", choices)
+    return choices[0] if output is None else output
+
+
+def unsupported(name: str, kind: str = "operator") -> ReachError:
+    advice = next(
+        (text for words, text in _ADVICE.items() if re.search(words, name.lower())),
+        "reach reads a chain of dense layers with scalings and built-in activations. Save the "
+        "part of the model that comes before or after it.",
+    )
+    return ReachError(f"The {kind} {quoted(name)} is not supported here. {advice}")
+
+
+def joins_branches(name: str, kind: str = "operator") -> ReachError:
+    return ReachError(
+        f"The {kind} {quoted(name)} joins branches of the model, as in a skip connection or an "
+        "activation that is not built in. reach reads a single chain of dense layers: save one "
+        "branch, or the layers after the join, as a model of its own."
+    )

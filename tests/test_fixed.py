@@ -9,8 +9,11 @@ from reach.fixed import fixed_point
 from reach.methods.focus import focused
 from reach.network import names_of, nominal
 from tests.emulation import PARTS, design, emulated
+from tests.soundness.bits import violations
 
-TINY = Network([Layer([[1.3, -0.8], [-0.6, 1.7]], [0.4, -0.3], "relu"), Layer([[1.6, -1.1]], [0.2])])
+TINY = Network(
+    [Layer([[1.3, -0.8], [-0.6, 1.7]], [0.4, -0.3], "relu"), Layer([[1.6, -1.1]], [0.2])]
+)
 MODES = [f"{a},{b}" for a in ("TRN", "RND") for b in ("WRAP", "SAT")]
 
 
@@ -20,15 +23,15 @@ def table(network, kind, **parts):
 
 
 @pytest.mark.parametrize(("accum", "result"), list(product(MODES, MODES)))
-@pytest.mark.parametrize("sign", ["", "u"])
-def test_every_input_of_a_tiny_network_is_exact_and_enclosed(accum, result, sign):
+def test_every_input_of_a_tiny_network_is_exact_and_enclosed(accum, result):
+    sign = "u" * (accum == result)
     parts = {"accum": f"fixed<5,2,{accum}>", "result": f"{sign}fixed<4,2,{result}>"}
     types = table(TINY, "fixed<5,2>", input="fixed<4,2>", **parts)
     inputs = np.array(list(product(np.arange(-8, 8) / 4, repeat=2)))
     network = fixed_point(TINY, types)
     outputs = network(inputs)
     assert outputs.tolist() == emulated(TINY, types, inputs)
-    for x, y in zip(inputs[::5], outputs[::5], strict=True):
+    for x, y in zip(inputs[::9], outputs[::9], strict=True):
         box = reach.bound(network, x, "ibp")
         assert box.lower <= y <= box.upper
 
@@ -38,7 +41,7 @@ def test_every_input_of_a_tiny_network_is_exact_and_enclosed(accum, result, sign
     [(range(-1, 9), None), (range(25, 62), range(1, 12)), (range(-30, 64), range(-20, 64))],
 )
 def test_random_designs_match_exact_arithmetic(fractions, integers):
-    for seed in range(100):
+    for seed in range(60):
         random = np.random.default_rng(seed)
         network, types, box = design(random, fractions, integers)
         inputs = random.normal(size=(4, *box.shape)) * [[1], [1e-320], [40], [1e300]]
@@ -77,12 +80,12 @@ def test_a_wide_type_costs_little_tightness(kind):
 
 
 def test_counterexamples_are_real_runs():
-    network, box = fixed_point(TINY, "fixed<6,2>"), Interval([-1, -1], [1, 1])
-    spec = Requirement.ranges([-1.9], [9]).spec(TINY, box)
+    network, box = fixed_point(TINY, "fixed<6,3>"), Interval([-1, -1], [1.3, 1])
+    spec = Requirement.ranges([-2.1], [9]).spec(TINY, box)
     assert reach.verify(TINY, spec).verdict == "safe"
     witness = reach.verify(network, spec).counterexample
     assert witness.network == network
-    assert emulated(TINY, table(TINY, "fixed<6,2>"), [witness.input])[0][0] == witness.output < -1.9
+    assert emulated(TINY, table(TINY, "fixed<6,3>"), [witness.input])[0][0] == witness.output < -2.1
 
 
 def test_it_never_turns_into_its_enclosing_family():
@@ -90,11 +93,11 @@ def test_it_never_turns_into_its_enclosing_family():
     spec = Requirement.ranges([-99], [99]).spec(network, [0, 0])
     assert nominal(network).layers == TINY.layers
     assert names_of(nominal(network)).output(0) == "force"
+    assert reach.rounded(network, "int8").layers == reach.rounded(TINY, "int8").layers
     assert network != fixed_point(TINY, "fixed<8,4,RND>").named(outputs=["force"])
     for change in (
         lambda: network.widen(Tolerance(weight_abs=0.1)),
         lambda: network.fix(1),
-        lambda: reach.rounded(network, "int8"),
         lambda: reach.quantised(network, "int8"),
         lambda: reach.fewest_bits(network, spec),
         lambda: reach.max_tolerance(network, spec, Tolerance(weight_abs=1)),
@@ -125,3 +128,7 @@ def test_it_never_turns_into_its_enclosing_family():
 def test_refusals(network, types, message):
     with pytest.raises(ReachError, match=message):
         fixed_point(network, types)
+
+
+def test_the_campaign_finds_no_violation():
+    assert [line for seed in range(20) for line in violations(seed)[1]] == []

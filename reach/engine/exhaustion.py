@@ -1,0 +1,103 @@
+"""Trying every distinct input of a network that rounds, where there are few enough.
+
+Such a network is constant on each cell of inputs that round alike. So its enclosing family is
+not needed, and only a reference, which does vary over a cell, has to be bounded.
+"""
+
+import math
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from reach.activations.relaxation import fan
+from reach.deployed import Deployed
+from reach.engine.arithmetic import added, interval_image
+from reach.engine.clock import Clock
+from reach.engine.goals import Goals
+from reach.engine.search import Incumbents, Points
+from reach.engine.substitution import relaxed
+from reach.engine.trials import drawn, goal_values
+from reach.engine.tuning import tuned
+from reach.interval import Interval, ends
+from reach.network import Network
+from reach.rounding import Array, Ends
+
+_CELLS = 2**20
+_SECONDS = 30.0
+
+
+def exhausted(found: Incumbents, targets: Array, clock: Clock[Any]) -> Array:
+    """A lower bound on each goal, or -inf if that would take more than half the time left.
+
+    The worst cells are offered to `found`.
+    """
+    network, goals, box = found.network, found.goals, ends(found.inputs)
+    unknown = np.full(goals.count, -np.inf)
+    levels = network.levels(box) if isinstance(network, Deployed) else None
+    if levels is None or not np.abs(levels).max() < 2**50:
+        return unknown
+    assert isinstance(network, Deployed)
+    counts = (levels[1] - levels[0] + 1).astype(int)
+    if (total := math.prod(counts.tolist())) > _CELLS:
+        return unknown
+    strides, least = np.cumprod([1, *counts[:-1]]), -unknown
+    worst = np.zeros((2, *found.points.inputs.shape))
+    step = int(np.clip(200_000 // max(goals.forms.size, *network.sizes), 1, 1024))
+    began, allowed = clock.elapsed, min(clock.left / 2, _SECONDS)
+    for start in range(0, total, step):
+        if start > step and (clock.elapsed - began) * total / start > allowed:
+            return unknown
+        numbers = np.arange(start, min(start + step, total))[:, None]
+        cells, outputs = network.cells(levels[0] + numbers // strides % counts, box)
+        bounds = _bounds(
+            goals, cells, outputs, np.minimum(least, np.maximum(targets, found.values))
+        )
+        lower = bounds.min(0) < least
+        worst[:, lower] = np.array(cells)[:, bounds.argmin(0)[lower]]
+        least = np.minimum(least, bounds.min(0))
+        clock.report_again()
+    _offer(found, worst)
+    return least
+
+
+def _bounds(goals: Goals, cells: Ends, outputs: Ends, enough: Array) -> Array:
+    """As (cell, goal). Less care is taken over bounds above `enough`."""
+    if (reference := goals.reference) is None:
+        return _over(goals, outputs)
+    low, high = cells
+    for layer in reference.layers:
+        low, high = layer.activation.image(*interval_image(layer, (low, high)))
+    rough = _over(goals, added(outputs, (-high, -low)))
+    if (rows := np.flatnonzero((rough <= enough).any(1))).size:
+        low[rows], high[rows] = _tight(reference, (cells[0][rows], cells[1][rows]))
+    return np.maximum(rough, _over(goals, added(outputs, (-high, -low))))
+
+
+def _over(goals: Goals, boxes: Ends) -> Array:
+    low, high = (np.repeat(end, goals.count, axis=0) for end in boxes)
+    which = np.tile(np.arange(goals.count), len(boxes[0]))
+    return goals.over(which, (low, high)).reshape(-1, goals.count)
+
+
+def _tight(network: Network, cells: Ends) -> Ends:
+    def pick(index: int, box: Ends) -> Any:
+        least, most = network.layers[index].activation.slopes(*box)
+        return (least < most) | (index + 1 == len(network.layers))
+
+    bound = partial(tuned, steps=0, stop=bool)
+    *_, last = relaxed(network, [cells], partial(fan, count=3), pick, bound)
+    return last.box
+
+
+def _offer(found: Incumbents, cells: Array) -> None:
+    """Each goal's best point in its cell, away from the edges, which may round the other way."""
+    random, points = np.random.default_rng(0), found.points.inputs.copy()
+    for goal in np.argsort(found.values)[:32]:
+        low, high = cells[:, goal]
+        inner = np.sort(
+            np.clip([low + (high - low) / 1000, high - (high - low) / 1000], low, high), 0
+        )
+        rows = drawn(Interval(*inner), 32, random)
+        points[goal] = rows[goal_values(found.network, found.goals, rows)[:, goal].argmin()]
+    found.offer(np.arange(len(points)), Points(points, found.points.pushes))

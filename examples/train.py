@@ -1,4 +1,4 @@
-"""Train the three example networks and write them to reach/examples/.
+"""Train the example networks and write them to reach/examples/.
 
     python examples/train.py
 
@@ -83,7 +83,12 @@ def arm(random: np.random.RandomState) -> reach.Scenario:
     network = train([2, 10, 10, 2], "tanh", angles[:1000], squared_error(hand[:1000]), 2e-5)
     report("arm", network, angles[1000:], hand[1000:])
     return reach.Scenario(
-        network,
+        network.named(
+            inputs=["Shoulder angle", "Elbow angle"],
+            input_units=["rad", "rad"],
+            outputs=["Hand x", "Hand y"],
+            output_units=["m", "m"],
+        ),
         reach.Interval([0.6, 1.2], [0.6, 1.2]),
         input_radius=0.3,
         tolerance=reach.Tolerance(weight_rel=0.01, bias_rel=0.01),
@@ -99,7 +104,12 @@ def pendulum(random: np.random.RandomState) -> reach.Scenario:
     network = train([2, 12, 12, 1], "relu", states[:1000], squared_error(torque[:1000]), 2e-5)
     report("pendulum", network, states[1000:], torque[1000:])
     return reach.Scenario(
-        network,
+        network.named(
+            inputs=["Angle", "Angular speed"],
+            input_units=["rad", "rad/s"],
+            outputs=["Torque"],
+            output_units=["N·m"],
+        ),
         reach.Interval([0.25, 0.0], [0.25, 0.0]),
         input_radius=0.1,
         tolerance=reach.Tolerance(weight_rel=0.01, bias_rel=0.01),
@@ -118,7 +128,7 @@ def spirals(random: np.random.RandomState) -> reach.Scenario:
     right = network(points[1000:]).argmax(1) == labels[1000:]
     print(f"spirals: {right.mean():.1%} right on held-out data")
     return reach.Scenario(
-        network,
+        network.named(inputs=["x", "y"], outputs=["Arm A", "Arm B", "Arm C"]),
         reach.Interval([-0.15, 0.6], [-0.15, 0.6]),
         input_radius=0.05,
         tolerance=reach.Tolerance(weight_rel=0.02, bias_rel=0.02),
@@ -127,7 +137,20 @@ def spirals(random: np.random.RandomState) -> reach.Scenario:
     )
 
 
+def wave(random: np.random.RandomState) -> reach.Scenario:
+    """One period of a sine."""
+    angles = random.uniform(-3.3, 3.3, (1500, 1))
+    network = train([1, 6, 6, 1], "tanh", angles[:1000], squared_error(np.sin(angles[:1000])), 2e-5)
+    report("wave", network, angles[1000:], np.sin(angles[1000:]))
+    return reach.Scenario(
+        network.named(inputs=["Angle"], input_units=["rad"], outputs=["Sine"]),
+        reach.Interval([-3], [3]),
+        tolerance=reach.Tolerance(weight_rel=0.02, bias_rel=0.02),
+        name="Sine wave",
+    )
+
+
 if __name__ == "__main__":
     folder = Path(sys.argv[1]) if sys.argv[1:] else Path(__file__).parents[1] / "reach" / "examples"
-    for make in (arm, pendulum, spirals):
+    for make in (arm, pendulum, spirals, wave):
         reach.save_scenario(make(np.random.RandomState(0)), folder / f"{make.__name__}.json")

@@ -145,7 +145,7 @@ def wave(random: np.random.RandomState) -> reach.Scenario:
     return reach.Scenario(
         network.named(inputs=["Angle"], input_units=["rad"], outputs=["Sine"]),
         reach.Interval([-3], [3]),
-        tolerance=reach.Tolerance(weight_rel=0.02, bias_rel=0.02),
+        tolerance=reach.Tolerance(weight_rel=0.01, bias_rel=0.01),
         name="Sine wave",
     )
 

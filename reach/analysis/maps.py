@@ -5,15 +5,16 @@ Each value holds for the whole of its cell, with the other inputs anywhere in th
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from reach import limits
-from reach.analysis.slices import batches, better_guess, crown_stages, cuts, guesses
+from reach.analysis.slices import Tick, batches, better_guess, crown_stages, cuts, guesses
 from reach.engine.substitution import Rows
 from reach.errors import ReachError
 from reach.interval import Interval
-from reach.network import Network, nominal
+from reach.network import Network, nominal, parameter_count
 from reach.rounding import TINY, Array, Indices, Mask, gamma, magnitude, quietly
 
 Measure = Callable[[Array, Array], Array]
@@ -41,6 +42,8 @@ def _refined(
     pair: tuple[int, int],
     side: int,
     join: Callable[[Array, Array], tuple[Array, Mask]],
+    numbers: int,
+    tick: Tick | None,
 ) -> Map:
     """`join` takes the values of the cells before and after a cut. It gives what is known of
     each cell now, and which to cut again. Before the first cut, the values are NaN."""
@@ -61,7 +64,7 @@ def _refined(
         parents = np.ix_(*[np.arange(count) // (2 if values.size > 1 else count)] * 2)
         before, cells = values[parents], np.argwhere(wanted[parents])
         after = before.copy()
-        for part in batches(len(cells), box.shape[0]):
+        for part in batches(len(cells), max(numbers, box.shape[0]), tick):
             after[*cells[part].T] = measured(cells[part], step)
         values, wanted = join(before, after)
     return Map((pair[0], pair[1]), edges[0], edges[1], values)
@@ -69,11 +72,18 @@ def _refined(
 
 @quietly
 def height_map(
-    measure: Measure, box: Interval, pair: tuple[int, int], side: int, most: int = 256
+    measure: Measure,
+    box: Interval,
+    pair: tuple[int, int],
+    side: int,
+    most: int = 256,
+    numbers: int = 1,
+    tick: Tick | None = None,
 ) -> Map:
     """Upper bounds on any quantity, from a `measure` that gives one for each box.
 
     Of each size, about `most` cells are cut at most: those where the cut before gained most.
+    `measure` needs so many `numbers` a box.
     """
 
     def join(before: Array, after: Array) -> tuple[Array, Mask]:
@@ -88,23 +98,25 @@ def height_map(
         visible = _VISIBLE * np.abs(known[np.isfinite(known)]).max(initial=0)
         return known, gains > np.sort(gains, None)[:-most].max(initial=visible)
 
-    return _refined(measure, box, pair, side, join)
+    return _refined(measure, box, pair, side, join, numbers, tick)
 
 
 def width_map(
-    network: Network, box: Interval, pair: tuple[int, int], side: int, output: int
+    network: Network,
+    box: Interval,
+    pair: tuple[int, int],
+    side: int,
+    output: int,
+    tick: Tick | None = None,
 ) -> Map:
     """How far apart two networks of the family can put one output, at the same input."""
     output = limits.whole_number(output, "The output's index", 0, network.sizes[-1] - 1)
-    exact = nominal(network) is network
+    exact, size = nominal(network) is network, sum(network.sizes)
 
     def widths(lower: Array, upper: Array) -> Array:
-        if exact:
-            return np.zeros(len(lower))
-        parts = batches(len(lower), 4 * sum(network.sizes))
-        return np.concatenate([_widths(network, output, lower[i], upper[i]) for i in parts])
+        return np.zeros(len(lower)) if exact else _widths(network, output, lower, upper)
 
-    return height_map(widths, box, pair, side, 1 + _NEURONS // sum(network.sizes))
+    return height_map(widths, box, pair, side, 1 + _NEURONS // size, 4 * size, tick)
 
 
 def _widths(network: Network, output: int, lower: Array, upper: Array) -> Array:
@@ -136,18 +148,19 @@ def decision_map(
     side: int,
     lowest: bool = False,
     among: Sequence[int] | None = None,
+    tick: Tick | None = None,
 ) -> Map:
     """The output that is proved to win in each cell, or UNDECIDED. A tie is no win."""
     classes = _classes(network, among)
     numbers = 4 * sum(network.sizes) + max(network.sizes) * len(classes)
+    winners = partial(_winners, network, classes, lowest)
+    return _refined(winners, box, pair, side, lambda _, x: (x, x == UNDECIDED), numbers, tick)
 
-    def winners(lower: Array, upper: Array) -> Array:
-        parts = batches(len(lower), numbers)
-        return np.concatenate(
-            [_winners(network, classes, lowest, lower[i], upper[i]) for i in parts]
-        )
 
-    return _refined(winners, box, pair, side, lambda _, after: (after, after == UNDECIDED))
+def quick_side(network: Network) -> int:
+    """The finest map, up to 128 cells a side, that takes about a second at worst; or 0."""
+    work = parameter_count(network) * sum(network.sizes[1:])
+    return max((side for side in (16, 32, 64, 128) if side**2 * work < 3e9), default=0)
 
 
 def _classes(network: Network, among: Sequence[int] | None) -> Indices:

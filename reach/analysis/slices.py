@@ -3,7 +3,7 @@
 A bound on a slice holds for all of it, so a band holds between its grid points too.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -21,6 +21,8 @@ from reach.rounding import Array, Ends, Mask, quietly
 
 Bounder = Callable[[Array, Array], Ends]
 """From the lower and upper ends of input boxes, a row each, to bounds on each box."""
+Tick = Callable[[float], object]
+"""Is told the share of the work that is done."""
 
 _NUMBERS = 200_000  # in the largest array of one batch
 _GRID = 121
@@ -42,22 +44,42 @@ def cuts(box: Interval, axis: int, count: int) -> Array:
     return np.maximum.accumulate(np.clip(low * (1 - shares) + high * shares, low, high))
 
 
+def batches(count: int, numbers: int, tick: Tick | None = None) -> Iterator[slice]:
+    """As many of `count` rows at a time as stay in the cache, if each takes so many `numbers`."""
+    step = max(1, _NUMBERS // numbers)
+    for start in range(0, count, step):
+        if tick is not None:
+            tick(start / count)
+        yield slice(start, start + step)
+
+
 @quietly
-def band(bounder: Bounder, box: Interval, axis: int, slices: int) -> Band:
-    """The other inputs are anywhere in their ranges."""
+def band(
+    bounder: Bounder,
+    box: Interval,
+    axis: int,
+    slices: int,
+    numbers: int = 1,
+    tick: Tick | None = None,
+) -> Band:
+    """The other inputs are anywhere in their ranges. `bounder` needs so many `numbers` a box."""
     count = limits.whole_number(slices, "The number of slices", 1, limits.SLICES)
     edges = cuts(box, axis, count)
     lower, upper = np.tile(box.lower, (count, 1)), np.tile(box.upper, (count, 1))
     lower[:, axis], upper[:, axis] = edges[:-1], edges[1:]
-    return Band(edges, *bounder(lower, upper))
+    parts = [bounder(lower[part], upper[part]) for part in batches(count, numbers, tick)]
+    return Band(edges, *(np.vstack(ends) for ends in zip(*parts, strict=True)))
 
 
-def method_band(network: Network, box: Interval, method: str, axis: int, slices: int) -> Band:
+def method_band(
+    network: Network, box: Interval, method: str, axis: int, slices: int, tick: Tick | None = None
+) -> Band:
     """With one slice, it is the method's box."""
     slices = limits.whole_number(slices, "The number of slices", 1, limits.SLICES)
     if reason := refusal(network, method, slices):
         raise ReachError(reason)
-    return band(partial(method_boxes, network, method), box, axis, slices)
+    numbers = max(network.sizes) * sum(network.sizes)
+    return band(partial(method_boxes, network, method), box, axis, slices, numbers, tick)
 
 
 def refusal(network: Network, method: str, slices: int) -> str | None:
@@ -73,27 +95,15 @@ def refusal(network: Network, method: str, slices: int) -> str | None:
     return chosen.refusal(network)
 
 
-def batches(count: int, numbers: int) -> list[slice]:
-    """As many of `count` rows at a time as stay in the cache, if each takes so many `numbers`."""
-    step = max(1, _NUMBERS // numbers)
-    return [slice(start, start + step) for start in range(0, count, step)]
-
-
 @quietly
 def method_boxes(network: Network, method: str, lower: Array, upper: Array) -> Ends:
     """A fast method's box for each of a batch of input boxes."""
+    if method == "crown":
+        return crown_stages(network, lower, upper, every=True)[-1].box
     steps = method_named(method).steps
-
-    def last(lower: Array, upper: Array) -> Ends:
-        if method == "crown":
-            return crown_stages(network, lower, upper, every=True)[-1].box
-        assert steps is not None
-        *_, step = steps(network, Interval(lower, upper))
-        return step.box
-
-    parts = batches(len(lower), max(network.sizes) * sum(network.sizes))
-    lows, highs = zip(*(last(lower[part], upper[part]) for part in parts), strict=True)
-    return np.vstack(lows), np.vstack(highs)
+    assert steps is not None
+    *_, last = steps(network, Interval(lower, upper))
+    return last.box
 
 
 def crown_stages(network: Network, lower: Array, upper: Array, every: bool) -> list[Stage]:

@@ -15,6 +15,7 @@ from reach.network import Network, input_box, names_of
 from reach.plots import framing
 from reach.plots.canvas import Canvas, gapped
 from reach.plots.style import (
+    ATTAINED_MARKER,
     GREY,
     INK,
     LIMIT,
@@ -63,11 +64,13 @@ def along_of(
     titles: tuple[str, str],
     allowed: Interval | None = None,
     stretch: tuple[float, float] | None = None,
+    worst: tuple[float, float] | None = None,
 ) -> go.Figure:
     """A band's key is a method, or any other name for a proved band; of several such, all but the
     last are dashed. `titles` are plain text, for x and y.
 
     `stretch` is the part of the axis that the input box covers, and that `allowed` is for.
+    `worst` is an attained point to mark.
     """
     canvas, x = Canvas(), drawn.x
     nominal, sampled = drawn.nominal[:, output], drawn.sampled[..., output]
@@ -105,6 +108,9 @@ def along_of(
         canvas.path("Requirement", ends, line=LIMIT_LINE)
         for height in at:
             canvas.label("Limit", right, height, LIMIT, xanchor="right", yanchor="bottom")
+    if worst is not None:
+        dot = {"marker": ATTAINED_MARKER, "hoverinfo": "x+y+name", "cliponaxis": False}
+        canvas.add("Worst found", worst[:1], worst[1:], mode="markers", **dot)
     canvas.say_off_chart([label(key) for key, x in spans.items() if framing.leaves(x, frame)])
     canvas.axis("x", titles[0], framing.visible((x[:1], x[-1:])))
     canvas.axis("y", titles[1], frame)

@@ -1,5 +1,6 @@
 """The input box: what is in force, and a table of each input's name, unit and range."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -65,7 +66,7 @@ def draw_summary(scenario: Scenario) -> None:
     if isinstance(spec, Spec):
         own = spec.inputs != scenario.inputs
         words += " The property has boxes of its own." if own else f" {_property_words(spec)}"
-    st.caption(text.plain(words))
+    st.caption(re.sub(r"(?<=\d) to ", "\N{NO-BREAK SPACE}to\N{NO-BREAK SPACE}", text.plain(words)))
     if not isinstance(spec, Spec) and not scenario.inputs.radius.any():
         state.synced(
             st.text_input,

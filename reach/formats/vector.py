@@ -18,7 +18,11 @@ _BLANK = ' \t,;"'
 _ENCLOSED = re.compile(r"(?:(?:np\.|torch\.)?(?:array|tensor))?\((.*?)(?:, dtype=[\w.]+)?\)", re.S)
 
 _TO = re.compile(r"(?<![a-z])to(?![a-z])|\.{2,3}|…|(?P<around>±|\+/?-)", re.I)
-_NAMED = re.compile(r"\s*([^\W\d].*?)(?:\s*[:=,;\t]\s*|\s+)(?=[\[(]*(?:[-−+]?\.?\d|±|\+/?-))")
+_NAMED = (  # a name ends at a mark or, failing that, at the last space before the range
+    re.compile(r"\s*([^\W\d][^:=,;\t\[]*?)\s*(?:[:=\t]|[,;](?=.*[,;±t]))\s*(?=[\[(]*[-−+±.\d])"),
+    re.compile(r"\s*([^\W\d].*?)\s+(?=[\[(±]|[-−+.\d]\S*(\s*(to|\.\.|…|±|\+/?-)?\s*\S+)?\s*$)"),
+)
+_NOT_FINITE = re.compile(r"\s*[-−+]?(nan|inf)(inity)?\b", re.I)
 
 
 def parse_vector(text: str) -> Array:
@@ -82,12 +86,13 @@ def parse_ranges(text: str, count: int) -> tuple[Interval, list[str]]:
     rows = [x for x in re.split(r"\n|(?<=[\])])\s*[,;]", text) if x.strip(_BLANK + "[]()\r")]
     if len(rows) == 1 and len(_TO.findall(rows[0])) > 1:
         rows = re.split(";" if ";" in rows[0] else ",", rows[0].strip(_BLANK))
-    if len(rows) > 1 and not re.search(r"\d", rows[0]):
+    if len(rows) > 1 and not re.search(r"\d", rows[0]) and not _NOT_FINITE.match(rows[0]):
         del rows[0]  # a header
     _check_length(len(rows))
     names, values = [], []
     for number, row in enumerate(rows, 1):
-        named = _NAMED.match(row[: 3 * limits.NAME_LENGTH])
+        start = "" if _NOT_FINITE.match(row) else row[: 3 * limits.NAME_LENGTH]
+        named = _NAMED[0].match(start) or _NAMED[1].match(start)
         names.append(named[1] if named else "")
         with located(f"Range {number}"):
             values.append(_range(row[named.end() if named else 0 :]))

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from reach import ReachError
-from reach.formats.vector import parse_vector, read_vector
+from reach import Interval, ReachError
+from reach.formats.vector import parse_ranges, parse_sizes, parse_vector, read_vector
 from tests.formats.samples import npy
 
 VALUES = [0.5, -1, 20, 3]
@@ -90,3 +90,76 @@ def test_files(name, data):
 def test_bad_files(name, data, message):
     with pytest.raises(ReachError, match=message):
         read_vector(name, data)
+
+
+@pytest.mark.parametrize("text", ["1-4-1", "1, 4, 1", "1 4 1", " [1,4,1] ", "1x4×1", "1 -> 4 → 1"])
+def test_layer_sizes(text):
+    assert parse_sizes(text) == (1, 4, 1)
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["1,4,,x", "1,4,", "1--4", "-1-4", "1, -4", "1.5-2", "", "3", "1-0-1", "1-" + "9" * 5000],
+)
+def test_bad_layer_sizes(text):
+    with pytest.raises(ReachError):
+        parse_sizes(text)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "-2.5 to 2.5\n0 to 10\n3 to 3",
+        "-2.5 to 2.5, 0 to 10, 3",
+        "−2.5..2.5; 0…1e1; 3..3",
+        "±2.5\n5 +/- 5\n3 +- 0",
+        "[[-2.5, 2.5], [0, 10], [3, 3]]",
+        "[[-2.5  2.5]\n [ 0.  10. ]\n [ 3.   3. ]]",
+        "(-2.5, 2.5), (0, 10), (3, 3)",
+        "min\tmax\r\n-2,5\t2,5\r\n0\t10\r\n3\t3\r\n",
+        "-2.5, 0, 3\n2.5, 10, 3",
+    ],
+)
+def test_ranges(text):
+    assert parse_ranges(text, 3) == (Interval([-2.5, 0, 3], [2.5, 10, 3]), [""] * 3)
+
+
+@pytest.mark.parametrize(
+    ("text", "names"),
+    [
+        ("motor torque: -1 to 1\nx2 = [0, 5]", ["motor torque", "x2"]),
+        ("Input 1\t-1\t1\nInput 2\t0\t5", ["Input 1", "Input 2"]),
+        ("Input 1: -1 to 1; Input 2: 0 to 5", ["Input 1", "Input 2"]),
+        ("name,low,high\ntop,-1,1\nθ,0,5", ["top", "θ"]),
+        ("a -1, 1\nspeed 0, 5", ["a", "speed"]),
+        ("Input 1,-1,1\nInput 2,0,5", ["Input 1", "Input 2"]),
+        ("time to go -1 1\nsensor 2 0 to 5", ["time to go", "sensor 2"]),
+    ],
+)
+def test_ranges_with_names(text, names):
+    assert parse_ranges(text, 2) == (Interval([-1, 0], [1, 5]), names)
+
+
+def test_one_range_serves_every_input():
+    assert parse_ranges("0 255", 784)[0] == Interval([0] * 784, [255] * 784)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "",
+        "1 to 0",
+        "0 to",
+        "0 to inf",
+        "0 ± -1",
+        "1 2 3",
+        "1\n2\n3",
+        "0 to 1\n0 to x",
+        "1e308 ± 1e308",
+        "nan 1\n0 1",
+        "-inf to inf\n0 to 1",
+    ],
+)
+def test_bad_ranges(text):
+    with pytest.raises(ReachError):
+        parse_ranges(text, 2)

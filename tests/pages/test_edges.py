@@ -2,17 +2,14 @@
 
 import re
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
-from streamlit.testing.v1 import AppTest
 
 import reach
 from pages.panels import tolerance_answers
-from pages.shared.state import Session
+from tests.pages.visitor import opened, show
 
-APP = str(Path(__file__).parents[2] / "app.py")
 EVERYTHING = ["mm", "esip", "ibp", "esip-expanded", "crown", "Inner box"]
 VIEWS = [
     ("explore", {"shown": EVERYTHING}),
@@ -54,26 +51,6 @@ def short_searches(monkeypatch):
     monkeypatch.setattr(tolerance_answers, "_FIRST_LOOK", 0.15)
 
 
-def opened(scenario):
-    app = AppTest.from_file(APP, default_timeout=60)
-    app.session_state["session"] = Session(scenario, own=scenario)
-    return app.run()
-
-
-def show(app, page, **state):
-    for key, value in state.items():
-        app.session_state[key] = value
-    app.switch_page(f"pages/{page}.py").run()
-    assert not app.exception, (page, state, app.exception[0].stack_trace)
-    texts = [
-        x.value for kind in (app.markdown, app.caption, app.success, app.warning) for x in kind
-    ]
-    texts += [table.value.to_string(na_rep="") for table in app.dataframe]
-    texts += [error.value.replace("or NaN", "") for error in app.error]
-    assert not re.search(r"\bnan\b", " ".join(texts), re.IGNORECASE), (page, state, texts)
-    return " ".join(texts).replace("\\", "")
-
-
 @pytest.mark.parametrize("edge", EDGES)
 def test_every_view(edge):
     app = opened(EDGES[edge]())
@@ -93,9 +70,8 @@ def test_a_network_of_another_shape_under_a_selected_neuron_and_requirement():
     assert "must win everywhere" in show(app, "tolerance")
     show(app, "network", editor="Layers")
     app.number_input(key="size 3").set_value(1)
-    show(app, "network", editor="Layers")
-    app.button(key="remove 1").click()
-    show(app, "network", editor="Layers")
+    show(app, editor="Layers")
+    app.button(key="remove 1").click().run()
     assert app.session_state["session"].scenario.network.sizes == (2, 12, 1)
     assert "The neuron lies in" in show(app, "layers")
     assert "On the input" in show(app, "explore")
@@ -109,32 +85,6 @@ def test_each_kind_of_requirement_opens_on_a_verdict(kind):
     app.selectbox(key="requirement kind").set_value(kind).run()
     assert re.search("Safe|Unsafe|Unknown", show(app, "tolerance"))
     assert app.selectbox(key="requirement kind").value == kind
-
-
-def test_switching_the_kind_of_error_keeps_the_numbers():
-    app = opened(reach.example())
-    for kind, rounding, tolerance in (
-        ("Absolute", None, reach.Tolerance(weight_abs=0.01, bias_abs=0.01)),
-        ("Peak", None, reach.Tolerance(weight_peak=0.01, bias_peak=0.01)),
-        ("Rounding", "int8", reach.Tolerance()),
-        ("Relative", None, reach.Tolerance(weight_rel=0.01, bias_rel=0.01)),
-    ):
-        app.selectbox(key="kind").set_value(kind).run()
-        scenario = app.session_state["session"].scenario
-        assert (scenario.rounding, scenario.tolerance) == (rounding, tolerance)
-
-
-def test_undo_takes_back_the_edit_and_nothing_else():
-    mine = replace(reach.example("spirals"), name="Mine")
-    app = opened(mine)
-    app.selectbox(key="source").set_value("arm").run()
-    show(app, "network", editor="Layers")
-    app.number_input(key="size 1").set_value(3).run()
-    app.select_slider(key="weight weight_rel").set_value(0.05).run()
-    next(button for button in app.button if button.label == "Undo").click().run()
-    session = app.session_state["session"]
-    assert session.scenario.network == reach.example("arm").network
-    assert (session.scenario.tolerance.weight_rel, session.own) == (0.05, mine)
 
 
 def test_a_requirement_comes_back_with_its_kind():

@@ -1,0 +1,43 @@
+"""The whole app under AppTest, on a given scenario."""
+
+import re
+from pathlib import Path
+
+from streamlit.testing.v1 import AppTest
+
+from pages.shared.state import Session
+
+APP = str(Path(__file__).parents[2] / "app.py")
+
+
+def opened(scenario, page="network", origin=None):
+    app = AppTest.from_file(APP, default_timeout=60)
+    app.session_state["session"] = Session(scenario, origin, None if origin else scenario)
+    return app.run() if page == "explore" else app.switch_page(f"pages/{page}.py").run()
+
+
+def scenario_of(app):
+    return app.session_state["session"].scenario
+
+
+def words(block):
+    """All the text on show, without its escapes."""
+    kinds = block.markdown, block.caption, block.success, block.warning, block.info
+    texts = [x.value for kind in kinds for x in kind]
+    texts += [table.value.to_string(na_rep="") for table in block.dataframe]
+    texts += [error.value.replace("or NaN", "") for error in block.error]
+    return " ".join(texts).replace("\\", "").replace("\N{NO-BREAK SPACE}", " ")
+
+
+def show(app, page=None, **state):
+    """Run the app again. AppTest forgets which tab or popover is open, so `state` says it."""
+    for key, value in state.items():
+        app.session_state[key] = value
+    (app.switch_page(f"pages/{page}.py") if page else app).run()
+    assert not app.exception, (page, state, app.exception[0].stack_trace)
+    assert not re.search(r"\bnan\b", words(app), re.IGNORECASE), (page, state, words(app))
+    return words(app)
+
+
+def button(app, label):
+    return next(x for x in app.button if x.label.replace("\\", "") == label)

@@ -36,40 +36,46 @@ class Difference:
         apart = _less(np.array(others), np.array(own))
         return np.maximum(low, apart[0]), np.minimum(high, apart[1])
 
-    def planes(self) -> tuple[Array, Array, Array]:
-        """Slopes in δ, slopes in z, and offsets, of shape (side, plane, *box).
+    def lines(self) -> tuple[Array, Array]:
+        """Slopes in δ and offsets, of shape (side, 1, *box), for planes with no slope in z.
 
-        The middle one of the three planes has no slope in z. It loses little where δ is small
-        beside the width of z. The outer two use z to know which way the neuron leans.
+        They lose little where δ is small beside the width of z.
+        """
+        least, most = self._slopes
+        if self._vertices is None:
+            ends = np.array(self.delta)
+            extremes = np.sort([least * ends, most * ends], axis=0)
+        else:  # the first vertices lie at the ends of δ
+            at_ends = self._vertices[2][: 2 * len(self.reference.kinks) + 4]
+            at_ends = at_ends.reshape(-1, 2, *least.shape)
+            extremes = np.array([at_ends.min(0), at_ends.max(0)])
+        chords = (extremes[:, 1] - extremes[:, 0]) / (self.delta[1] - self.delta[0])
+        if self.other != self.reference:
+            others = self.other.slopes(*self.total)
+            least, most = np.minimum(least, others[0]), np.maximum(most, others[1])
+        slopes = finite(np.fmin(np.fmax(chords, least), most))[:, None]
+        if self._vertices is not None:
+            return slopes, self._at_vertices(slopes, None)
+        (below, above), (low, high) = self._side_by_side(slopes, 0.0), self._by_mean_slope(slopes)
+        return slopes, np.array([np.fmax(below, low), np.fmin(above, high)])
+
+    def planes(self) -> tuple[Array, Array, Array]:
+        """Slopes in δ, slopes in z, and offsets, of shape (side, 2, *box).
+
+        One is tight at each end of δ. They suit a δ that is about as wide as z, or wider.
         """
         if self._vertices is not None:
-            on_delta, on_z = self._piecewise_slopes()
+            on_delta, on_z = self._ramps()
             return on_delta, on_z, self._at_vertices(on_delta, on_z)
-        left, right, _ = hull_slopes(self.other, *self.total)
-        middle = self._chords(self._slopes[0], self._slopes[1])
-        own = finite(hull_slopes(self.reference, *self.z)[2], middle[0])
-        on_delta = np.stack([left, middle, right], axis=1)
-        on_z = np.stack([left - own, np.zeros_like(middle), right - own], axis=1)
-        offsets = self._side_by_side(on_delta, on_z)
-        low, high = self._by_mean_slope(middle)
-        offsets[:, 1] = np.fmax(offsets[0, 1], low), np.fmin(offsets[1, 1], high)
-        return on_delta, on_z, offsets
+        on_delta = np.stack(hull_slopes(self.other, *self.total)[:2], axis=1)
+        on_z = finite(on_delta - hull_slopes(self.reference, *self.z)[2])
+        return on_delta, on_z, self._side_by_side(on_delta, on_z)
 
     @cached_property
     def _slopes(self) -> Ends:
         """The range of Φ' between z and z + δ."""
         hull = np.minimum(self.z[0], self.total[0]), np.maximum(self.z[1], self.total[1])
         return self.reference.slopes(*hull)
-
-    def _chords(self, least: Array, most: Array) -> Array:
-        """The slopes of the chords under the least, and over the greatest, of `slope * δ`."""
-        ends = np.array(self.delta)
-        sides = np.array(
-            [np.minimum(least * ends, most * ends), np.maximum(least * ends, most * ends)]
-        )
-        return finite(
-            (sides[:, 1] - sides[:, 0]) / (ends[1] - ends[0]), finite(least / 2 + most / 2)
-        )
 
     def _by_mean_slope(self, on_delta: Array) -> Ends:
         """Offsets from Φ(z + δ) - Φ(z) = slope * δ, for some slope that Φ has in between."""
@@ -79,7 +85,7 @@ class Difference:
         below = gaps[:, 0].min(0) - pad[0] + low - 2 * EPS * np.abs(low)
         return settled(below, gaps[:, 1].max(0) + pad[1] + high + 2 * EPS * np.abs(high))
 
-    def _side_by_side(self, on_delta: Array, on_z: Array) -> Array:
+    def _side_by_side(self, on_delta: Array, on_z: Array | float) -> Array:
         """Offsets from a line for each network."""
         own_slopes = on_delta - on_z
         own = self.reference.offsets(own_slopes[::-1], *self.z)
@@ -109,29 +115,21 @@ class Difference:
     def _size(self) -> Array:
         return magnitude(*self.z) + magnitude(*self.delta)
 
-    def _at_vertices(self, on_delta: Array, on_z: Array) -> Array:
+    def _at_vertices(self, on_delta: Array, on_z: Array | None) -> Array:
         assert self._vertices is not None
         z, delta, values, pad = self._vertices
-        gaps = values - on_delta[:, :, None] * delta - on_z[:, :, None] * z
-        pad = pad + 8 * EPS * (np.abs(on_delta) + np.abs(on_z)) * self._size
+        gaps, slopes = values - on_delta[:, :, None] * delta, np.abs(on_delta)
+        if on_z is not None:
+            gaps -= on_z[:, :, None] * z
+            slopes += np.abs(on_z)
+        pad = pad + 8 * EPS * slopes * self._size
         return np.array(settled(gaps[0].min(1) - pad[0], gaps[1].max(1) + pad[1]))
 
-    def _piecewise_slopes(self) -> tuple[Array, Array]:
+    def _ramps(self) -> tuple[Array, Array]:
+        """In δ, the least and the greatest slope of Ψ. That puts the extreme at an end of δ, and
+        leaves a ramp in z, which gets the steepest secant from its far end."""
         own, other, (low, high) = self.reference, self.other, self.z
-        assert isinstance(own, PiecewiseLinear) and isinstance(other, PiecewiseLinear)
-        # The middle plane: in δ, the chord of the extremes over z. Where that extreme bends the
-        # other way, the chord's slope is still a fair guess.
-        assert self._vertices is not None
-        at_ends = self._vertices[2][: 2 * len(own.kinks) + 4].reshape(-1, 2, *low.shape)
-        extremes = np.array([at_ends.min(0), at_ends.max(0)])
-        least, most = other.slopes(np.nextafter(*self.total), np.nextafter(*self.total[::-1]))
-        chord = (extremes[:, 1] - extremes[:, 0]) / (self.delta[1] - self.delta[0])
-        middle = np.fmin(
-            np.fmax(chord, np.minimum(least, self._slopes[0])), np.maximum(most, self._slopes[1])
-        )
-        # The outer planes take Ψ's least and greatest slope. That leaves the extreme at an end of
-        # δ, and a ramp in z; the steepest secant from the ramp's far end stays on its one side.
-        slopes = np.array([least, most])
+        slopes = other.slopes(np.nextafter(*self.total), np.nextafter(*self.total[::-1]))
         delta = np.array([self.delta, self.delta[::-1]])
         inner = [np.broadcast_to(k, delta.shape) for k in own.kinks] + [
             k - delta for k in other.kinks
@@ -143,9 +141,8 @@ class Difference:
         run = z - np.where(rises, low, high)
         secants = (ramp - np.minimum(ramp[0], ramp[1])) / np.abs(run)
         steepest = np.where(np.abs(run) > 1e-9 * self._size, secants, 0.0).max(0)
-        outer = finite(sides * np.where(rises, steepest, -steepest))
-        on_delta = np.stack([slopes[[0, 0]], middle, slopes[[1, 1]]], axis=1)
-        return on_delta, np.stack([outer[:, 0], np.zeros_like(middle), outer[:, 1]], axis=1)
+        on_z = finite(sides * np.where(rises, steepest, -steepest))
+        return finite(np.array([slopes, slopes])), on_z
 
 
 def _less(first: Array, second: Array) -> Array:

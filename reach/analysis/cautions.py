@@ -1,6 +1,5 @@
 """What the user should know before trusting a result."""
 
-
 from reach.activations.custom import CUSTOM_CAVEAT
 from reach.interval import Interval
 from reach.logits import outputs_note

@@ -1,5 +1,6 @@
 """How far a network's outputs can be from a reference's, at the same input."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -23,6 +24,7 @@ from reach.names import Names
 from reach.network import Network, about, input_box, nominal
 from reach.rounding import Array, Ends, quietly
 
+_LARGEST_FIRST = 0.75
 _PRECISION = 1e-3
 """An end has converged once it is within this share of the attained range."""
 
@@ -87,29 +89,42 @@ def deviation(
     found = Incumbents(network, box, replace(Goals.faces(network.sizes[-1]), reference=fitted), 0)
     found.search(96, 20, clock.after(0.08 * clock.seconds))
     found.polish(20, clock.after(0.02 * clock.seconds))
+    known, proved = crown.pre_activations(network, box, clock), np.full(found.goals.count, -np.inf)
     noise = _noise(fitted, box)
 
-    def targets() -> Array:
+    def each() -> Array:
+        """For each face, a bound that would be close enough."""
         ranges = np.abs(found.values + np.roll(found.values, network.sizes[-1]))
-        return np.nan_to_num(
-            found.values - _PRECISION * ranges - noise, nan=-np.inf, posinf=-np.inf, neginf=-np.inf
-        )
+        targets = found.values - _PRECISION * ranges - noise
+        return np.where(np.isfinite(targets), targets, -np.inf)
 
-    tree = Tree(found, crown.pre_activations(network, box, clock), targets(), clock)
+    def largest() -> Array:
+        return np.full(found.goals.count, each().min())
 
-    def result() -> Deviation:
-        return _collected(found, tree, clock.elapsed)
+    def result(tree: Tree) -> Deviation:
+        bounds = np.maximum(proved, tree.bounds())
+        met = (bounds >= each()) & np.isfinite(each())
+        return _collected(found, bounds, bool(met.all()), clock.elapsed)
 
-    next_polish = 0.0
-    while tree.can_go_on:
-        clock.report(result)
-        before = found.values.copy()
-        tree.step()
-        if (found.values < before).any() and (began := clock.elapsed) > next_polish:
-            found.polish(15, clock.is_up)
-            next_polish = clock.elapsed + 10 * (clock.elapsed - began)
-        tree.targets = np.minimum(tree.targets, targets())
-    return result()
+    def branched(targets: Callable[[], Array], stop: Callable[[], bool]) -> Tree:
+        tree, next_polish = Tree(found, known, targets(), clock), 0.0
+        while tree.can_go_on and not stop():
+            clock.report(lambda: result(tree))
+            before = found.values.copy()
+            tree.step()
+            if (found.values < before).any() and (began := clock.elapsed) > next_polish:
+                found.polish(15, clock.is_up)
+                next_polish = clock.elapsed + 10 * (clock.elapsed - began)
+            tree.targets = np.minimum(tree.targets, targets())
+        return tree
+
+    # The largest deviation is the first thing asked, and it is proved sooner on its own.
+    if found.values.max() > 0.9 * found.values.min():
+        first = branched(largest, clock.after(_LARGEST_FIRST * clock.left))
+        if clock.is_up():
+            return result(first)
+        proved = first.bounds()
+    return result(branched(each, bool))
 
 
 def _noise(reference: Network, box: Interval) -> Array:
@@ -118,16 +133,15 @@ def _noise(reference: Network, box: Interval) -> Array:
     return np.nan_to_num(np.tile(10 * (high - low)[0], 2), posinf=0.0)
 
 
-def _collected(found: Incumbents, tree: Tree, seconds: float) -> Deviation:
+def _collected(found: Incumbents, bounds: Array, converged: bool, seconds: float) -> Deviation:
     network, reference = found.network, found.goals.reference
     assert reference is not None
     candidates = [witness_at(network, found.points, face) for face in range(found.goals.count)]
     moved = np.nan_to_num([x.output - reference(x.input) for x in candidates], posinf=0, neginf=0)
-    lower, negated = np.split(tree.bounds(), 2)
+    lower, negated = np.split(bounds, 2)
     # A witness is replayed in floating point, so rounding may take it past a proved end.
     attained = Interval(*np.clip([moved.min(0), moved.max(0)], lower, -negated))
     witnesses = tuple(candidates[i] for i in np.append(moved.argmin(0), moved.argmax(0)))
-    converged = bool(np.isposinf(tree.open_bounds()).all() and np.isfinite(tree.targets).all())
     dropped = about(network).dropped or about(reference).dropped
     note = f"These are the outputs before the file's final {dropped.operation}." if dropped else ""
     return Deviation(
@@ -153,7 +167,7 @@ def deviation_boxes(network: Network, reference: Network, lower: Array, upper: A
         count = len(boxes[0])
         stages = pair.stages(boxes, unknown_boxes(network, count), 0, bool)
         rows = Rows(stages, np.repeat(np.arange(count), 2 * outputs))
-        bounds = tuned(rows, np.tile(faces, (count, 1)), np.zeros(count * 2 * outputs), 2, bool)
+        bounds = tuned(rows, np.tile(faces, (count, 1)), np.zeros(count * 2 * outputs), 0, bool)
         low, negated = np.split(bounds.reshape(count, -1), 2, axis=1)
         by_box = stages[-1].box[0][:, outputs:], stages[-1].box[1][:, outputs:]
         parts.append(meet((low, -negated), by_box))

@@ -10,110 +10,22 @@ by side. Substitution, tuning and branching then go as for one network.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from reach.activations.difference import Difference
-from reach.activations.relaxation import fan
+from reach.activations.relaxation import fan, two_guesses
 from reach.engine import cells, splitting
 from reach.engine.arithmetic import added, drift, meet
 from reach.engine.goals import Goals
-from reach.engine.substitution import Affine, Crossing, Rows, Stage, halfway, relaxed, tighten
+from reach.engine.pair_stages import LINES, FanStage, PairStage
+from reach.engine.substitution import Affine, Rows, Stage, relaxed, tighten
 from reach.engine.tuning import Tuned, tuned
 from reach.interval import Interval
 from reach.network import Layer, Network
-from reach.rounding import TINY, Array, Ends, Indices, Mask, gamma, magnitude, settled
-
-_LINES = 9
-_BLEND = np.array([np.interp(np.linspace(0, 2, _LINES), [0, 1, 2], own) for own in np.eye(3)]).T
-"""A fan of planes, as averages of the three that are worked out. The shares are exact."""
-
-
-@dataclass
-class PairStage(Stage):
-    own: Stage
-    """The reference's stage."""
-    difference: Difference
-
-    @cached_property
-    def _planes(self) -> tuple[Array, Array, Array]:
-        on_delta, on_z, offsets = self.difference.planes()
-        z, delta = np.split(self.size, 2, axis=1)
-        sizes = np.abs(offsets) + np.abs(on_delta) * delta + np.abs(on_z) * z
-        pad = gamma(self.affine.terms + 8) * sizes + TINY
-        pad[0] *= -1
-        planes = np.array([on_delta, on_z, offsets + pad])
-        blended = (_BLEND @ planes.reshape(6, 3, -1)).reshape(3, 2, _LINES, *z.shape)
-        return blended[0], blended[1], blended[2]
-
-    @cached_property
-    def table(self) -> tuple[Array, Array]:
-        (slopes, offsets), (on_delta, _, own_offsets) = self.own.table, self._planes
-        return np.concatenate([slopes, on_delta], -1), np.concatenate([offsets, own_offsets], -1)
-
-    @cached_property
-    def _on_z(self) -> Array:
-        return np.concatenate([np.zeros_like(self._planes[1]), self._planes[1]], -1)
-
-    @cached_property
-    def start(self) -> Array:
-        middle = [end / 2 + other / 2 for end, other in (self.difference.delta, self.difference.z)]
-        on_delta, on_z, offsets = (part[:, :: _LINES // 2] for part in self._planes)
-        heights = on_delta * middle[0] + on_z * middle[1] + offsets
-        spread = (
-            heights[1]
-            - heights[0]
-            + _CAUTION
-            * np.abs(on_delta).sum(0)
-            * (self.difference.delta[1] - self.difference.delta[0])
-        )
-        return np.hstack([self.own.start, np.nan_to_num(spread, nan=np.inf).argmin(0) / 2])
-
-    def backward(self, forms: Array, line: Indices, slope: Array) -> Array:
-        n, weights = forms.shape[1] // 2, forms * slope
-        weights[:, :n] += forms[:, n:] * self._on_z.take(line[:, n:])
-        return weights
-
-    def forward(self, z: Array, crossing: Crossing) -> Array:
-        n, values = z.shape[1] // 2, super().forward(z, crossing)
-        values[:, n:] += z[:, :n] * self._on_z.take(crossing.line[:, n:])
-        return values
-
-    @cached_property
-    def _changes(self) -> Array:
-        """How the value gained by the next line of a fan depends on δ (or z), on z, and on 1."""
-        planes = np.array(self._planes)
-        changes = np.zeros((3, *self.table[0].shape))
-        n = planes.shape[-1]
-        changes[0, ..., :n], changes[2, ..., :n] = 1, -self.own.touch
-        changes[..., n:] = np.gradient(planes, axis=2)
-        changes[:, 1, ..., n:] *= -1
-        return changes
-
-    def lean(self, z: Array, line: Indices) -> Array:
-        n, (on_own, on_z, constant) = z.shape[1] // 2, self._changes
-        gain = on_own.take(line) * z + constant.take(line)
-        gain[:, n:] += on_z.take(line[:, n:]) * z[:, :n]
-        return gain
-
-    def function(self, z: Array) -> Array:
-        own, delta = np.split(z, 2, axis=1)
-        x = self.own.function(own)
-        return np.hstack([x, self.activation.function(own + delta) - x])
-
-    @cached_property
-    def cuts(self) -> Array:
-        low, high = self.difference.delta
-        points = halfway(low, high)
-        for kink in self.activation.kinks:
-            at = kink - self.own.cuts
-            points = np.where(np.abs(at - (low / 2 + high / 2)) < 0.45 * (high - low), at, points)
-        return np.hstack([self.own.cuts, points])
-
-
-_CAUTION = 0.0
+from reach.rounding import TINY, Array, Ends, Mask, magnitude, settled
 
 
 def _wide(own: Layer, other: Layer, first: bool) -> tuple[Array, Array, Array]:
@@ -142,14 +54,15 @@ class Pair:
         deltas = [
             (low[:, n:], high[:, n:]) for (low, high), n in zip(boxes, self._sizes, strict=True)
         ]
-        bound = partial(tuned, steps=steps, stop=stop)
+        fans = self._worth_tuning(zs, deltas)
+        bound = partial(tuned, steps=steps, stop=stop) if fans else _at_once
+        kind, lines = (FanStage, partial(fan, count=LINES)) if fans else (PairStage, two_guesses)
 
         def pick(i: int, z: Ends) -> Mask:
             return self._bent(i, z, deltas[i]) & (not stop())
 
         stages: list[PairStage] = []
         values = others = inputs
-        lines = partial(fan, count=_LINES)
         for i, own in enumerate(relaxed(self._reference, [inputs, *zs], lines, pick, bound)):
             layer, z = self._layers[i][1], own.pre_activation
             affine = self._affine(i, own.affine, values, others)
@@ -166,13 +79,18 @@ class Pair:
             values, others = _joined(own.box, difference.image()), layer.activation.image(*total)
             box = _joined(z, delta)
             stages.append(
-                PairStage(affine, layer.activation, box, values, empty, lines, own, difference)
+                kind(affine, layer.activation, box, values, empty, lines, own, difference)
             )
         return stages
 
     @property
     def _sizes(self) -> tuple[int, ...]:
         return self._network.sizes[1:]
+
+    def _worth_tuning(self, zs: Sequence[Ends], deltas: Sequence[Ends]) -> bool:
+        """While z is much wider than δ, many cheap cells gain more than a few tuned ones."""
+        z, delta = (np.hstack([high - low for low, high in boxes]) for boxes in (zs, deltas))
+        return bool(np.mean(z < _TUNE * delta) > 0.5)
 
     def _bent(self, i: int, z: Ends, delta: Ends) -> Mask:
         own, other = (layer.activation for layer in self._layers[i])
@@ -198,6 +116,15 @@ class Pair:
             slope = None if slope is None else np.hstack([slope, slope])
             others = _joined((0 * size, 0 * size), others)
         return Affine(*self._wide[i], slope, spread, others, sizes, terms)
+
+
+def _at_once(rows: Rows, forms: Array, constants: Array) -> Array:
+    """With each stage's last line: of two guesses, the one that is tight at the midpoint."""
+    last = [np.array([stage.table[0].shape[1] - 1]) for stage in rows.stages]
+    return rows.substitute(forms, constants, last)[0]
+
+
+_TUNE = 1.0
 
 
 def _joined(first: Ends, second: Ends) -> Ends:
@@ -250,10 +177,10 @@ class PairRelaxation(cells.Relaxation):
         self.network = cells.pruned(network, live)
         self._pair = Pair(self.network, cells.pruned(reference, live), known)
         self.goals = replace(goals, forms=on_difference(goals.forms), reference=None)
-        boxes = [
-            _joined(z, added(total, (-z[1], -z[0]))) for z, total in zip(zs, known, strict=True)
-        ]
-        lower, upper = (np.concatenate(side) for side in zip(*boxes, strict=True))
+        first = self._pair.stages(
+            (inputs.lower[None], inputs.upper[None]), unknown_boxes(self.network, 1), 0, bool
+        )
+        lower, upper = np.hstack([np.array(stage.pre_activation)[:, 0] for stage in first])
         self.root = lower, upper
 
     def stages(

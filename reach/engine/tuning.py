@@ -138,6 +138,8 @@ def tuned_goals(
 ) -> Tuned:
     """Raise the bounds on goals towards `targets`, by steps on lines, multipliers and mix."""
     stages = rows.stages
+    if stages[0].table[0].shape[1] == 1 and not start.held.any():  # there is nothing to tune
+        steps = 0
     cuts = np.cumsum([stage.size.shape[1] for stage in stages[:-1]])
     lines = _Lines(rows, np.split(start.positions, cuts, axis=1))
     multipliers = _Multipliers(rows, start)

@@ -19,6 +19,7 @@ from reach.dataset import Dataset
 from reach.errors import ReachError
 from reach.examples import example
 from reach.examples.link import open_link
+from reach.fixed import fixed_point
 from reach.formats import load_network, load_spec
 from reach.formats.scenario import load_scenario, save_scenario
 from reach.formats.writers import save_network
@@ -46,6 +47,7 @@ __all__ = [
     "example",
     "experiment",
     "fewest_bits",
+    "fixed_point",
     "inner_bound",
     "layer_brackets",
     "load_network",

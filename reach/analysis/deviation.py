@@ -25,6 +25,7 @@ from reach.network import Network, about, input_box, nominal
 from reach.rounding import Array, Ends, quietly
 
 _LARGEST_FIRST = 0.75
+"""The share of the budget that may go to the largest deviation alone."""
 _PRECISION = 1e-3
 """An end has converged once it is within this share of the attained range."""
 

@@ -90,7 +90,7 @@ class Pair:
     def _worth_tuning(self, zs: Sequence[Ends], deltas: Sequence[Ends]) -> bool:
         """While z is much wider than δ, many cheap cells gain more than a few tuned ones."""
         z, delta = (np.hstack([high - low for low, high in boxes]) for boxes in (zs, deltas))
-        return bool(np.mean(z < _TUNE * delta) > 0.5)
+        return bool(np.mean(z < delta) > 0.5)
 
     def _bent(self, i: int, z: Ends, delta: Ends) -> Mask:
         own, other = (layer.activation for layer in self._layers[i])
@@ -122,9 +122,6 @@ def _at_once(rows: Rows, forms: Array, constants: Array) -> Array:
     """With each stage's last line: of two guesses, the one that is tight at the midpoint."""
     last = [np.array([stage.table[0].shape[1] - 1]) for stage in rows.stages]
     return rows.substitute(forms, constants, last)[0]
-
-
-_TUNE = 1.0
 
 
 def _joined(first: Ends, second: Ends) -> Ends:
@@ -198,9 +195,9 @@ class PairRelaxation(cells.Relaxation):
             assert isinstance(stage, PairStage)
             on_z, on_delta = np.split(splitting.blame(rows, result, i), 2, axis=1)
             z, delta = np.split(stage.pre_activation[1] - stage.pre_activation[0], 2, axis=1)
-            moved = on_delta * rows.own(z / (z + _DELTA * delta + TINY))
+            moved = on_delta * rows.own(z / (z + delta + TINY))
             on_zs.append(on_z + moved)
-            blames += [_NEURON * on_zs[-1], _DSPLIT * (on_delta - moved)]
+            blames += [on_zs[-1], on_delta - moved]
             own.append(stage.own)
         on_inputs = splitting.input_scores(rows, result, own, on_zs, 1.0)
         return np.nan_to_num(np.hstack([on_inputs, *blames]), posinf=0.0)
@@ -210,6 +207,3 @@ class PairRelaxation(cells.Relaxation):
 
     def narrow(self, known: Sequence[Ends], root: Sequence[Stage]) -> None:
         """A pair's boxes add little to what is known of the family alone."""
-
-
-_DELTA, _NEURON, _DSPLIT = 1.0, 1.0, 1.0

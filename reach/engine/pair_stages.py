@@ -69,7 +69,7 @@ class FanStage(PairStage):
         slopes, offsets = self.difference.lines()
         middle = np.array([slopes, np.zeros_like(slopes), offsets])
         outer, (z, delta) = np.array(self.difference.planes()), self._widths
-        outer = np.where(z < _NARROW * delta, outer, middle)
+        outer = np.where(z < 2 * delta, outer, middle)  # elsewhere they would only mislead
         planes = np.concatenate([outer[:, :, :1], middle, outer[:, :, 1:]], axis=2)
         planes[2] = self._padded(*planes)
         return (_BLEND @ planes.reshape(6, 3, -1)).reshape(3, 2, LINES, *z.shape)
@@ -114,6 +114,3 @@ class FanStage(PairStage):
         gain = on_entry.take(line) * z + constant.take(line)
         gain[:, n:] += on_z.take(line[:, n:]) * z[:, :n]
         return gain
-
-
-_NARROW = 2.0

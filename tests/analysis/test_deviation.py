@@ -86,7 +86,9 @@ def test_planes_enclose_the_difference(names):
     )
     with np.errstate(all="ignore"):
         box = Difference(own, other, tuple(z), tuple(delta), tuple(z + delta + [[-1e-14], [1e-14]]))
-        (on_delta, on_z, offsets), (low, high) = box.planes(), box.image()
+        (slopes, constants), (low, high) = box.lines(), box.image()
+        pairs = zip(box.planes(), (slopes, 0 * slopes, constants), strict=True)
+        on_delta, on_z, offsets = (np.concatenate(pair, axis=1) for pair in pairs)
     for shares in itertools.product(np.linspace(0, 1, 12), repeat=2):
         a, d = (
             np.clip(x[0] + t * (x[1] - x[0]), *x) for x, t in zip((z, delta), shares, strict=True)

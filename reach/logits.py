@@ -20,6 +20,7 @@ from reach.network import Network, about
 from reach.provenance import Dropped
 from reach.rounding import EPS, Array
 
+SOFTMAXES = "Softmax", "LogSoftmax"
 _Terms = dict[int, Fraction]
 
 
@@ -35,7 +36,8 @@ def outputs_note(network: Network) -> str:
     """What every result must add if the outputs are not the file's own; else nothing."""
     if (dropped := about(network).dropped) is None:
         return ""
-    return f"logits, not the file's own outputs: its final {dropped.operation} is left out"
+    kind = "logits" if dropped.operation in SOFTMAXES else "scores"
+    return f"{kind}, not the file's own outputs: its final {dropped.operation} is left out"
 
 
 def check_one_winner(network: Network) -> None:
@@ -52,17 +54,22 @@ def check_one_winner(network: Network) -> None:
 
 
 def _check_known(dropped: Dropped) -> None:
-    if not dropped.groups or dropped.operation not in ("Softmax", "LogSoftmax"):
+    if not dropped.groups:
         raise ReachError(
             f"The file's final {quoted(dropped.operation)} is left out, and it is not known which "
             "outputs it spans. Open the network's own file again, or state ranges or linear "
-            "inequalities, which speak of the logits."
+            "inequalities, which speak of the values before it."
         )
 
 
 def on_logits(coefficients: Array, limit: float, strict: bool, dropped: Dropped) -> Row:
     """The constraint on logits that holds exactly where this one holds on the file's outputs."""
     _check_known(dropped)
+    if dropped.operation not in SOFTMAXES:
+        raise ReachError(
+            f"The property speaks of the file's outputs, but its final "
+            f"{quoted(dropped.operation)} is left out. State the requirement on the scores."
+        )
     left = {int(i): Fraction(coefficients[i]) for i in np.flatnonzero(coefficients)}
     groups = [
         {i: left.pop(i, Fraction()) for i in group}

@@ -1,192 +1,181 @@
-"""The Tolerance page's answers. Each gets a short search at once, and a longer one on request."""
+"""The verdict and the brackets. What any of their searches finds goes into all of them."""
 
 import math
-from collections.abc import Callable, Hashable
-from functools import partial
-from typing import Any, TypeVar
+from dataclasses import dataclass
 
 import streamlit as st
 
 import reach
-from pages.shared import jobs, results, widgets
-from pages.shared import verdict as shared_verdict
+from pages.shared import results, text, verdict, widgets
+from pages.shared.answers import Question
 from pages.shared.cache import cached
 from reach import plots
-from reach.analysis.answers import Bracket, sentence
-from reach.analysis.comparison import is_quick
-from reach.analysis.margins import margin_curve, sensitivities, weakest_layer
-from reach.analysis.pooling import as_bracket, for_one_layer, pooled
-from reach.analysis.quantisation import ROUNDING_CAVEAT, bits_sentence, is_settled, preset_verdict
-from reach.analysis.scenario import Scenario, layered
+from reach.analysis.answers import Bracket, Verification, sentence
+from reach.analysis.margins import MarginCurve, margin_curve, sensitivities, weakest_layer
+from reach.analysis.pooling import agreed, for_one_layer, from_one_layer, pooled
+from reach.analysis.scenario import Scenario, layered, main_kind, multiple_of, rounded_family
+from reach.analysis.scope import scope_of
+from reach.analysis.witness import Witness
+from reach.analysis.wording import values_words
+from reach.deployed import Deployed
+from reach.errors import ReachError
 from reach.formats.results import witness_file
-from reach.plots.tolerance import margins_of, sensitivity_of
-from reach.spec import Spec
-from reach.tolerance import Tolerance, unit_tolerance
+from reach.network import names_of
+from reach.plots.tolerance import MARGIN_WORDS, margins_of, sensitivity_of
+from reach.spec import Spec, cases_of
+from reach.tolerance import unit_tolerance
 
-_T = TypeVar("_T")
-_FIRST_LOOK = 1.5  # seconds
-_BUTTONS = {
-    "verdict": "Search for a verdict",
-    "bracket": "Narrow the bracket",
-    "layers": "Narrow the brackets",
-    "bits": "Search for fewer bits",
-}
+_KINDS = {"rel": "Relative", "abs": "Absolute", "peak": "Of the largest"}
+_ABOUT_KINDS = (
+    "Relative: a share of each parameter's own size. Absolute: the same amount for each. "
+    "Of the largest: a share of the layer's largest weight."
+)
 
 
-def _known(
-    scenario: Scenario, name: str, function: Callable[..., _T], *problem: Hashable, **options: Any
-) -> _T | None:
-    """The last long search's result or, unless the network is large, that of a first look."""
-    result: _T | None = jobs.latest(name, (problem, options))
-    if result is None and is_quick(scenario.network):
-        with st.spinner("Searching…"):
-            return cached(function, *problem, _FIRST_LOOK, **options)
-    return result
+@dataclass
+class Found:
+    """All that is known. `refusal` says why there is no bracket."""
 
-
-def _answer(
-    scenario: Scenario,
-    name: str,
-    function: Callable[..., _T],
-    problem: tuple[Hashable, ...],
-    settled: Callable[[_T], bool],
-    preview: Callable[[_T], object] | None = None,
-    **options: Any,
-) -> _T | None:
-    """`function(*problem, seconds)`, with a button for more time unless the answer is settled."""
-    result = _known(scenario, name, function, *problem, **options)
-    if result is not None and settled(result):
-        return result
-    controls, key = st.empty(), (problem, options)
-    with controls.container(horizontal=True):
-        asked = st.button(_BUTTONS[name], type="primary")
-        seconds = widgets.budget(f"{name} budget", first=20)
-    if asked:
-        work = partial(function, *problem, seconds, **options)
-        jobs.run(name, key, "Searching…", work, preview, result)
-        result = jobs.latest(name, key)
-        if result is not None and settled(result):
-            controls.empty()
-    jobs.note_if_stopped(name, key)
-    return result
-
-
-def verdict(scenario: Scenario, spec: Spec) -> None:
-    st.caption("Verdict at the sidebar's tolerances")
-    headline = st.container()
-    problem = scenario.family, spec
-    result = _answer(scenario, "verdict", reach.verify, problem, lambda x: x.verdict != "unknown")
-    if result is None:
-        return
-    with headline:
-        shared_verdict.draw(result, repair=False)
-    if witness := result.counterexample:
-        with st.container(horizontal=True, vertical_alignment="center"):
-            st.caption(results.witness_words(witness))
-            results.witness_download(
-                scenario, "Counterexample", lambda: witness_file(witness, spec)
-            )
-
-
-def _shape(scenario: Scenario) -> tuple[tuple[Tolerance, ...], bool]:
-    """One unit of tolerance on weights and biases alike, and whether it is relative."""
-    about = "Relative: a share of each parameter's size. Absolute: the same amount for each."
-    relative = (
-        widgets.switch("Error", "bracket kind", ["Relative", "Absolute"], help=about) == "Relative"
-    )
-    return layered(scenario, unit_tolerance("rel" if relative else "abs")), relative
+    verdict: Verification | None
+    bracket: Bracket | None = None
+    curve: MarginCurve | None = None
+    refusal: str = ""
 
 
 def _is_tight(bracket: Bracket) -> bool:
     return bracket.nominal == "unsafe" or bracket.broken <= 1.01 * bracket.certified
 
 
-def largest(scenario: Scenario, spec: Spec) -> None:
-    with st.container(horizontal=True, vertical_alignment="center"):
-        headline = st.container().empty()
-        shape, relative = _shape(scenario)
-
-    def announce(bracket: Bracket) -> None:
-        headline.markdown(f"#### {sentence(bracket, relative)}", anchors=False)
-
-    problem = scenario.network, spec, shape
-    with st.container():
-        bracket = _answer(scenario, "bracket", reach.max_tolerance, problem, _is_tight, announce)
-    if bracket is None:
-        return
-    now = scenario.tolerance.weight_rel if relative else scenario.tolerance.weight_abs
-    on_axis = (
-        not scenario.rounding
-        and scenario.tolerance == unit_tolerance("rel" if relative else "abs") * now
-    )
-    inside = on_axis and bracket.certified < now < bracket.broken  # the verdict may know better
-    if inside and (at_now := _known(scenario, "verdict", reach.verify, scenario.family, spec)):
-        bracket = pooled(bracket, as_bracket(at_now, now))
-    announce(bracket)
-    with st.spinner("Drawing the margin…"):
-        curve = cached(margin_curve, *problem, bracket)
-    figure = margins_of(curve, bracket, relative, now if on_axis else None)
-    widgets.chart(figure, "margins", sentence(bracket, relative))
-    st.caption(
-        "The margin is how far the outputs stay from breaking the requirement. "
-        "The worst case lies between the two curves, and is safe above zero."
-    )
+def _is_decided(result: Verification) -> bool:
+    return result.verdict != "unknown"
 
 
-def where(scenario: Scenario, spec: Spec) -> None:
-    with st.container(horizontal=True, vertical_alignment="center"):
-        headline = st.container()
-        shape, relative = _shape(scenario)
-    problem = scenario.network, spec, shape
-    pairs = zip(scenario.network.layers, shape, strict=True)
-    wanted = sum(bool(unit) and not layer.fixed for layer, unit in pairs)
+class Answers:
+    def __init__(self, scenario: Scenario, spec: Spec) -> None:
+        self._scenario, self._spec, network = scenario, spec, scenario.network
+        self._kind_key = f"bracket kind {main_kind(scenario)}"  # so that it follows the sidebar
+        self.kind: str = st.session_state.get(self._kind_key) or main_kind(scenario)
+        self._percent, self._now = self.kind != "abs", multiple_of(scenario, self.kind)
+        self._shape = layered(scenario, unit_tolerance(self.kind))
+        self._scope = scope_of(scenario.family, spec)
+        self._verdict = Question("verdict", reach.verify, scenario.family, (spec,))
+        self._bracket = Question("bracket", reach.max_tolerance, network, (spec, self._shape))
+        self._layers = Question("layers", reach.layer_brackets, network, (spec, self._shape))
+        self.found = Found(self._verdict.known())
 
-    def settled(found: dict[int, Bracket]) -> bool:
-        return len(found) == wanted and all(map(_is_tight, found.values()))
+    def _add_bracket(self, by_layer: bool) -> None:
+        """Add the bracket, with what the chart's searches and those of single layers find."""
+        found, memory = self.found, st.session_state
+        problem = self._scenario.network, self._spec, self._shape
+        try:
+            bracket = self._bracket.known()
+            layers = (self._layers.known() if by_layer else self._layers.searched()) or {}
+        except ReachError as error:
+            found.refusal = str(error)
+            return
+        if bracket is None:
+            return
+        with st.spinner("Drawing the margin…"):
+            found.curve = cached(margin_curve, *problem, bracket)
+        bracket = pooled(bracket, found.curve.bracket)
+        for own in layers.values():
+            bracket = pooled(bracket, from_one_layer(own))
+        if memory.get("best bracket", (None,))[0] == problem:
+            bracket = pooled(bracket, memory["best bracket"][1])
+        if found.verdict is not None:
+            found.verdict, bracket = agreed(found.verdict, bracket, self._now)
+        found.bracket, memory["best bracket"] = bracket, (problem, bracket)
 
-    with st.container():
-        brackets = _answer(scenario, "layers", reach.layer_brackets, problem, settled) or {}
-        if not settled(brackets) and (
-            whole := _known(scenario, "bracket", reach.max_tolerance, *problem)
-        ):
+    def draw_verdict(self, by_layer: bool) -> None:
+        """A decided verdict shows at once. An open one waits, as the bracket may decide it."""
+        decided = self.found.verdict is not None and _is_decided(self.found.verdict)
+        with st.container(gap="xsmall"):
+            if decided:
+                self._draw_verdicts()
+            self._add_bracket(by_layer)
+            if not decided:
+                self._draw_verdicts()
+
+    def _draw_verdicts(self) -> None:
+        scenario, result = self._scenario, self.found.verdict
+        title = "Any error up to half a step" if scenario.rounding else ""
+        if result is not None:
+            verdict.draw(result, title, repair=False)
+        self._verdict.ask("Search for a verdict", result, _is_decided)
+        if result is not None and scenario.rounding and result.verdict != "safe":
+            question = Question("rounded", reach.verify, rounded_family(scenario), (self._spec,))
+            if (one := question.known()) is not None:
+                verdict.draw(one, "The weights really rounded", repair=False, above=result.scope)
+            question.ask("Search the rounded network", one, _is_decided)
+
+    def draw_counterexample(self) -> None:
+        """For a row of buttons."""
+        if self.found.verdict is None or (witness := self.found.verdict.counterexample) is None:
+            return
+        verdict.repair_button()
+        with st.popover("Counterexample"):
+            st.markdown(self._witness_words(witness))
+            if not isinstance(witness.network, Deployed):
+                name = "Its weights and input"
+                results.witness_download(
+                    self._scenario, name, lambda: witness_file(witness, self._spec)
+                )
+
+    def _witness_words(self, witness: Witness) -> str:
+        names = names_of(self._scenario.network)
+        usual = (cases_of(self._spec)[0].reference or self._scenario.network)(witness.input)
+        rows = {
+            "At the input": values_words(witness.input, names),
+            "a network within the errors gives": values_words(witness.output, names, outputs=True),
+            "and with no errors it gives": values_words(usual, names, outputs=True),
+        }
+        return "  \n".join(f"{label} **{text.plain(words)}**" for label, words in rows.items())
+
+    def _heading(self, words: str) -> None:
+        with st.container(horizontal=True, vertical_alignment="center"):
+            st.container().markdown(words and f"#### {words}", anchors=False)
+            looks = {"format_func": _KINDS.__getitem__, "help": _ABOUT_KINDS}
+            widgets.switch("Error", self._kind_key, list(_KINDS), self.kind, **looks)
+
+    def draw_largest(self) -> None:
+        bracket, curve = self.found.bracket, self.found.curve
+        if self.found.refusal:
+            text.warning(self.found.refusal)
+            return
+        self._heading(sentence(bracket, self._percent) if bracket else "")
+        if bracket is not None and curve is not None:
+            verdict.scope(bracket.scope, above=self._scope)
+            figure = margins_of(curve, bracket, self._percent, self._now)
+            widgets.chart(figure, "margins", sentence(bracket, self._percent))
+        self._bracket.ask(
+            "Narrow the bracket", bracket, _is_tight, lambda x: st.write(sentence(x, self._percent))
+        )
+        st.caption(f"{MARGIN_WORDS} Between the green zone and the red one, nothing is known.")
+
+    def draw_where(self) -> None:
+        if self.found.refusal:
+            text.warning(self.found.refusal)
+            return
+        network, whole = self._scenario.network, self.found.bracket
+        pairs = zip(network.layers, self._shape, strict=True)
+        wanted = sum(bool(unit) and not layer.fixed for layer, unit in pairs)
+        brackets = self._layers.known()
+        if brackets and whole:
             brackets = {i: pooled(own, for_one_layer(whole)) for i, own in brackets.items()}
+        self._heading(weakest_layer(brackets, wanted, self._percent) if brackets else "")
         if brackets:
-            headline.markdown(weakest_layer(brackets, wanted, relative))
-        if any(own.certified or 0 < own.broken < math.inf for own in brackets.values()):
-            widgets.chart(plots.layer_brackets(brackets, relative), "by layer", "By layer")
-    step = "1%" if relative else "0.01"
-    costs = cached(sensitivities, scenario.network, spec, tuple(unit * 0.01 for unit in shape))
-    widgets.chart(sensitivity_of(scenario.network, costs), "sensitivity", "By weight")
-    st.caption(
-        f"First-order estimates, not proofs: the margin that an error of {step} in one parameter "
-        "costs, at the worst input found."
-    )
-
-
-def quantisation(scenario: Scenario, spec: Spec) -> None:
-    with st.container(horizontal=True, vertical_alignment="center"):
-        headline = st.container()
-        per_row = widgets.switch("Scale", "scale", ["Per tensor", "Per row"]) == "Per row"
-    found = _answer(
-        scenario,
-        "bits",
-        reach.fewest_bits,
-        (scenario.network, spec),
-        is_settled,
-        per_row=per_row,
-    )
-    if found is None:
-        return
-    headline.markdown(f"#### {bits_sentence(found)}", anchors=False)
-    colours = {"safe": "green", "unsafe": "red", "unknown": "orange"}
-    tried = [(f"{bits}-bit fixed point", result) for bits, result in found.verdicts]
-    for preset in ("bfloat16", "float16") if is_quick(scenario.network) else ():
-        with st.spinner("Searching…"):
-            tried.append((preset, cached(preset_verdict, scenario.network, spec, preset, 0.7)))
-    lines = [f"| {name} | :{colours[result]}-badge[{result}] |" for name, result in tried]
-    st.markdown("\n".join(["| Number format | Verdict |", "|---|---|", *lines]))
-    st.caption(
-        f"{ROUNDING_CAVEAT} Unsafe means that some error of up to half a step breaks the "
-        "requirement; the one rounded network may still meet it. To see a format on every page, "
-        "choose Rounding in the sidebar."
-    )
+            weakest = min(brackets.values(), key=lambda own: own.broken)
+            verdict.scope(weakest.scope, above=self._scope)
+            if any(own.certified or 0 < own.broken < math.inf for own in brackets.values()):
+                widgets.chart(plots.layer_brackets(brackets, self._percent), "by layer", "By layer")
+        self._layers.ask(
+            "Narrow the brackets",
+            brackets,
+            lambda found: len(found) == wanted and all(map(_is_tight, found.values())),
+        )
+        costs = cached(sensitivities, network, self._spec, tuple(x * 0.01 for x in self._shape))
+        widgets.chart(sensitivity_of(network, costs), "sensitivity", "By weight")
+        st.caption(
+            "First-order estimates, not proofs: the margin that an error of "
+            f"{'1%' if self._percent else '0.01'} in one parameter costs, at the worst input found."
+        )

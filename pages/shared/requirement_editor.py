@@ -45,7 +45,7 @@ def chosen(scenario: Scenario) -> Requirement | Spec | None:
 def chosen_spec(scenario: Scenario) -> Spec | None:
     """The property to judge by, if there is one. The error says why it cannot be used."""
     requirement = chosen(scenario)
-    return None if requirement is None else _spec(scenario, requirement)
+    return None if requirement is None or state.needs_ranges() else _spec(scenario, requirement)
 
 
 def _spec(scenario: Scenario, requirement: Requirement | Spec) -> Spec:
@@ -110,7 +110,7 @@ def _sensible(scenario: Scenario, kind: str) -> Requirement:
 
 
 def draw(scenario: Scenario) -> Spec | None:
-    """Gives the property to judge by: none until one is chosen, and none beside a refusal."""
+    """Gives the property to judge by: none before it and the inputs are chosen, or if refused."""
     requirement = chosen(scenario)
     awaiting = st.session_state.get("awaiting file") == (hash(scenario.network), requirement)
     kind = _FILE if awaiting else requirement and _kind(requirement)

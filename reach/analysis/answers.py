@@ -35,11 +35,11 @@ class Verification:
         return table + (witness._repr_html_() if witness else "")
 
 
-def headline(result: Verification) -> str:
-    """The verdict in one line, to stand above its scope."""
+def headline(result: Verification, where: str = "below") -> str:
+    """The verdict in one line. `where` its scope stands."""
     attained = f"{result.attained_margin + 0.0:.3g}"
     if result.verdict == "safe":
-        return f"Safe: proved for the inputs and errors below. Least margin found: {attained}."
+        return f"Safe: proved for the inputs and errors {where}. Least margin found: {attained}."
     if result.verdict == "unsafe":
         return f"Unsafe: a counterexample breaks the requirement, with margin {attained}."
     return (

@@ -4,9 +4,13 @@ from dataclasses import replace
 from functools import singledispatch
 from typing import Any
 
+import numpy as np
+
 from reach.analysis.answers import Bracket, Verification
+from reach.analysis.deviation import Deviation
 from reach.analysis.quantisation import FewestBits, from_verdicts
 from reach.engine.result import Bound
+from reach.interval import Interval
 
 
 @singledispatch
@@ -47,6 +51,22 @@ def _bits(new: FewestBits, old: FewestBits) -> FewestBits:
     return from_verdicts(dict(old.verdicts) | dict(new.verdicts) | decided, new.seconds, new.scope)
 
 
+@pooled.register
+def _deviations(new: Deviation, old: Deviation) -> Deviation:
+    lower, upper = np.maximum(new.lower, old.lower), np.minimum(new.upper, old.upper)
+    ours, theirs = (np.append(-x.attained.lower, x.attained.upper) for x in (new, old))
+    low, high = np.split(np.maximum(ours, theirs), 2)
+    pairs = zip(new.witnesses, old.witnesses, ours >= theirs, strict=True)
+    return replace(
+        new,
+        lower=lower,
+        upper=upper,
+        attained=Interval(*np.clip([-low, high], lower, upper)),
+        witnesses=tuple(first if further else second for first, second, further in pairs),
+        converged=new.converged or old.converged,
+    )
+
+
 @pooled.register(dict)
 def _by_key(new: dict[Any, Any], old: dict[Any, Any]) -> dict[Any, Any]:
     both = {key: pooled(new[key], old[key]) for key in new.keys() & old.keys()}
@@ -54,10 +74,34 @@ def _by_key(new: dict[Any, Any], old: dict[Any, Any]) -> dict[Any, Any]:
 
 
 def as_bracket(verification: Verification, multiple: float) -> Bracket:
-    """What a verdict at one multiple of a tolerance, above 0, says about the largest."""
+    """What a verdict at one multiple of a tolerance says about the largest."""
     safe, witness = verification.verdict == "safe", verification.counterexample
     broken = multiple if witness else float("inf")
-    return Bracket(multiple * safe, broken, witness, "safe" if safe else "unknown", 0.0)
+    nominal = verification.verdict if safe or not multiple else "unknown"
+    return Bracket(multiple * safe, broken, witness, nominal, 0.0)
+
+
+def agreed(
+    result: Verification, bracket: Bracket, multiple: float | None
+) -> tuple[Verification, Bracket]:
+    """A verdict and a bracket, each with what the other knows. The verdict is at that `multiple`
+    of the bracket's tolerance; with None, the two have nothing to share."""
+    if multiple is None:
+        return result, bracket
+    if result.verdict != "unknown":
+        return result, pooled(bracket, as_bracket(result, multiple))
+    if multiple >= bracket.broken:
+        least = min(result.attained_margin, 0.0)
+        broken = replace(result, verdict="unsafe", counterexample=bracket.counterexample)
+        return replace(broken, attained_margin=least), bracket
+    if bracket.nominal == "safe" and multiple <= bracket.certified:
+        return replace(result, verdict="safe", proved_margin=max(result.proved_margin, 0)), bracket
+    return result, bracket
+
+
+def from_one_layer(own: Bracket) -> Bracket:
+    """What a bracket for one layer says about all together: a counterexample carries over."""
+    return replace(own, certified=0.0, scope=None)
 
 
 def for_one_layer(whole: Bracket) -> Bracket:

@@ -22,6 +22,7 @@ ROUNDING_CAVEAT = (
     "Real int8, float16 and fixed-point tools change more."
 )
 BITS = range(2, 25)
+_USUAL_BITS = 8
 _FLOATS = {  # significant bits, least normal exponent, greatest value
     "float16": (11, -14, 65504.0),
     "bfloat16": (8, -126, 3.3895313892515355e38),
@@ -195,7 +196,7 @@ def fewest_bits(
     # With more bits the family only shrinks, so bisection applies.
     failing, passing = BITS[0] - 1, BITS[-1] + 1
     while passing - failing > 1 and not clock.is_up():
-        bits = (failing + passing) // 2
+        bits = (failing + passing) // 2 if verdicts else _USUAL_BITS
         family = quantised(network, preset_name(bits, per_row))
         share = Clock(clock.left / min(3, passing - failing - 1), report)
         verdicts[bits] = decide([Search(family, case) for case in cases], share).verdict
@@ -209,10 +210,22 @@ def is_settled(found: FewestBits) -> bool:
     return fewer < BITS[0] or dict(found.verdicts).get(fewer) == "unsafe"
 
 
-def preset_verdict(network: Network, spec: Spec, preset: str, seconds: float) -> Verdict:
-    """A format that cannot even hold the weights is unsafe."""
+def worth_showing(found: FewestBits) -> dict[int, Verdict]:
+    """The verdicts for the usual 8 bits, for the fewest proved safe, and for one bit less."""
+    verdicts = dict(found.verdicts)
+    edge = found.bits or max(verdicts, default=0) + 1
+    return {bits: x for bits, x in verdicts.items() if bits in (_USUAL_BITS, edge - 1, edge)}
+
+
+def preset_verdict(
+    network: Network, spec: Spec, preset: str, seconds: float, *, really: bool = False
+) -> Verdict:
+    """Of the preset's family, or of the one network that it `really` gives.
+
+    A format that cannot even hold the weights is unsafe.
+    """
     try:
-        family = quantised(network, preset)
+        changed = (rounded if really else quantised)(network, preset)
     except ReachError:
         return "unsafe"
-    return verify(family, spec, seconds).verdict
+    return verify(changed, spec, seconds).verdict

@@ -11,7 +11,7 @@ from reach.analysis.inner import inner_bound
 from reach.analysis.wording import distance_words, range_words, rows_words
 from reach.errors import ReachError, located
 from reach.interval import Interval, as_array, widened
-from reach.logits import check_one_winner
+from reach.logits import SOFTMAXES, check_one_winner
 from reach.methods import bound, ibp
 from reach.network import Network, about, input_box, names_of, nominal
 from reach.rounding import EPS, Array, quietly
@@ -165,7 +165,8 @@ def _same_winner(requirement: Requirement, network: Network, box: Interval) -> S
     unit = np.eye(network.sizes[-1]) * (-1 if lowest else 1)
     rivals = np.delete(unit[best] - unit, best, axis=0)
     words = f"{names_of(network).output(best)} stays the {'lowest' if lowest else 'highest'} output"
-    wording = Wording(words, of_file=about(network).dropped is not None)
+    dropped = about(network).dropped
+    wording = Wording(words, of_file=dropped is not None and dropped.operation in SOFTMAXES)
     return Spec((Case(box, tuple(Clause([row], [0.0]) for row in rivals)),), wording)
 
 
@@ -202,6 +203,11 @@ def suggested_distance(network: Network, inputs: Interval) -> float:
 
 def suggested(network: Network, inputs: Interval) -> Requirement:
     return Requirement.near_nominal(suggested_distance(network, inputs))
+
+
+def distances_of(spec: Spec | None) -> Interval | None:
+    """The limits that a property puts on the deviation, if it is of that kind."""
+    return stated_ranges(spec) if spec and cases_of(spec)[0].reference else None
 
 
 def stated_ranges(spec: Spec) -> Interval:

@@ -14,7 +14,7 @@ from reach.errors import ReachError, located
 from reach.interval import Interval, widened
 from reach.network import Network, about, altered, input_box, with_layers
 from reach.spec import Spec, cases_of, check_sizes, with_cases
-from reach.tolerance import Tolerance
+from reach.tolerance import KINDS, Tolerance, unit_tolerance
 
 
 @dataclass(frozen=True)
@@ -86,6 +86,19 @@ def layered(scenario: Scenario, tolerance: Tolerance) -> tuple[Tolerance, ...]:
     """`tolerance` for each layer, times that layer's factor."""
     factors = scenario.layer_factors or (1.0,) * len(scenario.network.layers)
     return tuple(tolerance * factor for factor in factors)
+
+
+def main_kind(scenario: Scenario) -> str:
+    """The first of the KINDS that the scenario's tolerance has, or else the relative one."""
+    used = {name.partition("_")[2] for name, value in vars(scenario.tolerance).items() if value}
+    return next((kind for kind in KINDS if kind in used), "rel")
+
+
+def multiple_of(scenario: Scenario, kind: str) -> float | None:
+    """The scenario's errors as a multiple of that kind's unit tolerance, if they are one."""
+    multiple: float = getattr(scenario.tolerance, f"weight_{kind}")
+    on_axis = not scenario.rounding and scenario.tolerance == unit_tolerance(kind) * multiple
+    return multiple if on_axis else None
 
 
 def rounded_family(scenario: Scenario) -> Network:

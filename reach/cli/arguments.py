@@ -34,7 +34,8 @@ def _layers(text: str) -> tuple[int, ...]:
     return tuple(map(int, text.replace(" ", "").split(",")))
 
 
-def problem_flags(parser: argparse.ArgumentParser) -> None:
+def problem_flags(parser: argparse.ArgumentParser, inputs: bool = True) -> None:
+    """A command without `inputs` gets a scenario whose input box means nothing."""
     parser.add_argument(
         "file",
         metavar="FILE",
@@ -50,6 +51,10 @@ def problem_flags(parser: argparse.ArgumentParser) -> None:
     add("--seconds", type=float, metavar="S", help="the time budget of each search")
     add("--json", action="store_true", help="print JSON")
     add("--quiet", action="store_true", help="print no progress")
+    parser.set_defaults(has_inputs=inputs)
+    if not inputs:
+        parser.set_defaults(centre=None, radius=None, lower=None, upper=None, spec=None)
+        return
     add = parser.add_argument_group(
         "input box (a ROW is 1,2,3, one number for all, or @file)"
     ).add_argument
@@ -191,8 +196,10 @@ def scenario_of(arguments: argparse.Namespace) -> Scenario:
     if arguments.spec or arguments.lower:
         changes["input_radius"] = 0.0
     if base is None:
-        if inputs is None:
+        if inputs is None and arguments.has_inputs:
             raise ReachError("Give an input: --centre, or --lower with --upper, or --spec.")
+        zero = np.zeros(network.sizes[0])
+        inputs = inputs or network.input_range or Interval(zero, zero)
         base = Scenario(network, inputs)
     elif inputs and not changes["requirement"] and isinstance(base.requirement, Spec):
         changes["requirement"] = with_inputs(base.requirement, inputs)

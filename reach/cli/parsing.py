@@ -27,7 +27,7 @@ def _looks(*examples: str) -> dict[str, Any]:
 
 
 def parse(argv: Sequence[str]) -> argparse.Namespace:
-    """The arguments, with the chosen command's function as `run`."""
+    """The arguments, with the chosen command's function as `run`, and `argv` as `words`."""
     names = [found.name for found in iter_modules(commands.__path__)]
     modules = {name: import_module(f"{commands.__name__}.{name}") for name in names}
     about = "What can a neural network output when its inputs and weights have tolerances?"
@@ -40,7 +40,7 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
         looks = _looks(module.EXAMPLES)
         command = choices.add_parser(name, help=module.ABOUT, description=module.ABOUT, **looks)
         module.add_flags(command)
-        command.set_defaults(run=module.run)
+        command.set_defaults(run=module.run, words=tuple(argv))
     return parser.parse_args(_with_negatives(argv))
 
 

@@ -1,11 +1,14 @@
 """What the commands share. Results go to stdout, everything else to stderr."""
 
+import shlex
 import sys
 import time
 from argparse import Namespace
 from collections.abc import Callable, Sequence
 from typing import Any, TextIO, TypeVar
 
+import reach
+from reach.analysis.review import Review
 from reach.analysis.scenario import Scenario, cautions, named_scope
 from reach.analysis.scope import Scope, scope_rows
 from reach.analysis.witness import Witness
@@ -63,7 +66,7 @@ def opened(arguments: Namespace, needs_requirement: bool = True) -> Scenario:
             "State a requirement: --close-to, --at-least, --at-most, --same-class, --inequality, "
             "--within or --spec."
         )
-    radii = {"input radius": scenario.input_radius}
+    radii = {"input radius": scenario.input_radius * arguments.has_inputs}
     if arguments.command != "tolerance":
         radii |= {name.replace("_", "-"): x for name, x in vars(scenario.tolerance).items()}
     used = [f"{name} {value:g}" for name, value in radii.items() if value]
@@ -102,6 +105,14 @@ def aligned(lines: Sequence[Sequence[str]]) -> str:
     columns = [column for column in zip(*lines, strict=True) if any(column[1:])]
     padded = [[cell.ljust(max(map(len, column))) for cell in column] for column in columns]
     return "\n".join("  ".join(cells).rstrip() for cells in zip(*padded, strict=True))
+
+
+def save_report(arguments: Namespace, path: str, found: Review, notes: Sequence[str] = ()) -> None:
+    """The command that repeats it is the one that is running."""
+    from reach.plots.report import report_html  # Plotly is slow to import
+
+    command = shlex.join(["reach", *arguments.words])
+    write_text(path, report_html(found, command, reach.__version__, notes))
 
 
 def save_counterexample(witness: Witness | None, scenario: Scenario, path: str | None) -> None:

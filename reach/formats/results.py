@@ -6,12 +6,15 @@ from dataclasses import asdict, fields, replace
 from typing import Any
 
 from reach.analysis.comparison import Row
+from reach.analysis.deviation import Deviation
 from reach.analysis.scenario import Scenario, cautions, named_scope
 from reach.analysis.scope import Scope, scope_over
 from reach.analysis.witness import Witness
 from reach.formats.scenario import plain, write_scenario
 from reach.formats.text import write_csv
 from reach.interval import Interval, contains
+from reach.names import Names
+from reach.network import names_of
 from reach.spec import Spec, cases_of, with_cases
 
 SCENARIO_FILE = "scenario.json"
@@ -21,10 +24,20 @@ def record(result: Any) -> dict[str, Any]:
     """A result's public fields, as JSON can hold them."""
     values = {x.name: getattr(result, x.name) for x in fields(result) if x.name[0] != "_"}
     if isinstance(witness := values.get("counterexample"), Witness):
-        values["counterexample"] = {"input": plain(witness.input), "output": plain(witness.output)}
+        values["counterexample"] = _witness_record(witness)
     if values.get("scope") is not None:
         values["scope"] = asdict(values["scope"])
     return {name: plain(value) for name, value in values.items()}
+
+
+def deviation_record(found: Deviation) -> dict[str, Any]:
+    witnesses = [_witness_record(witness) for witness in found.witnesses]
+    attained = {"lower": plain(found.attained.lower), "upper": plain(found.attained.upper)}
+    return record(found) | {"attained": attained, "witnesses": witnesses}
+
+
+def _witness_record(witness: Witness) -> dict[str, Any]:
+    return {"input": plain(witness.input), "output": plain(witness.output)}
 
 
 def as_json(document: Any) -> str:
@@ -46,15 +59,23 @@ def rows_json(rows: Sequence[Row], scenario: Scenario | None = None) -> str:
     return as_json(document if scenario is None else stated(document, scenario))
 
 
-def rows_csv(rows: Sequence[Row]) -> str:
-    """A line for each method and output."""
+def rows_csv(rows: Sequence[Row], scenario: Scenario | None = None) -> str:
+    """A line for each method and output, with the scenario's names and any cautions."""
     shared = [x.name for x in fields(Row)][3:]
+    names = names_of(scenario.network) if scenario else Names()
+    warned = " ".join(cautions(scenario)) if scenario else ""
+
+    def more(output: int) -> dict[str, str]:
+        name = {"name": names.output(output, unit=True)} if names.outputs else {}
+        return name | ({"cautions": warned} if warned else {})
+
     lines = (
-        [row.method, i + 1, row.lower[i], row.upper[i], *(getattr(row, name) for name in shared)]
+        [row.method, i + 1, row.lower[i], row.upper[i]]
+        + [*(getattr(row, name) for name in shared), *more(i).values()]
         for row in rows
         for i in range(len(row.lower))
     )
-    return write_csv(["method", "output", "lower", "upper", *shared], lines)
+    return write_csv(["method", "output", "lower", "upper", *shared, *more(0)], lines)
 
 
 def witness_file(witness: Witness, spec: Spec | None = None) -> str:

@@ -6,21 +6,33 @@ import numpy as np
 import plotly.graph_objects as go
 
 from reach.analysis.answers import Bracket
-from reach.analysis.comparison import INNER
 from reach.analysis.margins import MarginCurve, Shape, margin_curve, sensitivities
 from reach.display import down, up
 from reach.network import Network, per_layer
 from reach.plots.parameters import heat_maps
-from reach.plots.style import GREEN, GREY, RED, faded, finished, line, marker
+from reach.plots.style import (
+    ATTAINED_LINE,
+    ATTAINED_MARKER,
+    GREY,
+    LIMIT,
+    LIMIT_LINE,
+    PROVED,
+    PROVED_LINE,
+    faded,
+    finished,
+)
 from reach.rounding import Array
 from reach.spec import Spec
+
+MARGIN_WORDS = "The margin is how far the outputs stay from breaking the requirement."
 
 
 def margins(network: Network, spec: Spec, shape: Shape, bracket: Bracket) -> go.Figure:
     """The proved and the attained margin against the tolerance, with the bracket marked."""
     relative = not any(own.weight_abs or own.bias_abs for own in per_layer(network, shape))
     unit = max(max(vars(own).values()) for own in per_layer(network, shape)) == 1
-    return margins_of(margin_curve(network, spec, shape, bracket), bracket, relative and unit)
+    curve = margin_curve(network, spec, shape, bracket)
+    return margins_of(curve, curve.bracket, relative and unit)
 
 
 def _axis(percent: bool) -> tuple[int, str]:
@@ -33,29 +45,37 @@ def margins_of(
     scale, unit = _axis(percent)
     x, end = scale * curve.multiples, scale * curve.multiples[-1]
     figure = go.Figure()
-    lines = ("Attained margin", INNER, curve.attained), ("Proved margin", "best", curve.proved)
-    for name, method, values in lines:
-        known = np.abs(values) < 1e150
-        looks = {"mode": "lines+markers", "line": line(method), "marker": marker(method)}
-        figure.add_scatter(x=x[known], y=values[known], name=name, **looks)
-    zones = [("Proved safe", 0, bracket.certified, GREEN), ("Broken", bracket.broken, np.inf, RED)]
+    # Below 0, a proved margin only says that no proof was found. And where the bracket has since
+    # found a counterexample, a margin above 0 is out of date.
+    fresh = (curve.multiples < bracket.broken) | (curve.attained <= 0)
+    lines = (
+        ("Attained margin", curve.attained, fresh, ATTAINED_LINE, ATTAINED_MARKER | {"size": 9}),
+        ("Proved margin", curve.proved, curve.proved > 0, PROVED_LINE, {"size": 6}),
+    )
+    for name, values, shown, line, marker in lines:
+        if (known := shown & (np.abs(values) < 1e150)).any():
+            looks = {"mode": "lines+markers", "line": line, "marker": marker, "showlegend": True}
+            figure.add_scatter(x=x[known], y=values[known], name=name, **looks)
+    zones = [
+        ("Proved safe", 0, bracket.certified, PROVED),
+        ("Broken", bracket.broken, np.inf, LIMIT),
+    ]
     for text, start, stop, colour in zones:
         if (left := scale * start) < (right := min(scale * stop, end)):
             note = {"text": text, "font": {"color": colour}}
-            where = "bottom left" if colour == GREEN else "top right"
+            where = "bottom left" if colour == PROVED else "top right"
             shade = {"fillcolor": faded(colour, 0.1), "line_width": 0, "layer": "below"}
             figure.add_vrect(left, right, annotation=note, annotation_position=where, **shade)
-    figure.add_hline(0, line={"color": GREY, "width": 1.5})
+    figure.add_hline(0, line=LIMIT_LINE | {"width": 1})
     if current is not None and 0 < scale * current <= end:
         stroke = {"color": GREY, "dash": "dot", "width": 2}
         figure.add_vline(scale * current, line=stroke, annotation_text="Now")
-    # A proved margin far below the attained one would flatten everything else.
     if (attained := curve.attained[np.abs(curve.attained) < 1e150]).size:
         low, high = min(attained.min(), 0), max(attained.max(), 0)
         span = (high - low) or 1.0
-        figure.update_yaxes(range=[low - 0.3 * span, high + 0.12 * span])
+        figure.update_yaxes(range=[low - 0.15 * span, high + 0.12 * span])
     figure.update_xaxes(ticksuffix=unit, range=[0, end])
-    return finished(figure, 320, "Tolerance on weights and biases", "Margin")
+    return finished(figure, 270, "Tolerance on weights and biases", "Margin")
 
 
 def layer_brackets(brackets: Mapping[int, Bracket], percent: bool = True) -> go.Figure:
@@ -72,7 +92,7 @@ def layer_brackets(brackets: Mapping[int, Bracket], percent: bool = True) -> go.
         y=names,
         orientation="h",
         name="Proved safe",
-        marker_color=faded(GREEN, 0.55),
+        marker_color=faded(PROVED, 0.55),
         text=[f"{down(value, 3)}{unit}" for value in proved],
         textposition="inside",
         insidetextanchor="start",
@@ -83,7 +103,7 @@ def layer_brackets(brackets: Mapping[int, Bracket], percent: bool = True) -> go.
         y=np.array(names)[found],
         name="Broken",
         mode="markers+text",
-        marker={"color": RED, "symbol": "x", "size": 11},
+        marker={"color": LIMIT, "symbol": "x", "size": 11},
         text=[f" {up(value, 3)}{unit}" for value in broken[found]],
         textposition="middle right",
     )

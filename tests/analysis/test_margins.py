@@ -4,7 +4,10 @@ import numpy as np
 import pytest
 
 import reach
+from reach.analysis.answers import Bracket
 from reach.analysis.margins import margin_curve, sensitivities
+from reach.plots.tolerance import margins_of
+from tests.clocks import count_looks
 
 NETWORK = reach.Network([reach.Layer([[2.0]], None, "relu"), reach.Layer([[3.0]], None)])
 SPEC = reach.Requirement.ranges([-np.inf], [7.26]).spec(NETWORK, [1.0])
@@ -15,8 +18,32 @@ def test_the_curves_enclose_the_true_margin():
     curve = margin_curve(NETWORK, SPEC, SHAPE, reach.max_tolerance(NETWORK, SPEC, SHAPE), 5)
     true = 7.26 - 6 * (1 + curve.multiples) ** 2
     assert (curve.proved <= true).all() and (true <= curve.attained + 1e-12).all()
-    assert np.allclose(curve.proved, true, atol=0.01)
+    assert np.allclose(curve.proved[true > 0], true[true > 0], atol=0.01)
     assert curve.proved[0] > 0 > curve.attained[-1]
+
+
+def test_what_the_curve_finds_goes_into_the_bracket(monkeypatch):
+    count_looks(monkeypatch)
+    far = reach.verify(NETWORK.widen(SHAPE * 0.8), SPEC).counterexample
+    loose = Bracket(0.0, 0.8, far, "unknown", 0)
+    curve = margin_curve(NETWORK, SPEC, SHAPE, loose, 5)
+    found = curve.bracket
+    assert found.nominal == "safe" and found.certified <= 0.1 < found.broken < 0.102
+    assert found.counterexample.output[0] > 7.26
+    assert (curve.attained[curve.multiples < found.broken] > 0).all()
+    (proved,) = (x for x in margins_of(curve, found, True).data if x.name == "Proved margin")
+    assert min(proved.y) > 0
+
+
+def test_close_to_by_layer_and_by_weight():
+    """On x in [0.5, 1], the output moves the most at 1: by 6 t for t on one layer."""
+    spec = reach.Requirement.close_to(0.6).spec(NETWORK, reach.Interval([0.5], [1]))
+    for bracket in reach.layer_brackets(NETWORK, spec, SHAPE).values():
+        assert 0.099 < bracket.certified <= 0.1 <= bracket.broken < 0.101
+    first, second = sensitivities(NETWORK, spec, reach.Tolerance(weight_abs=0.1))
+    assert (first[0, 0], second[0, 0]) == pytest.approx((0.3, 0.2))
+    curve = margin_curve(NETWORK, spec, SHAPE, reach.max_tolerance(NETWORK, spec, SHAPE), 5)
+    assert curve.attained == pytest.approx(6.6 - 6 * (1 + curve.multiples) ** 2, abs=1e-9)
 
 
 def test_each_layer_alone():

@@ -1,11 +1,14 @@
 from math import inf
 
+import numpy as np
 import pytest
 
 from reach.analysis.answers import Bracket, Verification
+from reach.analysis.deviation import Deviation
 from reach.analysis.margins import weakest_layer
-from reach.analysis.pooling import as_bracket, for_one_layer, pooled
+from reach.analysis.pooling import agreed, as_bracket, for_one_layer, from_one_layer, pooled
 from reach.analysis.quantisation import from_verdicts
+from reach.interval import Interval
 
 NOTHING = Bracket(0.0, inf, None, "unknown", 0)
 WIDE = Bracket(0.1, 0.9, "a witness", "safe", 0)
@@ -39,3 +42,26 @@ def test_a_weakest_layer_is_named_only_when_the_brackets_are_apart():
     assert weakest_layer({1: strong, 2: WIDE}, 2, True).startswith("Layer 2 alone")
     for brackets, layers in ({1: NOTHING, 2: NOTHING}, 2), ({1: WIDE, 2: WIDE}, 2), ({1: WIDE}, 3):
         assert "do not tell" in weakest_layer(brackets, layers, True)
+
+
+@pytest.mark.parametrize(
+    ("multiple", "verdict"), [(0.1, "safe"), (0.5, "unknown"), (0.9, "unsafe"), (None, "unknown")]
+)
+def test_a_bracket_decides_a_verdict(multiple, verdict):
+    result, _ = agreed(Verification("unknown", None, -1, 1, 0), WIDE, multiple)
+    assert (result.verdict, bool(result.counterexample)) == (verdict, verdict == "unsafe")
+    assert agreed(Verification("unknown", None, -1, 1, 0), NOTHING, 0)[0].verdict == "unknown"
+
+
+def test_only_a_counterexample_carries_over_from_one_layer():
+    assert pooled(NOTHING, from_one_layer(WIDE)) == Bracket(0, 0.9, "a witness", "safe", 0)
+
+
+def test_deviations_keep_the_better_of_each_end():
+    def found(proved, attained, witnesses):
+        lower, upper = np.array(proved)[:, None]
+        return Deviation(lower, upper, Interval(attained[:1], attained[1:]), witnesses, False, 0)
+
+    both = pooled(found([-5, 4], [-2, 1], "ab"), found([-3, 6], [-1, 2], "cd"))
+    assert (both.lower, both.upper, both.witnesses) == (-3, 4, ("a", "d"))
+    assert both.attained == Interval([-2], [2])

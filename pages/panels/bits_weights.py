@@ -1,0 +1,83 @@
+"""How few bits the weights need, if the arithmetic stays exact."""
+
+from dataclasses import replace
+
+import streamlit as st
+
+import reach
+from pages.shared import state, verdict, widgets
+from pages.shared.answers import Question
+from pages.shared.cache import cached
+from reach.analysis.answers import Verdict
+from reach.analysis.comparison import is_quick
+from reach.analysis.quantisation import (
+    ROUNDING_CAVEAT,
+    bits_sentence,
+    is_settled,
+    preset_label,
+    preset_name,
+    preset_verdict,
+    worth_showing,
+)
+from reach.analysis.scenario import Scenario
+from reach.spec import Spec
+from reach.tolerance import Tolerance
+
+_SECONDS = 0.7  # for each further cell of the table
+_BADGES = {
+    "safe": ":green-badge[Proved safe]",
+    "unsafe": ":red-badge[Unsafe]",
+    "unknown": ":gray-badge[Unknown]",
+    None: "Not searched",
+}
+_COLUMNS = [3, 3, 3, 2]
+
+
+def draw(scenario: Scenario, spec: Spec) -> None:
+    with st.container(horizontal=True, vertical_alignment="center"):
+        headline = st.container()
+        per_row = widgets.switch("Scale", "scale", ["Per matrix", "Per row"]) == "Per row"
+    covered = st.container()
+    question = Question("bits", reach.fewest_bits, scenario.network, (spec,), {"per_row": per_row})
+    found = question.ask("Search for fewer bits", question.known(), is_settled)
+    if found is None:
+        return
+    headline.markdown(f"#### {bits_sentence(found)}", anchors=False)
+    with covered:
+        verdict.scope(found.scope)
+    rows: dict[str, Verdict | None] = {
+        preset_name(bits, per_row): result for bits, result in worth_showing(found).items()
+    }
+    best = found.bits and preset_name(found.bits, per_row)
+    with st.container(gap="xsmall"):
+        titles = "Format", "Any error up to half a step", "The weights really rounded", ""
+        for column, title in zip(st.columns(_COLUMNS), titles, strict=True):
+            column.caption(title)
+        for preset, family in (rows | dict.fromkeys(["bfloat16", "float16"])).items():
+            _row(scenario, spec, preset, family, preset == best)
+    st.caption(ROUNDING_CAVEAT)
+
+
+def _row(scenario: Scenario, spec: Spec, preset: str, family: Verdict | None, best: bool) -> None:
+    problem, quick = (scenario.network, spec, preset, _SECONDS), is_quick(scenario.network)
+    if family is None and quick:
+        family = cached(preset_verdict, *problem)
+    one: Verdict | None = "safe" if family == "safe" else None  # it is a member of the family
+    if one is None and quick:
+        one = cached(preset_verdict, *problem, really=True)
+    family = "unsafe" if one == "unsafe" else family
+    *cells, last = st.columns(_COLUMNS, vertical_alignment="center")
+    for cell, words in zip(
+        cells, (preset_label(preset), _BADGES[family], _BADGES[one]), strict=True
+    ):
+        cell.markdown(words)
+    in_use = scenario.rounding == preset and not scenario.tolerance
+    last.button(
+        "In use" if in_use else "Use it",
+        key=f"use {preset}",
+        type="primary" if best else "secondary",
+        disabled=in_use,
+        help="Makes this rounding the only error in the weights, on every page.",
+        on_click=state.attempt,
+        args=(lambda old: replace(old, rounding=preset, tolerance=Tolerance()),),
+    )

@@ -1,0 +1,65 @@
+"""An answer gets a short search at once, and a longer one on request."""
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, Generic, TypeVar
+
+import streamlit as st
+
+from pages.shared import jobs, widgets
+from pages.shared.cache import cached
+from reach.analysis.comparison import is_quick
+from reach.network import Network
+
+_T = TypeVar("_T")
+FIRST_LOOK = 1.5  # seconds
+
+
+@dataclass
+class Question(Generic[_T]):
+    """`function(network, *more, seconds, **options)`, as the job called `name`."""
+
+    name: str
+    function: Callable[..., _T]
+    network: Network
+    more: tuple[Hashable, ...]
+    options: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def _key(self) -> object:
+        return self.network, self.more, self.options
+
+    def searched(self) -> _T | None:
+        """The last long search's result."""
+        result: _T | None = jobs.latest(self.name, self._key)
+        return result
+
+    def known(self) -> _T | None:
+        """That or, unless the network is large, the result of a first look."""
+        if (result := self.searched()) is None and is_quick(self.network):
+            with st.spinner("Searching…"):
+                return cached(self.function, self.network, *self.more, FIRST_LOOK, **self.options)
+        return result
+
+    def ask(
+        self,
+        button: str,
+        result: _T | None,
+        settled: Callable[[_T], bool],
+        preview: Callable[[_T], object] | None = None,
+    ) -> _T | None:
+        """`result`, with a `button` for more time unless it is settled."""
+        if result is not None and settled(result):
+            return result
+        controls = st.empty()
+        with controls.container(horizontal=True):
+            asked = st.button(button, type="primary" if result is None else "secondary")
+            seconds = widgets.budget(f"{self.name} budget", first=20)
+        if asked:
+            work = partial(self.function, self.network, *self.more, seconds, **self.options)
+            jobs.run(self.name, self._key, "Searching…", work, preview, result)
+            if self.searched() is not None:
+                st.rerun()  # other answers on the page may gain from this one
+        jobs.note_if_stopped(self.name, self._key)
+        return result

@@ -11,8 +11,9 @@ from numpy.typing import ArrayLike
 from reach.display import html_table
 from reach.errors import ReachError, located
 from reach.interval import Interval, as_interval
-from reach.network import Layer, Network, about
+from reach.network import Layer, Network, about, per_layer
 from reach.rounding import Array, Ends, quietly
+from reach.tolerance import Tolerance
 
 Ranges = Callable[[Sequence[Layer]], list[Ends]]
 """Gives sound boxes for the pre-activations of some layers, over a box of inputs."""
@@ -64,6 +65,11 @@ class Deployed(Network, ABC):
     def stored(self) -> Network:
         """The weights and biases as they are stored, in a network that computes exactly."""
 
+    @property
+    def numbers(self) -> list[int]:
+        """For each of `layers`, the layer of `stored` that it belongs to, or 0 for the input."""
+        return list(range(len(self.layers)))
+
     @abstractmethod
     def enclosure(self, inputs: Ends, ranges: Ranges) -> list[Layer]:
         """Tighter `layers`, which hold only for these inputs."""
@@ -76,6 +82,10 @@ class Deployed(Network, ABC):
     def cells(self, levels: Array, inputs: Ends) -> tuple[Ends, Ends]:
         """For rows of levels: boxes around the inputs that give them, and around the outputs that
         any runtime then gives."""
+
+    def widen(self, tolerance: Tolerance | Sequence[Tolerance]) -> Network:
+        """Any tolerance but zero is refused."""
+        return super().widen(tolerance) if any(per_layer(self, tolerance)) else self
 
     def beside(self, reference: Network) -> Network:
         """`reference`, with exact layers put in so that it has the sizes of `layers`."""

@@ -44,14 +44,18 @@ class Dense:
                 f"reach does not model how hls4ml computes {label(layer.activation)}. Fixed "
                 "point is for ReLU and linear layers."
             )
-        self.types, self._source, self._relu = types, source, layer.activation.name == "relu"
+        self.types, self._source, self.relu = types, source, layer.activation.name == "relu"
         self._fraction = source.fraction + types.weight.fraction
-        self._weights = types.weight.cast(printed(layer.weights.lower, types.weight))
-        bias = types.bias.cast(printed(layer.bias.lower, types.bias))
+        given = printed(layer.weights.lower, types.weight), printed(layer.bias.lower, types.bias)
+        self._weights, bias = types.weight.cast(given[0]), types.bias.cast(given[1])
         self.stored = altered(layer, self._weights * types.weight.step, bias * types.bias.step)
         start = types.accum.rounded(bias, types.bias.fraction)
         self._start = types.accum.fitted(start) if types.accum.saturates else start
-        self.start_overflows = bool((self._start != start).any())
+        self.misfits = {
+            "weight": int((types.weight.levels(given[0]) != self._weights).sum()),
+            "bias": int(((types.bias.levels(given[1]) != bias) | (self._start != start)).sum()),
+        }
+        """How many parameters overflow their own type, or saturate the accumulator."""
         self._row_size = int(np.abs(self._weights).sum(1, dtype=float).max() * 1.001) + 1
 
     def run(self, codes: Codes, flags: Flags | None = None) -> Codes:
@@ -59,10 +63,10 @@ class Dense:
         exact, total = self._sum(codes)
         rounded = result.rounded(total, accum.fraction)
         outputs = result.fitted(rounded).astype(np.int64)
-        if self._relu:
+        if self.relu:
             outputs = np.maximum(outputs, 0)
         if flags is not None:
-            wanted = np.maximum(rounded, 0) if self._relu else rounded
+            wanted = np.maximum(rounded, 0) if self.relu else rounded
             flags.update(accum=(exact != total).any(1), result=(wanted != outputs).any(1))
         return outputs
 
@@ -123,7 +127,7 @@ class Dense:
         below, above = low.sum(1) + last[0] - over, high.sum(1) + last[1] + under
         pad = gamma(low.shape[1]) * (np.abs(start) + above - below)
         bias = widened(Interval(start + below, start + above), pad)
-        activation = _activation(self._relu, result, accum, reached)
+        activation = _activation(self.relu, result, accum, reached)
         return Layer(self.stored.weights, bias, activation, fixed=self.stored.fixed)
 
     def anywhere(self) -> Layer:
@@ -248,3 +252,16 @@ def fixed_point(network: Network, types: str | Mapping[str, Any]) -> FixedPoint:
     """
     check_float(network)
     return FixedPoint(network, read_types(types, len(network.layers)))
+
+
+def hls4ml_config(network: FixedPoint) -> dict[str, Any]:
+    """The types as hls4ml's `hls_config`, for layers with the names that Keras gives them."""
+    layers: dict[str, dict[str, str]] = {"input_layer": {"result": str(network.types.input)}}
+    for i, dense in enumerate(network.dense):
+        name = f"dense_{i}" if i else "dense"
+        layers[name] = {part: str(kind) for part, kind in dense.types._asdict().items()}
+        layers[f"{name}_{'relu' if dense.relu else 'linear'}"] = {"result": str(dense.types.result)}
+    return {
+        "Model": {"Precision": "fixed<16,6>", "ReuseFactor": 1, "Strategy": "Latency"},
+        "LayerName": {name: {"Precision": own} for name, own in layers.items()},
+    }

@@ -181,6 +181,15 @@ class IntegerNetwork(Deployed):
     def stored(self) -> Network:
         return nominal(self)
 
+    @property
+    def numbers(self) -> list[int]:
+        return np.cumsum([self._opens_layer(i) for i in range(len(self._stages))]).tolist()
+
+    def _opens_layer(self, i: int) -> bool:
+        stage = self._stages[i]
+        idle = not i and not stage.dense and stage.passes and stage.plain().name == "identity"
+        return not idle and not self._is_bias(i)
+
     def _is_bias(self, i: int) -> bool:
         """Whether stage i adds the bias of the stage before, which was rounded without it."""
         if not 0 < i < len(self._stages):
@@ -195,7 +204,7 @@ class IntegerNetwork(Deployed):
         for i, layer in enumerate(layers):
             if self._is_bias(i):
                 merged[-1] = Layer(merged[-1].weights, layer.bias, layer.activation)
-            elif not self._stages[i].passes or layer.activation.name != "identity" or i:
+            elif self._opens_layer(i):
                 merged.append(layer)
         return merged
 

@@ -14,6 +14,12 @@ _SPREADS = (np.inf, np.inf, 0.3, 0.1, 0.1, 0.03)
 _WORK = 5_000_000  # products in a round
 
 
+def rows_for(network: Network, more_work: int = 0) -> int:
+    """How many inputs make a cheap round of trials."""
+    work = sum(layer.weights.lower.size for layer in network.layers) + more_work
+    return int(np.clip(_WORK // work, 8, 4096))
+
+
 def drawn(inputs: Interval, count: int, random: np.random.Generator) -> Array:
     """Rows of inputs. Some lie on the faces of the box, where errors tend to be greatest."""
     shares = random.uniform(-1, 1, (count, *inputs.shape)) * random.choice([1, 1.5, 4], (count, 1))
@@ -36,8 +42,7 @@ def tried(
     stop: Callable[[], bool],
 ) -> Array:
     """For each goal, the input with the least value: its row of `start`, or a better one."""
-    work = sum(layer.weights.lower.size for layer in network.layers) + goals.forms.size
-    count = int(np.clip(_WORK // work, 8, 4096))
+    count = rows_for(network, goals.forms.size)
     best, least = start.copy(), np.full(goals.count, np.inf)
     for spread in _SPREADS:
         near = best[random.permutation(max(count, goals.count))[:count] % goals.count]

@@ -1,0 +1,197 @@
+"""The narrowest fixed-point types found for which a property is proved, and nothing wraps."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from reach import limits
+from reach.analysis.answers import Verdict, Verification, scoped
+from reach.analysis.rounding_error import weight_bits
+from reach.analysis.scope import Scope, scope_rows
+from reach.analysis.verification import Search, verify
+from reach.design.types_model import Candidate, Model, fitting
+from reach.display import html_table
+from reach.engine.clock import Clock, Progress
+from reach.errors import ReachError, located
+from reach.fixed import FixedPoint, check_float, fixed_point, hls4ml_config
+from reach.interval import Interval, ends
+from reach.methods.focus import ranges_over
+from reach.network import Network
+from reach.number_types import Fixed, LayerTypes, Types
+from reach.rounding import quietly
+from reach.spec import Spec, cases_for
+
+_FIRST_LOAD = 0.7
+_CLOSE = 0.93  # loads this near each other are not worth another proof
+
+
+@dataclass(frozen=True, repr=False)
+class TypeChoice:
+    """`network` is the fixed-point network, and `verification` its verdict on the property.
+
+    Only if that is "safe" are the types an answer. Otherwise they are the last that were tried.
+    """
+
+    network: FixedPoint
+    verification: Verification
+    seconds: float = field(compare=False)
+
+    @property
+    def verdict(self) -> Verdict:
+        return self.verification.verdict
+
+    @property
+    def scope(self) -> Scope | None:
+        return self.verification.scope
+
+    @property
+    def types(self) -> dict[str, Any]:
+        """As `fixed_point` takes them."""
+        return self.network.types.written()
+
+    @property
+    def weight_bits(self) -> int:
+        """The bits of all the weights together."""
+        return weight_bits(self.network)[0]
+
+    @property
+    def config(self) -> dict[str, Any]:
+        """The types as hls4ml's `hls_config`, for layers with Keras's default names."""
+        return hls4ml_config(self.network)
+
+    @property
+    def rounded(self) -> Network:
+        """The weights and biases as these types hold them."""
+        return self.network.stored
+
+    def __str__(self) -> str:
+        return scoped("\n".join([summary(self), *type_lines(self.network)]), self.scope)
+
+    def __repr__(self) -> str:
+        return f"TypeChoice({self.verdict!r}, weight_bits={self.weight_bits})"
+
+    def _repr_html_(self) -> str:
+        table = html_table(summary(self), TYPE_HEADER, type_rows(self.network))
+        return table + html_table("", (), scope_rows(self.scope))
+
+
+TYPE_HEADER = ("Layer", "Weight", "Bias", "Accumulator", "Result")
+
+
+def type_rows(network: FixedPoint) -> list[tuple[str, ...]]:
+    rows = [(str(i), *map(str, own)) for i, own in enumerate(network.types.layers, 1)]
+    return [("Input", "", "", "", str(network.types.input)), *rows]
+
+
+def type_lines(network: FixedPoint) -> list[str]:
+    rows = [TYPE_HEADER, *type_rows(network)]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+
+
+def summary(found: TypeChoice) -> str:
+    total, mean = weight_bits(found.network)
+    return {
+        "safe": f"Safe with {mean:.1f} bits a weight, {total:,} bits in all: the requirement is "
+        "proved, and nothing wraps.",
+        "unsafe": f"No types were found: a real run breaks the requirement even with {mean:.0f} "
+        "bits a weight. Check the float network against it.",
+        "unknown": "No types were proved in the time. Allow more time, or a looser requirement.",
+    }[found.verdict]
+
+
+@quietly
+def choose_types(
+    network: Network,
+    spec: Spec,
+    seconds: float = 60,
+    *,
+    progress: Progress[TypeChoice] | None = None,
+) -> TypeChoice:
+    """Search, layer by layer, for narrow types with which `spec` is proved and nothing wraps.
+
+    `progress(share of the budget used, best choice so far)` is called a few times a second.
+    """
+    check_float(network)
+    fixed_point(network, "fixed<16,6>")  # which refuses what no types can hold
+    clock = Clock(limits.check_seconds(seconds), progress)
+    searches = [Search(network, case) for case in cases_for(network, spec)]
+    for search in searches:
+        if search.case.reference != network:
+            search.found.search(32, 30, clock.after(0.05 * clock.seconds / len(searches)))
+    chain = list(Model(network, searches, spec.inputs).candidates(clock.after(clock.seconds / 3)))
+    best: TypeChoice | None = None
+
+    def attempt(index: int, seconds: float) -> bool:
+        nonlocal best
+        deployed = _built(network, chain[index], spec.inputs)
+
+        def so_far(verification: Verification) -> TypeChoice:
+            kept = best and best.verdict == "safe" and verification.verdict != "safe"
+            own = best if best and kept else TypeChoice(deployed, verification, 0)
+            return replace(own, seconds=clock.elapsed)
+
+        def report(share: float, partial: Verification) -> None:
+            clock.report(lambda: so_far(partial))
+
+        verification = verify(deployed, spec, max(seconds, 0.01), progress=report)
+        best = so_far(verification)
+        return verification.verdict == "safe"
+
+    def narrowest(load: float, before: int) -> int:
+        return max((i for i in range(before) if chain[i].load <= load), default=0)
+
+    # Widen until a design is proved, then bisect between it and the last that failed.
+    failed, limit, load, tries = len(chain), 1.0, _FIRST_LOAD, 0
+    while True:
+        index, tries = narrowest(load, failed), tries + 1
+        if attempt(index, clock.left / max(1, 5 - tries) if index else clock.left):
+            break
+        assert best is not None
+        if not index or clock.is_up():
+            return best
+        failed, limit, load = index, load, load / 2**tries
+    while load < _CLOSE * limit and clock.left > clock.seconds / 20:
+        middle = (load + limit) / 2
+        assert best is not None
+        other = narrowest(middle, failed)
+        patience = max(3 * best.verification.seconds, clock.seconds / 6)
+        if other <= index or attempt(other, min(clock.left, patience)):
+            index, load = max(index, other), middle
+        else:
+            failed, limit = other, middle
+    assert best is not None
+    return replace(best, seconds=clock.elapsed)
+
+
+def _built(network: Network, candidate: Candidate, inputs: Interval) -> FixedPoint:
+    """The accumulators wrap, which is cheapest, so each gets the bits that it is proved to need."""
+    kinds, count = candidate.kinds, len(network.layers)
+    fractions = [
+        min(
+            kinds[i, "accum"].fraction,
+            kinds[i - 1, "result"].fraction + kinds[i, "weight"].fraction,
+        )
+        for i in range(count)
+    ]
+
+    def types(widths: list[int]) -> Types:
+        accums = [Fixed(w, w - f) for w, f in zip(widths, fractions, strict=True)]
+        layers = [
+            LayerTypes(kinds[i, "weight"], kinds[i, "bias"], accums[i], kinds[i, "result"])
+            for i in range(count)
+        ]
+        return Types(kinds[-1, "result"], tuple(layers))
+
+    roomy, ranges = FixedPoint(network, types([limits.TYPE_BITS] * count)), ranges_over(inputs)
+    boxes = ranges(roomy.enclosure(ends(inputs), ranges))[1:]
+    widths = [
+        fitting(1.001 * low.min(), 1.001 * high.max(), fraction).width
+        for (low, high), fraction in zip(boxes, fractions, strict=True)
+    ]
+    if max(widths) >= limits.TYPE_BITS:
+        raise ReachError(
+            f"A sum in this network is not proved to fit in {limits.TYPE_BITS} bits. Use a "
+            "smaller input box, or scale the weights."
+        )
+    with located("The weights or inputs are too large or too small for fixed point"):
+        return fixed_point(network, types(widths).written())

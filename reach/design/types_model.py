@@ -1,0 +1,158 @@
+"""Candidates for `choose_types`, from a cheap model of what each type costs the margin.
+
+To first order, rounded parameters shift a margin by a known amount at each input, and a proof
+must allow each rounded value to err the worst way. A design's load is the greatest share of the
+float network's margin that these use up, over many inputs. Above 1, it is unlikely to be proved.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from reach.analysis.verification import Search
+from reach.engine.trials import drawn, goal_values, rows_for
+from reach.fixed import printed
+from reach.interval import Interval
+from reach.methods import crown
+from reach.network import Network
+from reach.number_types import Fixed
+from reach.rounding import Array, magnitude
+
+Place = tuple[int, str]
+"""A layer's index and one of its parts. The input is (-1, "result")."""
+
+_WIDEST = 28
+_WORK = 40_000_000  # products in working out what one type does
+
+
+def fitting(low: float, high: float, fraction: int, signed: bool = True) -> Fixed:
+    """The narrowest type with this many bits after the point that rounds to nearest, and holds
+    the range."""
+    ends = Fixed(fraction, 0, nearest=True).levels(np.array([low, high])).clip(-1e30, 1e30)
+    most = max(-int(ends[0]) - 1 if signed else 0, int(ends[1]), 1)
+    width = most.bit_length() + signed
+    return Fixed(width, width - fraction, signed, nearest=True, saturates=True)
+
+
+@dataclass(frozen=True)
+class Candidate:
+    load: float
+    kinds: dict[Place, Fixed]
+    """Of an accumulator, only the bits after the point are settled."""
+
+
+class Model:
+    """Pairs of an input and a goal, and how each margin depends on each layer."""
+
+    def __init__(self, network: Network, searches: Sequence[Search], inputs: Interval) -> None:
+        self._network = network
+        weights = sum(layer.weights.lower.size for layer in network.layers)
+        count = int(np.clip(_WORK // weights, 256, 8192))
+        parts = [_pairs(x, max(8, count // len(searches)), count) for x in searches]
+        rows, forms, margins = (np.concatenate(part) for part in zip(*parts, strict=True))
+        self._margins = np.maximum(margins, 1e-300)
+        self._values, slopes = [rows], []
+        for layer in network.layers:
+            z = self._values[-1] @ layer.weights.lower.T + layer.bias.lower
+            self._values.append(layer.activation(z))
+            slopes.append(layer.activation.derivative(z))
+        self._effects: dict[int, Array] = {}
+        for i, layer in reversed(list(enumerate(network.layers))):
+            self._effects[i] = forms * slopes[i]
+            forms = self._effects[i] @ layer.weights.lower
+        self._effects[-1] = forms
+        self._ranges = _ranges(network, inputs, rows)
+
+    def kind(self, place: Place, fraction: int) -> Fixed:
+        low, high = self._ranges[place]
+        return fitting(low, high, fraction, signed=low < 0 or place[1] != "result")
+
+    def load(self, place: Place, kind: Fixed) -> Array:
+        """The share of each margin that this one type uses up."""
+        i, part = place
+        effects, layer = self._effects[i], self._network.layers[i]
+        if part == "result":
+            lost = np.abs(effects).sum(1) * kind.step / 2
+        elif part == "accum":  # which rounds every product down
+            lost = np.maximum(effects, 0).sum(1) * kind.step * self._network.sizes[i]
+        else:
+            given = layer.weights.lower if part == "weight" else layer.bias.lower
+            error = given - kind.cast(printed(given, kind)) * kind.step
+            lost = np.vecdot(effects, self._values[i] @ error.T if part == "weight" else error)
+        return lost / self._margins
+
+    def cost(self, place: Place) -> float:
+        """What one bit is worth, in bits of weights. Other types widen multipliers and adders."""
+        i, part = place
+        before, own, after = (0, *self._network.sizes, 0)[i + 1 : i + 4]
+        shares = {"weight": before, "bias": 1, "accum": 1 + before / 64, "result": 1 + after / 16}
+        return own * shares[part]
+
+    def candidates(self, stop: Callable[[], bool]) -> Iterator[Candidate]:
+        """Each with narrower weights than the last. Bits come off one at a time, always the one
+        that adds the least load for what it saves."""
+        places = list(self._ranges)
+        kinds = [self._widest(place) for place in places]
+        costs = np.array([self.cost(place) for place in places])
+
+        def narrower(i: int) -> tuple[Fixed, Array]:
+            kind = self.kind(places[i], kinds[i].fraction - 1)
+            return kind, self.load(places[i], kind)
+
+        loads = np.array([self.load(*own) for own in zip(places, kinds, strict=True)])
+        next_kinds, next_loads = map(list, zip(*map(narrower, range(len(places))), strict=True))
+        changed = "weight"
+        while True:
+            total = loads.sum(0)
+            if changed == "weight":
+                yield Candidate(float(total.max()), dict(zip(places, kinds, strict=True)))
+            after = (total + next_loads - loads).max(1)
+            possible = (after <= 1) & [kind.width > 2 for kind in kinds]
+            if not possible.any() or stop():
+                return
+            i = int(np.argmin(np.where(possible, (after - total.max()) / costs, np.inf)))
+            kinds[i], loads[i], changed = next_kinds[i], next_loads[i], places[i][1]
+            next_kinds[i], next_loads[i] = narrower(i)
+
+    def _widest(self, place: Place) -> Fixed:
+        size = float(magnitude(*np.array(self._ranges[place])))
+        if not size:  # such as the bias of a layer that has none
+            return self.kind(place, 0)
+        return self.kind(place, _WIDEST + 8 * (place[1] == "accum") - int(np.frexp(size)[1]))
+
+
+def _pairs(search: Search, count: int, tries: int) -> tuple[Array, Array, Array]:
+    """The inputs, gradients in the output, and margins of the `count` tightest pairs."""
+    found, goals = search.found, search.found.goals
+    tries = min(
+        max(count // min(goals.count, 8), 8), tries, 8 * rows_for(found.network, goals.forms.size)
+    )
+    rows = np.vstack(
+        [found.points.inputs[:tries], drawn(found.inputs, tries, np.random.default_rng(0))]
+    )
+    margins = goal_values(found.network, goals, rows) - np.maximum(search.targets, 0)
+    row, goal = np.divmod(np.argsort(margins, None, kind="stable")[:count], goals.count)
+    outputs = found.network(rows) - (0 if goals.reference is None else goals.reference(rows))
+    return rows[row], goals.at(goal, outputs[row])[1], margins[row, goal]
+
+
+def _ranges(network: Network, inputs: Interval, rows: Array) -> dict[Place, tuple[float, float]]:
+    """What each type must hold. Results saturate, so theirs need not be proved."""
+
+    def span(low: Array, high: Array) -> tuple[float, float]:
+        return min(float(low.min()), 0.0), max(float(high.max()), 0.0)
+
+    ranges = {(-1, "result"): span(inputs.lower, inputs.upper)}
+    values = np.vstack([rows, drawn(inputs, rows_for(network), np.random.default_rng(1))])
+    for i, (layer, step) in enumerate(
+        zip(network.layers, crown.steps(network, inputs), strict=True)
+    ):
+        z = values @ layer.weights.lower.T + layer.bias.lower
+        values, size = layer.activation(z), float(np.abs(z).max())
+        seen = 2 * float(np.abs(values).max()) or size
+        low, high = np.clip(1.05 * np.array(span(*step.box)), -seen, seen).tolist()
+        for part, given in ("weight", layer.weights.lower), ("bias", layer.bias.lower):
+            ranges[i, part] = span(given, given)
+        ranges[i, "accum"], ranges[i, "result"] = (-size, size), (low, high)
+    return ranges

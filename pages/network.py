@@ -10,8 +10,9 @@ from reach.network import parameter_count
 
 scenario = shell.enter()
 network = scenario.network
+shown = network.stored if isinstance(network, Deployed) else network
 with st.container(horizontal=True, vertical_alignment="center"):
-    shape, count = "-".join(map(str, network.sizes)), parameter_count(network)
+    shape, count = "-".join(map(str, shown.sizes)), parameter_count(shown)
     st.markdown(
         f"**{text.plain(scenario.name)}.** {shape}, with {count:,} weights and biases. "
         "Edit it below, or open your own."
@@ -25,7 +26,7 @@ with st.container(horizontal=True, vertical_alignment="center"):
     )
 picture, opening = st.columns([5, 3], gap="medium")
 with picture:
-    figure = plots.network(network)
+    figure = plots.network(shown)
     if figure.data[0].type == "scatter":
         figure.layout.height = 270
     widgets.chart(figure, "network", "The weights, by sign and size")

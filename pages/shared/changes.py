@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from reach.analysis.scenario import Scenario
+from reach.deployed import Deployed
 from reach.editing import blank
 from reach.examples import Origin, Recipe, random_scenario
 from reach.examples.link import checked_name
@@ -44,6 +45,8 @@ def with_network(scenario: Scenario, network: Network, name: str | None = None) 
     if stated is None or not np.isfinite(ends(stated)).all():
         stated = Interval(zero := np.zeros(network.sizes[0]), zero)
     errors: dict[str, Any] = {"tolerance": scenario.tolerance, "rounding": scenario.rounding}
+    if isinstance(network, Deployed):  # its errors are those of its own arithmetic
+        errors = {}
     return Scenario(network, stated, name=name, **errors)
 
 

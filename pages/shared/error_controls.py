@@ -69,7 +69,9 @@ def _of_kind(scenario: Scenario, kind: str) -> Scenario:
 
 def weight_field(scenario: Scenario) -> str | None:
     """The field of `Tolerance` that the main slider sets; None where the errors are rounding."""
-    return None if scenario.rounding else f"weight_{_ENDS[_kind(scenario)]}"
+    if scenario.rounding or isinstance(scenario.network, Deployed):
+        return None
+    return f"weight_{_ENDS[_kind(scenario)]}"
 
 
 def _slider(scenario: Scenario, label: str, field: str, key: str) -> None:
@@ -82,6 +84,8 @@ def _slider(scenario: Scenario, label: str, field: str, key: str) -> None:
 
 def weight_slider(scenario: Scenario, key: str) -> None:
     """The main control: the weight radius, or the number format. Each copy needs its own `key`."""
+    if isinstance(scenario.network, Deployed):
+        return
     if field := weight_field(scenario):
         _slider(scenario, "Weight radius", field, key)
     else:
@@ -102,9 +106,7 @@ def _also_in_force(scenario: Scenario, on_show: list[str]) -> Iterator[str]:
     if rest := replace(scenario.tolerance, **dict.fromkeys(on_show, 0.0)):
         yield f"Also: {in_words({1: rest})}."
     parts = [part for layer in network.layers for part in (layer.weights, layer.bias)]
-    if isinstance(network, Deployed):
-        yield "This network also rounds as it computes."
-    elif (own := max(part.radius.max() for part in parts)) > 1e-12:
+    if (own := max(part.radius.max() for part in parts)) > 1e-12:
         yield f"On top of the network's own intervals, of up to ±{up(own, 3)}."
     elif about(network).errors:
         yield f"On top of: {'; '.join(about(network).errors)}."
@@ -116,6 +118,12 @@ def _also_in_force(scenario: Scenario, on_show: list[str]) -> Iterator[str]:
 
 
 def draw(scenario: Scenario) -> None:
+    if isinstance(scenario.network, Deployed):
+        with st.container(border=True, gap="xxsmall", key="errors"):
+            st.markdown("**This network rounds as it computes**")
+            words = "; ".join(about(scenario.network).errors)
+            st.caption(text.plain(f"Its errors are its own: {words}. It takes no tolerances."))
+        return
     with st.container(border=True, gap="xxsmall", key="errors"):
         st.markdown("**How far off can the weights be?**")
         weight_slider(scenario, "weight")

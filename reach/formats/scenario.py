@@ -53,7 +53,7 @@ def _write_network(network: Network) -> dict[str, Any]:
             "A network that rounds as it computes cannot be saved in a scenario. Save the float "
             "network, and keep its types or its file beside it."
         )
-    layers = []
+    layers, known = [], about(network)
     for number, layer in enumerate(network.layers, 1):
         with located(f"Layer {number}"):
             layers.append(
@@ -67,7 +67,10 @@ def _write_network(network: Network) -> dict[str, Any]:
     return {
         "notes": network.notes,
         "input_range": network.input_range and _write_interval(network.input_range),
-        **asdict(about(network)),
+        "names": asdict(known.names),
+        "dropped": known.dropped and asdict(known.dropped),
+        "file": known.file and asdict(known.file),
+        "errors": known.errors,
         "layers": layers,
     }
 
@@ -120,6 +123,8 @@ def write_requirement(requirement: Requirement | Spec | None) -> dict[str, Any] 
                     _write_rows(x) | {"strict": x.strict, "doubt": x.doubt} for x in case.clauses
                 ],
                 "reference": case.reference and _write_network(case.reference),
+                "allowance": plain(case.allowance),
+                "restated": case.restated,
             }
             for case in cases_of(requirement)
         ]
@@ -246,7 +251,8 @@ def read_requirement(entry: Any, outputs: int) -> Requirement | Spec | None:
             return Requirement.inequalities(entry["matrix"], entry["limit"])
         case "property":
             # Version 1 did not record where a property came from, and most came from a file.
-            wording = Wording(str(entry.get("words", "")), _flag(entry.get("of_file", True)))
+            words = str(entry.get("words", "the property in the scenario"))
+            wording = Wording(words, _flag(entry.get("of_file", True)))
             return Spec(tuple(_read_case(case, outputs) for case in entry["cases"]), wording)
     raise ReachError(f"There is no requirement of kind {quoted(entry['kind'])}.")
 
@@ -261,4 +267,7 @@ def _read_case(entry: Any, outputs: int) -> Case:
         for x in entry["unsafe"]
     )
     reference = _read_network(entry["reference"]) if entry.get("reference") else None
-    return Case(_read_interval(entry["inputs"]), tuple(clauses), reference)
+    allowance = entry.get("allowance", "inf")
+    allowance = math.inf if allowance == "inf" else limits.non_negative(allowance, "The allowance")
+    restated = _flag(entry.get("restated", False))
+    return Case(_read_interval(entry["inputs"]), tuple(clauses), reference, allowance, restated)

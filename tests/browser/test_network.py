@@ -2,6 +2,7 @@ import numpy as np
 from playwright.sync_api import expect
 
 import reach
+from tests.browser.driver import App
 from tests.formats.writing import save_onnx
 
 OPEN = "Open a network"
@@ -11,9 +12,9 @@ def saved(app):
     return reach.load_scenario(app.download("Scenario (JSON)"))
 
 
-def type_in_first_bias(app, text):
+def type_in_first_row(app, share_of_width, text):
     grid = app.main.get_by_test_id("stDataFrame").locator(".dvn-scroller")
-    grid.click(position={"x": 130, "y": 52})
+    grid.click(position={"x": share_of_width * grid.bounding_box()["width"], "y": 52})
     app.page.keyboard.press("Enter")
     app.page.locator("#portal input, .gdg-input").first.fill(text)
     app.page.keyboard.press("Enter")
@@ -24,10 +25,10 @@ def test_editing_keeps_what_was_typed(visit):
     app = visit("network?sizes=2,3,2")
     assert {"Positive", "Negative"} <= set(app.traces())
     app.click("Weights and biases")
-    type_in_first_bias(app, "1.25")
-    app.says("A link cannot hold these weights")
+    type_in_first_row(app, 0.37, "1.25")
+    app.says("Random network, edited")
     app.click("Radii")
-    type_in_first_bias(app, "-1")
+    type_in_first_row(app, 0.37, "-1")
     app.says("Layer 1, neuron 1, the bias: The radius is negative")
     typed = saved(app).network
     assert typed.layers[0].bias.lower[0] == typed.layers[0].bias.upper[0] == 1.25
@@ -45,8 +46,52 @@ def test_editing_keeps_what_was_typed(visit):
     app.main.get_by_role("button", name="Remove").nth(1).click()
     app.says("2-3-2")
     assert saved(app).network == typed
-    app.page.reload()
-    app.says("which a link cannot hold")
+
+
+def test_a_reload_keeps_the_work_of_each_tab_and_others_get_none_of_it(visit):
+    first = visit("network?sizes=2,3,2")
+    first.click("Layers")
+    first.type("Layer 1 neurons", "5")
+    first.says("2-5-2")
+    second = App(first.page.context.new_page())
+    second.page.goto(first.page.url)
+    second.says("2-5-2")
+    second.click("Layers")
+    second.type("Layer 1 neurons", "7")
+    second.says("2-7-2")
+    second.choose("Network", "Robot arm")
+    for tab, words in (first, "2-5-2"), (second, "2-10-10-2"):
+        tab.page.reload()
+        tab.says(words)
+    second.choose("Network", "Random network, edited")
+    second.says("2-7-2")
+    stranger = visit(first.page.url.rpartition("/")[2])
+    stranger.says("It opens only in their browser")
+    stranger.says("2-10-10-2")
+
+
+def test_a_new_network_with_a_custom_activation_and_a_range_of_its_own(visit):
+    app = visit("network")
+    app.sidebar.get_by_role("button", name="New network").click()
+    app.page.get_by_role("button", name="Create").click()
+    app.says("1-4-1, with 13")
+    app.choose("Activation", "Custom formula")
+    app.type("Function Φ(x)", "x * sigmoid(x)")
+    app.type("Derivative Φ′(x)", "sigmoid(x) * (1 + x * (1 − sigmoid(x)))")
+    app.says("argmax 2.39935")
+    app.page.keyboard.press("Escape")
+    for column, text in (0.15, "time"), (0.9, "250"):
+        type_in_first_row(app, column, text)
+    expect(app.sidebar).to_contain_text("time: -2 to 250")
+    app.visit("Activation")
+    expect(app.main.get_by_role("textbox", name="Function")).to_have_value("x * sigmoid(x)")
+    expect(app.main.get_by_test_id("stAlert")).to_have_count(0)
+
+
+def test_the_sidebar_fits_a_laptops_screen(visit):
+    crowded = "sizes=9,3,2&activation=custom&function=x&derivative=1&factors=1,2&fixed=1"
+    content = visit(f"network?{crowded}&bias_abs=0.1").page.get_by_test_id("stSidebarContent")
+    assert content.evaluate("e => e.scrollHeight") <= 768
 
 
 def test_an_onnx_controller_from_upload_to_its_largest_tolerance(visit, tmp_path):
@@ -63,6 +108,10 @@ def test_an_onnx_controller_from_upload_to_its_largest_tolerance(visit, tmp_path
     app.says("2-10-10-2")
     app.upload(OPEN, tmp_path / "m.onnx.data")
     app.says("2-12-12-1")
+    app.says("What range can each input take?")
+    app.visit("Layers")
+    app.click("Give the ranges")
+    app.says("What range can each input take?")
     app.visit("Tolerance")
     app.choose("Requirement", "A VNN-LIB file")
     app.upload("VNN-LIB", spec)

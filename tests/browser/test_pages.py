@@ -43,6 +43,8 @@ def test_activation_and_a_custom_formula_with_a_mistake(visit):
     app.says("Fails here")
     assert "function" not in app.page.url
     app.type("Derivative Φ′(x)", "sigmoid(x) * (1 + x * (1 − sigmoid(x)))")
+    app.says("argmax 2.39935")
+    app.type("argmax of Φ′", "1")
     app.click("Find argmin and argmax")
     app.says("argmax 2.39935")
     app.click("Use it in the network")

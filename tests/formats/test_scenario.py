@@ -16,8 +16,12 @@ from reach.examples import EXAMPLES
 from reach.examples.link import query_text, read_link, write_link
 from reach.formats import read_spec
 from reach.formats.scenario import read_scenario, write_scenario
+from reach.network import about, described
+from reach.provenance import Dropped, File
+from reach.spec import cases_of, wording_of
 
 VERSION_1 = Path(__file__).parents[1] / "fixtures" / "scenario-v1.json"
+VERSION_2 = VERSION_1.with_name("scenario-v2.json")
 SPEC = read_spec(
     "p.vnnlib",
     b"(declare-const X_0 Real)(declare-const X_1 Real)(declare-const Y_0 Real)"
@@ -30,6 +34,7 @@ REQUIREMENTS = [
     SPEC,
     Requirement.ranges([-np.inf, 0.1], [1 / 3, np.inf]),
     Requirement.near_nominal(0.7),
+    Requirement.close_to([0.25, np.inf]),
     Requirement.same_class(lowest=True),
     Requirement.inequalities([[1, -2.5]], [1e-300]),
 ]
@@ -72,6 +77,47 @@ def test_a_file_reloads_bit_for_bit(requirement, tmp_path):
 def test_a_version_1_file_opens_whole():
     assert reach.load_scenario(VERSION_1) == everything()
     assert bits(reach.load_scenario(VERSION_1)) == bits(everything())
+
+
+def everything_new():
+    """The scenario that the version 2 fixture holds."""
+    old = everything()
+    network = described(
+        old.network.named(inputs=["θ", ""], outputs=["=A1", "b"], input_units=["rad", "m/s"]),
+        dropped=Dropped("Softmax", ((0, 1),)),
+        file=File("m.onnx", "ab" * 32, (("output", "action"),)),
+        errors=("weights and biases rounded to int8",),
+    )
+    return replace(
+        old,
+        network=network,
+        tolerance=reach.Tolerance(weight_peak=0.01, bias_peak=0.02),
+        requirement=Requirement.close_to([0.25, np.inf]).spec(network, old.inputs),
+    )
+
+
+def test_a_version_2_file_opens_whole():
+    loaded, expected = reach.load_scenario(VERSION_2), everything_new()
+    assert loaded == expected and bits(loaded) == bits(expected)
+    assert vars(about(loaded.network)) == vars(about(expected.network))
+    assert read_scenario("s.json", write_scenario(expected).encode()) == expected
+
+
+def test_a_property_keeps_what_equality_passes_over():
+    base = reach.example()
+    spec = Requirement.near_nominal(0.5).spec(base.network, base.inputs)
+    again = read_scenario("s.json", write_scenario(replace(base, requirement=spec)).encode())
+    assert cases_of(again.spec)[0].allowance == 0.5
+    assert wording_of(again.spec).words == wording_of(spec).words != ""
+
+
+def test_a_softmax_that_version_1_left_out_is_not_forgotten():
+    note = "The final Softmax is left out: the outputs are logits."
+    document = json.loads(VERSION_1.read_text()) | {"notes": [note]}
+    scenario = read_scenario("s.json", json.dumps(document).encode())
+    assert about(scenario.network).dropped == Dropped("Softmax")
+    with pytest.raises(reach.ReachError, match="Softmax"):
+        reach.verify(scenario.family, scenario.spec)
 
 
 @pytest.mark.parametrize(
@@ -147,10 +193,13 @@ def test_a_link_reproduces_the_scenario(start):
     base = reach.open_link(start)
     changed = replace(
         base,
-        network=editing.with_activation(base.network, SOFTSIGN),
+        network=editing.with_activation(base.network, SOFTSIGN)
+        .fix(1)
+        .named(inputs=[], outputs=["a&b|é"] * base.network.sizes[-1]),
+        name="Mine, 100%",
         inputs=reach.Interval(base.inputs.lower - 1 / 3, base.inputs.upper),
         input_radius=0.0,
-        tolerance=reach.Tolerance(weight_abs=1e-5, bias_rel=0.1 + 0.2),
+        tolerance=reach.Tolerance(weight_abs=1e-5, bias_rel=0.1 + 0.2, weight_peak=0.5),
         layer_factors=(0.5,) * len(base.network.layers),
         rounding="bfloat16",
         requirement=None,
@@ -201,6 +250,10 @@ def test_edited_weights_have_no_link():
         ("sizes=2000,2000", "limit of 300,000"),
         ("sizes=" + "2," * 640 + "2", "limit of 64 layers"),
         ("sizes=2,2&seed=1e99", "seed"),
+        ("name=" + "x" * 61, "at most 60"),
+        ('names={"inputs":["a"]}', "list of 2"),
+        ('names={"self":1}', "wrong type"),
+        ("fixed=9", "layer to fix"),
         ("example=nope", "no example"),
         ("weight_rel=-1", "negative"),
         ("weight_abs=1e308&weight_rel=1e308", "Layer 1"),

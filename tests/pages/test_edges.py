@@ -75,10 +75,12 @@ def test_a_network_of_another_shape_under_a_selected_neuron_and_requirement():
     assert app.session_state["session"].scenario.network.sizes == (2, 12, 1)
     assert "The neuron lies in" in show(app, "layers")
     assert "On the input" in show(app, "explore")
-    assert "That is: output 1 from" in show(app, "tolerance")
+    assert not re.search("Safe|Unsafe|Unknown", show(app, "tolerance"))
 
 
-@pytest.mark.parametrize("kind", ["ranges", "same_class", "inequalities", "near_nominal"])
+@pytest.mark.parametrize(
+    "kind", ["ranges", "same_class", "inequalities", "near_nominal", "close_to"]
+)
 def test_each_kind_of_requirement_opens_on_a_verdict(kind):
     app = opened(reach.open_link("?sizes=2,4,3"))
     show(app, "tolerance")

@@ -63,10 +63,10 @@ def test_an_upload_asks_for_ranges_until_it_has_them():
     assert "What range can each input take?" in show(app, "network")
     assert "3 ranges for 2 inputs" in paste(app, "1\n2\n3")
     assert app.text_area(key="inputs table pasted").value == "1\n2\n3"
-    assert "What range" not in paste(app, "*height* -500 to 9e3\nspeed 5 ± 2")
+    assert "What range" not in paste(app, "a*b*c -500 to 9e3\nspeed 5 ± 2")
     assert scenario_of(app).box == reach.Interval([-500, 3], [9000, 7])
-    assert "*height*: -500 to 9000; speed: 3 to 7." in words(app.sidebar)
-    assert r"\*height\*" in app.sidebar.caption[-1].value
+    assert "a*b*c: -500 to 9000; speed: 3 to 7." in words(app.sidebar)
+    assert r"a\*b\*c" in app.sidebar.caption[-1].value
     assert "no input ranges" not in show(app, "layers")
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import reach
-from pages.panels import tolerance_answers
+from pages.shared import answers
 from tests.pages.visitor import opened, show
 
 EVERYTHING = ["mm", "esip", "ibp", "esip-expanded", "crown", "Inner box"]
@@ -18,7 +18,7 @@ VIEWS = [
     ("network", {"editor": "Weights and biases"}),
     ("tolerance", {}),
     ("tolerance", {"question": "Where it matters"}),
-    ("tolerance", {"question": "Quantisation"}),
+    ("tolerance", {"question": "How far outputs move"}),
     ("activation", {}),
     ("layers", {}),
     ("layers", {"inside": "ESIP"}),
@@ -48,7 +48,7 @@ EDGES = {
 
 @pytest.fixture(autouse=True)
 def short_searches(monkeypatch):
-    monkeypatch.setattr(tolerance_answers, "_FIRST_LOOK", 0.15)
+    monkeypatch.setattr(answers, "FIRST_LOOK", 0.15)
 
 
 @pytest.mark.parametrize("edge", EDGES)
@@ -56,11 +56,7 @@ def test_every_view(edge):
     app = opened(EDGES[edge]())
     for page, state in VIEWS:
         assert show(app, page, **state)
-        assert (
-            app.get("plotly_chart")
-            or (page, edge) == ("tolerance", "the network overflows")
-            or state.get("question") == "Quantisation"
-        )
+        assert app.get("plotly_chart") or (page, edge) == ("tolerance", "the network overflows")
 
 
 def test_a_network_of_another_shape_under_a_selected_neuron_and_requirement():

@@ -72,12 +72,15 @@ def side_files(data: bytes) -> set[str]:
 
 
 def read_graph(
-    data: bytes, side_file: Callable[[str], bytes | None], operators: Collection[str]
+    data: bytes,
+    side_file: Callable[[str], bytes | None],
+    operators: Collection[str],
+    foreign: Collection[str] = (),
 ) -> Graph:
     """The graph of all of a file's outputs."""
     model = parsed(data)
     outputs = [output.name for output in model.graph.output]
-    return graph_in(model, list(inlined(model)), outputs, side_file, operators)
+    return graph_in(model, list(inlined(model)), outputs, side_file, operators, foreign)
 
 
 def graph_in(
@@ -86,14 +89,18 @@ def graph_in(
     outputs: list[str],
     side_file: Callable[[str], bytes | None],
     operators: Collection[str],
+    foreign: Collection[str] = (),
 ) -> Graph:
-    """What `outputs` need of the model, whose `nodes` have their functions written out."""
+    """What `outputs` need of the model, whose `nodes` have their functions written out.
+
+    `foreign` operators are not ONNX's own, so they may be in any domain and are not checked.
+    """
     graph = model.graph
     if graph.sparse_initializer:
         raise ReachError("The model has sparse weights. Export it with dense ones.")
     protos = [nodes[i] for i in ordered([(x.input, x.output) for x in nodes], outputs)]
     needed = {*outputs, *(name for proto in protos for name in proto.input if name)}
-    _check_operators(protos, operators)
+    _check_operators([x for x in protos if x.op_type not in foreign], operators)
     stored = [tensor.name for tensor in graph.initializer]
     free = needed.difference(stored)
     inputs = [_input(x) for x in graph.input if x.name in free]
@@ -105,7 +112,7 @@ def graph_in(
     imports = [*(x for f in model.functions for x in f.opset_import), *model.opset_import]
     opsets = {("" if x.domain == "ai.onnx" else x.domain): x.version for x in imports}
     constants = {x.name: tensors.read(x) for x in graph.initializer if x.name in needed}
-    checked = [_node(proto, opsets, tensors) for proto in protos]
+    checked = [_foreign(x) if x.op_type in foreign else _node(x, opsets, tensors) for x in protos]
     return graph_of(inputs, constants, checked, outputs, tensors.budget)
 
 
@@ -180,6 +187,18 @@ class _Tensors:
         return self._files[location]
 
 
+def _foreign(proto: onnx.NodeProto) -> Node:
+    plain = (
+        x for x in proto.attribute if x.type in (x.INT, x.FLOAT, x.STRING) and not x.ref_attr_name
+    )
+    values = {x.name: onnx.helper.get_attribute_value(x) for x in plain}
+    return Node(proto.op_type, _title(proto), list(proto.input), list(proto.output), values)
+
+
+def _title(proto: onnx.NodeProto) -> str:
+    return f"The {proto.op_type} node {quoted(proto.name or proto.output[0])}"
+
+
 def _node(proto: onnx.NodeProto, opsets: Mapping[str, int], tensors: _Tensors) -> Node:
     domain = _ML if proto.domain == _ML else ""
     version = min(opsets.get(domain, 0), 1000)
@@ -189,7 +208,7 @@ def _node(proto: onnx.NodeProto, opsets: Mapping[str, int], tensors: _Tensors) -
     schema = _schema("Erf" if proto.op_type == "Erfc" else proto.op_type, version, domain)
     specified: dict[str, Any] = schema.attributes
     given = {attribute.name: attribute for attribute in proto.attribute}
-    title = f"The {proto.op_type} node {quoted(proto.name or proto.output[0])}"
+    title = _title(proto)
     with located(title):
         if (
             not schema.min_input <= len(proto.input) <= schema.max_input

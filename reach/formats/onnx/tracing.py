@@ -1,6 +1,7 @@
 """Running a graph on a stand-in for its input, which records the steps that it goes through."""
 
 import math
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -24,6 +25,7 @@ from reach.formats.onnx.signal import Label, SeveralRows, Signal, concatenated, 
 from reach.formats.refusals import joins_branches, unsupported
 
 Value = Tensor | Signal | Label
+Special = Callable[[Node, list[Any]], Value | None]
 
 _ACTIVATIONS = {"Relu", "LeakyRelu", "PRelu", "Abs", "Clip", "HardSigmoid"}
 _ACTIVATIONS |= {"Elu", "Selu", "Celu", "Gelu", "Swish"}
@@ -37,10 +39,11 @@ _FEW, _MANY = 3, 64
 """A few samples stand in for a stored batch of many."""
 
 
-def trace(graph: Graph) -> tuple[int, list[Value]]:
+def trace(graph: Graph, special: Special | None = None) -> tuple[int, list[Value]]:
     """The number of inputs, and the model's outputs.
 
     The whole input tensor is one sample, unless the first layer takes its rows one by one.
+    `special` gives a node's result from its operands, or None to leave the node to this module.
     """
     whole = math.prod(graph.shape)
     row = math.prod(graph.shape[1:]) if len(graph.shape) > 1 else whole
@@ -48,18 +51,20 @@ def trace(graph: Graph) -> tuple[int, list[Value]]:
         raise unsupported("Conv")
     if row < whole <= limits.WIDTH and len(graph.parts) < 2:
         try:
-            return whole, _run(graph, whole)
+            return whole, _run(graph, whole, special)
         except ReachError as error:
             if not isinstance(error.__cause__, SeveralRows):
                 raise
     if row < whole and graph.shape[0] > _MANY:
         small = replace(graph, shape=(_FEW, *graph.shape[1:]))
         with suppress(*[ReachError] * (graph.shape[0] <= limits.WIDTH)):
-            return row, _run(small, row, stored=graph.shape[0])
-    return row, _run(graph, row)
+            return row, _run(small, row, special, stored=graph.shape[0])
+    return row, _run(graph, row, special)
 
 
-def _run(graph: Graph, inputs: int, stored: int | None = None) -> list[Value]:
+def _run(
+    graph: Graph, inputs: int, special: Special | None, stored: int | None = None
+) -> list[Value]:
     """`stored` is the file's batch size, if the graph has a smaller one."""
     limits.whole_number(inputs, "The number of inputs", 1, limits.WIDTH)
     graph.budget.spend(graph.shape)
@@ -75,7 +80,9 @@ def _run(graph: Graph, inputs: int, stored: int | None = None) -> list[Value]:
     for node in graph.nodes:
         operands = [look_up(name) if name else None for name in node.inputs]
         try:
-            if node.operator == "Split":
+            if special and (result := special(node, operands)) is not None:
+                values[node.outputs[0]] = result
+            elif node.operator == "Split":
                 values |= zip(node.outputs, _parts(node, operands, graph.budget), strict=True)
             elif stored:
                 values[node.outputs[0]] = _for_few(node, operands, graph.budget, stored)

@@ -1,6 +1,6 @@
 """Train the digits example, and write it and its rows to reach/examples/.
 
-    pip install scikit-learn && python examples/train_digits.py
+    pip install scikit-learn && python -m examples.train_digits
 
 The rows are the copy that scikit-learn ships of "Optical Recognition of Handwritten Digits", by
 E. Alpaydin and C. Kaynak (1998), UCI Machine Learning Repository, under CC BY 4.0. They are
@@ -13,9 +13,9 @@ from importlib import import_module
 from pathlib import Path
 
 import numpy as np
-from train import cross_entropy, train
 
 import reach
+from examples.train import cross_entropy, train
 
 TEST_ROWS = 500
 

@@ -1,14 +1,16 @@
 """Monte Carlo: every sample has its own input, weights and biases."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from reach import limits
+from reach.deployed import Deployed
 from reach.errors import ReachError
 from reach.interval import Interval
-from reach.network import Network, has_uncertain_weights, input_box
+from reach.network import Network, altered, has_uncertain_weights, input_box, with_layers
 from reach.rounding import Array, quietly
 
 _BLOCK = 500_000  # numbers drawn at a time
@@ -22,10 +24,14 @@ def sample(
     seed: int = 0,
     *,
     corners: bool = False,
+    normal: bool = False,
 ) -> Array:
     """Outputs of shape (count, outputs), each row from its own drawn network and input.
 
     Every number is uniform in its interval or, with `corners`, at one of its two ends.
+    With `normal`, each weight and bias is normal about its centre, and its radius is its standard
+    deviation: a third of them fall outside the family, so no bound covers these samples. Inputs
+    stay uniform. A network that rounds as it computes is run bit for bit.
     Rows are plain float64 runs: where one overflows, it holds ±inf or NaN.
     """
     box = input_box(network, inputs)
@@ -35,7 +41,42 @@ def sample(
             f"{count:,} samples of {network.sizes[-1]:,} outputs are past the limit of "
             f"{limits.SAMPLED_VALUES:,} values. Ask for fewer samples."
         )
-    return np.vstack([layers[-1] for layers in _blocks(network, box, count, seed, corners)])
+    if corners and normal:
+        raise ReachError("Normal errors have no corners. Choose one of the two.")
+    blocks = _blocks(network, box, count, seed, corners, normal)
+    return np.vstack([layers[-1] for layers in blocks])
+
+
+@quietly
+def drawn_network(family: Network, seed: int, number: int, normal: bool) -> Network:
+    """Draw `number` of a series. Families of one shape get the same errors, to scale."""
+    random = np.random.default_rng([seed, number])
+    layers = [
+        altered(x, _member(x.weights, random, normal), _member(x.bias, random, normal))
+        for x in family.layers
+    ]
+    return with_layers(family, layers)
+
+
+def _member(values: Interval, random: np.random.Generator, normal: bool) -> Array:
+    drawn: Array = _drawn(values, 1, random, normal=normal)[0]
+    return drawn if normal else np.clip(drawn, values.lower, values.upper)
+
+
+def _drawn(
+    values: Interval,
+    rows: int,
+    random: np.random.Generator,
+    corners: bool = False,
+    normal: bool = False,
+) -> Array:
+    shape = (rows, *values.shape)
+    if corners:
+        return np.where(random.integers(0, 2, shape, dtype=bool), values.upper, values.lower)
+    drawn = random.standard_normal(shape) if normal else random.uniform(-1, 1, shape)
+    drawn *= values.radius
+    drawn += values.centre
+    return drawn
 
 
 @quietly
@@ -52,24 +93,19 @@ def sampled_boxes(network: Network, inputs: Interval, count: int, seed: int = 0)
 
 
 def _blocks(
-    network: Network, inputs: Interval, count: int, seed: int, corners: bool
+    network: Network, inputs: Interval, count: int, seed: int, corners: bool, normal: bool = False
 ) -> Iterator[list[Array]]:
     """Each layer's values, for a block of samples at a time."""
     random = np.random.default_rng(limits.check_seed(seed))
 
-    def draw(values: Interval, rows: int) -> Array:
-        shape = (rows, *values.shape)
-        if corners:
-            return np.where(random.integers(0, 2, shape, dtype=bool), values.upper, values.lower)
-        drawn = random.uniform(-1, 1, shape)
-        drawn *= values.radius
-        drawn += values.centre
-        return drawn
-
+    draw = partial(_drawn, random=random, corners=corners, normal=normal)
     step = max(1, _BLOCK // max(layer.weights.lower.size for layer in network.layers))
     for start in range(0, count, step):
         rows = min(step, count - start)
-        values, layers = draw(inputs, rows), []
+        values, layers = _drawn(inputs, rows, random, corners), []
+        if isinstance(network, Deployed):
+            yield network.trace(values)
+            continue
         for layer in network.layers:
             if has_uncertain_weights(layer):
                 z = (draw(layer.weights, rows) @ values[:, :, None])[:, :, 0]

@@ -4,6 +4,7 @@ Each row has a worst network of its own. So the share of rows proved is a floor 
 network's accuracy, and the share of unsafe rows is more than any one network need get wrong.
 """
 
+import math
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -12,14 +13,16 @@ import numpy as np
 
 from reach import limits
 from reach.analysis.accuracy.doubts import doubt_about
+from reach.analysis.accuracy.draws import sampled
 from reach.analysis.accuracy.rows import Verdicts
-from reach.analysis.accuracy.task import task_of
+from reach.analysis.accuracy.task import Task, task_of
 from reach.analysis.accuracy.trial import Trial
-from reach.analysis.answers import Verdict
+from reach.analysis.answers import Verdict, scoped
+from reach.analysis.scope import Scope, scope_over, scope_rows
 from reach.analysis.witness import Witness, witness_at
 from reach.dataset import Dataset
 from reach.deployed import Deployed
-from reach.display import down, html_table
+from reach.display import html_table
 from reach.engine.clock import Clock, Progress
 from reach.engine.search import Points
 from reach.network import Network, altered, with_layers
@@ -42,8 +45,9 @@ class Accuracy:
     notes: tuple[str, ...]
     """How the data was read, and any doubt that it suits the network."""
     seconds: float
+    scope: Scope
     _family: Network
-    _inputs: Array
+    _task: Task
     _pushes: Mapping[int, Array]
 
     def counterexample(self, row: int) -> Witness | None:
@@ -52,31 +56,45 @@ class Accuracy:
         if self.verdicts[row] != "unsafe":
             return None
         pushes = self._pushes.get(row, np.zeros(sum(self._family.sizes[1:])))
-        return witness_at(self._family, Points(self._inputs[[row]], pushes[None].astype(float)), 0)
+        return witness_at(
+            self._family, Points(self._task.inputs[[row]], pushes[None].astype(float)), 0
+        )
+
+    def sampled(self, draws: int = 200, seed: int = 0, *, normal: bool = False) -> Array:
+        """The accuracy of each of some drawn networks. Errors are uniform or, as in `sample`,
+        `normal` with each radius as the standard deviation. Those are not bound by `proved`."""
+        count = limits.whole_number(draws, "The number of draws", 1, limits.DRAWS)
+        return sampled(self._task, count, bool(normal), limits.check_seed(seed))[0]
 
     def __str__(self) -> str:
-        left = self.verdicts.count("unknown")
-        return " ".join(
-            [
-                f"Nominal accuracy {100 * self.nominal:.4g}% on {len(self.verdicts):,} rows.",
-                f"Proved: every network gets at least {floor_in_words(self.proved)} right.",
-                f"The worst single network found gets {100 * self.attained:.4g}%.",
-                *[f"Rows left undecided: {left:,}."] * bool(left),
-                *self.notes,
-            ]
-        )
+        return scoped(" ".join([*sentences(self), *self.notes]), self.scope)
 
     def __repr__(self) -> str:
         shares = ", ".join(f"{x}={getattr(self, x):.4g}" for x in ("nominal", "proved", "attained"))
         return f"Accuracy({shares})"
 
     def _repr_html_(self) -> str:
-        return html_table(str(self), (), [])
+        return html_table(" ".join([*sentences(self), *self.notes]), (), scope_rows(self.scope))
 
 
-def floor_in_words(share: float, digits: int = 4) -> str:
-    """A percentage that is never rounded up."""
-    return f"{down(round(100 * share, 9), digits)}%"
+def sentences(found: Accuracy) -> list[str]:
+    left = found.verdicts.count("unknown")
+    return [
+        f"With no errors: {percent(found.nominal)} of the rows are right.",
+        f"Proved: every network gets at least {percent(found.proved, floor=True)} right.",
+        f"Worst found: one network gets {percent(found.attained)} right.",
+        *[f"Undecided rows: {left:,}. More time may raise the proved share."] * bool(left),
+    ]
+
+
+def percent(share: float, floor: bool = False) -> str:
+    """To a tenth of a point. A `floor` is never rounded up, and nothing is rounded up to 100%."""
+    tenths = round(1000 * share, 6)
+    return f"{(math.floor(tenths) if floor or tenths > 999 else round(tenths)) / 10:g}%"
+
+
+def rows_words(data: Dataset) -> str:
+    return f"the {len(data):,} rows of the data, each taken as exact"
 
 
 @quietly
@@ -94,7 +112,7 @@ def accuracy(
     """
     clock = Clock(limits.check_seconds(seconds), progress)
     task = task_of(network, data)
-    notes = (*data.notes, *task.notes)
+    notes, scope = (*data.notes, *task.notes), scope_over(network, rows_words(data))
     if doubt := doubt_about(network, data):
         notes = (doubt.words, *notes)
         warnings.warn(doubt.words, stacklevel=3)
@@ -108,8 +126,9 @@ def accuracy(
             verdicts=tuple(_WORDS[code] for code in (rows.safe + 2 * rows.unsafe).tolist()),
             notes=notes,
             seconds=clock.elapsed,
+            scope=scope,
             _family=network,
-            _inputs=task.inputs,
+            _task=task,
             _pushes=rows.pushes,
         )
 

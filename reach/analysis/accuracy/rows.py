@@ -28,7 +28,8 @@ class Verdicts:
         self._cut, self._random = batch.Cut(task.network), np.random.default_rng(0)
         self.margins = task.margins()
         self.safe = np.zeros(len(self.margins), bool)
-        self.unsafe = self.safe.copy()
+        self.mistaken = np.full(len(self.margins), -1)
+        """For each row, a class that some network takes it for, or -1."""
         self.pushes: dict[int, Array] = {}
         """The witness of each unsafe row that the nominal network gets right."""
         self._least = self.margins.copy()
@@ -36,15 +37,21 @@ class Verdicts:
         self._bounds: dict[int, Array] = {}
         """For each open row, a lower bound on its label's lead over each class."""
         if isinstance(task.network, Deployed):
-            self.safe, self.unsafe = self.margins > 0, self.margins <= 0
+            self.safe = self.margins > 0
+            rivals = task.leads(task.outputs(), task.labels).argmin(1)
+            self.mistaken = np.where(self.safe, -1, rivals)
             return
         wrong = np.flatnonzero(self.margins <= 0)
         for rows in np.array_split(wrong, 1 + wrong.size * max(task.network.sizes) // _BLOCK):
-            self.unsafe[rows] = self._broken(rows, np.zeros((rows.size, self.neurons)))
+            self.mistaken[rows] = self._replayed(rows, np.zeros((rows.size, self.neurons)))
 
     @property
     def neurons(self) -> int:
         return sum(self.task.network.sizes[1:])
+
+    @property
+    def unsafe(self) -> Mask:
+        return self.mistaken >= 0
 
     @property
     def open(self) -> Mask:
@@ -104,8 +111,9 @@ class Verdicts:
     def offer(self, rows: Indices, pushes: Array) -> None:
         """Replay a guess at a witness for each row."""
         pushes = np.nan_to_num(pushes).clip(-1, 1).astype(np.float32)  # halves what is kept
-        broken = self._broken(rows, pushes)
-        self.unsafe[rows[broken]] = True
+        rivals = self._replayed(rows, pushes)
+        broken = rivals >= 0
+        self.mistaken[rows[broken]] = rivals[broken]
         self.pushes.update(zip(rows[broken].tolist(), pushes[broken], strict=True))
 
     def _branch_on(self, row: int, seconds: float) -> bool:
@@ -122,13 +130,14 @@ class Verdicts:
             self.offer(np.array([row]), self._cut.lifted(inputs, point_of(found.counterexample)))
         return found.verdict == "unknown" and found.seconds > seconds / 2
 
-    def _broken(self, rows: Indices, pushes: Array) -> Mask:
-        """Whether some other class is level with the label or ahead, beyond doubt from rounding."""
+    def _replayed(self, rows: Indices, pushes: Array) -> Indices:
+        """A class that is level with the label or ahead, beyond doubt from rounding; or -1."""
         points = Points(self.task.inputs[rows], pushes.astype(np.float64))
         one, other = map(self.task.scores, batch.replayed(self.task.network, points))
         least, own = np.minimum(one, other), (np.arange(rows.size), self.task.labels[rows])
         least[own] = -np.inf
-        return (least.max(1) >= np.maximum(one, other)[own]) & np.isfinite(least.max(1))
+        broken = (least.max(1) >= np.maximum(one, other)[own]) & np.isfinite(least.max(1))
+        return np.where(broken, least.argmax(1), -1)
 
     def _note(self, rows: Indices, bounds: Array) -> None:
         self.safe[rows] = proved = (bounds > 0).all(1)

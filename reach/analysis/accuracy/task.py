@@ -9,7 +9,8 @@ from reach.deployed import Deployed
 from reach.engine.goals import Goals
 from reach.errors import ReachError, quoted
 from reach.interval import frozen
-from reach.network import Network, about, altered, names_of, with_layers
+from reach.logits import check_one_winner
+from reach.network import Network, altered, names_of, with_layers
 from reach.rounding import Array, Indices, quietly
 
 _MIDDLES = {"sigmoid": 0.5, "tanh": 0.0}
@@ -67,27 +68,18 @@ class Task:
             return Goals(forms[:, None, 1:], forms[:, :1] * self.threshold)
         return Goals.of(forms)
 
-    def on(self, network: Network) -> "Task":
-        """The same rows and labels, for other weights of the same classifier."""
-        last = network.layers[-1]
-        if last.activation != (wanted := self.network.layers[-1].activation):
-            network = with_layers(network, [*network.layers[:-1], altered(last, activation=wanted)])
-        return replace(self, network=network)
-
 
 @quietly
 def task_of(network: Network, data: Dataset) -> Task:
     _check_fit(network, data)
-    count, last = max(2, network.sizes[-1]), network.layers[-1]
+    count, rounds = max(2, network.sizes[-1]), isinstance(network, Deployed)
+    last = (network.stored if isinstance(network, Deployed) else network).layers[-1]
     threshold = data.threshold
     if threshold is None:
         low, high = last.activation.image(np.array([-1e6]), np.array([1e6]))
         threshold = 0.5 if -1e-9 <= low[0] < 0.5 < high[0] <= 1 + 1e-9 else 0.0
     middle = None if last.activation.custom else _MIDDLES.get(last.activation.name)
-    if isinstance(network, Deployed):
-        if data.threshold is None and network.sizes[-1] == 1:
-            threshold = _deployed_threshold(network)
-    elif middle is not None and (network.sizes[-1] > 1 or threshold == middle):
+    if not rounds and middle is not None and (network.sizes[-1] > 1 or threshold == middle):
         bare = [*network.layers[:-1], altered(last, activation="identity")]
         network, threshold = with_layers(network, bare), 0.0
     named = names_of(network).outputs if network.sizes[-1] > 1 else ()
@@ -116,16 +108,6 @@ def labelled(network: Network, data: Dataset) -> Dataset:
     return changed(data, labels=frozen(task.labels), classes=classes)
 
 
-def _deployed_threshold(network: Deployed) -> float:
-    """Its rounding may follow the last activation, as layers of its own."""
-    for layer in reversed(network.layers):
-        if layer.activation.name == "sigmoid":
-            return 0.5 if layer.bias.shape == (1,) else 0.0
-        if layer.weights.shape != (1, 1):
-            break
-    return 0.0
-
-
 def _title(label: str) -> str:
     return f"Class {label}" if label.lstrip("-").isdigit() else label
 
@@ -149,12 +131,7 @@ def _check_fit(network: Network, data: Dataset) -> None:
             f"The columns have the names of the network's inputs in another order. Put "
             f"{quoted(', '.join(names))} in that order."
         )
-    dropped = about(network).dropped
-    if dropped and [len(group) for group in dropped.groups] != [outputs]:
-        raise ReachError(
-            f"The file's {dropped.operation} does not span all the outputs at once, so there is no "
-            "single winning class. Export a model with one group of classes."
-        )
+    check_one_winner(network)
     if data.classes and len(data.classes) != max(2, outputs):
         raise ReachError(
             f"{len(data.classes)} classes are given, but the network tells {max(2, outputs)} "

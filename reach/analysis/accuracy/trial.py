@@ -21,11 +21,11 @@ class Trial:
         self.worst = family if isinstance(family, Deployed) else nominal(family)
         self.attained = float((rows.margins > 0).mean())
 
-    def settle(self, clock: Clock[Any]) -> None:
+    def settle(self, clock: Clock[Any], start: Network | None = None) -> None:
         """All that follows the quick pass, from the cheap to the dear."""
         rows, classes = self.rows, len(self.rows.task.classes)
         rows.search(clock, steps=6, rivals=1)
-        self.attack(clock, 15, 0.25 * clock.left)
+        self.attack(clock, 15, 0.25 * clock.left, start)
         rows.search(clock, steps=15, rivals=min(classes, 10))
         rows.tune(clock)
         rows.search(clock, steps=30, rivals=min(classes, 10), restart=True)

@@ -1,0 +1,85 @@
+"""Accuracy: how much does a classifier lose to weight error, and which layer is to blame?"""
+
+from dataclasses import replace
+
+import streamlit as st
+
+from pages.panels import accuracy_answers, accuracy_data, accuracy_work
+from pages.shared import dataset, shell, state, text, widgets
+from reach.analysis.accuracy import percent
+from reach.analysis.accuracy.study import question_of
+from reach.analysis.accuracy.task import task_of
+from reach.analysis.cautions import cautions_for
+from reach.analysis.scope import scope_over
+from reach.analysis.wording import is_family
+from reach.analysis.yields import as_deviations
+from reach.deployed import Deployed
+
+scenario = shell.enter(dataset.EXAMPLE, dataset.suits)
+dataset.done_hardening()
+held = dataset.current(scenario)
+with st.container(horizontal=True, vertical_alignment="center"):
+    st.markdown(
+        f"**{text.plain(scenario.name)}.** How much accuracy does it lose to weight error?",
+        width="stretch",
+    )
+    if held is not None:
+        about = (
+            "Bounded: each error stays within the sidebar's radius. Normal: that radius is the "
+            "standard deviation, as analogue hardware is specified."
+        )
+        only_bounded = bool(scenario.rounding)
+        noise = widgets.switch(
+            "Errors", "noise", ["Bounded", "Normal"], help=about, disabled=only_bounded
+        )
+        with st.popover("Your own", icon=":material/upload_file:"), st.container(width=640):
+            accuracy_data.uploads(scenario)
+        shell.button(
+            "Harden",
+            "repair",
+            on_click=dataset.ask_to_harden,
+            icon=":material/build:",
+            help="Retrain the network to take these errors, then come back to see the curve move.",
+        )
+if held is None:
+    accuracy_data.ask(scenario)
+    st.stop()
+
+data, network = held.scored, scenario.network
+with st.container():
+    accuracy_data.problem(scenario)
+    accuracy_data.doubt(network, held)
+    if isinstance(network, Deployed):
+        exact = percent((task_of(network, data).margins() > 0).mean())
+        st.info(
+            f"Run bit for bit, this network gets **{exact}** of the rows right. What follows adds "
+            "errors to its stored weights, with exact arithmetic."
+        )
+        scenario = replace(scenario, network=network.stored)
+
+stand_in = not scenario.tolerance and not is_family(scenario.family)
+asked = replace(scenario, tolerance=held.tolerance) if stand_in else scenario
+normal = noise == "Normal" and not only_bounded
+question, size = question_of(asked, data, normal)
+before = None
+if held.before is not None:
+    before = question_of(replace(asked, network=held.before), data, normal)[0]
+
+answers = accuracy_answers.Answers(held, size)
+scope = scope_over(asked.family, "")
+rows = f"{len(data):,} test rows" if held.is_example else f"{len(data):,} rows of {held.name}"
+said = [
+    f"On {rows}" + ", which hardening did not see" * bool(before) + ".",
+    f"Errors: {(as_deviations(scope) if normal else scope).errors}.",
+    *["The sidebar sets no error, so this is a usual one."] * stand_in,
+    *question.task.notes,
+]
+answers.scope.caption(text.plain(" ".join(said)))
+accuracy_work.fill(answers, question, before, size)
+study = accuracy_work.known(question)
+answers.failing(study)
+accuracy_answers.details(study, held)
+if before:
+    state.way_back()
+for caution in cautions_for(network, network.input_range or scenario.box):
+    text.warning(caution)

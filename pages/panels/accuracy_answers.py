@@ -1,0 +1,172 @@
+"""What the Accuracy page says and draws. It is drawn again as the study fills in."""
+
+from itertools import count
+
+import pandas as pd
+import streamlit as st
+
+from pages.shared import text, widgets
+from pages.shared.dataset import Held
+from reach.analysis.accuracy import percent
+from reach.analysis.accuracy.draws import spread
+from reach.analysis.accuracy.study import Level, Study, weakest
+from reach.formats.text import write_csv
+from reach.plots import accuracy as plots
+from reach.tolerance import amount
+
+_FAILURES = 8
+_WAITING = "…"
+
+
+class Answers:
+    """The places of the figures, which keep still while their contents change."""
+
+    def __init__(self, held: Held, size: float) -> None:
+        self._held, self._size, self._keys = held, size, count()
+        self._figures = [column.empty() for column in st.columns(4, gap="xsmall")]
+        self.scope = st.container()
+        left, right = st.columns([5, 3], gap="medium")
+        self._curve, self._blame, self._layers = left.empty(), right.empty(), right.empty()
+        self.controls = st.container()
+        self._failing = st.empty()
+        self._shown: dict[str, object] = {}
+
+    def draw(self, study: Study, before: Study | None) -> None:
+        level = study.level(self._size)
+        figures = _figures(study, level)
+        earlier = before and _figures(before, before.level(self._size))
+        for i, (place, (title, value, about)) in enumerate(
+            zip(self._figures, figures, strict=True)
+        ):
+            was = f" :gray[:small[was {earlier[i][1]}]]" if earlier and "%" in earlier[i][1] else ""
+            with place.container(border=True, gap=None, height="stretch"):
+                st.markdown(f"#### {value}{was}", anchors=False)
+                st.markdown(f"{title} :small[{about}]")
+        if self._is_new("curve", (dict(study.levels), before and dict(before.levels))):
+            with self._curve:
+                figure = plots.curve(study, self._size, before)
+                widgets.chart(figure, self._key(), "Accuracy against the size of the errors")
+        if self._is_new("layers", layers := study.by_layer(self._size)):
+            self._by_layer(study, layers)
+
+    def _by_layer(self, study: Study, layers: dict[int, Level]) -> None:
+        varied = study.question.varied
+        if not self._size:
+            self._blame.caption("Set a weight radius in the sidebar to compare the layers.")
+        elif len(varied) < 2:
+            self._blame.caption(f"{'Only one' if varied else 'No'} layer takes errors.")
+        else:
+            done = study.question.normal or all(x.attained is not None for x in layers.values())
+            words = (
+                _blame(layers) if done and len(layers) == len(varied) else "**Each layer alone**"
+            )
+            self._blame.markdown(words)
+        if layers:
+            with self._layers:
+                figure = plots.layers(layers, study.question.nominal)
+                widgets.chart(figure, self._key(), "Accuracy lost to errors in each layer alone")
+
+    def failing(self, study: Study) -> None:
+        if not (failures := study.first_failures(_FAILURES)):
+            return
+        task, question = study.question.task, study.question
+        rows = [
+            (
+                self._held.row_number(x.row),
+                task.classes[task.labels[x.row]],
+                task.classes[x.mistaken_for],
+                amount(x.size, question.kind),
+            )
+            for x in failures
+        ]
+        finder = "a drawn network" if question.normal else "some network inside the tolerance"
+        with self._failing.container():
+            st.markdown(
+                f"**The rows that fail first.** Each is right with no errors, but {finder} gets "
+                "it wrong at the size of error shown."
+            )
+            if (images := plots.pictures(question.data, [x.row for x in failures])) is None:
+                columns = ["Row", "Label", "Taken for", "At"]
+                st.dataframe(pd.DataFrame(rows, columns=columns), hide_index=True)
+                return
+            lines = [(f"Row {n}: {a[:12]}", f"→ {b[:12]} at {size}") for n, a, b, size in rows]
+            widgets.chart(plots.strip(images, lines), self._key(), "Rows that fail first", True)
+
+    def _is_new(self, name: str, content: object) -> bool:
+        new = name not in self._shown or self._shown[name] != content
+        self._shown[name] = content
+        return new
+
+    def _key(self) -> str:
+        return f"accuracy {next(self._keys)}"
+
+
+def _figures(study: Study, level: Level) -> list[tuple[str, str, str]]:
+    """A title, a value and what it means, for each of the four figures."""
+    typical = lowest = _WAITING
+    about = "The median of drawn networks."
+    if draws := level.sampled.size:
+        low, middle, high = map(percent, spread(level.sampled))
+        typical, lowest = middle, percent(level.sampled.min())
+        about = f"The median of {draws} drawn networks. Nine in ten get {low} to {high}."
+    first = [
+        ("**No errors.**", percent(study.question.nominal), "The nominal network."),
+        (":gray[**Typical.**]", typical, about),
+    ]
+    if study.question.normal:
+        return [
+            *first,
+            (":gray[**Lowest drawn.**]", lowest, "More draws would find lower ones."),
+            ("**Guaranteed.**", "None", "Normal noise has no worst case: this is all statistics."),
+        ]
+    worst = _WAITING if level.attained is None else percent(level.attained)
+    proved = _WAITING if level.proved is None else percent(level.proved, floor=True)
+    left = f" Undecided rows: {level.undecided:,}." * bool(level.undecided)
+    return [
+        *first,
+        (
+            ":yellow[**Worst found.**]",
+            worst,
+            "One real network inside the tolerance does this badly.",
+        ),
+        (":green[**Guaranteed.**]", proved, f"Proved: no network inside it does worse.{left}"),
+    ]
+
+
+def _blame(layers: dict[int, Level]) -> str:
+    if (number := weakest(layers)) is None:
+        return "**No one layer stands out.** Here is each with errors in it alone."
+    level = layers[number]
+    found = f"drawn networks get {percent(level.sampled.mean())} on average"
+    if level.proved is not None and level.attained is not None:
+        floor = percent(level.proved, floor=True)
+        found = f"the worst found gets {percent(level.attained)}, and {floor} is guaranteed"
+    return f"**Layer {number} is most to blame.** With errors in it alone, {found}."
+
+
+def details(study: Study, held: Held) -> None:
+    with st.expander("How to read this, and the data"):
+        st.markdown(
+            "- **Typical** comes from networks drawn at random, each error on its own. The grey "
+            "band holds nine in ten. Random errors mostly cancel, so it falls late.\n"
+            "- **Worst found** is one set of weights, searched for against all the rows at once. "
+            "A worse one may exist.\n"
+            "- **Guaranteed** is the share of rows that every network is proved to get right. Each "
+            "row may have a different worst network, so no single one need be this bad.\n"
+            "- A tie counts as wrong. The inputs are taken as exact: the sidebar's input box plays "
+            "no part. All three speak of these rows, not of new ones."
+        )
+        for note in (*held.whole.notes, *study.question.task.notes):
+            st.caption(text.plain(note))
+        widgets.download("The curve (CSV)", "accuracy.csv", lambda: _table(study))
+
+
+def _table(study: Study) -> str:
+    question = study.question
+    size = f"{'standard_deviation' if question.normal else 'radius'}_{question.kind}"
+    header = [size, "proved", "worst_found", "draws", "sampled_5%", "median", "sampled_95%"]
+    rows = (
+        [at, x.proved, x.attained, x.sampled.size, *(spread(x.sampled) if x.sampled.size else ())]
+        for at, x in study.curve().items()
+    )
+    return write_csv(header, rows)

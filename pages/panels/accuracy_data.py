@@ -1,0 +1,132 @@
+"""Getting a classifier and its test rows onto the Accuracy page."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import streamlit as st
+
+from pages.shared import dataset, files, state, text, widgets
+from pages.shared.dataset import Held, Upload
+from reach.analysis.accuracy.doubts import Doubt, doubt_about
+from reach.analysis.scenario import Scenario
+from reach.dataset import Dataset
+from reach.errors import quoted
+from reach.examples.digits import digits
+from reach.formats.dataset import write_dataset
+from reach.network import Network
+
+
+def _uploaded() -> None:
+    if (file := st.session_state["data file"]) is not None:
+        upload = Upload(quoted(file.name)[1:-1], file.getvalue())
+        dataset.give(upload, state.scenario().network)
+        state.session().chosen = True
+
+
+def uploads(scenario: Scenario) -> None:
+    """Two uploaders side by side, and how the data's file is read."""
+    left, right = st.columns(2)
+    with left:
+        files.draw_open()
+    with right:
+        about = (
+            "A CSV table with a row for each example: its inputs, and its label as a number or a "
+            "name. A header is optional, and so are labels. Or an .npz file of inputs and labels."
+        )
+        st.file_uploader("Open the test data", key="data file", on_change=_uploaded, help=about)
+    if (upload := dataset.latest(scenario.network)) is not None:
+        _options(upload, scenario.network)
+    with widgets.row():
+        sample = "A sample CSV", "digits.csv"
+        widgets.download(*sample, lambda: write_dataset(digits("test")), type="tertiary")
+        if upload is not None:
+            looks: dict[str, Any] = {"icon": ":material/delete:", "type": "tertiary"}
+            st.button(f"Remove {text.plain(upload.name)}", on_click=dataset.forget, **looks)
+
+
+def _options(upload: Upload, network: Network) -> None:
+    key = f"{upload.name} {upload.label} {upload.classes} {upload.lowest} {upload.threshold}"
+
+    def apply() -> None:
+        label, classes = (st.session_state[f"{x} {key}"].strip() for x in ("label", "classes"))
+        new = replace(
+            upload,
+            label=False if label.lower() == "none" else label or None,
+            classes=tuple(classes.split(",")) if classes else None,
+            lowest=st.session_state[f"lowest {key}"],
+            threshold=st.session_state.get(f"threshold {key}"),
+            inputs=0,
+        )
+        dataset.give(new, network)
+
+    with widgets.row():
+        st.text_input(
+            "Label column",
+            "none" if upload.label is False else str(upload.label or ""),
+            key=f"label {key}",
+            on_change=apply,
+            placeholder="Found for you",
+            help='Its name, its number from 1, -1 for the last, or "none".',
+        )
+        st.text_input(
+            "Classes",
+            ",".join(upload.classes or ()),
+            key=f"classes {key}",
+            on_change=apply,
+            placeholder="Matched for you",
+            help="The label of each output, in order, with commas between them.",
+        )
+        if network.sizes[-1] == 1:
+            about = "Outputs above it are the second class. By default 0, or 0.5 after a sigmoid."
+            field = f"threshold {key}"
+            st.number_input(
+                "Threshold", value=upload.threshold, key=field, on_change=apply, help=about
+            )
+        st.checkbox("The lowest output wins", upload.lowest, key=f"lowest {key}", on_change=apply)
+
+
+def problem(scenario: Scenario) -> None:
+    if (upload := dataset.latest(scenario.network)) is not None and upload.problem:
+        text.error(upload.problem)
+
+
+def ask(scenario: Scenario) -> None:
+    """For a network that has no data yet."""
+    inputs, outputs = scenario.network.sizes[0], max(2, scenario.network.sizes[-1])
+    st.markdown("#### Open its test data to find out", anchors=False)
+    st.markdown(
+        f"Give a CSV table with a row for each example: the {inputs:,} inputs, scaled as in "
+        f"training, and a label for one of the {outputs:,} classes. You then get the typical, the "
+        "worst found and the guaranteed accuracy at each size of error, and the layer to blame."
+    )
+    problem(scenario)
+    with st.container(border=True):
+        uploads(scenario)
+    with st.container(horizontal=True, vertical_alignment="center"):
+        st.button(
+            "See it on handwritten digits", on_click=state.open_example, args=[dataset.EXAMPLE]
+        )
+        st.caption("Not a classifier? The Tolerance page bounds how far the outputs can move.")
+
+
+def doubt(network: Network, held: Held) -> None:
+    """A warning if the data does not seem to suit the network, with the likely cure."""
+    if held.is_example:
+        return
+    network = held.before or network
+    kept: tuple[object, Doubt | None] = st.session_state.get("doubt", (None, None))
+    if kept[0] != (network, held.whole):
+        kept = st.session_state["doubt"] = (network, held.whole), doubt_about(network, held.whole)
+    if (found := kept[1]) is not None:
+        text.warning(found.words)
+        if found.cured is not None:
+            label = text.plain(found.cure[0].upper() + found.cure[1:])
+            st.button(label, type="primary", on_click=_cure, args=[found.cured, network])
+
+
+def _cure(cured: Callable[[], Dataset], network: Network) -> None:
+    if (upload := dataset.in_use(network)) is not None:
+        data = cured()
+        options: dict[str, Any] = {"classes": data.classes or None, "lowest": data.lowest}
+        dataset.give(replace(upload, data=data, threshold=data.threshold, **options), network)

@@ -1,0 +1,161 @@
+"""Accuracy against the size of the errors, for the whole network and for each layer alone."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from reach.analysis.accuracy.task import Task, task_of
+from reach.analysis.quantisation import quantised
+from reach.analysis.scenario import Scenario, layered
+from reach.dataset import Dataset
+from reach.network import Network
+from reach.rounding import Array, Indices, Mask
+from reach.tolerance import KINDS, Tolerance, unit_tolerance
+
+
+@dataclass(frozen=True)
+class Question:
+    """The errors are multiples of `shape`, which has a tolerance for each layer. They are bounds
+    or, if `normal`, standard deviations."""
+
+    network: Network
+    data: Dataset
+    shape: tuple[Tolerance, ...]
+    normal: bool = False
+
+    @cached_property
+    def task(self) -> Task:
+        return task_of(self.network, self.data)
+
+    @cached_property
+    def margins(self) -> Array:
+        return self.task.margins()
+
+    @property
+    def nominal(self) -> float:
+        return float((self.margins > 0).mean())
+
+    @property
+    def kind(self) -> str:
+        return size_of(max(self.shape, key=lambda own: size_of(own)[0]))[1]
+
+    @property
+    def varied(self) -> list[int]:
+        """The layers that take errors, counted from 1."""
+        pairs = enumerate(zip(self.network.layers, self.shape, strict=True), 1)
+        return [number for number, (layer, own) in pairs if own and not layer.fixed]
+
+    def at(self, size: float, layer: int | None = None) -> Task:
+        """With errors of this size in one layer, or in all."""
+        each = [own * (size * (layer in (None, i))) for i, own in enumerate(self.shape, 1)]
+        return replace(self.task, network=self.task.network.widen(each))
+
+
+def question_of(scenario: Scenario, data: Dataset, normal: bool) -> tuple[Question, float]:
+    """With the size at which it has the scenario's own errors. Rounding stays as it is."""
+    network, (size, _) = scenario.network, size_of(scenario.tolerance)
+    shape = unit_tolerance("rel")
+    if size:
+        shape = Tolerance(**{name: x / size for name, x in vars(scenario.tolerance).items()})
+    base = quantised(network, scenario.rounding) if scenario.rounding else network
+    return Question(base, data, layered(scenario, shape), normal), size
+
+
+def size_of(tolerance: Tolerance) -> tuple[float, str]:
+    """The amount and the kind of its largest part."""
+    parts = [(f"{part}_{kind}", kind) for part in ("weight", "bias") for kind in KINDS]
+    name, kind = max(parts, key=lambda part: getattr(tolerance, part[0]))
+    return getattr(tolerance, name), kind
+
+
+@dataclass(frozen=True, eq=False)
+class Level:
+    """What is known at one size of error. Each part is None or empty until it has been worked on.
+
+    `mistaken` has, for each row, a class that some network takes it for, or -1.
+    """
+
+    mistaken: Indices
+    safe: Mask | None = None
+    attained: float | None = None
+    sampled: Array = field(default_factory=lambda: np.zeros(0))
+
+    @property
+    def proved(self) -> float | None:
+        return None if self.safe is None else float(self.safe.mean())
+
+    @property
+    def undecided(self) -> int:
+        return 0 if self.safe is None else int((~self.safe & (self.mistaken < 0)).sum())
+
+
+class Failure(NamedTuple):
+    row: int
+    size: float
+    """The least size of error at which it was seen to fail."""
+    mistaken_for: int
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """`levels` are by size of error, and `layers` by that and the one layer that has errors.
+
+    `ladder` has the sizes that make up the curve.
+    """
+
+    question: Question
+    ladder: tuple[float, ...] = ()
+    levels: Mapping[float, Level] = field(default_factory=dict)
+    layers: Mapping[tuple[float, int], Level] = field(default_factory=dict)
+
+    def level(self, size: float) -> Level:
+        """With all that follows from the other sizes: a smaller family lies inside a larger."""
+        own = self.levels.get(size) or Level(np.full(len(self.question.data), -1))
+        if self.question.normal:
+            return own
+        safe, mistaken, attained = own.safe, own.mistaken, own.attained
+        for other_size, other in self.levels.items():
+            if other_size > size and safe is not None and other.safe is not None:
+                safe = safe | other.safe
+            if other_size < size:
+                mistaken = np.where(mistaken < 0, other.mistaken, mistaken)
+                if attained is not None and other.attained is not None:
+                    attained = min(attained, other.attained)
+        return Level(mistaken, safe, attained, own.sampled)
+
+    def curve(self) -> dict[float, Level]:
+        return {size: self.level(size) for size in sorted(self.levels) if size > 0}
+
+    def by_layer(self, size: float) -> dict[int, Level]:
+        return {layer: x for (at, layer), x in sorted(self.layers.items()) if at == size}
+
+    def first_failures(self, count: int) -> list[Failure]:
+        """Of the rows that the nominal network gets right. Ties go to the narrower margin."""
+        margins, found = self.question.margins, dict[int, Failure]()
+        for size, level in sorted(self.levels.items()):
+            rows = np.flatnonzero((level.mistaken >= 0) & (margins > 0))
+            for row in rows[np.argsort(margins[rows])][: 2 * count].tolist():
+                found.setdefault(row, Failure(row, size, int(level.mistaken[row])))
+        return list(found.values())[:count]
+
+
+def weakest(layers: Mapping[int, Level]) -> int | None:
+    """The layer whose errors cost the most accuracy, unless another is within a hair of it."""
+
+    def kept(level: Level) -> float:
+        known = [x for x in (level.proved, level.attained) if x is not None]
+        return float(np.mean(known or level.sampled))
+
+    order = sorted(layers, key=lambda number: kept(layers[number]))
+    if len(order) < 2:
+        return None
+    first, second = layers[order[0]], layers[order[1]]
+    hair = 0.002
+    if first.safe is None:  # twice the standard error of the difference
+        hair = max(
+            0.0005, 2 * np.sqrt(sum(x.sampled.var() / x.sampled.size for x in (first, second)))
+        )
+    return order[0] if kept(second) - kept(first) >= hair else None

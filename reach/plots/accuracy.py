@@ -1,0 +1,192 @@
+"""Accuracy against the size of the errors, by layer, and the rows that fail first."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import plotly.graph_objects as go
+
+from reach.analysis.accuracy.draws import spread
+from reach.analysis.accuracy.study import Level, Study
+from reach.analysis.yields import Yield
+from reach.dataset import Dataset, row_shape
+from reach.plots import style
+from reach.plots.style import escaped, faded, finished
+from reach.rounding import Array
+from reach.tolerance import KINDS, amount
+
+PROVED, ATTAINED, SAMPLED = "Proved floor", "Worst found", "Typical"
+_DIAMOND = style.ATTAINED_MARKER | {"size": 7}
+_GREY_LINE = {"color": style.SAMPLED, "width": 2}
+
+
+def curve(study: Study, now: float, before: Study | None = None) -> go.Figure:
+    """With an earlier network's curves dashed, if it is given."""
+    figure, question = go.Figure(), study.question
+    figure.add_hline(100 * question.nominal, line=style.NOMINAL_LINE | {"width": 1})
+    drawn = {x: spread(level.sampled) for x, level in study.curve().items() if level.sampled.size}
+    if drawn:
+        low, _, high = 100 * np.array(list(drawn.values())).T
+        band = {"fill": "toself", "fillcolor": style.SAMPLED_FILL, "mode": "none"}
+        quiet = {"hoverinfo": "skip", "showlegend": False, "legendgroup": SAMPLED}
+        figure.add_scatter(x=[*drawn, *reversed(drawn)], y=[*low, *high[::-1]], **band, **quiet)
+    if before is not None:
+        for name, (x, y, looks) in _lines(before).items():
+            dashed = looks["line"] | {"dash": "dash", "width": 1.5}
+            figure.add_scatter(
+                x=x, y=y, name=f"{name}, before", mode="lines", line=dashed, showlegend=False
+            )
+    for name, (x, y, looks) in _lines(study).items():
+        figure.add_scatter(x=x, y=y, name=name, legendgroup=name, showlegend=True, **looks)
+    if before is not None:
+        grey = _GREY_LINE | {"dash": "dash", "width": 1.5}
+        figure.add_scatter(x=[None], y=[None], name="Before", mode="lines", line=grey)
+    sizes = sorted({*(study.ladder or [0.001, 0.1]), *[now] * (now > 0)})
+    if now > 0:
+        figure.add_vline(now, line={"color": style.GREY, "dash": "dot", "width": 1.5})
+    low, high = math.log10(sizes[0]), math.log10(sizes[-1])
+    steps = (1, 2, 5) if high - low < 3.2 else (1,)
+    powers = range(math.floor(low), math.ceil(high) + 1)
+    ticks = [float(f"{step}e{power}") for power in powers for step in steps]
+    words = [amount(tick, question.kind) for tick in ticks]
+    figure.update_xaxes(type="log", range=[low - 0.03, high + 0.03], tickvals=ticks, ticktext=words)
+    figure.update_xaxes(hoverformat=".3~g" if question.kind == "abs" else ".3~%")
+    figure.update_yaxes(range=[-2, 102], ticksuffix="%", hoverformat=".1f")
+    figure.layout.hovermode = "x unified"
+    what = "Standard deviation of the error" if question.normal else "Largest error"
+    share = KINDS[question.kind].format("as a share").replace("their", "each weight's")
+    title = what if question.kind == "abs" else f"{what}, {share}"
+    return finished(figure, 320, title, "Accuracy")
+
+
+def _lines(study: Study) -> dict[str, tuple[list[float], list[float], dict[str, Any]]]:
+    looks: dict[str, dict[str, Any]] = {
+        PROVED: {"line": style.PROVED_LINE, "fill": "tozeroy", "fillcolor": style.PROVED_FILL},
+        ATTAINED: {"line": style.ATTAINED_LINE, "marker": _DIAMOND, "mode": "lines+markers"},
+        SAMPLED: {"line": _GREY_LINE},
+    }
+    lines, levels = {}, study.curve()
+    for name in [SAMPLED] if study.question.normal else looks:
+        known = {x: y for x, level in levels.items() if (y := _share(level, name)) is not None}
+        own = {"mode": "lines"} | looks[name]
+        if name == PROVED:  # between two sizes, only the floor of the larger is proved
+            own["line"] = style.PROVED_LINE | {"shape": "vh"}
+        lines[name] = [*known], [100 * y for y in known.values()], own
+    return lines
+
+
+def _share(level: Level, name: str) -> float | None:
+    if name == SAMPLED:
+        return spread(level.sampled)[1] if level.sampled.size else None
+    return level.proved if name == PROVED else level.attained
+
+
+def layers(levels: Mapping[int, Level], nominal: float) -> go.Figure:
+    """The points of accuracy that errors in each layer alone cost."""
+    figure, names = go.Figure(), [f"Layer {number}" for number in levels]
+
+    def lost(name: str) -> list[float | None]:
+        shares = [_share(level, name) for level in levels.values()]
+        return [None if share is None else 100 * (nominal - share) for share in shares]
+
+    bar = {"color": style.PROVED_FILL, "line": {"color": style.PROVED, "width": 2}}
+    figure.add_bar(x=lost(PROVED), y=names, orientation="h", name="At most, proved", marker=bar)
+    dots = style.SAMPLED_MARKER | {"size": 5}
+    figure.add_scatter(
+        x=[100 * (nominal - share) for level in levels.values() for share in level.sampled],
+        y=[name for name, level in zip(names, levels.values(), strict=True) for _ in level.sampled],
+        name="Drawn networks",
+        mode="markers",
+        marker=dots,
+    )
+    worst = {"name": ATTAINED, "mode": "markers", "marker": style.ATTAINED_MARKER}
+    figure.add_scatter(x=lost(ATTAINED), y=names, **worst)
+    figure.update_xaxes(rangemode="tozero", hoverformat=".1f")
+    figure.update_yaxes(autorange="reversed").update_layout(showlegend=False)
+    height = min(130 + 45 * len(names), max(265, 80 + 18 * len(names)))
+    return finished(figure, height, "Points of accuracy lost").update_layout(margin={"t": 6})
+
+
+def pictures(data: Dataset, rows: Sequence[int]) -> Array | None:
+    """These rows as (row, height, width[, colour]) from 0 to 1, if the data looks like images.
+
+    Unless the rows had such a shape, that is when the values a line apart are alike.
+    """
+    count, shape = data.inputs.shape[1], tuple(n for n in row_shape(data) if n > 1)
+    shapes = [shape]
+    if len(shape) < 2:
+        grey, colour = math.isqrt(count), math.isqrt(count // 3)
+        shapes = [(grey, grey), (3, colour, colour), (colour, colour, 3)]
+        shapes = [x for x in shapes if math.prod(x) == count and x[1] >= 5]
+    some = data.inputs[:200]
+    options = [x for x in shapes if len(x) == 2 or (len(x) == 3 and 3 in (x[0], x[2]))]
+    if not options or not np.ptp(some):
+        return None
+    best = min(options, key=lambda x: _roughness(_as_images(some, x)))
+    if len(shape) < 2 and _roughness(_as_images(some, best)) > 0.8:
+        return None
+    scaled: Array = (_as_images(data.inputs[list(rows)], best) - some.min()) / np.ptp(some)
+    return scaled.clip(0, 1)
+
+
+def _as_images(rows: Array, shape: tuple[int, ...]) -> Array:
+    images = rows.reshape(len(rows), *shape)
+    return np.moveaxis(images, 1, -1) if len(shape) == 3 and shape[2] != 3 else images
+
+
+def _roughness(images: Array) -> float:
+    """How much a pixel differs from the one below it, against one anywhere in the image."""
+    flat = images.reshape(len(images), -1)
+    anywhere = np.abs(flat - np.random.default_rng(0).permutation(flat, axis=1)).mean()
+    return float(np.abs(np.diff(images, axis=1)).mean() / (anywhere + 1e-300))
+
+
+def strip(images: Array, captions: Sequence[Sequence[str]]) -> go.Figure:
+    """Images side by side, each over its lines of text."""
+    height, width = images.shape[1:3]
+    colours = images if images.ndim == 4 else np.repeat(1 - images[..., None], 3, -1)
+    figure, pitch = go.Figure(), 1.6 * width
+    for i, image in enumerate((255 * colours).round().astype(np.uint8)):
+        figure.add_image(z=image, x0=i * pitch, hoverinfo="skip")
+    figure.update_xaxes(
+        tickvals=[i * pitch + (width - 1) / 2 for i in range(len(images))],
+        ticktext=["<br>".join(map(escaped, lines)) for lines in captions],
+        tickangle=0,
+        tickfont={"size": 12},
+        range=[-0.3 * width - 0.5, (len(images) * 1.6 - 0.3) * width],
+        showgrid=False,
+    )
+    figure.update_yaxes(visible=False, range=[height - 0.5, -0.5])
+    return finished(figure, 150).update_layout(margin={"t": 4})
+
+
+def yield_bar(found: Yield) -> go.Figure:
+    """The draws by their verdicts, with the confidence interval on the yield."""
+    parts = {
+        "Met": (
+            found.met,
+            {"color": faded(style.PROVED, 0.45) if found.proved else style.SAMPLED_FILL},
+        ),
+        "Undecided": (
+            found.undecided,
+            {"pattern": style.UNKNOWN_PATTERN, "color": "rgba(0,0,0,0)"},
+        ),
+        "Broke it": (found.broken, {"color": faded(style.LIMIT, 0.7)}),
+    }
+    figure = go.Figure()
+    for name, (count, marker) in parts.items():
+        looks = {"orientation": "h", "marker": marker, "hoverinfo": "name"}
+        figure.add_bar(x=[100 * count / found.draws], y=[0], name=f"{name}: {count:,}", **looks)
+    figure.add_scatter(
+        x=[100 * found.lower, 100 * found.upper],
+        y=[0, 0],
+        name="Confidence interval",
+        mode="lines+markers",
+        line=style.NOMINAL_LINE,
+        marker={"symbol": "line-ns", "size": 12, "line": style.NOMINAL_LINE},
+        hoverinfo="x",
+    )
+    figure.update_xaxes(range=[-1, 101], ticksuffix="%").update_yaxes(visible=False)
+    figure.layout.barmode = "stack"
+    return finished(figure, 110).update_layout(legend={"traceorder": "normal"})

@@ -17,15 +17,17 @@ from reach.engine.clock import Clock, Progress
 from reach.engine.goals import Goals
 from reach.engine.search import Incumbents, Points
 from reach.methods import crown
+from reach.methods.focus import focused
 from reach.network import Network
 from reach.rounding import quietly
-from reach.spec import Case, Clause, Spec, cases_for
+from reach.spec import Case, Clause, Spec, cases_for, least_margin
 
 
 class Search:
     """One case of a property on one family: its goals, and the best points found for them."""
 
     def __init__(self, network: Network, case: Case, start: Points | None = None) -> None:
+        network = focused(network, case.inputs)
         self.network, self.case = network, case
         reference = case.reference and beside(network, case.reference)
         goals = replace(_goals(case.clauses), reference=reference)
@@ -107,7 +109,7 @@ def decide(
     def result(verdict: Verdict = "unknown", witness: Witness | None = None) -> Verification:
         if tree is not None:
             proved[current] = searches[current].proved_margin(tree)
-        attained = min(float(search.found.values.min()) for search in searches)
+        attained = min(least_margin(x.case, x.found.values, verdict == "safe") for x in searches)
         least = min(float(proved.min()), attained)
         least = max(least, 0.0) if verdict == "safe" else least
         return Verification(verdict, witness, least, attained, clock.elapsed, scope)

@@ -27,7 +27,7 @@ class Witness:
     @quietly
     def network(self) -> Network:
         if isinstance(self._family, Deployed):
-            return self._family
+            return self._family.whole()
         layers, values = [], self.input
         pushes = by_layer(self._family, self._pushes)
         for layer, push in zip(self._family.layers, pushes, strict=True):

@@ -16,6 +16,7 @@ from reach import limits
 from reach.engine import cells
 from reach.engine.cells import Cell, Tasks
 from reach.engine.clock import Clock
+from reach.engine.exhaustion import exhausted
 from reach.engine.pair import PairRelaxation
 from reach.engine.search import Incumbents, Points
 from reach.engine.substitution import Rows, Stage
@@ -66,7 +67,7 @@ class Tree:
 
         # Tightening every neuron is dear, and the boxes that are known often settle the goals.
         stages = relaxation.stages(*root, steps=0, stop=lambda: True)
-        tasks = self._root_tasks(stages, np.full(self._goals.count, -np.inf))
+        tasks = self._root_tasks(stages, exhausted(incumbents, targets, clock))
         self._root_bounds = self._bound(stages, tasks, _GLANCE_STEPS)[0]
         if (self._root_bounds > targets).all():
             return

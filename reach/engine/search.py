@@ -13,6 +13,7 @@ import numpy as np
 from reach import limits
 from reach.deployed import Deployed
 from reach.engine.goals import Goals
+from reach.engine.trials import tried
 from reach.errors import ReachError
 from reach.interval import Interval
 from reach.network import Network, has_uncertain_weights
@@ -146,6 +147,9 @@ class Incumbents:
         A large network gets fewer restarts than were asked for.
         """
         count = self.goals.count
+        if isinstance(self.network, Deployed):
+            inputs = tried(*self._problem, self.points.inputs, self._random, stop)
+            self.offer(np.arange(count), Points(inputs, self.points.pushes))
         restarts = int(np.clip(restarts * 300_000 / self._work, 1, restarts))
         everyone = np.tile(np.arange(count), restarts)
         for first in range(0, everyone.size, self._block):

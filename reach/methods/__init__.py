@@ -17,6 +17,7 @@ from reach.engine.result import Bound, Refinement, Step, collected
 from reach.errors import ReachError, quoted
 from reach.interval import Interval
 from reach.methods import best, crown, esip, esip_expanded, exact, ibp, mm
+from reach.methods.focus import focused
 from reach.network import Network, input_box
 from reach.rounding import quietly
 
@@ -74,9 +75,9 @@ def bound(
     """
     chosen, box = method_named(method), input_box(network, inputs)
     budget = chosen.seconds if seconds is None else limits.check_seconds(seconds)
+    started, network = time.perf_counter(), focused(network, box)
     if reason := chosen.refusal(network):
         raise ReachError(reason)
-    started = time.perf_counter()
     if chosen.steps is not None:
         return collected(method, chosen.steps(network, box), started)
 

@@ -33,6 +33,8 @@ with picture:
 with opening:
     files.draw_open()
     files.draw_more(scenario)
+    if isinstance(network, Deployed):
+        shell.button("Compare it with the float network", "bits", type="primary")
 
 panels = {"Inputs": network_editor.draw_inputs, "Outputs": network_editor.draw_outputs}
 if not isinstance(network, Deployed):  # its layers only enclose it, and are not its own

@@ -15,12 +15,14 @@ from reach.analysis.sampling import sample
 from reach.analysis.scenario import Scenario
 from reach.analysis.threshold import max_tolerance
 from reach.analysis.verification import verify
+from reach.analysis.yields import sampled_yield
 from reach.dataset import Dataset
 from reach.errors import ReachError
 from reach.examples import example
 from reach.examples.link import open_link
 from reach.fixed import fixed_point
 from reach.formats import load_network, load_spec
+from reach.formats.dataset import load_dataset
 from reach.formats.scenario import load_scenario, save_scenario
 from reach.formats.writers import save_network
 from reach.generate import random_network
@@ -50,6 +52,7 @@ __all__ = [
     "fixed_point",
     "inner_bound",
     "layer_brackets",
+    "load_dataset",
     "load_network",
     "load_scenario",
     "load_spec",
@@ -60,6 +63,7 @@ __all__ = [
     "random_network",
     "rounded",
     "sample",
+    "sampled_yield",
     "save_network",
     "save_scenario",
     "sweep",

@@ -20,6 +20,7 @@ from reach.engine.substitution import Rows
 from reach.engine.tuning import tuned
 from reach.interval import Interval, frozen
 from reach.methods import crown
+from reach.methods.focus import focused
 from reach.names import Names
 from reach.network import Network, about, input_box, nominal
 from reach.rounding import Array, Ends, quietly
@@ -87,6 +88,7 @@ def deviation(
     """
     box, clock = input_box(network, inputs), Clock(limits.check_seconds(seconds), progress)
     fitted = beside(network, nominal(network) if reference is None else reference)
+    network = focused(network, box)
     found = Incumbents(network, box, replace(Goals.faces(network.sizes[-1]), reference=fitted), 0)
     found.search(96, 20, clock.after(0.08 * clock.seconds))
     found.polish(20, clock.after(0.02 * clock.seconds))

@@ -31,7 +31,7 @@ else:
         with st.container(horizontal=True, vertical_alignment="center"):
             answers.draw_counterexample()
             stated = replace(scenario, requirement=requirement_editor.chosen(scenario))
-            moved = tolerance_deviation.question(scenario).searched()
+            moved = tolerance_deviation.searched(scenario)
             known = answers.found.verdict, answers.found.bracket, moved
             report.offer(stated, known=known, kind=answers.kind)
     largest, moves, where = st.tabs([_LARGEST, _MOVES, _WHERE], key="question", on_change="rerun")

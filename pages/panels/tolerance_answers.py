@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import streamlit as st
 
@@ -67,6 +68,9 @@ class Answers:
         """Add the bracket, with what the chart's searches and those of single layers find."""
         found, memory = self.found, st.session_state
         problem = self._scenario.network, self._spec, self._shape
+        if isinstance(self._scenario.network, Deployed):
+            found.refusal = "This network rounds as it computes. Tolerances are for float networks."
+            return
         try:
             bracket = self._bracket.known()
             layers = (self._layers.known() if by_layer else self._layers.searched()) or {}
@@ -101,6 +105,8 @@ class Answers:
         title = "Any error up to half a step" if scenario.rounding else ""
         if result is not None:
             verdict.draw(result, title, repair=False)
+            if result.counterexample is not None:
+                st.caption(text.plain(self._witness_words(result.counterexample)))
         self._verdict.ask("Search for a verdict", result, _is_decided)
         if result is not None and scenario.rounding and result.verdict != "safe":
             question = Question("rounded", reach.verify, rounded_family(scenario), (self._spec,))
@@ -113,23 +119,17 @@ class Answers:
         if self.found.verdict is None or (witness := self.found.verdict.counterexample) is None:
             return
         verdict.repair_button()
-        with st.popover("Counterexample"):
-            st.markdown(self._witness_words(witness))
-            if not isinstance(witness.network, Deployed):
-                name = "Its weights and input"
-                results.witness_download(
-                    self._scenario, name, lambda: witness_file(witness, self._spec)
-                )
+        if not isinstance(witness.network, Deployed):
+            content = partial(witness_file, witness, self._spec)
+            results.witness_download(self._scenario, "Counterexample", content)
 
     def _witness_words(self, witness: Witness) -> str:
-        names = names_of(self._scenario.network)
-        usual = (cases_of(self._spec)[0].reference or self._scenario.network)(witness.input)
-        rows = {
-            "At the input": values_words(witness.input, names),
-            "a network within the errors gives": values_words(witness.output, names, outputs=True),
-            "and with no errors it gives": values_words(usual, names, outputs=True),
-        }
-        return "  \n".join(f"{label} **{text.plain(words)}**" for label, words in rows.items())
+        names, network = names_of(self._scenario.network), self._scenario.network
+        at, gives = values_words(witness.input, names), values_words(witness.output, names, True)
+        if (reference := cases_of(self._spec)[0].reference) is None or network.sizes[-1] > 3:
+            return f"At {at}, the counterexample gives {gives}."
+        usual = ", ".join(f"{x:.5g}" for x in reference(witness.input))
+        return f"At {at}, the counterexample gives {gives}, and the reference {usual}."
 
     def _heading(self, words: str) -> None:
         with st.container(horizontal=True, vertical_alignment="center"):
@@ -150,7 +150,7 @@ class Answers:
         self._bracket.ask(
             "Narrow the bracket", bracket, _is_tight, lambda x: st.write(sentence(x, self._percent))
         )
-        st.caption(f"{MARGIN_WORDS} Between the green zone and the red one, nothing is known.")
+        st.caption(f"{MARGIN_WORDS} Outside the green zone and the red one, nothing is proved.")
 
     def draw_where(self) -> None:
         if self.found.refusal:

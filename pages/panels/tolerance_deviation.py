@@ -13,22 +13,31 @@ from reach.analysis.deviation import Deviation, deviation
 from reach.analysis.moves import HEADER, furthest, move_rows, move_sentence, worst_witness
 from reach.analysis.reference import beside
 from reach.analysis.requirement import distances_of
-from reach.analysis.scenario import Scenario
+from reach.analysis.scenario import Scenario, reference_for
 from reach.analysis.scope import scope_of, scope_over
 from reach.analysis.wording import values_words
+from reach.deployed import Deployed
 from reach.errors import ReachError
 from reach.formats import read_network
 from reach.interval import Interval
-from reach.network import Network, about, described, names_of, nominal
+from reach.network import Network, about, described, names_of
 from reach.plots.deviation import deviation_along, deviation_over, varying
 from reach.spec import Spec
 
 _UPLOAD, _HEIGHT = "other files", 270
 
 
-def question(scenario: Scenario, other: Network | None = None) -> Question[Deviation]:
-    problem = scenario.box, nominal(scenario.network)
+def _question(scenario: Scenario, other: Network | None) -> Question[Deviation]:
+    """Of two files, the float one is the reference."""
+    if other is not None and isinstance(scenario.network, Deployed):
+        return Question("deviation", deviation, scenario.network, (scenario.box, other))
+    problem = scenario.box, reference_for(scenario)
     return Question("deviation", deviation, other or scenario.family, problem)
+
+
+def searched(scenario: Scenario) -> Deviation | None:
+    """What a long search found under the scenario's own errors."""
+    return None if isinstance(scenario.network, Deployed) else _question(scenario, None).searched()
 
 
 def draw(scenario: Scenario, spec: Spec | None) -> None:
@@ -39,11 +48,13 @@ def draw(scenario: Scenario, spec: Spec | None) -> None:
             st.file_uploader(about_it, accept_multiple_files=True, key=_UPLOAD)
     try:
         other = _other(scenario)
+        asked = _question(scenario, other)
+        network, (box, reference) = asked.network, asked.more
+        beside(network, reference)
     except ReachError as error:
         text.error(error)
         return
-    asked, names = question(scenario, other), names_of(scenario.network)
-    network, reference, box = asked.network, nominal(scenario.network), scenario.box
+    names = names_of(scenario.network)
     if (found := asked.known()) is not None:
         above = scope_of(scenario.family, spec) if spec and not other else None
         verdict.scope(scope_over(network, box, reference), above)
@@ -61,6 +72,7 @@ def draw(scenario: Scenario, spec: Spec | None) -> None:
             st.caption(f"The worst place found is {worst}.{held}")
     asked.ask("Tighten the bound" if found else "Compute it", found, lambda x: x.converged)
     if other is not None and spec is not None:
+        st.caption("The two files are compared as they are, without the sidebar's errors.")
         judged = Question("other verdict", reach.verify, other, (spec,))
         if (result := judged.known()) is not None:
             verdict.draw(result, "The other file", repair=False)
@@ -82,21 +94,28 @@ def _other(scenario: Scenario) -> Network | None:
             {file.name: file.getvalue() for file in files},
             activation=given.get("activation"),
             normalised="normalised" in given,
+            output=given.get("output"),
         )
         st.session_state["other network"] = key, read
     other: Network = st.session_state["other network"][1]
-    beside(other, scenario.network)
-    return described(other, names=ours.names)
+    fits = all(other.sizes[end] == scenario.network.sizes[end] for end in (0, -1))
+    return described(other, names=ours.names) if fits else other
 
 
 def _choices(scenario: Scenario, found: Deviation) -> tuple[int, tuple[int, ...]]:
     """An output, and one input for a band or two for a map."""
     names, free = names_of(scenario.network), varying(scenario.box)
-    outputs, output = list(range(len(found.lower))), furthest(found)
-    if len(outputs) > 1:
+    output = -1
+    if len(found.lower) > 1:
         output = widgets.choice(
-            st.selectbox, "Output", "moved output", outputs, output, format_func=names.output
+            st.selectbox,
+            "Output",
+            "moved output",
+            range(-1, len(found.lower)),
+            -1,
+            format_func=lambda i: "Moves the most" if i < 0 else names.output(i),
         )
+    output = furthest(found) if output < 0 else output
     if len(free) < 2:
         return output, tuple(free)
     first = widgets.choice(

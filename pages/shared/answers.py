@@ -1,6 +1,6 @@
 """An answer gets a short search at once, and a longer one on request."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, Generic, TypeVar
@@ -23,7 +23,7 @@ class Question(Generic[_T]):
     name: str
     function: Callable[..., _T]
     network: Network
-    more: tuple[Hashable, ...]
+    more: tuple[Any, ...]
     options: dict[str, Any] = field(default_factory=dict)
 
     @property

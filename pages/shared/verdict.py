@@ -36,8 +36,8 @@ def draw(
     alert, icon = _LOOKS[result.verdict]
     word, _, detail = headline(result).partition(": ")
     first = f"{text.plain(title)}: " * bool(title) + word
-    lines = [f":small[{line}]" for line in _lines(result.scope, above)]
-    alert("  \n".join([f"**{first}**: {detail}", *lines]), icon=f":material/{icon}:")
+    covered = " · ".join(f":small[{line}]" for line in _lines(result.scope, above))
+    alert(f"**{first}**: {detail}  \n{covered}", icon=f":material/{icon}:")
     if repair and result.verdict == "unsafe":
         repair_button(title)
 

@@ -10,9 +10,10 @@ from reach.analysis.answers import Bracket, Verification
 from reach.analysis.deviation import Deviation, deviation
 from reach.analysis.margins import MarginCurve, margin_curve
 from reach.analysis.pooling import agreed, pooled
-from reach.analysis.scenario import Scenario, layered, multiple_of, rounded_family
+from reach.analysis.scenario import Scenario, layered, multiple_of, reference_for, rounded_family
 from reach.analysis.threshold import max_tolerance
 from reach.analysis.verification import verify
+from reach.deployed import Deployed
 from reach.engine.clock import Progress
 from reach.errors import ReachError
 from reach.network import Network, nominal
@@ -92,9 +93,14 @@ def review(
         if scenario.rounding and deployed is None:
             find("rounded", 1, verify, rounded_family(scenario), spec, seconds)
     with optional("The deviation"):
-        problem = network, scenario.box, found.reference, _DEVIATION_SHARE * seconds
+        problem = (
+            network,
+            scenario.box,
+            given or reference_for(scenario),
+            _DEVIATION_SHARE * seconds,
+        )
         find("deviation", 2, deviation, *problem)
-    if spec is not None and deployed is None:
+    if spec is not None and not isinstance(network, Deployed):
         shape = layered(scenario, unit_tolerance(kind))
         with optional("The largest tolerance"):
             find("bracket", 3, max_tolerance, scenario.network, spec, shape, seconds)

@@ -20,6 +20,9 @@ from reach.network import Network
 from reach.rounding import Array
 from reach.spec import Spec, check_sizes, with_inputs
 
+FILE_OPTIONS = "activation", "normalised", "output"
+"""Keywords of `load_network` that are flags too."""
+
 
 def amount(text: str) -> float:
     number = text.strip().removesuffix("%")
@@ -39,12 +42,13 @@ def problem_flags(parser: argparse.ArgumentParser, inputs: bool = True) -> None:
     parser.add_argument(
         "file",
         metavar="FILE",
-        help="a network (.onnx, .nnet, .npz, .safetensors, .csv), a scenario (.json), "
+        help="a network (.onnx, .pt, .keras, .tflite, and so on), a scenario (.json), "
         f"or example:NAME ({', '.join(EXAMPLES)})",
     )
     add = parser.add_argument
     add("--activation", metavar="NAME", help="of the hidden layers, for a file that names none")
     add("--normalised", action="store_true", help="read a .nnet file in its normalised units")
+    add("--output", metavar="NAME", help="the one to read, of a model with several outputs")
     about = "layers that take no errors, counted from 1, as in 1,4"
     add("--fix", type=_layers, default=(), metavar="LAYERS", help=about)
     add("--vary", type=_layers, metavar="LAYERS", help="the only layers that take errors")
@@ -166,7 +170,7 @@ def _saved(name: str) -> Scenario | None:
 
 
 def _network(name: str, arguments: argparse.Namespace) -> Network:
-    options = {"activation": arguments.activation, "normalised": arguments.normalised}
+    options = {key: vars(arguments)[key] for key in FILE_OPTIONS}
     return reach.load_network(name, **options)
 
 
@@ -183,8 +187,8 @@ def scenario_of(arguments: argparse.Namespace) -> Scenario:
     """The file's scenario, with each part that a flag gives replaced."""
     base = _saved(arguments.file)
     only_one = vars(arguments).get("reference") is None
-    if base and only_one and (arguments.activation or arguments.normalised):
-        raise ReachError("--activation and --normalised are for network files, not scenarios.")
+    if base and only_one and any(vars(arguments)[key] for key in FILE_OPTIONS):
+        raise ReachError("--activation, --normalised and --output are only for network files.")
     network = _with_fixed(base.network if base else _network(arguments.file, arguments), arguments)
 
     inputs = _inputs(arguments, network.sizes[0])

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 
 from reach.analysis.requirement import Requirement, rule_of
 from reach.analysis.scenario import Scenario
+from reach.cli.arguments import FILE_OPTIONS
 from reach.examples import EXAMPLES, example
 from reach.formats.results import SCENARIO_FILE
 from reach.network import about
@@ -54,7 +55,7 @@ def _source(scenario: Scenario) -> list[str] | None:
             return [f"example:{same[0]}"] if scenario.requirement or not own.requirement else None
         return None
     free = [str(i) for i, layer in enumerate(network.layers, 1) if not layer.fixed]
-    known = {key for key, _ in file.options} <= {"activation", "normalised", "output"}
+    known = {key for key, _ in file.options} <= {*FILE_OPTIONS}
     if about(network).errors or not free or not known:
         return None
     options = [f"--{key}={value}".removesuffix("=") for key, value in file.options]

@@ -69,12 +69,11 @@ def rows_csv(rows: Sequence[Row], scenario: Scenario | None = None) -> str:
         name = {"name": names.output(output, unit=True)} if names.outputs else {}
         return name | ({"cautions": warned} if warned else {})
 
-    lines = (
-        [row.method, i + 1, row.lower[i], row.upper[i]]
-        + [*(getattr(row, name) for name in shared), *more(i).values()]
-        for row in rows
-        for i in range(len(row.lower))
-    )
+    def line(row: Row, i: int) -> list[object]:
+        rest = [*(getattr(row, name) for name in shared), *more(i).values()]
+        return [row.method, i + 1, row.lower[i], row.upper[i], *rest]
+
+    lines = (line(row, i) for row in rows for i in range(len(row.lower)))
     return write_csv(["method", "output", "lower", "upper", *shared, *more(0)], lines)
 
 

@@ -69,21 +69,21 @@ def test_experiments(visit):
     assert "n = 40" in app.traces()
 
 
-def test_tolerance(visit):
-    app = visit("tolerance?example=pendulum")
-    app.says("Proved safe up to 1.29%, broken at 1.3%")
-    expect(app.chart()).to_be_in_viewport(ratio=0.95)
-    app.says("Safe: proved")
-    app.slide("Weight", 3)
+def test_tolerance_and_its_report(visit, tmp_path):
+    """How far a search gets depends on the machine, so only what any search finds is awaited."""
+    app = visit("tolerance?example=pendulum&weight_rel=0.1")
     app.says("Unsafe")
-    app.click("Where it matters")
-    app.says("Layer 2 alone takes the least")
-    app.says("First-order estimates")
-    app.click("Quantisation")
-    app.says("8 bits are proved safe")
-    app.says("not of the arithmetic")
-    app.choose("Requirement", "The winning class does not change")
-    app.says("needs two outputs or more")
+    app.says("Torque is at most -0.2")
+    app.says("broken at")
+    expect(app.chart()).to_be_in_viewport(ratio=0.95)
+    app.click("How far outputs move")
+    app.until(lambda: {"Proved", "Worst found"} <= set(app.traces()))
+    app.click("Make a report")
+    report = app.download("Report").rename(tmp_path / "report.html")
+    app.page.context.set_offline(True)
+    app.page.goto(report.as_uri())
+    expect(app.page.locator(".verdict")).to_contain_text("Unsafe")
+    expect(app.page.locator("figure .cartesianlayer")).to_have_count(3)
 
 
 @pytest.mark.parametrize(

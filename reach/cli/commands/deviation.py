@@ -6,12 +6,13 @@ from typing import TextIO
 
 from reach.analysis.deviation import deviation
 from reach.analysis.moves import HEADER, furthest, move_rows, move_sentence, worst_witness
+from reach.analysis.scenario import reference_for
 from reach.analysis.scope import scope_over
 from reach.analysis.wording import values_words
 from reach.cli.arguments import problem_flags, reference_of, tolerance_flags
 from reach.cli.running import Runner, aligned, answer, opened, scope_lines
 from reach.formats.results import deviation_record
-from reach.network import names_of, nominal
+from reach.network import names_of
 
 ABOUT = "bound how far the outputs can move, at the same input"
 EXAMPLES = """  reach deviation model.onnx --lower -1,-2 --upper 1,2 --rel 1%
@@ -27,7 +28,7 @@ def add_flags(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace, out: TextIO) -> int:
     scenario, runner = opened(arguments, needs_requirement=False), Runner(arguments)
-    problem = scenario.family, scenario.box, reference_of(arguments) or nominal(scenario.network)
+    problem = scenario.family, scenario.box, reference_of(arguments) or reference_for(scenario)
     found, scope = runner("deviation", deviation, *problem), scope_over(*problem)
     names, output = names_of(scenario.network), furthest(found)
     lines = [

@@ -11,37 +11,37 @@ from pages.shared import report, requirement_editor, results, shell, state, text
 _LARGEST, _MOVES, _WHERE = "Largest tolerance", "How far outputs move", "Where it matters"
 
 scenario = shell.enter()
-st.markdown(f"**{text.plain(scenario.name)}.** How much weight error can it take?")
+top = st.container(horizontal=True, vertical_alignment="center")
+top.container().markdown(f"**{text.plain(scenario.name)}.** How much weight error can it take?")
 stating, judging = st.columns([1, 2], gap="medium")
 with stating:
     spec = requirement_editor.draw(scenario)
+stated = replace(scenario, requirement=requirement_editor.chosen(scenario) if spec else None)
 
-if spec is None:
-    wanted = "Give the input ranges and choose" if state.needs_ranges() else "Choose"
-    judging.info(
-        f"{wanted} a requirement to get a verdict, and the largest tolerance that meets it."
-    )
-    if not state.needs_ranges():
-        tolerance_deviation.draw(scenario, None)
-        report.offer(replace(scenario, requirement=None))
+if state.needs_ranges():
+    judging.info("Give the input ranges, or open a VNN-LIB file, to get a verdict.")
+elif spec is None:
+    judging.info("Choose a requirement to get a verdict, and the largest tolerance that meets it.")
+    tolerance_deviation.draw(scenario, None)
+    with top:
+        report.offer(stated, known=[tolerance_deviation.searched(scenario)])
 else:
     with judging:
         answers = Answers(scenario, spec)
         answers.draw_verdict(by_layer=st.session_state.get("question") == _WHERE)
-        with st.container(horizontal=True, vertical_alignment="center"):
-            answers.draw_counterexample()
-            stated = replace(scenario, requirement=requirement_editor.chosen(scenario))
-            moved = tolerance_deviation.searched(scenario)
-            known = answers.found.verdict, answers.found.bracket, moved
-            report.offer(stated, known=known, kind=answers.kind)
-    largest, moves, where = st.tabs([_LARGEST, _MOVES, _WHERE], key="question", on_change="rerun")
-    if largest.open:
-        with largest:
-            answers.draw_largest()
-    elif moves.open:
-        with moves:
-            tolerance_deviation.draw(scenario, spec)
-    else:
-        with where:
-            answers.draw_where()
+    with st.empty():
+        answers.draw_counterexample()
+    panels = {
+        _LARGEST: answers.draw_largest,
+        _MOVES: lambda: tolerance_deviation.draw(scenario, spec),
+        _WHERE: answers.draw_where,
+    }
+    tabs = st.tabs(list(panels), key="question", on_change="rerun")
+    for tab, panel in zip(tabs, panels.values(), strict=True):
+        if tab.open:
+            with tab:
+                panel()
+    with top:
+        known = answers.found.verdict, answers.found.bracket, tolerance_deviation.searched(scenario)
+        report.offer(stated, known=known, kind=answers.kind)
 results.warnings(scenario)

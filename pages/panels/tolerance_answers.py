@@ -102,26 +102,25 @@ class Answers:
 
     def _draw_verdicts(self) -> None:
         scenario, result = self._scenario, self.found.verdict
-        title = "Any error up to half a step" if scenario.rounding else ""
+        title = "Any half-step error" if scenario.rounding else ""
         if result is not None:
             verdict.draw(result, title, repair=False)
-            if result.counterexample is not None:
-                st.caption(text.plain(self._witness_words(result.counterexample)))
         self._verdict.ask("Search for a verdict", result, _is_decided)
         if result is not None and scenario.rounding and result.verdict != "safe":
             question = Question("rounded", reach.verify, rounded_family(scenario), (self._spec,))
             if (one := question.known()) is not None:
-                verdict.draw(one, "The weights really rounded", repair=False, above=result.scope)
+                verdict.draw(one, "Weights alone rounded", repair=False, above=result.scope)
             question.ask("Search the rounded network", one, _is_decided)
 
     def draw_counterexample(self) -> None:
-        """For a row of buttons."""
         if self.found.verdict is None or (witness := self.found.verdict.counterexample) is None:
             return
-        verdict.repair_button()
-        if not isinstance(witness.network, Deployed):
-            content = partial(witness_file, witness, self._spec)
-            results.witness_download(self._scenario, "Counterexample", content)
+        with st.container(horizontal=True, vertical_alignment="center"):
+            st.container().caption(text.plain(self._witness_words(witness)))
+            if not isinstance(witness.network, Deployed):
+                content = partial(witness_file, witness, self._spec)
+                results.witness_download(self._scenario, "Counterexample", content)
+                verdict.repair_button()
 
     def _witness_words(self, witness: Witness) -> str:
         names, network = names_of(self._scenario.network), self._scenario.network

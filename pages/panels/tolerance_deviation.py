@@ -61,7 +61,8 @@ def draw(scenario: Scenario, spec: Spec | None) -> None:
         picture, controls = st.columns([4, 1])
         with controls:
             output, axes = _choices(scenario, found)
-        headline.markdown(f"#### {text.plain(move_sentence(found, names, output))}", anchors=False)
+        words = "Between the two files, " * bool(other) + move_sentence(found, names, output)
+        headline.markdown(f"#### {text.plain(words)}", anchors=False)
         with picture:
             if axes and is_quick(network):
                 problem = network, reference, box, found, output, axes

@@ -41,7 +41,7 @@ def headline(result: Verification, where: str = "below") -> str:
     if result.verdict == "safe":
         return f"Safe: proved for the inputs and errors {where}. Least margin found: {attained}."
     if result.verdict == "unsafe":
-        return f"Unsafe: a counterexample breaks the requirement, with margin {attained}."
+        return f"Unsafe: a counterexample was found, with margin {attained}."
     return (
         "Unknown: no proof and no counterexample. The least margin lies between "
         f"{down(result.proved_margin, 3)} and {attained}; safe needs it above 0."

@@ -22,6 +22,7 @@ from reach.plots.maps import heights_of
 from reach.rounding import Array, Ends, magnitude, quietly
 
 _SLICES, _CELLS = 60, 32
+_FAR = 4  # a limit so many times as far out as the band would flatten it
 
 
 def varying(box: Interval) -> list[int]:
@@ -59,6 +60,9 @@ def deviation_along(
     points[:, axis] = drawn.x
     base = reference(points)
     moved = Curves(drawn.x, drawn.nominal - base, drawn.sampled - base)
+    size = magnitude(found.lower, found.upper)[output]
+    if allowed is not None and allowed.upper[output] > _FAR * size:
+        allowed = None
     titles = names.input(axis, unit=True), f"Change in {names.output(output, unit=True)}"
     place = worst.input[axis], (worst.output - reference(worst.input))[output]
     figure = along_of({"Proved": proved}, moved, output, titles, allowed, worst=place)

@@ -127,22 +127,23 @@ def _question(review: Review, scope: Scope) -> Iterator[str]:
         yield _table(lines, ("Input", "From", "To"))
 
 
-def _verdict(result: Verification, title: str = "") -> str:
-    word, _, detail = headline(result, where="above").partition(": ")
+def _verdict(result: Verification, title: str, where: str = "above") -> str:
+    word, _, detail = headline(result, where).partition(": ")
     return f'<p class="verdict {result.verdict}">{_tag("b", title + word)}: {escape(detail)}</p>'
 
 
 def _answer(review: Review, scope: Scope, notes: Sequence[str]) -> Iterator[str]:
     if review.verdict is not None:
-        yield _verdict(review.verdict)
+        title = "With any error up to half a step: " * (review.rounded is not None)
+        yield _verdict(review.verdict, title)
         yield _tag("p", MARGIN_WORDS, "note")
     elif (found := review.deviation) is not None and review.spec is None:
         yield _tag("p", move_sentence(found, names_of(review.network), furthest(found)), "lead")
     else:
         yield _tag("p", "The search was stopped before there was an answer.", "lead")
     if review.rounded is not None:
+        yield _verdict(review.rounded, "With the weights alone rounded: ", "below")
         yield _covers(review, review.rounded.scope, scope)
-        yield _verdict(review.rounded, "With the weights really rounded: ")
     yield from (_tag("p", note) for note in notes)
 
 

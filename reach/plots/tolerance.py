@@ -45,12 +45,13 @@ def margins_of(
     scale, unit = _axis(percent)
     x, end = scale * curve.multiples, scale * curve.multiples[-1]
     figure = go.Figure()
-    # Below 0, a proved margin only says that no proof was found. And where the bracket has since
-    # found a counterexample, a margin above 0 is out of date.
+    # A proved margin far below the attained one only says that its search was short. And where the
+    # bracket has since found a counterexample, a margin above 0 is out of date.
+    close = curve.proved > np.maximum(curve.attained / 2, 0)
     fresh = (curve.multiples < bracket.broken) | (curve.attained <= 0)
     lines = (
         ("Attained margin", curve.attained, fresh, ATTAINED_LINE, ATTAINED_MARKER | {"size": 9}),
-        ("Proved margin", curve.proved, curve.proved > 0, PROVED_LINE, {"size": 6}),
+        ("Proved margin", curve.proved, close, PROVED_LINE, {"size": 6}),
     )
     for name, values, shown, line, marker in lines:
         if (known := shown & (np.abs(values) < 1e150)).any():

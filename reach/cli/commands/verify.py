@@ -33,7 +33,7 @@ def run(arguments: Namespace, out: TextIO) -> int:
     document = record(result)
     if scenario.rounding and not runner.interrupted:
         one = runner("rounded", reach.verify, rounded_family(scenario), scenario.spec)
-        lines += [f"With the weights really rounded: {headline(one)}"]
+        lines += [f"With the weights alone rounded: {headline(one)}"]
         lines += scope_lines(one.scope, scenario)
         document["rounded"] = record(one)
     answer(arguments, out, scenario, lines, document)

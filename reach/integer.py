@@ -86,9 +86,11 @@ class Stage:
     """What an integer kernel gives for the sum, already on the first grid."""
     doubt: Array | float = 0.0
     """How far runtimes' sums can differ, besides float32's rounding of one sum."""
+    parts: int = 1
+    """How many of the file's operators it stands for, at most."""
 
     def then(self, step: Grid | Limit) -> "Stage":
-        return replace(self, after=(*self.after, step))
+        return self if self.after[-1:] == (step,) else replace(self, after=(*self.after, step))
 
     def run(self, values: Array) -> Array:
         values = self.kernel(values) if self.kernel else single(values @ self.weights.T + self.bias)
@@ -110,7 +112,7 @@ class Stage:
 
     @property
     def _share(self) -> float:
-        return (self.weights.shape[1] * self.dense + 16) * SINGLE / 2 * 1.01
+        return (self.weights.shape[1] * self.dense + 16 * self.parts) * SINGLE / 2 * 1.01
 
     def _slack(self, sizes: Array) -> Array:
         total = sizes @ np.abs(self.weights).T + np.abs(self.bias)

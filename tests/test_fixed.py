@@ -132,3 +132,17 @@ def test_refusals(network, types, message):
 
 def test_the_campaign_finds_no_violation():
     assert [line for seed in range(20) for line in violations(seed)[1]] == []
+
+
+def test_few_distinct_inputs_are_all_tried():
+    network, box = fixed_point(TINY, "fixed<7,4>"), Interval([-1, -1], [1, 1])
+    edges = np.append(np.arange(-8, 9) / 8, np.arange(-7, 9) / 8 - 1e-12)
+    inputs = np.array(list(product(edges, repeat=2)))
+    moved = network(inputs) - TINY(inputs)
+    found = reach.deviation(network, box, seconds=0.5)
+    assert found.lower == pytest.approx(moved.min(), abs=0.01)
+    assert found.upper == pytest.approx(moved.max(), abs=0.01)
+    top = network(inputs).max()  # which the enclosing family would go past
+    for limit, verdict in (top + 1e-9, "safe"), (top - 1e-9, "unsafe"):
+        spec = Requirement.ranges([-np.inf], [limit]).spec(TINY, box)
+        assert reach.verify(network, spec).verdict == verdict

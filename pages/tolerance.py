@@ -1,14 +1,17 @@
 """Tolerance: how much weight error can the network take and still meet a requirement?"""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import streamlit as st
 
-from pages.panels import tolerance_deviation
+from pages.panels import tolerance_deviation, tolerance_yield
 from pages.panels.tolerance_answers import Answers
 from pages.shared import report, requirement_editor, results, shell, state, text
 
 _LARGEST, _MOVES, _WHERE = "Largest tolerance", "How far outputs move", "Where it matters"
+_YIELD = "Yield"
 
 scenario = shell.enter()
 top = st.container(horizontal=True, vertical_alignment="center")
@@ -31,10 +34,11 @@ else:
         answers.draw_verdict(by_layer=st.session_state.get("question") == _WHERE)
     with st.empty():
         answers.draw_counterexample()
-    panels = {
+    panels: dict[str, Callable[[], None]] = {
         _LARGEST: answers.draw_largest,
-        _MOVES: lambda: tolerance_deviation.draw(scenario, spec),
+        _MOVES: partial(tolerance_deviation.draw, scenario, spec),
         _WHERE: answers.draw_where,
+        _YIELD: partial(tolerance_yield.draw, scenario, spec, answers.found.verdict),
     }
     tabs = st.tabs(list(panels), key="question", on_change="rerun")
     for tab, panel in zip(tabs, panels.values(), strict=True):

@@ -13,6 +13,7 @@ from reach.logits import on_logits
 from reach.network import described
 from reach.provenance import Dropped
 from reach.spec import cases_for, with_cases
+from tests.soundness import logits
 
 FUNCTIONS = {"Softmax": softmax, "LogSoftmax": log_softmax}
 # The logits are (x + 2, 5), so the first probability runs from 0.0474 to 0.1192 for x in [0, 1].
@@ -42,12 +43,12 @@ def test_a_restated_constraint_holds_where_the_files_does(operation):
             new = on_logits(row, limit, strict, Dropped(operation, groups))
         except reach.ReachError:
             continue
-        logits, outputs = random.normal(0, 2, (200, 4)), np.zeros((200, 4))
+        z, outputs = random.normal(0, 2, (200, 4)), np.zeros((200, 4))
         for group in groups:
-            outputs[:, group] = FUNCTIONS[operation](logits[:, group], axis=1)
+            outputs[:, group] = FUNCTIONS[operation](z[:, group], axis=1)
         gap, holds = outputs @ row - limit, np.less if strict else np.less_equal
         truth = holds(np.where(np.abs(gap) < 1e-13, 0, gap), 0)
-        assert (holds(logits @ new.coefficients, new.limit) == truth).all(), (row, limit, groups)
+        assert (holds(z @ new.coefficients, new.limit) == truth).all(), (row, limit, groups)
         restated += bool(new.coefficients.any())
     assert restated > 60
 
@@ -101,3 +102,8 @@ def test_with_unknown_groups_a_scenario_opens_and_only_its_use_is_refused():
     on_logit = replace(scenario, requirement=reach.Requirement.ranges([1.5, 0], [3.5, 9]))
     result = reach.verify(on_logit.family, on_logit.spec)
     assert result.verdict == "safe" and "logits, not the file's own outputs" in str(result)
+
+
+def test_the_campaign_finds_no_wrong_verdict():
+    counts, found = zip(*map(logits.violations, range(30)), strict=True)
+    assert sum(counts) > 20 and not any(found)

@@ -13,14 +13,14 @@ from reach.analysis.deviation import Deviation, deviation
 from reach.analysis.moves import HEADER, furthest, move_rows, move_sentence, worst_witness
 from reach.analysis.reference import beside
 from reach.analysis.requirement import distances_of
-from reach.analysis.scenario import Scenario, reference_for
+from reach.analysis.scenario import Scenario
 from reach.analysis.scope import scope_of, scope_over
 from reach.analysis.wording import values_words
 from reach.deployed import Deployed
 from reach.errors import ReachError
 from reach.formats import read_network
 from reach.interval import Interval
-from reach.network import Network, about, described, names_of
+from reach.network import Network, about, described, names_of, nominal
 from reach.plots.deviation import deviation_along, deviation_over, varying
 from reach.spec import Spec
 
@@ -31,13 +31,13 @@ def _question(scenario: Scenario, other: Network | None) -> Question[Deviation]:
     """Of two files, the float one is the reference."""
     if other is not None and isinstance(scenario.network, Deployed):
         return Question("deviation", deviation, scenario.network, (scenario.box, other))
-    problem = scenario.box, reference_for(scenario)
+    problem = scenario.box, nominal(scenario.network)
     return Question("deviation", deviation, other or scenario.family, problem)
 
 
 def searched(scenario: Scenario) -> Deviation | None:
     """What a long search found under the scenario's own errors."""
-    return None if isinstance(scenario.network, Deployed) else _question(scenario, None).searched()
+    return _question(scenario, None).searched()
 
 
 def draw(scenario: Scenario, spec: Spec | None) -> None:

@@ -1,6 +1,7 @@
 """What the user should know before trusting a result."""
 
 from reach.activations.custom import CUSTOM_CAVEAT
+from reach.deployed import Deployed
 from reach.interval import Interval
 from reach.logits import outputs_note
 from reach.network import Layer, Network, has_uncertain_weights, range_warning
@@ -24,6 +25,8 @@ def cautions_for(network: Network, inputs: Interval) -> list[str]:
 
 def constant_layers(network: Network) -> dict[int, str]:
     """Layers, counted from 1, that take errors though they look untrained, and what they seem."""
+    if isinstance(network, Deployed):  # which takes no tolerances at all
+        return {}
     free = {i: layer for i, layer in enumerate(network.layers, 1) if not layer.fixed}
     kinds = {i: _kind(layer) for i, layer in free.items()} if len(free) > 1 else {}
     return {i: kind for i, kind in kinds.items() if kind}

@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 from reach import limits
 from reach.analysis.inner import inner_bound
 from reach.analysis.wording import distance_words, range_words, rows_words
-from reach.deployed import Deployed
 from reach.errors import ReachError, located
 from reach.interval import Interval, as_array, widened
 from reach.logits import SOFTMAXES, check_one_winner
@@ -97,11 +96,6 @@ class Requirement:
         check_fit(self, network)
         if rule.kind == "same_class":
             return _same_winner(self, network, box)
-        if isinstance(network, Deployed) and rule.kind in ("close_to", "near_nominal"):
-            raise ReachError(
-                "This network rounds as it computes, so it has no error-free version to compare "
-                "with. Make the float network the reference, or choose another requirement."
-            )
         if rule.distances:
             far = np.resize(rule.distances, network.sizes[-1])
             beyond = _outside(Interval(-far, far), np.zeros(2 * far.size))

@@ -10,7 +10,7 @@ from reach.analysis.answers import Bracket, Verification
 from reach.analysis.deviation import Deviation, deviation
 from reach.analysis.margins import MarginCurve, margin_curve
 from reach.analysis.pooling import agreed, pooled
-from reach.analysis.scenario import Scenario, layered, multiple_of, reference_for, rounded_family
+from reach.analysis.scenario import Scenario, layered, multiple_of, rounded_family
 from reach.analysis.threshold import max_tolerance
 from reach.analysis.verification import verify
 from reach.deployed import Deployed
@@ -96,7 +96,7 @@ def review(
         problem = (
             network,
             scenario.box,
-            given or reference_for(scenario),
+            found.reference,
             _DEVIATION_SHARE * seconds,
         )
         find("deviation", 2, deviation, *problem)

@@ -9,11 +9,10 @@ from reach.analysis.quantisation import check_preset, quantised, rounded
 from reach.analysis.requirement import Requirement, check_fit, rule_of, suggested
 from reach.analysis.scope import Scope
 from reach.analysis.wording import network_words
-from reach.deployed import Deployed
 from reach.display import html_table
 from reach.errors import ReachError, located
 from reach.interval import Interval, widened
-from reach.network import Network, about, altered, input_box, nominal, with_layers
+from reach.network import Network, about, altered, input_box, with_layers
 from reach.spec import Spec, cases_of, check_sizes, with_cases
 from reach.tolerance import KINDS, Tolerance, unit_tolerance
 
@@ -87,16 +86,6 @@ def layered(scenario: Scenario, tolerance: Tolerance) -> tuple[Tolerance, ...]:
     """`tolerance` for each layer, times that layer's factor."""
     factors = scenario.layer_factors or (1.0,) * len(scenario.network.layers)
     return tuple(tolerance * factor for factor in factors)
-
-
-def reference_for(scenario: Scenario) -> Network:
-    """What a deviation is measured from, unless another network is given."""
-    if isinstance(scenario.network, Deployed):
-        raise ReachError(
-            "This network rounds as it computes, so it has no error-free version to compare with. "
-            "Compare it with the file of the float network."
-        )
-    return nominal(scenario.network)
 
 
 def main_kind(scenario: Scenario) -> str:

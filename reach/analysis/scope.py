@@ -93,6 +93,8 @@ def _requirement(spec: Spec, network: Network) -> str:
 def _reference(network: Network, reference: Network | None) -> str:
     if reference is None:
         return ""
+    if isinstance(network, Deployed) and reference.layers == network.stored.layers:
+        return "its stored weights in exact arithmetic, at the same input"
     if not about(reference).errors and _is_midpoint(reference, network):
         return "the same network with no errors, at the same input"
     words = f"{network_words(reference)} with {'; '.join(about(reference).errors) or 'no errors'}"

@@ -7,7 +7,9 @@ from collections.abc import Iterable
 from reach.analysis.requirement import Requirement, rule_of
 from reach.analysis.scenario import Scenario
 from reach.cli.arguments import FILE_OPTIONS
+from reach.deployed import Deployed
 from reach.examples import EXAMPLES, example
+from reach.fixed import FixedPoint
 from reach.formats.results import SCENARIO_FILE
 from reach.network import about
 from reach.spec import Spec, wording_of
@@ -54,11 +56,14 @@ def _source(scenario: Scenario) -> list[str] | None:
             # No flag takes an example's requirement away.
             return [f"example:{same[0]}"] if scenario.requirement or not own.requirement else None
         return None
-    free = [str(i) for i, layer in enumerate(network.layers, 1) if not layer.fixed]
-    known = {key for key, _ in file.options} <= {*FILE_OPTIONS}
-    if about(network).errors or not free or not known:
+    if not {key for key, _ in file.options} <= {*FILE_OPTIONS}:
         return None
     options = [f"--{key}={value}".removesuffix("=") for key, value in file.options]
+    if isinstance(network, Deployed) and not isinstance(network, FixedPoint):  # a quantised file
+        return [_path(file.name), *options]
+    free = [str(i) for i, layer in enumerate(network.layers, 1) if not layer.fixed]
+    if about(network).errors or not free:
+        return None
     return [_path(file.name), *options, "--vary", ",".join(free)]
 
 

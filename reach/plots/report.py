@@ -161,7 +161,7 @@ def _witness(review: Review, witness: Witness) -> Iterator[str]:
     ]
     compared = spec is not None and cases_of(spec)[0].reference is not None
     label = "The reference gives" if compared else "With no errors"
-    usual = (review.reference if compared else review.scenario.network)(witness.input)
+    usual = review.reference(witness.input)
     yield _table([*rows, (label, values_words(usual, names, outputs=True))])
     if isinstance(witness.network, Deployed):
         yield _tag("p", f"The input in full: {witness.input.tolist()}", "note")
@@ -226,16 +226,18 @@ def _not_covered(review: Review) -> Iterator[str]:
 
 def _network(review: Review) -> Iterator[str]:
     network = review.scenario.network
-    file = about(network).file
+    network = network.stored if isinstance(network, Deployed) else network
+    file = about(review.scenario.network).file
     source = f"from {file.name}" if file else f"as in the attached {SCENARIO_FILE}"
-    yield _tag("p", f"{parameter_count(network):,} weights and biases take errors, {source}.")
+    count = f"{parameter_count(network):,} weights and biases outside fixed layers"
+    yield _tag("p", f"It has {count}, {source}.")
     rows = [
-        (i, *reversed(x.weights.shape), x.activation.name, "no: fixed" if x.fixed else "yes")
+        (i, *reversed(x.weights.shape), x.activation.name, "yes" if x.fixed else "no")
         for i, x in enumerate(network.layers, 1)
     ]
-    yield _table(rows, ("Layer", "Inputs", "Neurons", "Activation", "Takes errors"))
-    if network.notes:
-        yield _list(network.notes)
+    yield _table(rows, ("Layer", "Inputs", "Neurons", "Activation", "Fixed"))
+    if notes := review.scenario.network.notes:
+        yield _list(notes)
 
 
 def _repeat(review: Review, command: str) -> Iterator[str]:
@@ -243,5 +245,5 @@ def _repeat(review: Review, command: str) -> Iterator[str]:
     words = "Searches work to a time budget, so a slower machine may need more --seconds."
     yield _tag("p", words, "note")
     scenario = review.scenario
-    if SCENARIO_FILE in command or about(scenario.network).file is None or is_small(review.network):
+    if SCENARIO_FILE in command or about(scenario.network).file is None:
         yield _attached(SCENARIO_FILE, lambda: write_scenario(scenario), "the whole problem.")

@@ -114,3 +114,12 @@ def test_what_a_longer_search_found_is_kept(network):
     scenario = Scenario(network, BOX, requirement=Requirement.ranges([-9, -9], [9, 9]))
     earlier = reach.verify(scenario.family, scenario.spec)
     assert review(scenario, 0.001, known=[earlier]).verdict is earlier
+
+
+def test_a_fixed_point_network_is_judged_in_place_of_the_family(network):
+    scenario = replace(reach.example("pendulum"), requirement=Requirement.close_to(0.01))
+    deployed = reach.fixed_point(scenario.network, "fixed<10,4>")
+    found = review(scenario, 0.3, deployed=deployed)
+    said = words(report_html(found, "reach bits", reach.__version__))
+    assert "Unsafe" in said and "fixed<10,4>" in said and "The input in full" in said
+    assert "1% of their size" not in said and "Largest tolerance" not in said

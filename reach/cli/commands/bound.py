@@ -13,6 +13,8 @@ from reach.display import down, up
 from reach.errors import ReachError
 from reach.formats.results import record
 from reach.methods import METHODS, method_named
+from reach.names import Names
+from reach.network import names_of
 
 ABOUT = "bound every output that the tolerances allow"
 EXAMPLES = """  reach bound example:arm --method mm,esip,best --inner
@@ -28,7 +30,7 @@ def add_flags(parser: ArgumentParser) -> None:
     parser.add_argument("--samples", type=int, metavar="N", help="also draw Monte Carlo samples")
 
 
-def _tables(rows: Sequence[Row]) -> str:
+def _tables(rows: Sequence[Row], names: Names) -> str:
     totals = [["method", "width", "x samples", "over inner", "outside", "seconds", "converged"]]
     boxes = [["output", "method", "lower", "upper"]]
     for row in rows:
@@ -42,7 +44,8 @@ def _tables(rows: Sequence[Row]) -> str:
         cells = ["" if value is None else style.format(value) for value, style in figures]
         totals.append([label(row.method), f"{row.width:.6g}", *cells])
     for i in range(len(rows[0].lower)):
-        boxes += [[str(i + 1), label(x.method), down(x.lower[i]), up(x.upper[i])] for x in rows]
+        name = names.output(i, unit=True) if names.outputs else str(i + 1)
+        boxes += [[name, label(x.method), down(x.lower[i]), up(x.upper[i])] for x in rows]
     return f"{aligned(boxes)}\n\n{aligned(totals)}\n\n"
 
 
@@ -62,6 +65,9 @@ def run(arguments: Namespace, out: TextIO) -> int:
         runner(name, reach.bound, family, box, name) for name in names if not runner.interrupted
     ]
     rows = compare(bounds, samples, inner)
-    lines = [*_tables(rows).splitlines(), *scope_lines(scope_over(family, box), scenario)]
+    lines = [
+        *_tables(rows, names_of(family)).splitlines(),
+        *scope_lines(scope_over(family, box), scenario),
+    ]
     answer(arguments, out, scenario, lines, {"results": [record(row) for row in rows]})
     return runner.code(0)

@@ -6,13 +6,12 @@ from typing import TextIO
 
 from reach.analysis.deviation import deviation
 from reach.analysis.moves import HEADER, furthest, move_rows, move_sentence, worst_witness
-from reach.analysis.scenario import reference_for
 from reach.analysis.scope import scope_over
 from reach.analysis.wording import values_words
 from reach.cli.arguments import problem_flags, reference_of, tolerance_flags
 from reach.cli.running import Runner, aligned, answer, opened, scope_lines
 from reach.formats.results import deviation_record
-from reach.network import names_of
+from reach.network import names_of, nominal
 
 ABOUT = "bound how far the outputs can move, at the same input"
 EXAMPLES = """  reach deviation model.onnx --lower -1,-2 --upper 1,2 --rel 1%
@@ -28,7 +27,7 @@ def add_flags(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace, out: TextIO) -> int:
     scenario, runner = opened(arguments, needs_requirement=False), Runner(arguments)
-    problem = scenario.family, scenario.box, reference_of(arguments) or reference_for(scenario)
+    problem = scenario.family, scenario.box, reference_of(arguments) or nominal(scenario.network)
     found, scope = runner("deviation", deviation, *problem), scope_over(*problem)
     names, output = names_of(scenario.network), furthest(found)
     lines = [

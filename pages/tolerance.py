@@ -43,7 +43,7 @@ else:
     tabs = st.tabs(list(panels), key="question", on_change="rerun")
     for tab, panel in zip(tabs, panels.values(), strict=True):
         if tab.open:
-            with tab:
+            with tab, st.container(gap="xsmall"):
                 panel()
     with top:
         known = answers.found.verdict, answers.found.bracket, tolerance_deviation.searched(scenario)

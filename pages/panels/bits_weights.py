@@ -50,7 +50,7 @@ def draw(scenario: Scenario, spec: Spec) -> None:
     }
     best = found.bits and preset_name(found.bits, per_row)
     with st.container(gap="xsmall"):
-        titles = "Format", "Any error up to half a step", "The weights alone rounded", ""
+        titles = "Format", "Worst half-step error", "The weights alone rounded", ""
         for column, title in zip(st.columns(_COLUMNS), titles, strict=True):
             column.caption(title)
         for preset, family in (rows | dict.fromkeys(["bfloat16", "float16"])).items():

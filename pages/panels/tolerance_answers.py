@@ -102,11 +102,15 @@ class Answers:
 
     def _draw_verdicts(self) -> None:
         scenario, result = self._scenario, self.found.verdict
-        title = "Any half-step error" if scenario.rounding else ""
+        title = "Worst half-step error" if scenario.rounding else ""
         if result is not None:
             verdict.draw(result, title, repair=False)
         self._verdict.ask("Search for a verdict", result, _is_decided)
-        if result is not None and scenario.rounding and result.verdict != "safe":
+        if result is None or not scenario.rounding:
+            return
+        if result.verdict == "safe":
+            st.caption("That includes the one network that rounding the weights alone gives.")
+        else:
             question = Question("rounded", reach.verify, rounded_family(scenario), (self._spec,))
             if (one := question.known()) is not None:
                 verdict.draw(one, "Weights alone rounded", repair=False, above=result.scope)

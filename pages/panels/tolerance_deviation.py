@@ -24,7 +24,7 @@ from reach.network import Network, about, described, names_of, nominal
 from reach.plots.deviation import deviation_along, deviation_over, varying
 from reach.spec import Spec
 
-_UPLOAD, _HEIGHT = "other files", 270
+_UPLOAD, _HEIGHT = "other files", 255
 
 
 def _question(scenario: Scenario, other: Network | None) -> Question[Deviation]:

@@ -279,13 +279,15 @@ def _file(scenario: Scenario, requirement: Requirement | Spec | None) -> bool:
     if not isinstance(requirement, Spec):
         st.caption("Open a property. It brings its own input box.")
         return False
-    own = " Its own input box applies" + ", widened by the input radius" * bool(
-        scenario.input_radius
-    )
-    words = text.plain(wording_of(requirement).words or "a saved property")
-    named = wording_of(requirement).words and not is_moved(requirement)
-    st.caption(f"In force: {words}.{f'{own}.' if named else ''}")
-    if is_moved(requirement) and isinstance(first := _earlier(scenario).get(_FILE), Spec):
+    words, moved = wording_of(requirement).words, is_moved(requirement)
+    said = []
+    if file is None or moved:  # the uploader forgets its file when the page changes
+        said.append(f"In force: {text.plain(words or 'a saved property')}.")
+    if words and not moved:
+        widened = ", widened by the input radius" * bool(scenario.input_radius)
+        said.append(f"Its own input box applies{widened}.")
+    st.caption(" ".join(said))
+    if moved and isinstance(first := _earlier(scenario).get(_FILE), Spec):
         back = (lambda old: _with_spec(old, first), _PLACE)
         st.button("Back to the file's input box", on_click=state.attempt, args=back)
     return True

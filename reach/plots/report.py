@@ -117,9 +117,9 @@ def _question(review: Review, scope: Scope) -> Iterator[str]:
         asked = "How far can the outputs move from the reference"
     yield _tag("p", f"{asked}, for all of these inputs and errors?")
     file = about(review.network).file or about(review.scenario.network).file
-    rows = scope_rows(scope)
-    rows[1:1] = [("SHA-256", file.sha256)] if file else []
-    yield _table(rows)
+    yield _table(scope_rows(scope))
+    if file is not None:
+        yield _tag("p", f"SHA-256 of {file.name}: {file.sha256}", "note")
     box, names = review.scenario.box, names_of(review.scenario.network)
     if box.shape[0] > LISTED:
         ranges = zip(box.lower, box.upper, strict=True)
@@ -134,7 +134,7 @@ def _verdict(result: Verification, title: str, where: str = "above") -> str:
 
 def _answer(review: Review, scope: Scope, notes: Sequence[str]) -> Iterator[str]:
     if review.verdict is not None:
-        title = "With any error up to half a step: " * (review.rounded is not None)
+        title = "Worst half-step error: " * (review.rounded is not None)
         yield _verdict(review.verdict, title)
         yield _tag("p", MARGIN_WORDS, "note")
     elif (found := review.deviation) is not None and review.spec is None:
@@ -142,7 +142,7 @@ def _answer(review: Review, scope: Scope, notes: Sequence[str]) -> Iterator[str]
     else:
         yield _tag("p", "The search was stopped before there was an answer.", "lead")
     if review.rounded is not None:
-        yield _verdict(review.rounded, "With the weights alone rounded: ", "below")
+        yield _verdict(review.rounded, "Weights alone rounded: ", "below")
         yield _covers(review, review.rounded.scope, scope)
     yield from (_tag("p", note) for note in notes)
 
@@ -193,12 +193,14 @@ def _deviation(review: Review, scope: Scope) -> Iterator[str]:
     yield _table(move_rows(found, names), HEADER)
     worst = values_words(worst_witness(found, output).input, names)
     problem, axes = (review.network, review.reference, box, found, output), varying(box)
+    held = " The other inputs are held at the worst place."
     if axes and is_quick(review.network):
         figure = deviation_along(*problem, axes[0], distances_of(review.spec))
-        yield _figure(figure, f"Along one input, through the worst place found: {worst}.")
+        yield _figure(figure, f"The worst place found is {worst}.{held * (len(axes) > 1)}")
     if len(axes) > 1 and is_small(review.network):
         figure = deviation_over(*problem, (axes[0], axes[1]))
-        yield _figure(figure, f"Proved limits on how far {names.output(output, unit=True)} moves.")
+        caption = f"Proved limits on how far {names.output(output, unit=True)} moves."
+        yield _figure(figure, caption + held * (len(axes) > 2))
 
 
 def _list(items: Iterable[str]) -> str:

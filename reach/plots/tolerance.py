@@ -76,7 +76,7 @@ def margins_of(
         span = (high - low) or 1.0
         figure.update_yaxes(range=[low - 0.15 * span, high + 0.12 * span])
     figure.update_xaxes(ticksuffix=unit, range=[0, end])
-    return finished(figure, 270, "Tolerance on weights and biases", "Margin")
+    return finished(figure, 255, "Tolerance on weights and biases", "Margin")
 
 
 def layer_brackets(brackets: Mapping[int, Bracket], percent: bool = True) -> go.Figure:

@@ -84,7 +84,7 @@ def test_the_rounded_network_stands_beside_its_family():
     asked = {"inputs": [1, 0], "requirement": reach.Requirement.close_to(0.2)}
     app = opened(reach.Scenario(NETWORK, rounding="int3", **asked), "tolerance")
     show(app)
-    assert "half-step error: Unsafe" in app.error[0].value
+    assert "step error: Unsafe" in app.error[0].value
     assert "alone rounded: Safe" in app.success[0].value
 
 

@@ -107,7 +107,7 @@ def test_users_text_stays_text(network):
     html = report_html(review(scenario, 0.3), NASTY, NASTY, [NASTY])
     assert "<img" not in body(html) and "<title>Review of &lt;" in html
     assert all("%{x}" not in x for x in re.findall("<script.*?</script>", body(html), re.S))
-    assert NASTY in words(html) and "With the weights alone rounded" in html
+    assert NASTY in words(html) and "Weights alone rounded" in html
 
 
 def test_what_a_longer_search_found_is_kept(network):

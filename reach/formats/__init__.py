@@ -8,34 +8,19 @@ from pathlib import PurePosixPath
 
 from reach.errors import ReachError, located, quoted
 from reach.formats.chain import Activations, activations_in_words, with_notes
+from reach.formats.dispatch import NETWORK_SUFFIXES, Options, check_name, network_in
 from reach.formats.files import FilePath, as_path, read_beside, read_bytes, suffix_of, unpacked
-from reach.formats.nnet import read_nnet
-from reach.formats.state_dict import read_npz, read_safetensors
-from reach.formats.table import read_parameters
+from reach.formats.refusals import NeedsChoice
 from reach.formats.text import decode
 from reach.formats.vnnlib import read_vnnlib
 from reach.network import Network, described
 from reach.provenance import File
 from reach.spec import Spec, Wording, cases_of
 
-NETWORK_SUFFIXES = (".onnx", ".onnx.gz", ".nnet", ".npz", ".safetensors", ".csv", ".tsv", ".txt")
-
-_PYTORCH = (
-    "This is a pickled file, which can run code when opened, so reach never opens it. Export it "
-    'with torch.onnx.export(model.eval(), (example_input,), "model.onnx")'
-)
-_PICKLE = (
-    f"{_PYTORCH} or, from scikit-learn, with "
-    'onnx.save(skl2onnx.to_onnx(model, X[:1]), "model.onnx")'
-)
-_KERAS = (
-    "This is a Keras or TensorFlow file, which reach never opens. Export it with "
-    'model.export("model.onnx", format="onnx")'
-)
-_NEVER_OPENED = {
-    **dict.fromkeys((".pt", ".pth", ".ckpt", ".pt2"), _PYTORCH),
-    **dict.fromkeys((".pkl", ".pickle", ".joblib"), _PICKLE),
-    **dict.fromkeys((".keras", ".h5", ".hdf5", ".pb", ".tflite"), _KERAS),
+_UNUSED = {
+    "activation": "The file has its own activations, so the one that you named is not used.",
+    "normalised": "Only .nnet files have normalised units, so this file is read as it is.",
+    "output": "The file has no outputs to choose from, so the one that you named is not used.",
 }
 
 
@@ -46,17 +31,18 @@ def load_network(
     normalised: bool = False,
     output: str | None = None,
 ) -> Network:
-    """Open an .onnx, .onnx.gz, .nnet, .npz or .safetensors file, or a CSV table of parameters.
+    """Open a network from ONNX, Keras, PyTorch, TFLite, MATLAB or another of docs/formats.md.
 
     `activation` is for files that name none: one for all hidden layers, which leaves the last
-    layer linear, or a list with one for each layer. `normalised` reads a .nnet file in its
-    normalised units. What the reader wants you to know is in the network's `notes`.
+    layer linear, or a list with one for each layer. `output` names one of several outputs or
+    heads. `normalised` reads a .nnet file in its normalised units. What the reader wants you to
+    know is in the network's `notes`.
     """
     file = as_path(path)
-    if file.suffix:  # before reading: a checkpoint needs the export line whatever its size
-        _check_name(file.name)
+    if file.suffix:  # before reading: a pickle needs the export line whatever its size
+        check_name(file.name)
     side_file = partial(read_beside, file)
-    return _network(file.name, read_bytes(file), side_file, activation, normalised, output)
+    return _network(file.name, read_bytes(file), side_file, Options(activation, normalised, output))
 
 
 def read_network(
@@ -80,7 +66,7 @@ def read_network(
     def side_file(location: str) -> bytes | None:
         return files.get(location, files.get(PurePosixPath(location).name))
 
-    return _network(name, files[name], side_file, activation, normalised, output)
+    return _network(name, files[name], side_file, Options(activation, normalised, output))
 
 
 def is_side_file(name: str, files: Mapping[str, bytes]) -> bool:
@@ -98,7 +84,7 @@ def is_side_file(name: str, files: Mapping[str, bytes]) -> bool:
 
 
 def load_spec(path: FilePath) -> Spec:
-    """Open a property in VNN-LIB 1.0."""
+    """Open a property in VNN-LIB 1.0 or 2.0."""
     return read_spec(as_path(path).name, read_bytes(path))
 
 
@@ -109,63 +95,28 @@ def read_spec(name: str, data: bytes) -> Spec:
     return Spec(cases, Wording(f"the property in {quoted(name)}", of_file=True))
 
 
-def _check_name(name: str) -> None:
-    suffix = suffix_of(name)
-    with located(quoted(name)):
-        if suffix in _NEVER_OPENED:
-            raise ReachError(_NEVER_OPENED[suffix])
-        if suffix == ".data":
-            raise ReachError("This is the side file of an ONNX model. Give the .onnx file too.")
-        if suffix not in NETWORK_SUFFIXES:
-            raise ReachError(
-                f"This is no network file. Use one that ends in {', '.join(NETWORK_SUFFIXES)}."
-            )
-
-
 def _network(
-    name: str,
-    data: bytes,
-    side_file: Callable[[str], bytes | None],
-    activation: Activations,
-    normalised: bool,
-    output: str | None,
+    name: str, data: bytes, side_file: Callable[[str], bytes | None], options: Options
 ) -> Network:
-    _check_name(name)
-    suffix, digest = suffix_of(name), sha256(data).hexdigest()
-    with located(quoted(name)):
-        data = unpacked(data)
-        if suffix != ".safetensors":  # whose first bytes are a length, and so can be anything
-            _check_content(data)
-        if suffix == ".onnx":
-            from reach.formats.onnx.reading import read_onnx  # the onnx package is slow to import
-
-            network = read_onnx(data, side_file, output)
-        elif suffix == ".nnet":
-            network = read_nnet(decode(data), normalised)
-        elif suffix == ".npz":
-            network = read_npz(data, activation)
-        elif suffix == ".safetensors":
-            network = read_safetensors(data, activation)
-        else:
-            network = read_parameters(decode(data), activation)
-    notes, options = [], []
-    if activation is not None and suffix in (".onnx", ".nnet"):
-        notes.append("The file has its own activations, so the one that you named is not used.")
-    elif activation is not None:
-        options.append(("activation", activations_in_words(activation)))
-    if normalised and suffix != ".nnet":
-        notes.append("Only .nnet files have normalised units, so this file is read as it is.")
-    elif normalised:
-        options.append(("normalised", ""))
-    return described(with_notes(network, *notes), file=File(name, digest, tuple(options)))
-
-
-def _check_content(data: bytes) -> None:
-    """Recognise the files that are never opened, whatever they are called."""
-    zipped = data.startswith(b"PK\x03\x04")
-    if data[:2] in (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05"):
-        raise ReachError(_PICKLE)
-    if zipped and b"/data.pkl" in data[:300]:
-        raise ReachError(_PYTORCH)
-    if data.startswith(b"\x89HDF") or (zipped and b"model.weights.h5" in data[-300:]):
-        raise ReachError(_KERAS)
+    check_name(name)
+    activation, normalised, output = options
+    if output is not None and not isinstance(output, str):
+        raise ReachError(f"Give the output by its name, not as {quoted(output)}.")
+    try:
+        network, used = network_in(suffix_of(name), unpacked(data), side_file, options)
+    except NeedsChoice as error:
+        raise NeedsChoice(f"{quoted(name)}: {error}", error.option, error.choices) from None
+    except ReachError as error:
+        raise ReachError(f"{quoted(name)}: {error}") from None
+    given = {
+        "activation": activation is not None,
+        "normalised": normalised,
+        "output": output is not None,
+    }
+    notes = [_UNUSED[key] for key in given if given[key] and key not in used]
+    words = {"normalised": "", "output": output or ""}
+    if given["activation"] and "activation" in used:
+        words["activation"] = activations_in_words(activation)
+    kept = tuple((key, words[key]) for key in given if given[key] and key in used)
+    file = File(name, sha256(data).hexdigest(), kept)
+    return described(with_notes(network, *notes), file=file)

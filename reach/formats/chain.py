@@ -1,8 +1,10 @@
 """Turning the steps that a file lists into layers."""
 
+import re
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
+from typing import cast
 
 import numpy as np
 
@@ -98,6 +100,17 @@ def noted(network: Network, dropped: Dropped | None) -> Network:
     return described(network, dropped=dropped)
 
 
+def per_layer(activation: Activations) -> list[Activation | str]:
+    """The activations if they are a list, or a text with spaces or commas between them."""
+    if not isinstance(activation, str):
+        return list(activation) if isinstance(activation, Sequence) else []
+    with suppress(ReachError):
+        as_activation(activation)
+        return []
+    each = re.findall(r"[^\s,(]+(?:\([^()]*\))?", activation[:10_000])
+    return [*each] if len(each) > 1 else []
+
+
 def chosen_activations(activation: Activations, count: int) -> list[Activation]:
     """One activation for each of `count` layers, for a file that names none."""
     if activation is None and count > 1:
@@ -106,19 +119,21 @@ def chosen_activations(activation: Activations, count: int) -> list[Activation]:
             "activation when you open it, such as relu or tanh.",
             "activation",
         )
-    if isinstance(activation, str) or not isinstance(activation, Sequence):
-        hidden = as_activation("identity" if activation is None else activation)
-        return [hidden] * (count - 1) + [as_activation("identity")]
-    if len(activation) != count:
-        raise ReachError(
-            f"There are {len(activation)} activations for {count} layers. Name one for all hidden "
-            "layers, or one for each layer, the last included."
+    if not (each := per_layer(activation)):
+        hidden = as_activation(
+            cast(Activation | str, "identity" if activation is None else activation)
         )
-    return [as_activation(own) for own in activation]
+        return [hidden] * (count - 1) + [as_activation("identity")]
+    if len(each) != count:
+        raise NeedsChoice(
+            f"There are {len(each)} activations for {count} layers. Name one for all hidden "
+            "layers, or one for each layer, the last included.",
+            "activation",
+        )
+    return [as_activation(own) for own in each]
 
 
 def activations_in_words(activation: Activations) -> str:
     """The option as the command line takes it: one name, or one for each layer between spaces."""
-    several = isinstance(activation, Sequence) and not isinstance(activation, str)
-    given: Sequence[Any] = activation if several else [activation]  # type: ignore[assignment]
+    given = per_layer(activation) or [cast(Activation | str, activation)]
     return " ".join(as_activation(own).name.replace(" ", "") for own in given)

@@ -2,11 +2,13 @@
 
 import gzip
 import io
+import json
 import os
 import stat
 import zipfile
 import zlib
 from pathlib import Path, PurePath
+from typing import Any
 
 from reach import limits
 from reach.errors import ReachError, located, quoted
@@ -102,6 +104,19 @@ def zipped_files(data: bytes, kind: str, remedy: str) -> list[tuple[str, bytes]]
         return [(x.filename, archive.open(x).read(x.file_size + 1)) for x in entries]
     except (zipfile.BadZipFile, zlib.error, EOFError, OverflowError, RuntimeError, ValueError):
         raise ReachError(f"This is not {kind}, or it is damaged or cut short. {remedy}") from None
+
+
+def parsed_json(text: bytes | str) -> Any:
+    """A model's settings. As objects, they take many times their size in memory."""
+    if len(text) > limits.FILE_BYTES / 10:
+        raise ReachError(
+            f"The model's description is past the limit of {limits.FILE_BYTES / 1e7:g} MB. Save "
+            "a smaller model."
+        )
+    try:
+        return json.loads(text)
+    except (ValueError, RecursionError):
+        raise ReachError("The model's description is damaged. Save the model again.") from None
 
 
 def write_text(path: FilePath, text: str) -> None:

@@ -9,7 +9,7 @@ from reach import limits
 from reach.activations import Activation, as_activation
 from reach.errors import ReachError, located
 from reach.formats.chain import Dense, Scale, assemble
-from reach.formats.text import as_numbers, numbered_lines
+from reach.formats.text import as_numbers, number_or_nan, numbered_lines
 from reach.interval import Interval
 from reach.network import Network
 from reach.rounding import Array, quietly
@@ -23,12 +23,17 @@ def read_nnet(text: str, normalised: bool) -> Network:
     sizes = _sizes(lines)
     inputs = sizes[0]
     next(lines, None)  # a flag that the format no longer uses
-    least = _header_row(lines, "the least inputs", inputs)
-    most = _header_row(lines, "the greatest inputs", inputs)
-    means = _header_row(lines, "the means", inputs + 1)
-    ranges = _header_row(lines, "the ranges", inputs + 1)
+    least = _header_row(lines, "the least inputs", inputs, -np.inf)
+    most = _header_row(lines, "the greatest inputs", inputs, np.inf)
+    means = _header_row(lines, "the means", inputs)
+    ranges = _header_row(lines, "the ranges", inputs)
     if not ranges.any() and not means.any():
         ranges = np.ones(inputs + 1)
+    notes = []
+    if min(len(means), len(ranges)) == inputs and means.any():
+        notes.append("The file lacks the outputs' mean or range, which is taken to be 0 or 1.")
+    means = np.append(means, [0.0] * (len(means) == inputs))
+    ranges = np.append(ranges, [1.0] * (len(ranges) == inputs))
     if not (ranges > 0).all():
         raise ReachError("Every range of the normalisation must be above 0. Correct that line.")
     if sizes[-1] > 1 and inputs + sizes[-1] in (len(means), len(ranges)):
@@ -40,7 +45,6 @@ def read_nnet(text: str, normalised: bool) -> Network:
     steps = _layers(lines, sizes)
     mean, spread = means[:inputs], ranges[:inputs]
     ends = np.array([least[:inputs], most[:inputs]])
-    notes = []
     if normalised:
         ends = (ends - mean) / spread
     elif means.any() or (ranges != 1).any():
@@ -50,13 +54,17 @@ def read_nnet(text: str, normalised: bool) -> Network:
             "VNN-LIB properties are usually in normalised units."
         )
     with located("The range of the inputs"):
-        stated = Interval(*ends) if least.any() or most.any() else None
+        stated = (
+            Interval(*ends) if (least.any() or most.any()) and np.isfinite(ends).any() else None
+        )
     return Network(assemble(inputs, steps), notes=notes, input_range=stated)
 
 
 def _sizes(lines: Lines) -> list[int]:
     head = _row(lines, "the number of layers")
     sizes = _row(lines, "the layer sizes")
+    if len(sizes) == head[0] + 2 and sizes[-1] == sizes[-2]:  # some writers repeat the last size
+        sizes = sizes[:-1]
     stated = head[1:3]
     ends = sizes[[0, -1]][: len(stated)]
     if len(sizes) != head[0] + 1 or (sizes % 1).any() or (stated != ends).any():
@@ -69,9 +77,9 @@ def _sizes(lines: Lines) -> list[int]:
     return whole
 
 
-def _header_row(lines: Lines, what: str, least: int) -> Array:
+def _header_row(lines: Lines, what: str, least: int, no_limit: float | None = None) -> Array:
     """Some files list more inputs than the network has; others put a lone 0 for no entry."""
-    row = _row(lines, what)
+    row = _row(lines, what, no_limit=no_limit)
     if not row.any():
         return np.zeros(least)
     if len(row) < least:
@@ -90,13 +98,18 @@ def _layers(lines: Lines, sizes: list[int]) -> list[Dense | Scale | Activation]:
     return steps[:-1]
 
 
-def _row(lines: Lines, what: str, length: int | None = None) -> Array:
+def _row(
+    lines: Lines, what: str, length: int | None = None, no_limit: float | None = None
+) -> Array:
     number, line = next(lines, (0, ""))
     if not line:
         raise ReachError(f"The file ends where it should give {what}. Fetch all of it again.")
     line, most = line.partition("//")[0].rstrip(", \t"), 2 * limits.WIDTH
     cells = line.split("," if "," in line else None, most) or [""]
+    endless = [no_limit is not None and number_or_nan(cell) == no_limit for cell in cells]
+    cells = ["0" if skip else cell for skip, cell in zip(endless, cells, strict=True)]
     row = as_numbers(cells, lambda i: f"Line {number} should give {what}, but entry {i + 1}")
+    row[endless] = no_limit or 0.0
     if length not in (None, len(row)):
         raise ReachError(
             f"Line {number} should give {what}, but has {len(row)} numbers in place of {length}. "

@@ -48,14 +48,22 @@ def open_choice(choices: Sequence[str], what: str = "outputs") -> NeedsChoice:
     )
 
 
-def chosen(output: str | None, choices: Sequence[str], what: str = "outputs") -> str:
-    """The one of `choices` that the user asked for, or the only one."""
+def chosen(
+    output: str | None, choices: Sequence[str], what: str = "outputs", parts: bool = False
+) -> str:
+    """The one of `choices` that the user asked for, or the only one.
+
+    With `parts`, the start of a module's name will do: "value" for value_net, "actor" for actor.mu.
+    """
     if output is None and len(choices) != 1:
         raise open_choice(choices, what)
-    if output is not None and output not in choices:
+    if output is None or output in choices:
+        return choices[0] if output is None else output
+    near = [x for x in choices if parts and x.startswith((f"{output}.", f"{output}_net"))]
+    if len(near) != 1:
         message = f"There is no output {quoted(output)}. Choose from {listed(choices)}."
         raise NeedsChoice(message, "output", choices)
-    return choices[0] if output is None else output
+    return near[0]
 
 
 def unsupported(name: str, kind: str = "operator") -> ReachError:

@@ -1,119 +1,250 @@
-"""State dicts in .npz and .safetensors files: named weights and biases, without a graph."""
+"""State dicts: named weights and biases, without a graph. Here also .npz and .safetensors files."""
 
 import math
 import re
-from itertools import chain, pairwise, permutations
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import pairwise
 
 import numpy as np
 
 from reach import limits
+from reach.activations import Activation
 from reach.errors import ReachError, located, quoted
-from reach.formats.chain import Activations, chosen_activations
+from reach.formats.chain import Activations, Dense, Scale, assemble, chosen_activations, per_layer
+from reach.formats.heads import Order, chains, labels, role_of
 from reach.formats.npy import check_count, read_arrays
+from reach.formats.refusals import NeedsChoice, chosen, listed
 from reach.network import Layer, Network
 from reach.rounding import Array, quietly
 
-_KEY = re.compile(r"(.{0,200}[._/]|)(weights?|w|kernel|bias|biases|b)([._]?\d{1,9}|)", re.I)
+_KEY = re.compile(r"(.{0,200}[._/]|)(weights?|w|kernel|bias|biases|b)([._]?\d{1,9}|)(?::0)?", re.I)
+_NORM = ("weight", "bias", "running_mean", "running_var", "num_batches_tracked")
+_EPSILON = 1e-5
+"""PyTorch's default for a BatchNorm, which a state dict does not hold."""
 _FLOATS = {"F64": "<f8", "F32": "<f4", "F16": "<f2", "BF16": "<u2"}
 _EXPORT = "A state dict can only hold a chain of dense layers: export this network to ONNX."
-_MOST_SERIES = 6
-"""Every order of this many series of layers is tried."""
 
 
-def read_npz(data: bytes, activation: Activations) -> Network:
-    return _network(read_arrays(data), activation, keeps_order=True)
+def read_npz(data: bytes, activation: Activations, output: str | None) -> Network:
+    arrays = read_arrays(data)
+    if arrays and list(arrays) == [f"arr_{i}" for i in range(len(arrays))]:
+        arrays = _named(list(arrays.values()))
+    return state_dict(arrays, "perhaps").network(activation, output)
+
+
+def _named(arrays: list[Array]) -> dict[str, Array]:
+    """Keras's get_weights() or, if only that fits, PyTorch's parameters(), which are transposed."""
+    layers: list[list[Array]] = []
+    for i, array in enumerate(arrays):
+        if array.ndim == 2:
+            layers.append([array])
+        elif array.ndim == 1 and layers and len(layers[-1]) == 1:
+            layers[-1].append(array)
+        else:
+            raise ReachError(
+                f"'arr_{i}' has shape {array.shape}, where a dense layer's weights should come. "
+                "Save the whole model as a .keras file, or export it to ONNX."
+            )
+
+    def fits(out: int) -> bool:
+        chained = all(a[0].shape[out] == b[0].shape[1 - out] for a, b in pairwise(layers))
+        return chained and all(len(bias) == x[0].shape[out] for x in layers for bias in x[1:])
+
+    roles = ("weight" if fits(0) and not fits(1) else "kernel", "bias")
+    return {
+        f"{number}.{role}": array
+        for number, layer in enumerate(layers, 1)
+        for role, array in zip(roles, layer, strict=False)
+    }
 
 
 @quietly
-def read_safetensors(data: bytes, activation: Activations) -> Network:
+def read_safetensors(data: bytes, activation: Activations, output: str | None) -> Network:
     import safetensors
 
     try:
         tensors = sorted(safetensors.deserialize(data), key=lambda pair: pair[0])
     except safetensors.SafetensorError:
         raise ReachError(
-            "This is no safetensors file, or it is damaged or cut short. Save it again."
+            "This is not a safetensors file, or it is damaged or cut short. Save it again."
         ) from None
     check_count(len(tensors), sum(math.prod(tensor["shape"]) for _, tensor in tensors))
     arrays = {}
     for name, tensor in tensors:
-        _parse_key(name)
+        if name.endswith(_NORM[-1]):
+            continue
         if tensor["dtype"] not in _FLOATS or not tensor["data"] or len(tensor["shape"]) > 8:
-            raise ReachError(f"{quoted(name)} is no array of floats. Save it as float32.")
+            raise ReachError(f"{quoted(name)} is not an array of floats. Save it as float32.")
         values = np.frombuffer(tensor["data"], _FLOATS[tensor["dtype"]])
-        if tensor["dtype"] == "BF16":  # the upper half of a float32
-            values = (values.astype(np.uint32) << 16).view(np.float32)
+        values = from_bfloat16(values) if tensor["dtype"] == "BF16" else values
         arrays[name] = values.astype(np.float64).reshape(tensor["shape"])
-    return _network(arrays, activation, keeps_order=False)
+    return state_dict(arrays, "none").network(activation, output)
 
 
-def _parse_key(key: str) -> tuple[str, str]:
-    """The layer's name, and whether the array is its "weight", "kernel" or "bias"."""
-    if not (match := _KEY.fullmatch(key)):
-        raise ReachError(
-            f"{quoted(key)} is not named like a weight or a bias, as 0.weight and 0.bias are. "
-            + _EXPORT
+def from_bfloat16(bits: np.ndarray) -> np.ndarray:
+    """Each is the upper half of a float32."""
+    return (bits.astype(np.uint32) << 16).view(np.float32)
+
+
+def is_weight(key: str) -> bool:
+    return bool((match := _KEY.fullmatch(key)) and match[2][0] not in "bB")
+
+
+@dataclass
+class StateDict:
+    """Layers by name, and the chains that they can form, by the name of each one's head."""
+
+    layers: dict[str, Dense]
+    norms: dict[str, Scale]
+    heads: dict[str, list[str]]
+    modules: Collection[str] = ()
+    """The model's parts, with those that have no weights, if the file lists them."""
+    unused: list[str] = field(default_factory=list)
+
+    def network(self, activation: Activations, output: str | None = None) -> Network:
+        names = self.heads[chosen(output, list(self.heads), "heads", parts=True)]
+        sizes = [
+            self.layers[names[0]].weights.shape[1],
+            *(len(self.layers[x].weights) for x in names),
+        ]
+        limits.check_sizes(sizes)
+        if (
+            not per_layer(activation)
+            and [self.layers[x].weights.shape[1] for x in names] == sizes[:-1]
+        ):
+            self._check_gaps(names)
+        functions = chosen_activations(activation, len(names))
+        steps: list[Dense | Scale | Activation] = [*self._norms_before(names[0])]
+        for name, function in zip(names, functions, strict=True):
+            with located(f"Layer {quoted(name)}"):
+                Layer(self.layers[name].weights, self.layers[name].bias)
+            steps += [self.layers[name], *self._around(name, function)]
+        steps = [x for x in steps if not (isinstance(x, Activation) and x.name == "identity")]
+        return Network(
+            assemble(sizes[0], steps), notes=self._notes(names, activation, functions[-1])
         )
-    role = {"w": "weight", "k": "kernel", "b": "bias"}[match[2][0].lower()]
-    return (match[1] + match[3]).strip("._/"), role
+
+    def _notes(self, names: list[str], activation: Activations, last: Activation) -> list[str]:
+        notes = [
+            f"A state dict holds no graph. It is read as the chain {' → '.join(map(quoted, names))}"
+            f", and the last layer's activation is {last.name}."
+        ]
+        tail = _step(names[-1], 1)
+        if tail in self.modules and tail not in self.norms and not per_layer(activation):
+            notes.append(
+                f"The model has one more step, {quoted(tail)}, which the file does not describe, "
+                "so these may not be the model's own outputs. If it is an activation, name one "
+                "for each layer."
+            )
+        if self.norms:
+            notes.append(f"Each BatchNorm is taken to have PyTorch's default eps, {_EPSILON:g}.")
+        if unused := [*(x for x in self.layers if x not in names), *self.unused]:
+            notes.append(f"These parts of the file are not used: {listed(unused)}.")
+        return notes
+
+    def _check_gaps(self, names: list[str]) -> None:
+        """In a Sequential, activations have numbers too. So 0, 2, 3 has none after layer 2."""
+        pairs = [(a, b) for a, b in pairwise(names) if _step(a, 0) and _step(b, 0)]
+        tight = [a for a, b in pairs if b == _step(a, 1 + (_step(a, 1) in self.norms))]
+        if tight and (len(tight) < len(pairs) or self.norms):
+            raise NeedsChoice(
+                f"The layers' numbers leave no room for an activation after {quoted(tight[0])}. "
+                f"Name one activation for each of the {len(names)} layers, with identity for none.",
+                "activation",
+            )
+
+    def _norms_before(self, name: str) -> list[Scale]:
+        return [self.norms[x] for x in self.norms if _leads(x, self.layers) == name]
+
+    def _around(self, name: str, function: Activation) -> list[Scale | Activation]:
+        """What comes after a layer. A BatchNorm is next to it, or to the next layer."""
+        if _step(name, 1) in self.norms:
+            return [self.norms[_step(name, 1)], function]
+        return [function, *(self.norms[x] for x in self.norms if _trails(x, self.layers) == name)]
 
 
-def _network(arrays: dict[str, Array], activation: Activations, keeps_order: bool) -> Network:
+def _step(name: str, count: int) -> str:
+    """The name of the module `count` places on in the same Sequential, or "" if it is in none."""
+    match = re.fullmatch(r"(.*\.|)([0-9]{1,9})", name)
+    return f"{match[1]}{int(match[2]) + count}" if match else ""
+
+
+def _earlier(name: str, layers: Collection[str]) -> str:
+    return next((x for i in range(1, 9) if (x := _step(name, -i)) in layers), "")
+
+
+def _leads(norm: str, layers: Collection[str]) -> str:
+    """The layer that a BatchNorm at the start of a Sequential comes before."""
+    return _step(norm, 1) if norm.rpartition(".")[2] == "0" and _step(norm, 1) in layers else ""
+
+
+def _trails(norm: str, layers: Collection[str]) -> str:
+    """The layer whose activation must lie between it and this BatchNorm."""
+    return _earlier(norm, layers) if _step(norm, 1) in layers else ""
+
+
+@quietly
+def state_dict(
+    arrays: Mapping[str, Array], order: Order, modules: Collection[str] = ()
+) -> StateDict:
+    rest = dict(arrays)
+    normed = [x.removesuffix(".running_var") for x in arrays if x.endswith(".running_var")]
+    parts = {x: [rest.pop(f"{x}.{role}", None) for role in _NORM] for x in normed}
+    # A policy's spread is a plain vector, and no part of its mean.
+    unused = [x for x in rest if re.search(r"log_?(std|sigma)$", x) and role_of(x).end == "spread"]
+    layers = dense_layers({key: x for key, x in rest.items() if key not in unused})
+    norms = {name: _norm(name, own, layers) for name, own in parts.items()}
+    found = chains(
+        {name: (len(x.weights), x.weights.shape[1]) for name, x in layers.items()}, order
+    )
+    if any(_leads(x, layers) in path[1:] for x in norms for path in found):
+        raise ReachError(f"The names do not say where each BatchNorm stands. {_EXPORT}")
+    return StateDict(layers, norms, dict(zip(labels(found), found, strict=True)), modules, unused)
+
+
+def _norm(name: str, parts: Sequence[Array | None], layers: dict[str, Dense]) -> Scale:
+    scale, shift, mean, variance, _ = parts
+    before = _step(name, -1) if _step(name, -1) in layers else _trails(name, layers)
+    if not (_step(name, 0) and (before or _leads(name, layers))):
+        raise ReachError(
+            f"A state dict does not say where the BatchNorm {quoted(name)} stands among the layers "
+            "and activations. Export the network to ONNX."
+        )
+    width = len(layers[before].weights) if before else layers[_step(name, 1)].weights.shape[1]
+    if (
+        mean is None
+        or variance is None
+        or any(x is not None and x.shape != (width,) for x in parts[:4])
+    ):
+        raise ReachError(f"The BatchNorm {quoted(name)} does not fit its layer. {_EXPORT}")
+    factor = (1.0 if scale is None else scale) / np.sqrt(variance + _EPSILON)
+    return Scale(factor, (0.0 if shift is None else shift) - mean * factor)
+
+
+def dense_layers(arrays: Mapping[str, Array]) -> dict[str, Dense]:
     weights: dict[str, Array] = {}
     biases: dict[str, Array] = {}
     for key, array in arrays.items():
-        name, role = _parse_key(key)
-        found = biases if role == "bias" else weights
+        if not (match := _KEY.fullmatch(key)) or re.search(r"(\b|_)embedding", key, re.I):
+            raise ReachError(
+                f"{quoted(key)} is not named like a dense layer's weight or bias, as 0.weight and "
+                f"0.bias are. {_EXPORT}"
+            )
+        name, role = (match[1] + match[3]).strip("._/"), match[2][0].lower()
+        found = biases if role == "b" else weights
         if name in found:
             raise ReachError(f"{quoted(key)} is the second of its kind in one layer. Remove one.")
-        if role != "bias" and array.ndim != 2:
-            raise ReachError(f"{quoted(key)} has shape {array.shape}: it is no matrix. {_EXPORT}")
-        found[name] = array.T if role == "kernel" else array
+        if role != "b" and array.ndim != 2:
+            kind = "a convolution" if array.ndim > 2 else "a normalisation or a PReLU"
+            advice = "reach reads dense layers only." if array.ndim > 2 else _EXPORT
+            raise ReachError(
+                f"{quoted(key)} has shape {array.shape}: it is not a matrix, and may belong to "
+                f"{kind}. {advice}" + " Save those alone." * (array.ndim > 2)
+            )
+        found[name] = array.T if role == "k" else array
     if alone := sorted(biases.keys() - weights.keys()):
         raise ReachError(f"The layer {quoted(alone[0])} has a bias but no weights. Add them.")
     if not weights:
         raise ReachError("The file holds no weights. Save the model's state_dict() in it.")
-
-    names = _order(weights, keeps_order)
-    limits.check_sizes([weights[names[0]].shape[1], *(len(weights[name]) for name in names)])
-    layers = []
-    for name, own in zip(names, chosen_activations(activation, len(names)), strict=True):
-        with located(f"Layer {quoted(name)}"):
-            layers.append(Layer(weights[name], biases.get(name), own))
-    note = (
-        f"A state dict holds no graph. It is read as the chain {' → '.join(map(quoted, names))}, "
-        f"and the last layer's activation is {layers[-1].activation.name}."
-    )
-    return Network(layers, notes=[note])
-
-
-def _order(weights: dict[str, Array], keeps_order: bool) -> list[str]:
-    """The layers from input to output.
-
-    Names that agree up to their first number form a series, in which 10 comes after 2. Several
-    series go by their order in the file, if that is more than the alphabet's, or by their shapes.
-    """
-
-    def fits(names: list[str]) -> bool:
-        return all(len(weights[a]) == weights[b].shape[1] for a, b in pairwise(names))
-
-    places = {
-        name: (re.split(r"\d", name)[0].rstrip("._/"), *map(int, re.findall(r"\d+", name)))
-        for name in weights
-    }
-    distinct = len(set(places.values())) == len(places)
-    series: dict[object, list[str]] = {}
-    for name in sorted(weights, key=places.__getitem__):
-        series.setdefault(places[name][0], []).append(name)
-    if distinct and len(series) == 1:
-        return next(iter(series.values()))
-    if keeps_order and fits(list(weights)) and list(weights) != sorted(weights):
-        return list(weights)
-    if distinct and len(series) <= _MOST_SERIES:
-        orders = (list(chain(*order)) for order in permutations(series.values()))
-        if len(fitting := list(filter(fits, orders))) == 1:
-            return fitting[0]
-    raise ReachError(
-        f"The names and shapes do not put the layers {quoted(', '.join(weights), 120)} in one "
-        "order. Number them, as in 0.weight and 1.weight, or export the network to ONNX."
-    )
+    return {name: Dense(matrix, biases.get(name)) for name, matrix in weights.items()}

@@ -1,4 +1,4 @@
-"""Properties in VNN-LIB 1.0: SMT-LIB assertions on inputs X_i and outputs Y_j that are unsafe."""
+"""Properties in VNN-LIB 1.0 and 2.0: assertions on inputs X_i and outputs Y_j that are unsafe."""
 
 import math
 import re
@@ -11,10 +11,10 @@ import numpy as np
 from reach import limits
 from reach.errors import ReachError, located, quoted
 from reach.formats.text import number_or_nan, numbered_lines
+from reach.formats.vnnlib_names import Term, Variables
 from reach.interval import Interval
 from reach.spec import Case, Clause, Spec
 
-Term = str | list["Term"]
 Linear = dict[str, float]
 """A coefficient for each variable, and the constant under ""."""
 
@@ -45,26 +45,24 @@ class _Part:
 Branches = list[tuple[_Part, ...]]
 """Alternatives, in each of which all parts hold."""
 
-_TOKEN = re.compile(r'[()]|;.*|"[^"]*"|[^\s();]+')
-_VARIABLE = re.compile(r"[XY]_(0|[1-9][0-9]{0,8})")
+_TOKEN = re.compile(r'[()]|;.*|"[^"]*"|\[[\d\s,]{0,200}\]|[^\s();\[]+|\[')
 _IGNORED = ("set-logic", "set-info", "set-option", "check-sat", "get-model", "get-value", "exit")
 _OPPOSITE = {"<=": ">", "<": ">=", ">=": "<", ">": "<="}
 _NEVER = _Bound(0, math.inf, -math.inf)
 
 
 def read_vnnlib(text: str) -> Spec:
-    declared: set[str] = set()
+    declared = Variables()
     assertions = []
     for line, command in _commands(text):
         with located(f"Line {line}"):
             match command:
                 case ["declare-const", str(name), "Real"] | ["declare-fun", str(name), [], "Real"]:
-                    if not _VARIABLE.fullmatch(name):
-                        raise ReachError(
-                            f"The variable {quoted(name)} is neither an input nor an output. "
-                            "Call inputs X_0, X_1, … and outputs Y_0, Y_1, …"
-                        )
-                    declared.add(name)
+                    declared.constant(name)
+                case ["declare-network", str(), *parts]:
+                    declared.network(parts)
+                case ["vnnlib-version", str(version)] if re.fullmatch(r"<?2\.\d+>?", version):
+                    pass
                 case ["assert", formula]:
                     assertions.append(_branches(formula, declared, negated=False))
                     if len(assertions[-1]) > 1:
@@ -73,10 +71,10 @@ def read_vnnlib(text: str) -> Spec:
                     pass
                 case _:
                     raise ReachError(
-                        f"Cannot read {_shown(command)}. Use VNN-LIB 1.0, which has "
-                        "(declare-const X_0 Real) and (assert …)."
+                        f"Cannot read {_shown(command)}. Use VNN-LIB 1.0 or 2.0, with "
+                        "(declare-const …) or (declare-network …), and (assert …)."
                     )
-    return _spec(_all(assertions), _count(declared, "X"), _count(declared, "Y"))
+    return _spec(_all(assertions), declared)
 
 
 def _commands(text: str) -> Iterator[tuple[int, list[Term]]]:
@@ -107,13 +105,23 @@ def _commands(text: str) -> Iterator[tuple[int, list[Term]]]:
                     "and that this is a VNN-LIB file."
                 )
             elif token != ")":
-                stack[-1].append(token)
+                _add_word(stack[-1], token)
             elif len(stack) > 1:
                 stack[-2].append(stack.pop())
             else:
                 yield start, stack.pop()
     if stack:
         raise ReachError(f"Line {start}: a bracket is never closed. Is the file cut short?")
+
+
+def _add_word(terms: list[Term], word: str) -> None:
+    """Indices lose their spaces and join the name before them. A shape stays a word of its own."""
+    if word[0] == "[":
+        word = re.sub(r"\s*,\s*|(?<=\d)\s+(?=\d)", ",", word).replace(" ", "")
+        last = terms[-1] if len(terms) > 1 and terms[0][:8] != "declare-" else None
+        if isinstance(last, str) and last[-1] != "]":
+            word = f"{terms.pop()}{word}"
+    terms.append(word)
 
 
 def _shown(term: Term) -> str:
@@ -123,18 +131,7 @@ def _shown(term: Term) -> str:
     return quoted(spelled(term))
 
 
-def _count(declared: set[str], letter: str) -> int:
-    count = sum(name[0] == letter for name in declared)
-    for i in range(max(count, 1)):
-        if f"{letter}_{i}" not in declared:
-            raise ReachError(
-                f"{letter}_{i} is not declared. Add (declare-const {letter}_{i} Real)."
-            )
-    what = "The number of inputs" if letter == "X" else "The number of outputs"
-    return limits.whole_number(count, what, 1, limits.WIDTH)
-
-
-def _branches(formula: Term, declared: set[str], negated: bool) -> Branches:
+def _branches(formula: Term, declared: Variables, negated: bool) -> Branches:
     """The formula, or its negation, multiplied out."""
     match formula:
         case "true" | "false":
@@ -146,11 +143,13 @@ def _branches(formula: Term, declared: set[str], negated: bool) -> Branches:
         case ["and" | "or" as word, *terms] if terms:
             combine = _all if (word == "and") != negated else _any
             return combine(_branches(term, declared, negated) for term in terms)
-        case ["=" | "<=" | "<" | ">=" | ">" as word, *terms] if len(terms) > 1:
+        case ["!=", left, right]:
+            return _branches(["=", left, right], declared, not negated)
+        case ["=" | "==" | "<=" | "<" | ">=" | ">" as word, *terms] if len(terms) > 1:
             sides = [_linear(term, declared) for term in terms]
-            relations = ("<=", ">=") if word == "=" else (str(word),)
+            relations = ("<=", ">=") if word in ("=", "==") else (str(word),)
             return (_any if negated else _all)(
-                _compare(_OPPOSITE[relation] if negated else relation, left, right)
+                _compare(_OPPOSITE[relation] if negated else relation, left, right, declared)
                 for left, right in pairwise(sides)
                 for relation in relations
             )
@@ -194,7 +193,7 @@ def _check_count(branches: int) -> None:
         )
 
 
-def _compare(relation: str, left: Linear, right: Linear) -> Branches:
+def _compare(relation: str, left: Linear, right: Linear, declared: Variables) -> Branches:
     sign, strict = (1.0 if relation[0] == "<" else -1.0), "=" not in relation
     difference = _sum([(sign, left), (-sign, right)])
     limit = 0.0 - difference.pop("", 0.0)
@@ -205,7 +204,7 @@ def _compare(relation: str, left: Linear, right: Linear) -> Branches:
         row = _Row({int(name[2:]): factor for name, factor in terms.items()}, limit, strict)
         return [(_Part(rows=[row]),)]
     if len(terms) > 1:
-        first, second = sorted(terms)[0], sorted(terms)[-1]
+        first, second = declared.written(min(terms)), declared.written(max(terms))
         raise ReachError(
             f"One constraint ties {first} to {second}, but the inputs must form a box. Compare "
             "each input with a number only."
@@ -218,16 +217,16 @@ def _compare(relation: str, left: Linear, right: Linear) -> Branches:
     return [(_Part([_Bound(int(name[2:]), *ends)]),)]
 
 
-def _linear(term: Term, declared: set[str]) -> Linear:
+def _linear(term: Term, declared: Variables) -> Linear:
     match term:
-        case str() if term in declared:
-            return {term: 1.0}
+        case str() if term in declared.flat:
+            return {declared.flat[term]: 1.0}
         case str():
             if math.isfinite(value := number_or_nan(term)):
                 return {"": value}
             raise ReachError(
-                f"{quoted(term)} is neither a finite number nor a declared variable. Correct it, "
-                "or declare it first."
+                f"{quoted(term)} is neither a finite number nor a declared input or output. "
+                "Correct it, or declare it first."
             )
         case ["+" | "-" | "*" | "/" as word, _, *_]:
             first, *rest = parts = [_linear(inner, declared) for inner in term[1:]]
@@ -258,14 +257,18 @@ def _sum(terms: Iterable[tuple[float, Linear]]) -> Linear:
     return total
 
 
-def _spec(branches: Branches, inputs: int, outputs: int) -> Spec:
+def _spec(branches: Branches, declared: Variables) -> Spec:
     """One case for each input box, with a clause for each branch that has that box."""
+    inputs, outputs = declared.count("X"), declared.count("Y")
     groups: dict[tuple[_Part, ...], Branches] = {}
     for branch in branches:
         groups.setdefault(tuple(part for part in branch if part.bounds), []).append(branch)
     rows = sum(len(part.rows) for branch in branches for part in branch)
     if not rows:
-        raise ReachError("The property says nothing about the outputs. Add an assertion on Y_0.")
+        first = declared.written("Y_0")
+        raise ReachError(
+            f"The property says nothing about the outputs. Add an assertion on {first}."
+        )
     bounds = sum(max(2 * inputs, sum(len(part.bounds) for part in parts)) for parts in groups)
     if rows * outputs + bounds > limits.SPEC_NUMBERS:
         raise ReachError(
@@ -274,7 +277,7 @@ def _spec(branches: Branches, inputs: int, outputs: int) -> Spec:
         )
     cases: dict[Interval, list[Clause]] = {}
     for parts, members in groups.items():
-        if box := _box(parts, inputs):
+        if box := _box(parts, inputs, declared):
             cases.setdefault(box, []).extend(_clause(branch, outputs) for branch in members)
     if not cases:
         raise ReachError(
@@ -284,7 +287,7 @@ def _spec(branches: Branches, inputs: int, outputs: int) -> Spec:
     return Spec(tuple(Case(box, tuple(dict.fromkeys(clauses))) for box, clauses in cases.items()))
 
 
-def _box(parts: tuple[_Part, ...], inputs: int) -> Interval | None:
+def _box(parts: tuple[_Part, ...], inputs: int, declared: Variables) -> Interval | None:
     """The inputs that meet all bounds, or None if there are none."""
     lower, upper = [-math.inf] * inputs, [math.inf] * inputs
     for part in parts:
@@ -297,7 +300,7 @@ def _box(parts: tuple[_Part, ...], inputs: int) -> Interval | None:
         return None
     for ends, side, relation in ((lower, "lower", ">="), (upper, "upper", "<=")):
         if (unbounded := np.isinf(ends)).any():
-            name = f"X_{np.argmax(unbounded)}"
+            name = declared.written(f"X_{np.argmax(unbounded)}")
             raise ReachError(
                 f"{name} has no {side} bound. Add (assert ({relation} {name} …)), or give it one "
                 "in every branch of an 'or'."

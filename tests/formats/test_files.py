@@ -58,9 +58,9 @@ def test_size_limit(tmp_path, monkeypatch):
     ("files", "message"),
     [
         ({}, "no file"),
-        ({"m.pt": b"x"}, r"torch\.onnx\.export"),
+        ({"m.pt": b"x"}, r"torch\.save"),
         ({"m.pkl": b"x"}, "skl2onnx"),
-        ({"m.keras": b"x"}, r"model\.export"),
+        ({"m.keras": b"x"}, "not a Keras file"),
         ({"m.onnx": b"\x80\x04\x95"}, "pickled"),
         ({"m.npz": npz({"archive/data.pkl": 1})}, "pickled"),
         ({"m.onnx": b"\x89HDF\r\n"}, "Keras"),

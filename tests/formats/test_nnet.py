@@ -52,7 +52,7 @@ def test_the_output_takes_the_last_of_surplus_entries():
         ("2,2,1,2,", "3,2,1,2,", "do not agree"),
         ("\n2,2,1,\n", "\n2,99999999999,1,\n", "number of neurons"),
         ("10.0,8.0", "10.0,0.0", "above 0"),
-        ("5.0,1.0,100.0", "5.0,1.0", "the means has 2 numbers"),
+        ("5.0,1.0,100.0", "5.0", "the means has 1 numbers"),
         ("10.0,4.0", "10.0,-5.0", "range of the inputs"),
     ],
 )

@@ -87,7 +87,7 @@ def test_bfloat16():
     ("extra", "message"),
     [
         ({"1.running_mean": np.ones(3)}, "'1.running_mean'.*ONNX"),
-        ({"5.weight": np.ones((2, 2, 2))}, "no matrix"),
+        ({"5.weight": np.ones((2, 2, 2))}, "not a matrix.*convolution"),
         ({"5.bias": np.ones(2)}, "no weights"),
         ({"5.weight": np.ones((2, 7))}, "takes 7 inputs"),
         ({"0.bias": np.ones(9)}, "Layer '0'.*bias"),

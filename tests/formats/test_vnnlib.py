@@ -110,7 +110,7 @@ def test_bounds_do_not_leak_between_branches():
         ("(assert (<= Y_0 1)))", "outside any command"),
         ("(declare-const Y_3 Real) (assert (<= Y_0 1))", "Y_2 is not declared"),
         ("(declare-const speed Real)", "'speed'"),
-        ("(declare-network n)", "VNN-LIB 1.0"),
+        ("(declare-network n)", "several networks"),
         pytest.param("(assert " + "(and " * 100_000, "nest past the limit", id="deep"),
         pytest.param("(assert (or (<= Y_0 1) (<= Y_1 1)))" * 99, "10,000 alternatives", id="wide"),
     ],

@@ -1,0 +1,185 @@
+"""Following a Keras model's description from its inputs to one of its outputs."""
+
+from collections import Counter
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from reach.errors import ReachError, quoted
+from reach.formats.keras.layers import WEIGHTED, Value, applied
+from reach.formats.keras.weights import ByClass, ByName
+from reach.formats.npy import check_count
+from reach.formats.onnx.builder import Builder
+from reach.formats.onnx.graph import check_nodes, ordered
+from reach.formats.refusals import chosen
+from reach.network import Network
+
+Entry = dict[str, Any]
+Weights = ByClass | ByName
+
+_MODELS = ("Sequential", "Functional", "Model")
+
+
+def network_of(model: Entry, weights: Weights, version: int, output: str | None) -> Network:
+    if not _is_model(model):
+        raise ReachError(
+            f"The model is of its own class, {quoted(model['class_name'])}, whose code is not in "
+            'the file. Export it with model.export("model.onnx", format="onnx").'
+        )
+    walk = _Walk(version)
+    ends = _ends(model, "output_layers")
+    name = chosen(output, list(ends))
+    return walk.build.network(walk.result(model, weights, None, ends[name]).name, name)
+
+
+def _is_model(entry: Entry) -> bool:
+    return entry["class_name"] in _MODELS and _built_in(entry)
+
+
+def _built_in(entry: Entry) -> bool:
+    """A class of the user's may have the name of one of Keras's."""
+    return (entry.get("module") or "keras").startswith(("keras", "tf_keras", "tensorflow"))
+
+
+def _layers(model: Entry) -> list[Entry]:
+    config = model["config"]
+    layers: list[Entry] = config if isinstance(config, list) else config["layers"]
+    check_nodes(len(layers))
+    return layers
+
+
+def _name(entry: Entry) -> str:
+    name: str = entry.get("name") or entry["config"]["name"]
+    return name.strip("\0")
+
+
+def _ends(model: Entry, key: str) -> dict[str, str]:
+    """The layers that are the model's inputs or outputs, by what the user calls them."""
+    if model["class_name"] == "Sequential":
+        name = _name(_layers(model)[-1 if key == "output_layers" else 0])
+        return {name: name}
+    given = model["config"][key]
+    if isinstance(given, dict):
+        return {label: _source(x) for label, x in given.items()}
+    names = map(_source, [given] if isinstance(given[0], str) else given)
+    return {name: name for name in names}
+
+
+def _source(history: list[Any]) -> str:
+    name, _, tensor = history[:3]
+    if tensor or not isinstance(name, str):
+        raise ReachError(
+            f"The layer {quoted(name)} has several outputs. Export the model to ONNX, with "
+            'model.export("model.onnx", format="onnx").'
+        )
+    return name
+
+
+def _call(entry: Entry) -> tuple[list[Any], dict[str, Any]]:
+    """A functional layer's operands, as names of layers or as numbers, and its keywords."""
+    calls = entry["inbound_nodes"]
+    if len(calls) > 1:
+        raise ReachError(
+            f"The layer {quoted(_name(entry))} is used {len(calls)} times, but reach reads a chain "
+            "in which each layer has weights of its own. Save a model that uses it once."
+        )
+    if not calls:
+        return [], {}
+    if isinstance(call := calls[0], dict):  # Keras 3
+        given = [x for own in call["args"] for x in (own if isinstance(own, list) else [own])]
+        keywords = call.get("kwargs", {})
+        return [
+            _source(x["config"]["keras_history"]) if isinstance(x, dict) else x for x in given
+        ], keywords
+    sources = [call] if isinstance(call[0], str) else call
+    return list(map(_source, sources)), sources[0][3] if len(sources[0]) > 3 else {}
+
+
+class _Walk:
+    def __init__(self, version: int) -> None:
+        self.build, self._version, self._numbers, self._visited = Builder(), version, 0, 0
+
+    def result(self, model: Entry, weights: Weights, given: list[Value] | None, last: str) -> Value:
+        """The value of the layer `last`. A nested model is `given` its inputs."""
+        layers = _layers(model)
+        self._visited += len(layers)
+        check_nodes(self._visited)
+        names, places = list(map(_name, layers)), _places(layers)
+        sequential = model["class_name"] == "Sequential"
+        before = ["\0input", *names]
+        calls = [([before[i]], {}) if sequential else _call(x) for i, x in enumerate(layers)]
+        wires = [
+            ([x for x in own if isinstance(x, str)], [y])
+            for (own, _), y in zip(calls, names, strict=True)
+        ]
+        needed = ordered(wires, [last])
+
+        def width() -> int:
+            first = next((i for i in needed if layers[i]["class_name"] in WEIGHTED), needed[0])
+            return int(weights.arrays(*places[first])[0].shape[0])
+
+        starts = ["\0input"] if sequential else list(_ends(model, "input_layers").values())
+        values = dict(zip(starts, given, strict=True)) if given else {}
+        for start in starts if not given else ():
+            entry = layers[0 if sequential else names.index(start)]
+            if sequential or names.index(start) in needed:
+                values[start] = self._input(entry, model, width)
+        for i in needed:
+            if names[i] not in values:
+                operands = [values[x] if isinstance(x, str) else x for x in calls[i][0]]
+                values[names[i]] = self._layer(layers[i], operands, calls[i][1], weights, places[i])
+        return values[last]
+
+    def _input(self, entry: Entry, model: Entry, width: Callable[[], int]) -> Value:
+        config = entry["config"]
+        built = (
+            model["config"].get("build_input_shape") if isinstance(model["config"], dict) else None
+        )
+        shape = (
+            config.get("batch_shape") or config.get("batch_input_shape") or built or [None, None]
+        )
+        sizes = [width()] if shape[1:] == [None] else shape[1:]
+        if None in sizes:
+            raise ReachError("The model's input has no fixed size. Give keras.Input a shape.")
+        name = _name(entry) if entry["class_name"] == "InputLayer" else "input"
+        shape = [1, *(max(int(size), 1) for size in sizes)]
+        return Value(self.build.input(name, shape, np.dtype(np.float32)), len(shape))
+
+    def _layer(
+        self,
+        entry: Entry,
+        operands: list[Any],
+        keywords: dict[str, Any],
+        weights: Weights,
+        place: tuple[str, int, int, str],
+    ) -> Value:
+        kind, name = entry["class_name"], _name(entry)
+        if keywords.get("training"):
+            raise ReachError(
+                f"The layer {quoted(name)} is called with training=True. Save the model without."
+            )
+        if _is_model(entry):
+            [last] = _ends(entry, "output_layers").values()
+            return self.result(entry, weights.inner(*place), operands, last)
+        self.build.title = f"The layer {quoted(name)}"
+        kind = kind if _built_in(entry) else f"{entry['module']}.{kind}"
+        arrays = partial(self._arrays, weights, place)
+        return applied(self.build, kind, entry["config"], operands, keywords, arrays, self._version)
+
+    def _arrays(self, weights: Weights, place: tuple[str, int, int, str]) -> list[Any]:
+        arrays = weights.arrays(*place)
+        self._numbers += sum(array.size for array in arrays)
+        check_count(len(arrays), self._numbers)
+        return arrays
+
+
+def _places(layers: list[Entry]) -> list[tuple[str, int, int, str]]:
+    """Each layer's class, its index among those of that class, their count, and its name."""
+    counts, seen, places = Counter(x["class_name"] for x in layers), Counter[str](), []
+    for entry in layers:
+        kind = entry["class_name"]
+        places.append((kind, seen[kind], counts[kind], _name(entry)))
+        seen[kind] += 1
+    return places

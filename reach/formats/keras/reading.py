@@ -1,0 +1,40 @@
+"""Opening .keras and .h5 files."""
+
+from typing import Any
+
+from reach.errors import ReachError
+from reach.formats.chain import Activations
+from reach.formats.files import parsed_json
+from reach.formats.isolated import hdf5_tree
+from reach.formats.keras.models import network_of
+from reach.formats.keras.weights import ByClass, ByName, weights_alone
+from reach.formats.state_dict import state_dict
+from reach.network import Network
+from reach.rounding import quietly
+
+_AGAIN = 'Load the model in Keras, and save it again with model.save("model.keras").'
+
+
+@quietly
+def read_keras(
+    content: bytes | dict[str, bytes], activation: Activations, output: str | None
+) -> tuple[Network, bool]:
+    """From an HDF5 file or a zip file's members: the network, and whether it names activations."""
+    try:
+        if isinstance(content, dict):
+            config, about = (parsed_json(content[x]) for x in ("config.json", "metadata.json"))
+            weights = ByClass(hdf5_tree(content["model.weights.h5"]))
+            return network_of(config, weights, _major(about), output), True
+        tree = hdf5_tree(content)
+        about, group = tree["attributes"], tree["members"].get("model_weights", tree)
+        if "model_config" in about:
+            config = parsed_json(about["model_config"])
+            return network_of(config, ByName(group), _major(about), output), True
+        return state_dict(*weights_alone(group)).network(activation, output), False
+    except (ValueError, TypeError, LookupError, AttributeError, ArithmeticError, RecursionError):
+        # The description comes from the file, so any entry can be missing or of any type.
+        raise ReachError(f"The file does not describe a model as Keras does. {_AGAIN}") from None
+
+
+def _major(about: Any) -> int:
+    return int(about.get("keras_version", "1").partition(".")[0])

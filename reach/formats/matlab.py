@@ -1,0 +1,116 @@
+"""MATLAB files as NNV and ARCH-COMP keep networks: cells W and b, and names of activations."""
+
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from reach import limits
+from reach.activations import Activation, as_activation
+from reach.errors import ReachError, quoted
+from reach.formats.chain import Activations, Dense, assemble, chosen_activations, noted
+from reach.formats.isolated import mat_variables
+from reach.formats.refusals import chosen, listed
+from reach.network import Network
+from reach.provenance import Dropped
+from reach.rounding import quietly
+
+_WEIGHTS, _BIASES = ("W", "w", "weights"), ("b", "B", "biases", "bias")
+_FUNCTIONS = ("act_fcns", "act", "activation_fcns", "activations")
+_SIZES = ("layer_sizes", "number_of", "num_")
+_ACTIVATIONS = {
+    **dict.fromkeys(("purelin", "linear", "identity", "id", "affine"), "identity"),
+    **dict.fromkeys(("poslin", "relu"), "relu"),
+    **dict.fromkeys(("tansig", "tanh"), "tanh"),
+    **dict.fromkeys(("logsig", "sigmoid"), "sigmoid"),
+    **dict.fromkeys(("satlin", "relu1"), "clip(0, 1)"),
+    **dict.fromkeys(("satlins", "relu2"), "hardtanh"),
+}
+_SAVE = "Save the weights and biases as cells, with save(file, 'W', 'b', 'act_fcns', '-v7')."
+
+
+@quietly
+def read_mat(data: bytes, activation: Activations, output: str | None) -> tuple[Network, bool]:
+    """The network, and whether its activations are the file's own."""
+    if data[124:128] in (b"\0\2IM", b"\2\0MI"):
+        raise ReachError(f"This file is in MATLAB's format 7.3, which reach does not read. {_SAVE}")
+    variables = mat_variables(data)
+    found = (
+        {"": variables}
+        if _entry(variables, _WEIGHTS) is not None
+        else {
+            name: x
+            for name, x in variables.items()
+            if isinstance(x, dict) and _entry(x, _WEIGHTS) is not None
+        }
+    )
+    if not found:
+        raise ReachError(f"The file has no W, only {listed(variables) or 'nothing'}. {_SAVE}")
+    variables = found[chosen(output, list(found), "networks")] if "" not in found else variables
+    layers = _layers(_entry(variables, _WEIGHTS), _entry(variables, _BIASES))
+    names, dropped = _names(_entry(variables, _FUNCTIONS), len(layers)), None
+    if names[-1:] == ["softmax"]:
+        names[-1], dropped = "linear", Dropped("Softmax", (tuple(range(len(layers[-1].weights))),))
+    functions = list(map(_activation, names)) or chosen_activations(activation, len(layers))
+    steps = [step for pair in zip(layers, functions, strict=True) for step in pair]
+    unused = [x for x in variables if x not in _WEIGHTS + _BIASES + _FUNCTIONS]
+    unused = [x for x in unused if not x.startswith(_SIZES)]
+    note = f"Any scaling or offset in the file's other variables is not applied: {listed(unused)}."
+    network = Network(assemble(layers[0].weights.shape[1], steps), notes=[note] * bool(unused))
+    return noted(network, dropped), bool(names)
+
+
+def _entry(variables: dict[str, Any], names: tuple[str, ...]) -> Any:
+    return next((variables[name] for name in names if variables.get(name) is not None), None)
+
+
+def _layers(weights: Any, biases: Any) -> list[Dense]:
+    if isinstance(weights, np.ndarray):  # SciPy stacks a list of arrays that have one shape
+        weights = list(weights) if weights.ndim == 3 else [weights]
+        biases = [biases] if len(weights) == 1 and isinstance(biases, np.ndarray) else biases
+    if isinstance(biases, np.ndarray) and biases.ndim > 1:
+        biases = list(biases)
+    both = [*weights, *biases] if isinstance(weights, list) and isinstance(biases, list) else []
+    if not both or len(weights) != len(biases) or not all(isinstance(x, np.ndarray) for x in both):
+        raise ReachError(f"W and b must each hold one real array for each layer. {_SAVE}")
+    limits.check_sizes([1] * (len(weights) + 1))
+    for number, (matrix, bias) in enumerate(zip(weights, biases, strict=True), 1):
+        flat = all(size == 1 for size in matrix.shape[2:])
+        if not (matrix.size and flat and matrix.ndim > 1 and bias.size == max(bias.shape)):
+            raise ReachError(
+                f"Layer {number} has weights of shape {matrix.shape} and a bias of shape "
+                f"{bias.shape}. reach reads dense layers only: give a matrix and a vector."
+            )
+    matrices = [x.reshape(x.shape[:2]) for x in weights]
+    turned = [x.T for x in matrices]
+    if not _fits(matrices, biases) and _fits(turned, biases):
+        matrices = turned
+    return [Dense(w, b.ravel()) for w, b in zip(matrices, biases, strict=True)]
+
+
+def _fits(matrices: list[Any], biases: list[Any]) -> bool:
+    chained = all(len(a) == b.shape[1] for a, b in pairwise(matrices))
+    return chained and [len(x) for x in matrices] == [x.size for x in biases]
+
+
+def _names(given: Any, layers: int) -> list[str]:
+    """From the rows of a text, or a cell of texts."""
+    if given is None:
+        return []
+    rows = given if isinstance(given, list) else [None]
+    names = [x[0] if isinstance(x, list) and len(x) == 1 else x for x in rows]
+    if len(names) != layers or not all(isinstance(name, str) for name in names):
+        raise ReachError(
+            f"The file does not name one activation for each of its {layers} layers. Give "
+            "act_fcns a row for each, with 'linear' for none, or remove it."
+        )
+    return [str(name).strip(" \0").lower() for name in names]
+
+
+def _activation(name: str) -> Activation:
+    if name not in _ACTIVATIONS:
+        raise ReachError(
+            f"The activation {quoted(name)} is not supported here. If reach has it under another "
+            "name, remove act_fcns from the file and name the activations when you open it."
+        )
+    return as_activation(_ACTIVATIONS[name])

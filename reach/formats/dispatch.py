@@ -80,16 +80,19 @@ def network_in(
 
 
 def _onnx(data: bytes, side_file: Callable[[str], bytes | None], output: str | None) -> Network:
-    from reach.formats.onnx.reading import read_onnx
+    from reach.formats.onnx.reading import Dialect, read_onnx
+    from reach.formats.quantised.onnx import FOREIGN, OPERATORS, network_in
 
-    return read_onnx(data, side_file, output)
+    return read_onnx(data, side_file, output, Dialect(OPERATORS, FOREIGN, network_in))
 
 
 def _tflite(data: bytes, output: str | None) -> Network:
+    from reach.formats.quantised.tflite import is_quantised, read_quantised
     from reach.formats.tflite.model import read_model
     from reach.formats.tflite.reading import read_tflite
 
-    return read_tflite(read_model(data), output)
+    model = read_model(data)
+    return (read_quantised if is_quantised(model) else read_tflite)(model, output)
 
 
 def _described(

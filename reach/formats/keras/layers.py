@@ -7,6 +7,7 @@ import numpy as np
 
 from reach.errors import ReachError
 from reach.formats.onnx.builder import Builder
+from reach.formats.onnx.formulas import SELU_ALPHA
 from reach.formats.onnx.graph import Tensor
 from reach.formats.refusals import joins_branches, unsupported
 
@@ -33,7 +34,7 @@ _ACTIVATIONS: dict[str, tuple[str, dict[str, Any]]] = {
     "mish": ("Mish", {}),
     "elu": ("Elu", {}),
     "celu": ("Celu", {}),
-    "selu": ("Selu", {"alpha": 1.6732632423543772, "gamma": 1.0507009873554805}),
+    "selu": ("Selu", {"alpha": SELU_ALPHA, "gamma": 1.0507009873554805}),
     "gelu": ("Gelu", {"approximate": b"none"}),
     **dict.fromkeys(("silu", "swish"), ("Swish", {})),
     **dict.fromkeys(("softmax", "softmax_v2"), ("Softmax", {"axis": -1})),

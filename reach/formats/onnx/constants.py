@@ -11,7 +11,7 @@ from reach.formats.onnx.graph import Budget, Misfit, Node, Tensor
 from reach.formats.refusals import unsupported
 
 REARRANGING = {"Identity", "Reshape", "Flatten", "Squeeze", "Unsqueeze", "Transpose"}
-SELECTING = {"Gather", "Slice", "ArrayFeatureExtractor"}
+SELECTING = {"Gather", "GatherND", "Slice", "ArrayFeatureExtractor"}
 
 
 def _divide(a: Tensor, b: Tensor) -> Tensor:
@@ -108,6 +108,9 @@ def computed(node: Node, operands: list[Any], budget: Budget) -> Tensor:
                 data, operands = np.atleast_2d(data), [data, operands[1].ravel()]
             budget.spend((operands[1].size, data.size // max(data.shape[axis], 1)))
             return np.take(data, operands[1], axis)
+        case "GatherND" if not attributes.get("batch_dims"):
+            budget.spend((*operands[1].shape[:-1], *data.shape[operands[1].shape[-1] :]))
+            return data[tuple(np.moveaxis(operands[1], -1, 0)[: data.ndim + 1])]
         case "Concat":
             budget.spend([sum(x.size for x in operands)])
             return np.concatenate(operands, attributes["axis"])

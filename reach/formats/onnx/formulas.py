@@ -29,6 +29,7 @@ _PLAIN = {
     "LeakyRelu": "leaky_relu",
     "Elu": "elu",
 }
+SELU_ALPHA = 1.6732632423543772
 _MOST_CONSTANTS = 8
 _SOFTPLUS_THRESHOLD = 20.0
 """From here on z is within 2.1e-9 of softplus(z), a thousandth of float32's spacing there."""
@@ -199,7 +200,7 @@ def _recognised(join: Join) -> list[Scale | Activation]:
     except (OverflowError, ValueError):
         raise joins_branches(join.operator) from None
     constants = sorted({1.0, *map(abs, _numbers([join]))})[:_MOST_CONSTANTS]
-    numbers = {sign * x for x in constants for sign in (1, -1)}
+    numbers = {sign * x for x in constants for sign in (1, -1)} | {SELU_ALPHA}
     for definition, name, parameters in _definitions(numbers):
         if len(definition.terms) == len(formula.terms):
             factor = formula.terms[0][1] / definition.terms[0][1]

@@ -4,6 +4,7 @@ import json
 from collections.abc import Mapping
 from dataclasses import asdict
 
+from reach.deployed import Deployed
 from reach.errors import ReachError, located
 from reach.interval import Interval
 from reach.network import Network, about, described, names_of
@@ -25,7 +26,7 @@ def metadata_of(network: Network) -> dict[str, str]:
 
 def restored(network: Network, metadata: Mapping[str, str]) -> Network:
     """`network` with what `metadata_of` recorded, unless the graph has been changed since."""
-    if _KEY not in metadata:
+    if _KEY not in metadata or isinstance(network, Deployed):
         return network
     with located(f"The metadata '{_KEY}'"):
         try:

@@ -14,7 +14,7 @@ _AUTOMATIC = re.compile(
     r"[xy]?\d*|.*[:/].*|.*(input|output|layer|tensor|identity|flatten|partitionedcall).*"
     r"|(in|out|args?|val|variable|data|model|sequential|functional|dense|fc|linear|gemm|matmul|add"
     r"|addmm|mul|div|sub|clip|clamp|view|reshape|squeeze|activation|relu|re_lu|tanh|sigmoid|softmax"
-    r"|rescaling|normalization|dropout|operation|probabilities)([_.\d].*)?",
+    r"|multiply|subtract|concatenate|tf|rescaling|normalization|dropout|operation|probabilities)([_.\d].*)?",
     re.I,
 )
 

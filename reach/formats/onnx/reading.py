@@ -1,11 +1,12 @@
 """Opening an ONNX file: which of its outputs to follow, and what they are called."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
+from typing import NamedTuple
 
 import onnx
 
 from reach.errors import ReachError
-from reach.formats.onnx.graph import check_nodes, ordered
+from reach.formats.onnx.graph import Graph, check_nodes, ordered
 from reach.formats.onnx.metadata import restored
 from reach.formats.onnx.model import graph_in, parsed
 from reach.formats.onnx.naming import named
@@ -20,17 +21,32 @@ _PRODUCTS = ("Gemm", "MatMul", "Conv")
 _MOST_TRIED = 6
 
 
+class Dialect(NamedTuple):
+    """More operators, those of them that are not checked, and what makes a graph's network."""
+
+    operators: Collection[str]
+    foreign: Collection[str]
+    network: Callable[[Graph], Network]
+
+
+_PLAIN = Dialect((), (), lambda graph: network_of(*trace(graph)))
+
+
 @quietly
 def read_onnx(
-    data: bytes, side_file: Callable[[str], bytes | None], output: str | None = None
+    data: bytes,
+    side_file: Callable[[str], bytes | None],
+    output: str | None = None,
+    dialect: Dialect = _PLAIN,
 ) -> Network:
     """`side_file` gives the content of a file that the model names, or None if it is missing."""
     model = parsed(data)
     nodes = list(inlined(model))
 
     def read(outputs: list[str]) -> Network:
-        graph = graph_in(model, nodes, outputs, side_file, OPERATORS)
-        network = network_of(*trace(graph))
+        operators = OPERATORS.union(dialect.operators)
+        graph = graph_in(model, nodes, outputs, side_file, operators, dialect.foreign)
+        network = dialect.network(graph)
         name = outputs[0] if len(outputs) == 1 else ""
         network = named(network, graph, name, _classes(model, nodes, outputs))
         return restored(network, {entry.key: entry.value for entry in model.metadata_props})

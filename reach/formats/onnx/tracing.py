@@ -22,7 +22,7 @@ from reach.formats.onnx.functions import COMPARISONS, FUNCTIONS, arithmetic, una
 from reach.formats.onnx.graph import AGAIN, Budget, Graph, Misfit, Node, Tensor
 from reach.formats.onnx.products import convolution, gemm, product
 from reach.formats.onnx.signal import Label, SeveralRows, Signal, concatenated, joined
-from reach.formats.refusals import joins_branches, unsupported
+from reach.formats.refusals import joins_branches, listed, unsupported
 
 Value = Tensor | Signal | Label
 Special = Callable[[Node, list[Any]], Value | None]
@@ -88,6 +88,13 @@ def _run(
                 values[node.outputs[0]] = _for_few(node, operands, graph.budget, stored)
             else:
                 values[node.outputs[0]] = _result(node, operands, graph.budget)
+        except ReachError as error:
+            if len(graph.parts) < 2:
+                raise
+            raise ReachError(
+                f"{error} Its inputs are {listed(x.name for x in graph.parts)}: if some are "
+                "constants, export it with those inside."
+            ) from None
         except Misfit as error:
             advice = "" if ". " in str(error) else " Save the part of the model before or after it."
             raise ReachError(

@@ -44,6 +44,8 @@ class Tensor:
     zero_points: NDArray[np.int64]
     axis: int
     """The dimension that `scales` and `zero_points` run along, if there are several."""
+    open_ended: bool = False
+    """Whether the last dimension is dynamic."""
 
 
 @dataclass(frozen=True)
@@ -135,7 +137,8 @@ def _tensor(tensor: Any, buffers: list[NDArray[np.uint8]]) -> Tensor:
     if (given := tensor.Quantization()) and given.ScaleLength():
         scales, axis = given.ScaleAsNumpy(), given.QuantizedDimension()
         zeros = given.ZeroPointAsNumpy() if given.ZeroPointLength() else zeros
-    return Tensor(_text(tensor.Name()), shape, dtype, values, scales, zeros, axis)
+    open_ended = _integers(tensor, "ShapeSignature", _MOST_AXES)[-1:] == [-1]
+    return Tensor(_text(tensor.Name()), shape, dtype, values, scales, zeros, axis, open_ended)
 
 
 def _operator(operator: Any, codes: list[str]) -> Operator:

@@ -44,7 +44,8 @@ def read_tflite(model: Model, output: str | None) -> Network:
             kind = "quantised" if tensor.scales.size else "sparse, or of an unusual type"
             raise ReachError(f"The tensor {quoted(tensor.name)} is {kind}. {_FLOAT}")
         if i in model.inputs:
-            values[i] = build.input(model.names.get(i, tensor.name), tensor.shape, tensor.dtype)
+            shape = _input_shape(tensor, model, operators)
+            values[i] = build.input(model.names.get(i, tensor.name), shape, tensor.dtype)
         elif tensor.values is not None:
             values[i] = build.constant(tensor.values)
     if len(set(values.values())) < len(values):
@@ -59,6 +60,14 @@ def read_tflite(model: Model, output: str | None) -> Network:
         except (ValueError, TypeError, LookupError, AttributeError):
             raise ReachError(f"{build.title} lacks an operand or an option. {AGAIN}") from None
     return build.network(values.get(names[name], "\0"), name)
+
+
+def _input_shape(tensor: Tensor, model: Model, operators: list[Operator]) -> tuple[int, ...]:
+    """A model that starts with Keras's Normalization leaves its width to the first dense layer."""
+    first = next((x for x in operators if x.name == "FULLY_CONNECTED" and len(x.inputs) > 1), None)
+    if first and tensor.open_ended and len(tensor.shape) == 2 and len(model.inputs) == 1:
+        return tensor.shape[0], *model.tensors[first.inputs[1]].shape[-1:]
+    return tensor.shape
 
 
 def _results(build: Builder, operator: Operator, x: list[str], tensors: list[Any]) -> list[str]:

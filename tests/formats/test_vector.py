@@ -81,7 +81,7 @@ def test_files(name, data):
         ("x.npy", npy([1, np.inf]), "position 2"),
         ("x.npy", npy(np.zeros(5000)), "4,096"),
         ("x.npy", npy([]), "empty"),
-        ("x.npy", b"1,2", "no NumPy array"),
+        ("x.npy", b"1,2", "not a NumPy array"),
         ("x.csv", b"nan\n1\n2", "Value 1"),
         ("x.csv", b"1,oops\n3.5,4", "Value 2"),
         ("x.csv", b"value\nn/a\n1", "Value 1 is 'n/a'"),

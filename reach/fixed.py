@@ -39,11 +39,6 @@ class Dense:
     """One layer, whose inputs have the type `source`."""
 
     def __init__(self, layer: Layer, source: Fixed, types: LayerTypes) -> None:
-        if layer.activation not in (as_activation("relu"), as_activation("identity")):
-            raise ReachError(
-                f"reach does not model how hls4ml computes {label(layer.activation)}. Fixed "
-                "point is for ReLU and linear layers."
-            )
         self.types, self._source, self.relu = types, source, layer.activation.name == "relu"
         self._fraction = source.fraction + types.weight.fraction
         given = printed(layer.weights.lower, types.weight), printed(layer.bias.lower, types.bias)
@@ -172,8 +167,7 @@ class FixedPoint(Deployed):
         self.types, self.dense = types, []
         sources = [types.input, *(own.result for own in types.layers)]
         for i, (layer, own) in enumerate(zip(network.layers, types.layers, strict=True)):
-            with located(f"Layer {i + 1}"):
-                self.dense.append(Dense(layer, sources[i], own))
+            self.dense.append(Dense(layer, sources[i], own))
         error = Interval(*(np.full(network.sizes[0], end) for end in types.input.error(0.0)))
         with located("With a layer that rounds the input"):
             cast = passing(network.sizes[0], error)
@@ -232,16 +226,24 @@ class FixedPoint(Deployed):
         return (np.maximum(low, inputs[0]), np.minimum(low + kind.step, inputs[1])), (outputs,) * 2
 
 
-def check_float(network: Network) -> None:
+def refusal(network: Network) -> str | None:
+    """Why `network` cannot be put in fixed point, if it cannot."""
     if not isinstance(network, Network):
-        raise ReachError("Expected a reach.Network. Open a file with reach.load_network first.")
+        return "Expected a reach.Network. Open a file with reach.load_network first."
     if isinstance(network, Deployed):
-        raise ReachError("This network already rounds as it computes. Start from the float one.")
+        return "This network already rounds as it computes. Start from the float one."
     if nominal(network) is not network:
-        raise ReachError(
+        return (
             "Fixed point is for one network, but these weights have tolerances. Convert the "
             "network as it was before widening."
         )
+    for number, layer in enumerate(network.layers, 1):
+        if layer.activation not in (as_activation("relu"), as_activation("identity")):
+            return (
+                f"Layer {number}: reach does not model how hls4ml computes "
+                f"{label(layer.activation)}. Fixed point is for ReLU and linear layers."
+            )
+    return None
 
 
 def fixed_point(network: Network, types: str | Mapping[str, Any]) -> FixedPoint:
@@ -250,7 +252,8 @@ def fixed_point(network: Network, types: str | Mapping[str, Any]) -> FixedPoint:
     `types` is one type for everything, such as "fixed<16,6>", or
     `{"input": t, "layers": [{"weight": t, "bias": t, "accum": t, "result": t}, ...]}`.
     """
-    check_float(network)
+    if reason := refusal(network):
+        raise ReachError(reason)
     return FixedPoint(network, read_types(types, len(network.layers)))
 
 

@@ -18,7 +18,7 @@ from reach.activations import Activation, as_activation
 from reach.deployed import Deployed, Ranges, passing
 from reach.errors import ReachError, located
 from reach.interval import Interval, widened
-from reach.network import Layer, Network, altered, nominal
+from reach.network import Layer, Network, altered, described, nominal
 from reach.rounding import Array, Ends, magnitude, quietly
 
 SINGLE = 2.0**-23
@@ -176,7 +176,8 @@ class IntegerNetwork(Deployed):
                 layers.append(stage.layer(size))
                 plain.append(Layer(stage.weights, stage.bias, stage.plain(), fixed=not stage.dense))
             size = max(-stage.range[0], stage.range[1])
-        original = Network(self._merged(plain), notes=notes)
+        stored = Network(self._merged(plain), notes=notes)
+        original = described(stored, errors=("weights and biases as the quantised file has them",))
         super().__init__(original, layers, digest, f"all arithmetic as in {runtime}")
 
     @property

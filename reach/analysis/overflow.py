@@ -1,5 +1,6 @@
 """Where a fixed-point network can overflow, and an input that makes it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -115,3 +116,7 @@ def _doubts(
     search = Search(prefix, Case(inputs, tuple(clauses)))
     proved = decide([search], clock).verdict == "safe" and count <= _SUSPECTS
     return None if proved else search.found.points.inputs
+
+
+def overflow_sentences(found: Sequence[Overflow]) -> list[str]:
+    return [*map(str, found)] or ["Nothing overflows for these inputs (proved)."]

@@ -18,7 +18,7 @@ from reach.network import Layer, Network, altered, nominal
 from reach.number_types import Fixed, LayerTypes, Types, read_types
 from reach.rounding import Array, magnitude, quietly
 
-_SHIFTS = (0, 2, -2, 4, -4, 6, 8)
+_SHIFTS = (0, 2, -2, 4, -4, 6)
 
 
 def extremes(found: Deviation) -> tuple[float, float]:
@@ -36,13 +36,27 @@ class Source:
     weights: float
     arithmetic: float
 
+    @property
+    def place(self) -> str:
+        return f"Layer {self.layer}" if self.layer else "Input"
+
+
+def source_sentence(parts: Sequence[Source]) -> str:
+    worst = max(parts, key=lambda part: max(part.weights, part.arithmetic))
+    if not max(worst.weights, worst.arithmetic):
+        return "No rounding was seen to move an output."
+    what = "stored weights" if worst.weights > worst.arithmetic else "arithmetic"
+    where = f"the {what} of layer {worst.layer}" if worst.layer else "rounding the input"
+    return f"The largest part of the error seen comes from {where}."
+
 
 @quietly
 def sources(
-    network: Deployed, reference: Network, inputs: Interval, also: Sequence[Array] = ()
+    network: Deployed, reference: Network, inputs: Interval, found: Deviation
 ) -> tuple[Source, ...]:
-    """Over random inputs, and `also` these. Layers are swapped for the network's one at a time,
-    from the first, so at each input the parts add up to the whole error."""
+    """Over random inputs, and the worst that were `found`. Layers are swapped for the network's one
+    at a time, from the first, so at each input the parts add up to the whole error."""
+    also = [witness.input for witness in found.witnesses]
     rows = np.vstack([drawn(inputs, rows_for(network), np.random.default_rng(0)), *also])
     exact, stored = (beside(network, x).layers for x in (reference, network.stored))
     values, parts = [rows, *network.trace(rows)], dict[int, Array]()
@@ -59,17 +73,6 @@ def _run(layers: Sequence[Layer], values: Array) -> Array:
     return values
 
 
-@dataclass(frozen=True)
-class AtWidth:
-    """The error with `more` bits after the point in every type."""
-
-    more: int
-    bits: float
-    """For each weight, on average."""
-    proved: float
-    seen: float
-
-
 def weight_bits(network: FixedPoint) -> tuple[int, float]:
     """The bits of all the weights together, and of one on average."""
     counts = [dense.stored.weights.lower.size for dense in network.dense]
@@ -80,24 +83,27 @@ def weight_bits(network: FixedPoint) -> tuple[int, float]:
 def by_width(
     network: FixedPoint,
     inputs: Interval,
-    seconds: float,
-    progress: Progress[tuple[AtWidth, ...]] | None = None,
-) -> tuple[AtWidth, ...]:
-    """The error from the float network, for types a few bits narrower and wider than these."""
-    clock, original = Clock(limits.check_seconds(seconds), progress), nominal(network)
-    points: list[AtWidth] = []
+    seconds: float = 10,
+    *,
+    progress: Progress[dict[int, Deviation]] | None = None,
+) -> dict[int, Deviation]:
+    """The deviation from the float network, by the bits added after the point in every type.
 
-    def result() -> tuple[AtWidth, ...]:
-        return tuple(sorted(points, key=lambda point: point.more))
-
+    The network's own, at 0, comes first and gets a third of the time.
+    """
+    clock, found = Clock(limits.check_seconds(seconds), progress), dict[int, Deviation]()
     for i, more in enumerate(_SHIFTS):
-        if clock.is_up() and points:
-            break
-        if (types := _shifted(network.types, more)) is not None:
-            own, share = FixedPoint(original, types), max(clock.left / (len(_SHIFTS) - i), 0.01)
-            found = deviation(own, inputs, None, share, progress=lambda *_: clock.report(result))
-            points.append(AtWidth(more, weight_bits(own)[1], *extremes(found)))
-    return result()
+        if (types := _shifted(network.types, more)) is None or (more and clock.is_up()):
+            continue
+
+        def keep(share: float, result: Deviation, more: int = more) -> None:
+            found[more] = result
+            clock.report(found.copy)
+
+        own = FixedPoint(nominal(network), types) if more else network
+        share = max(clock.left / (len(_SHIFTS) - i if more else 3), 0.01)
+        keep(1, deviation(own, inputs, None, share, progress=keep))
+    return dict(sorted(found.items()))
 
 
 def _shifted(types: Types, more: int) -> Types | None:

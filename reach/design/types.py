@@ -1,10 +1,12 @@
 """The narrowest fixed-point types found for which a property is proved, and nothing wraps."""
 
+import math
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 from reach import limits
 from reach.analysis.answers import Verdict, Verification, scoped
+from reach.analysis.pooling import pooled
 from reach.analysis.rounding_error import weight_bits
 from reach.analysis.scope import Scope, scope_rows
 from reach.analysis.verification import Search, verify
@@ -12,7 +14,7 @@ from reach.design.types_model import Candidate, Model, fitting
 from reach.display import html_table
 from reach.engine.clock import Clock, Progress
 from reach.errors import ReachError, located
-from reach.fixed import FixedPoint, check_float, fixed_point, hls4ml_config
+from reach.fixed import FixedPoint, fixed_point, hls4ml_config, refusal
 from reach.interval import Interval, ends
 from reach.methods.focus import ranges_over
 from reach.network import Network
@@ -91,12 +93,16 @@ def type_lines(network: FixedPoint) -> list[str]:
 def summary(found: TypeChoice) -> str:
     total, mean = weight_bits(found.network)
     return {
-        "safe": f"Safe with {mean:.1f} bits a weight, {total:,} bits in all: the requirement is "
-        "proved, and nothing wraps.",
+        "safe": f"Safe with {mean:.1f} bits a weight ({total:,} in all): proved, and nothing wraps.",
         "unsafe": f"No types were found: a real run breaks the requirement even with {mean:.0f} "
         "bits a weight. Check the float network against it.",
         "unknown": "No types were proved in the time. Allow more time, or a looser requirement.",
     }[found.verdict]
+
+
+@pooled.register
+def _narrower(new: TypeChoice, old: TypeChoice) -> TypeChoice:
+    return min(new, old, key=lambda x: x.weight_bits if x.verdict == "safe" else math.inf)
 
 
 @quietly
@@ -111,14 +117,14 @@ def choose_types(
 
     `progress(share of the budget used, best choice so far)` is called a few times a second.
     """
-    check_float(network)
-    fixed_point(network, "fixed<16,6>")  # which refuses what no types can hold
+    if reason := refusal(network):
+        raise ReachError(reason)
     clock = Clock(limits.check_seconds(seconds), progress)
     searches = [Search(network, case) for case in cases_for(network, spec)]
     for search in searches:
         if search.case.reference != network:
             search.found.search(32, 30, clock.after(0.05 * clock.seconds / len(searches)))
-    chain = list(Model(network, searches, spec.inputs).candidates(clock.after(clock.seconds / 3)))
+    chain = list(Model(network, searches, spec.inputs).candidates(clock.after(clock.seconds / 2)))
     best: TypeChoice | None = None
 
     def attempt(index: int, seconds: float) -> bool:
@@ -126,9 +132,8 @@ def choose_types(
         deployed = _built(network, chain[index], spec.inputs)
 
         def so_far(verification: Verification) -> TypeChoice:
-            kept = best and best.verdict == "safe" and verification.verdict != "safe"
-            own = best if best and kept else TypeChoice(deployed, verification, 0)
-            return replace(own, seconds=clock.elapsed)
+            own = TypeChoice(deployed, verification, 0)
+            return replace(_narrower(own, best or own), seconds=clock.elapsed)
 
         def report(share: float, partial: Verification) -> None:
             clock.report(lambda: so_far(partial))

@@ -23,7 +23,8 @@ Place = tuple[int, str]
 """A layer's index and one of its parts. The input is (-1, "result")."""
 
 _WIDEST = 28
-_WORK = 40_000_000  # products in working out what one type does
+_LIGHT = 0.01  # a load too small to matter
+_WORK = 20_000_000  # products in working out what one type does
 
 
 def fitting(low: float, high: float, fraction: int, signed: bool = True) -> Fixed:
@@ -48,7 +49,7 @@ class Model:
     def __init__(self, network: Network, searches: Sequence[Search], inputs: Interval) -> None:
         self._network = network
         weights = sum(layer.weights.lower.size for layer in network.layers)
-        count = int(np.clip(_WORK // weights, 256, 8192))
+        count = int(np.clip(_WORK // weights, 256, 4096))
         parts = [_pairs(x, max(8, count // len(searches)), count) for x in searches]
         rows, forms, margins = (np.concatenate(part) for part in zip(*parts, strict=True))
         self._margins = np.maximum(margins, 1e-300)
@@ -62,6 +63,9 @@ class Model:
             self._effects[i] = forms * slopes[i]
             forms = self._effects[i] @ layer.weights.lower
         self._effects[-1] = forms
+        self._by_sign = {
+            i: [np.maximum(side, 0).sum(1) for side in (x, -x)] for i, x in self._effects.items()
+        }
         self._ranges = _ranges(network, inputs, rows)
 
     def kind(self, place: Place, fraction: int) -> Fixed:
@@ -69,18 +73,22 @@ class Model:
         return fitting(low, high, fraction, signed=low < 0 or place[1] != "result")
 
     def load(self, place: Place, kind: Fixed) -> Array:
-        """The share of each margin that this one type uses up."""
+        """The share of each margin that this one type uses up, then the share that it adds.
+
+        Both count: a design that is safe only because it errs far to one side is of no use.
+        """
         i, part = place
         effects, layer = self._effects[i], self._network.layers[i]
         if part == "result":
-            lost = np.abs(effects).sum(1) * kind.step / 2
+            moves = [np.add(*self._by_sign[i]) * kind.step / 2] * 2
         elif part == "accum":  # which rounds every product down
-            lost = np.maximum(effects, 0).sum(1) * kind.step * self._network.sizes[i]
+            moves = [side * kind.step * self._network.sizes[i] for side in self._by_sign[i]]
         else:
             given = layer.weights.lower if part == "weight" else layer.bias.lower
             error = given - kind.cast(printed(given, kind)) * kind.step
             lost = np.vecdot(effects, self._values[i] @ error.T if part == "weight" else error)
-        return lost / self._margins
+            moves = [lost, -lost]
+        return (moves / self._margins).ravel()
 
     def cost(self, place: Place) -> float:
         """What one bit is worth, in bits of weights. Other types widen multipliers and adders."""
@@ -93,27 +101,31 @@ class Model:
         """Each with narrower weights than the last. Bits come off one at a time, always the one
         that adds the least load for what it saves."""
         places = list(self._ranges)
-        kinds = [self._widest(place) for place in places]
         costs = np.array([self.cost(place) for place in places])
+        kinds = [self._widest(place) for place in places]
+        loads = np.array([self.load(*own) for own in zip(places, kinds, strict=True)])
+        yield Candidate(float(loads.sum(0).max()), dict(zip(places, kinds, strict=True)))
+        # A bit less doubles a load, so the many bits that hardly matter can come off at once.
+        spare = np.log2(_LIGHT * costs / costs.sum() / np.abs(loads).max(1))
+        for i in np.flatnonzero((spare >= 1) & np.isfinite(spare)).tolist():
+            kinds[i] = self.kind(places[i], kinds[i].fraction - min(int(spare[i]), _WIDEST - 4))
+            loads[i] = self.load(places[i], kinds[i])
 
         def narrower(i: int) -> tuple[Fixed, Array]:
             kind = self.kind(places[i], kinds[i].fraction - 1)
-            return kind, self.load(places[i], kind)
+            return kind, self.load(places[i], kind) - loads[i]
 
-        loads = np.array([self.load(*own) for own in zip(places, kinds, strict=True)])
-        next_kinds, next_loads = map(list, zip(*map(narrower, range(len(places))), strict=True))
-        changed = "weight"
-        while True:
-            total = loads.sum(0)
-            if changed == "weight":
-                yield Candidate(float(total.max()), dict(zip(places, kinds, strict=True)))
-            after = (total + next_loads - loads).max(1)
-            possible = (after <= 1) & [kind.width > 2 for kind in kinds]
-            if not possible.any() or stop():
+        total, following = loads.sum(0), [narrower(i) for i in range(len(places))]
+        while not stop():
+            after = np.array([(total + change).max() for _, change in following])
+            if not (possible := (after <= 1) & [kind.width > 2 for kind in kinds]).any():
                 return
             i = int(np.argmin(np.where(possible, (after - total.max()) / costs, np.inf)))
-            kinds[i], loads[i], changed = next_kinds[i], next_loads[i], places[i][1]
-            next_kinds[i], next_loads[i] = narrower(i)
+            kinds[i], change = following[i]
+            loads[i], total = loads[i] + change, total + change
+            following[i] = narrower(i)
+            if places[i][1] == "weight":
+                yield Candidate(float(after[i]), dict(zip(places, kinds, strict=True)))
 
     def _widest(self, place: Place) -> Fixed:
         size = float(magnitude(*np.array(self._ranges[place])))

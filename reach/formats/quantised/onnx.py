@@ -100,19 +100,20 @@ class _Casts:
         """Those of the constants."""
 
     def __call__(self, node: Node, operands: list[Any]) -> Any:
-        x = operands[0] if operands else None
+        x: Any = operands[0] if operands else None
         if node.operator == "Clip" and x is not None and x.dtype.kind in "iu":
             low, high = (np.asarray(end).item() for end in operands[1:])
             if not isinstance(x, Signal):
                 return np.clip(x, low, high).astype(x.dtype)
-            scale, zero, least, most = _open_cast(x)
-            step = Apply("Quantize", (scale, zero, max(least, low), min(most, high)))
+            *grid, least, most = _open_cast(x)
+            step = Apply("Quantize", (*grid, max(least, low), min(most, high)))
             return replace(x, steps=(*x.steps[:-1], step))
         if node.operator not in OPERATORS:
             return None
         if node.attributes.get("block_size"):
             raise unmodelled("quantisation in blocks")
-        scale, zero = operands[1], (operands[2:] or [None])[0]
+        scale: Any = operands[1]
+        zero: Any = (operands[2:] or [None])[0]
         if isinstance(scale, Signal):
             raise dynamic(node.operator)
         if scale.dtype != np.float32 or not ((scale > 0) & (scale < np.inf)).all():
@@ -124,7 +125,7 @@ class _Casts:
                 raise unmodelled("a scale for each neuron's value")
             scale, zero = scale.ravel()[0], zero.ravel()[0]
         elif node.operator not in _QONNX and scale.size > 1:
-            shape = np.ones(x.ndim, int)
+            shape = [1] * x.ndim
             shape[node.attributes.get("axis", 1)] = x.shape[node.attributes.get("axis", 1)]
             scale, zero = scale.reshape(shape), zero.reshape(shape)
         elif node.operator not in _QONNX:

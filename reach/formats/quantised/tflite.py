@@ -82,7 +82,7 @@ def _network(model: Model, output: int) -> Network:
 
 
 def _path(model: Model, tensor: int) -> tuple[int, list[tuple[Operator, int]]]:
-    """The input, and the operators from it to `tensor`, each with the operand that is on the way."""
+    """The input, and the operators from it to `tensor`, each with its operand on the way."""
     makers, path = {i: x for x in model.operators for i in x.outputs}, list[tuple[Operator, int]]()
     while tensor not in model.inputs:
         if len(path) > len(model.operators):
@@ -162,7 +162,7 @@ def _product(
             return result.value(np.copysign(np.floor(np.abs(total * multiplier) + 0.5), total))
         return result.value(_scaled(total.astype(np.int64), multiplier).astype(float))
 
-    # The first of two roundings is to 2**shift of a step, and a build may find that shift one higher.
+    # The first of two roundings is to 2**shift of a step. A build may find the shift one higher.
     doubt = result.scale * np.minimum(2.0 ** (np.frexp(multiplier * 1.001)[1] - 1), 0.25)
     real = weights * scales[:, None], bias * scales * source.scale
     return Stage(*real, dense, (result,), kernel, doubt)

@@ -1,0 +1,61 @@
+"""What the Bits page says of any network that rounds: its verdict, and its error."""
+
+import pandas as pd
+import streamlit as st
+
+import reach
+from pages.shared import text, verdict, widgets
+from pages.shared.answers import Question
+from pages.shared.cache import cached
+from reach.analysis.answers import Verification
+from reach.analysis.deviation import Deviation
+from reach.analysis.moves import HEADER, furthest, move_rows, move_sentence
+from reach.analysis.rounding_error import source_sentence, sources
+from reach.analysis.scope import scope_over
+from reach.analysis.wording import values_words
+from reach.deployed import Deployed
+from reach.interval import Interval
+from reach.network import Network, names_of
+from reach.plots.bits import error_by_layer
+from reach.spec import Spec
+
+HEIGHT = 255
+
+
+def draw_verdict(
+    network: Deployed, spec: Spec | None, box: Interval, reference: Network
+) -> Verification | None:
+    """With no requirement, only the scope of what follows."""
+    if spec is None:
+        verdict.scope(scope_over(network, box, reference))
+        return None
+    question = Question("bits verdict", reach.verify, network, (spec,))
+    if (result := question.known()) is not None:
+        verdict.draw(result, repair=False)
+    label = "Search longer" if result else "Check the requirement"
+    return question.ask(label, result, lambda x: x.verdict != "unknown")
+
+
+def draw_error(network: Deployed, found: Deviation) -> None:
+    words = move_sentence(found, names_of(network), furthest(found))
+    st.markdown(f"**{text.plain(words)}**")
+
+
+def draw_sources(network: Deployed, reference: Network, box: Interval, found: Deviation) -> str:
+    """Draws the figure, and gives its point in words."""
+    parts = cached(sources, network, reference, box, found)
+    widgets.chart(error_by_layer(parts, HEIGHT), "bits layers", "The error by layer")
+    return source_sentence(parts)
+
+
+def draw_details(network: Deployed, result: Verification | None, found: Deviation | None) -> None:
+    names = names_of(network)
+    if result is not None and (witness := result.counterexample):
+        inputs, outputs = (
+            values_words(witness.input, names),
+            values_words(witness.output, names, True),
+        )
+        st.caption(text.plain(f"A real run that breaks the requirement: {inputs} gives {outputs}."))
+    if found is not None:
+        with st.expander("Every output, up and down"):
+            st.dataframe(pd.DataFrame(move_rows(found, names), columns=HEADER), hide_index=True)

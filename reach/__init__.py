@@ -9,6 +9,7 @@ from reach.analysis.deviation import deviation
 from reach.analysis.inner import inner_bound
 from reach.analysis.margins import layer_brackets
 from reach.analysis.outline import outline
+from reach.analysis.overflow import overflows
 from reach.analysis.quantisation import fewest_bits, quantised, rounded
 from reach.analysis.requirement import Requirement
 from reach.analysis.sampling import sample
@@ -17,6 +18,7 @@ from reach.analysis.threshold import max_tolerance
 from reach.analysis.verification import verify
 from reach.analysis.yields import sampled_yield
 from reach.dataset import Dataset
+from reach.design.types import choose_types
 from reach.errors import ReachError
 from reach.examples import example
 from reach.examples.link import open_link
@@ -44,6 +46,7 @@ __all__ = [
     "Tolerance",
     "accuracy",
     "bound",
+    "choose_types",
     "custom_activation",
     "deviation",
     "example",
@@ -59,6 +62,7 @@ __all__ = [
     "max_tolerance",
     "open_link",
     "outline",
+    "overflows",
     "quantised",
     "random_network",
     "rounded",

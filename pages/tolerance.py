@@ -9,6 +9,7 @@ import streamlit as st
 from pages.panels import tolerance_deviation, tolerance_yield
 from pages.panels.tolerance_answers import Answers
 from pages.shared import report, requirement_editor, results, shell, state, text
+from reach.deployed import Deployed
 
 _LARGEST, _MOVES, _WHERE = "Largest tolerance", "How far outputs move", "Where it matters"
 _YIELD = "Yield"
@@ -40,6 +41,8 @@ else:
         _WHERE: answers.draw_where,
         _YIELD: partial(tolerance_yield.draw, scenario, spec, answers.found.verdict),
     }
+    if isinstance(scenario.network, Deployed):  # it takes no tolerances
+        panels = {_MOVES: panels[_MOVES]}
     tabs = st.tabs(list(panels), key="question", on_change="rerun")
     for tab, panel in zip(tabs, panels.values(), strict=True):
         if tab.open:

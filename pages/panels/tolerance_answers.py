@@ -69,7 +69,6 @@ class Answers:
         found, memory = self.found, st.session_state
         problem = self._scenario.network, self._spec, self._shape
         if isinstance(self._scenario.network, Deployed):
-            found.refusal = "This network rounds as it computes. Tolerances are for float networks."
             return
         try:
             bracket = self._bracket.known()

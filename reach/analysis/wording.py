@@ -59,7 +59,7 @@ def box_words(box: Interval, names: Names) -> str:
         if point:
             return f"one single point, whose {count:,} values run from {span}"
         least, most = (f"±{x:.3g}" for x in (box.radius.min(), box.radius.max()))
-        radii = most if least == most else f"between {least} and {most}"
+        radii = most if least == most else f"{least} to {most}"
         return f"a box of {count:,} inputs, each within {radii} of its centre, all from {span}"
     parts = [
         f"{names.input(i)} = {number(low, names.input_unit(i))}"

@@ -1,10 +1,12 @@
 """The verdict and the brackets. What any of their searches finds goes into all of them."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
 import streamlit as st
+from streamlit.delta_generator import DeltaGenerator
 
 import reach
 from pages.shared import results, text, verdict, widgets
@@ -133,26 +135,28 @@ class Answers:
         usual = ", ".join(f"{x:.5g}" for x in reference(witness.input))
         return f"At {at}, the counterexample gives {gives}, and the reference {usual}."
 
-    def _heading(self, words: str) -> None:
+    def _heading(self) -> tuple[Callable[[str], object], DeltaGenerator]:
+        """A way to write the headline, and a place beside it for a longer search."""
         with st.container(horizontal=True, vertical_alignment="center"):
-            st.container().markdown(words and f"#### {words}", anchors=False)
+            slot, controls = st.container().empty(), st.container(width="content")
             looks = {"format_func": _KINDS.__getitem__, "help": _ABOUT_KINDS}
             widgets.switch("Error", self._kind_key, list(_KINDS), self.kind, **looks)
+        return lambda words: slot.markdown(f"#### {words}", anchors=False), controls
 
     def draw_largest(self) -> None:
         bracket, curve = self.found.bracket, self.found.curve
         if self.found.refusal:
             text.warning(self.found.refusal)
             return
-        self._heading(sentence(bracket, self._percent) if bracket else "")
+        say, controls = self._heading()
         if bracket is not None and curve is not None:
+            say(words := sentence(bracket, self._percent))
             verdict.scope(bracket.scope, above=self._scope)
-            figure = margins_of(curve, bracket, self._percent, self._now)
-            widgets.chart(figure, "margins", sentence(bracket, self._percent))
-        self._bracket.ask(
-            "Narrow the bracket", bracket, _is_tight, lambda x: st.write(sentence(x, self._percent))
-        )
+            widgets.chart(margins_of(curve, bracket, self._percent, self._now), "margins", words)
         st.caption(f"{MARGIN_WORDS} Outside the green zone and the red one, nothing is proved.")
+        with controls:
+            label = "Narrow the bracket" if bracket else "Search"
+            self._bracket.ask(label, bracket, _is_tight, lambda x: say(sentence(x, self._percent)))
 
     def draw_where(self) -> None:
         if self.found.refusal:
@@ -164,17 +168,19 @@ class Answers:
         brackets = self._layers.known()
         if brackets and whole:
             brackets = {i: pooled(own, for_one_layer(whole)) for i, own in brackets.items()}
-        self._heading(weakest_layer(brackets, wanted, self._percent) if brackets else "")
+        say, controls = self._heading()
         if brackets:
+            say(weakest_layer(brackets, wanted, self._percent))
             weakest = min(brackets.values(), key=lambda own: own.broken)
             verdict.scope(weakest.scope, above=self._scope)
             if any(own.certified or 0 < own.broken < math.inf for own in brackets.values()):
                 widgets.chart(plots.layer_brackets(brackets, self._percent), "by layer", "By layer")
-        self._layers.ask(
-            "Narrow the brackets",
-            brackets,
-            lambda found: len(found) == wanted and all(map(_is_tight, found.values())),
-        )
+        with controls:
+            self._layers.ask(
+                "Narrow the brackets" if brackets else "Search",
+                brackets,
+                lambda found: len(found) == wanted and all(map(_is_tight, found.values())),
+            )
         costs = cached(sensitivities, network, self._spec, tuple(x * 0.01 for x in self._shape))
         widgets.chart(sensitivity_of(network, costs), "sensitivity", "By weight")
         st.caption(

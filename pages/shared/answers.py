@@ -10,6 +10,7 @@ import streamlit as st
 from pages.shared import jobs, widgets
 from pages.shared.cache import cached
 from reach.analysis.comparison import is_quick
+from reach.analysis.pooling import pooled
 from reach.network import Network
 
 _T = TypeVar("_T")
@@ -25,6 +26,7 @@ class Question(Generic[_T]):
     network: Network
     more: tuple[Any, ...]
     options: dict[str, Any] = field(default_factory=dict)
+    merge: Callable[[_T, _T], _T] = pooled
 
     @property
     def _key(self) -> object:
@@ -53,12 +55,13 @@ class Question(Generic[_T]):
         if result is not None and settled(result):
             return result
         controls = st.empty()
-        with controls.container(horizontal=True):
+        with controls.container(horizontal=True, width="content"):
             asked = st.button(button, type="primary" if result is None else "secondary")
             seconds = widgets.budget(f"{self.name} budget", first=20)
         if asked:
+            controls.empty()
             work = partial(self.function, self.network, *self.more, seconds, **self.options)
-            jobs.run(self.name, self._key, "Searching…", work, preview, result)
+            jobs.run(self.name, self._key, "Searching…", work, preview, result, self.merge)
             if self.searched() is not None:
                 st.rerun()  # other answers on the page may gain from this one
         jobs.note_if_stopped(self.name, self._key)

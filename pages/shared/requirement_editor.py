@@ -114,7 +114,9 @@ def draw(scenario: Scenario) -> Spec | None:
     requirement = chosen(scenario)
     awaiting = st.session_state.get("awaiting file") == (hash(scenario.network), requirement)
     kind = _FILE if awaiting else requirement and _kind(requirement)
-    options = widgets.labelled(_KINDS) | {"placeholder": "What must the outputs do?"}
+    saved = isinstance(requirement, Spec) and not wording_of(requirement).of_file
+    kinds = _KINDS | ({_FILE: "A saved property, or a VNN-LIB file"} if saved else {})
+    options = widgets.labelled(kinds) | {"placeholder": "What must the outputs do?"}
     state.synced(st.selectbox, "Requirement", "requirement kind", kind, _of_kind, _PLACE, **options)
     refused = _PLACE in state.session().problems
     spec = None

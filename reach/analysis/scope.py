@@ -9,7 +9,7 @@ from reach.analysis.wording import box_words, is_family, layer_words, network_wo
 from reach.deployed import Deployed
 from reach.interval import Interval
 from reach.logits import outputs_note
-from reach.network import Network, about, names_of
+from reach.network import Network, about, names_of, nominal
 from reach.spec import Spec, cases_of, wording_of
 from reach.tolerance import KINDS, Tolerance, in_words, unit_tolerance
 
@@ -95,7 +95,8 @@ def _reference(network: Network, reference: Network | None) -> str:
         return ""
     if isinstance(network, Deployed) and reference.layers == network.stored.layers:
         return "its stored weights in exact arithmetic, at the same input"
-    if not about(reference).errors and _is_midpoint(reference, network):
+    own = nominal(network) if isinstance(network, Deployed) else network
+    if not about(reference).errors and _is_midpoint(reference, own):
         return "the same network with no errors, at the same input"
     words = f"{network_words(reference)} with {'; '.join(about(reference).errors) or 'no errors'}"
     note = outputs_note(reference)

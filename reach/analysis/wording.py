@@ -8,7 +8,7 @@ from reach.deployed import Deployed
 from reach.display import down, up
 from reach.interval import Interval, ends
 from reach.names import Names
-from reach.network import Network, about
+from reach.network import Network, about, nominal
 from reach.rounding import Array
 from reach.spec import Clause
 
@@ -36,9 +36,8 @@ def is_family(network: Network) -> bool:
 
 def network_words(network: Network) -> str:
     """Such as "model.onnx (2-8-1)", or "a 2-8-1 network" if no file holds these weights."""
-    file, sizes = about(network).file, "-".join(map(str, network.sizes))
-    if isinstance(network, Deployed):  # its layers include those that stand for its casts
-        return file.name if file else "a network that rounds as it computes"
+    own = nominal(network) if isinstance(network, Deployed) else network  # without its casts
+    file, sizes = about(network).file, "-".join(map(str, own.sizes))
     return f"{file.name} ({sizes})" if file else f"a network of sizes {sizes}"
 
 

@@ -45,9 +45,10 @@ def margins_of(
     scale, unit = _axis(percent)
     x, end = scale * curve.multiples, scale * curve.multiples[-1]
     figure = go.Figure()
-    # A proved margin far below the attained one only says that its search was short. And where the
-    # bracket has since found a counterexample, a margin above 0 is out of date.
+    # A proved margin far below the attained one only says that its search was short, and is left
+    # out. Where the bracket has since found a counterexample, a margin above 0 is out of date.
     close = curve.proved > np.maximum(curve.attained / 2, 0)
+    close &= close[curve.multiples < 0.9 * bracket.certified].all()
     fresh = (curve.multiples < bracket.broken) | (curve.attained <= 0)
     lines = (
         ("Attained margin", curve.attained, fresh, ATTAINED_LINE, ATTAINED_MARKER | {"size": 9}),
@@ -70,7 +71,9 @@ def margins_of(
     figure.add_hline(0, line=LIMIT_LINE | {"width": 1})
     if current is not None and 0 < scale * current <= end:
         stroke = {"color": GREY, "dash": "dot", "width": 2}
-        figure.add_vline(scale * current, line=stroke, annotation_text="Now")
+        figure.add_vline(
+            scale * current, line=stroke, annotation_text="Now", annotation_position="top"
+        )
     if (attained := curve.attained[np.abs(curve.attained) < 1e150]).size:
         low, high = min(attained.min(), 0), max(attained.max(), 0)
         span = (high - low) or 1.0

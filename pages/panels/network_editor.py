@@ -13,6 +13,7 @@ from reach import editing, limits
 from reach.analysis.cautions import constant_layers
 from reach.analysis.scenario import Scenario
 from reach.network import Network, names_of
+from reach.spec import Spec
 
 _PLACE = "editor"
 _ROWS, _COLUMNS = 100, 30  # of a large layer, shown at a time
@@ -141,14 +142,14 @@ def draw_inputs(scenario: Scenario) -> None:
             )
         elif scenario.inputs == scenario.network.input_range:
             st.markdown(":blue-background[**The file states these ranges.** Type those you need.]")
-        else:
+        elif not isinstance(scenario.requirement, Spec):
             st.markdown("Every answer covers all inputs in these ranges. Click a cell and type.")
         input_editor.draw_table(scenario, "inputs table")
-        if state.needs_ranges():
-            with widgets.row():
-                input_editor.draw_request(scenario)
     with pasting:
         input_editor.draw_paste(scenario, "inputs table")
+        if state.needs_ranges():
+            with widgets.row():
+                input_editor.draw_shortcuts(scenario)
         input_editor.draw_upload(scenario)
 
 

@@ -35,11 +35,8 @@ def with_network(scenario: Scenario, network: Network, name: str | None = None) 
     """The scenario on other weights: edited ones, or with a `name` those of a file."""
     if name is None:
         return _fitted(scenario, network, scenario.name.removesuffix(_EDITED) + _EDITED)
-    old, new = about(scenario.network), about(network)
-    if old.file and new.file and old.file.sha256 == new.file.sha256:
-        same_ends = all(network.sizes[i] == scenario.network.sizes[i] for i in (0, -1))
-        if same_ends and network.input_range == scenario.network.input_range:
-            return _fitted(scenario, described(network, names=old.names), name)
+    if about(network).file and _role(network) == _role(scenario.network):
+        return _fitted(scenario, described(network, names=names_of(scenario.network)), name)
     # Of what was chosen for another network, only the errors carry over: they describe hardware.
     stated = network.input_range
     if stated is None or not np.isfinite(ends(stated)).all():
@@ -48,6 +45,13 @@ def with_network(scenario: Scenario, network: Network, name: str | None = None) 
     if isinstance(network, Deployed):  # its errors are those of its own arithmetic
         errors = {}
     return Scenario(network, stated, name=name, **errors)
+
+
+def _role(network: Network) -> object:
+    """What stays the same when a file is opened again with, say, another activation."""
+    file = about(network).file
+    options = file and {key: value for key, value in file.options if key != "activation"}
+    return file and file.sha256, options, network.sizes[0], network.sizes[-1]
 
 
 def _fitted(scenario: Scenario, network: Network, name: str) -> Scenario:

@@ -122,7 +122,7 @@ def draw(scenario: Scenario) -> None:
         with st.container(border=True, gap="xxsmall", key="errors"):
             st.markdown("**This network rounds as it computes**")
             words = "; ".join(about(scenario.network).errors)
-            st.caption(text.plain(f"Its errors are its own: {words}. It takes no tolerances."))
+            st.caption(text.plain(f"It takes no tolerances. Its errors: {words}."))
         return
     with st.container(border=True, gap="xxsmall", key="errors"):
         st.markdown("**How far off can the weights be?**")

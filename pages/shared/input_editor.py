@@ -1,6 +1,5 @@
 """The input box: what is in force, and a table of each input's name, unit and range."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -17,7 +16,7 @@ from reach.interval import Interval
 from reach.network import names_of
 from reach.spec import Spec, cases_of, is_moved, wording_of
 
-_TYPED_INPUTS, _LISTED_CHARACTERS = 32, 110
+_TYPED_INPUTS = 32
 
 
 def _span(lower: float, upper: float) -> str:
@@ -25,15 +24,20 @@ def _span(lower: float, upper: float) -> str:
     return f"{lower:.6g}" if lower == upper else f"{lower:.{digits}g} to {upper:.{digits}g}"
 
 
-def _in_words(scenario: Scenario) -> str:
-    """The box in force, as far as a few lines hold it."""
-    box, names, listed = scenario.box, names_of(scenario.network), list[str]()
-    for i, span in enumerate(map(_span, box.lower, box.upper)):
-        entry = f"{names.input(i)}: {span} {names.input_unit(i)}".rstrip()
-        if listed and len("; ".join([*listed, entry])) > _LISTED_CHARACTERS:
-            return f"{'; '.join(listed)}; and {len(box.lower) - i:,} more."
-        listed.append(entry)
-    return "; ".join(listed) + "."
+def _lines(scenario: Scenario, most: int) -> list[str]:
+    """The box in force, as far as so many lines hold it."""
+    box, names, count = scenario.box, names_of(scenario.network), scenario.network.sizes[0]
+    if state.needs_ranges():
+        return ["No ranges yet: all are 0."]
+    if count > most and not np.ptp(box.lower) and not np.ptp(box.upper):
+        return [f"All {count:,}: {_span(box.lower[0], box.upper[0])}"]
+    lines = [
+        f"{names.input(i)}: {_span(box.lower[i], box.upper[i])} {names.input_unit(i)}"
+        for i in range(min(count, most))
+    ]
+    if count > most:
+        lines[-1] += f", and {count - most:,} more"
+    return lines
 
 
 def _property_words(spec: Spec) -> str:
@@ -62,12 +66,13 @@ def draw_summary(scenario: Scenario) -> None:
             draw_table(scenario, "sidebar ranges")
         with pasting:
             draw_paste(scenario, "sidebar ranges")
-    words = "No ranges yet: all are 0." if state.needs_ranges() else _in_words(scenario)
+    centred = not isinstance(spec, Spec) and not scenario.inputs.radius.any()
+    lines = _lines(scenario, 2 if centred else 4)
     if isinstance(spec, Spec):
         own = spec.inputs != scenario.inputs
-        words += " The property has boxes of its own." if own else f" {_property_words(spec)}"
-    st.caption(re.sub(r"(?<=\d) to ", "\N{NO-BREAK SPACE}to\N{NO-BREAK SPACE}", text.plain(words)))
-    if not isinstance(spec, Spec) and not scenario.inputs.radius.any():
+        lines.append("The property has boxes of its own." if own else _property_words(spec))
+    st.caption("  \n".join(map(text.plain, lines)))
+    if centred:
         state.synced(
             st.text_input,
             "Input centre",
@@ -112,15 +117,16 @@ def _with_cells(scenario: Scenario, rows: Mapping[int, Mapping[str, Any]]) -> Sc
 def draw_table(scenario: Scenario, place: str) -> None:
     box, spec, locked = scenario.box, scenario.requirement, _locked(scenario)
     if isinstance(spec, Spec):
-        st.caption(text.plain(_property_words(spec)))
-        if locked and len(cases_of(spec)) == 1:
-            st.button(
-                "Use other ranges",
-                key=f"unlock {place}",
-                icon=":material/lock_open:",
-                on_click=lambda: st.session_state.update(unlocked=hash(spec)),
-                help="Verdicts will then be about your ranges, and not about the file's property.",
-            )
+        with st.container(horizontal=True, vertical_alignment="center"):
+            st.markdown(text.plain(_property_words(spec)))
+            if locked and len(cases_of(spec)) == 1:
+                st.button(
+                    "Use other ranges",
+                    key=f"unlock {place}",
+                    icon=":material/lock_open:",
+                    on_click=lambda: st.session_state.update(unlocked=hash(spec)),
+                    help="Verdicts will then be about your ranges, and not about the file's.",
+                )
     frame = widgets.names_frame(scenario.network, "input").assign(From=box.lower, To=box.upper)
     number = st.column_config.NumberColumn(format="%.6g", disabled=locked)
     widgets.table(frame, place, _with_cells, {"From": number, "To": number})
@@ -162,12 +168,12 @@ def draw_upload(scenario: Scenario) -> None:
         )
 
 
-def draw_request(scenario: Scenario) -> None:
+def draw_shortcuts(scenario: Scenario) -> None:
     """For a network that has come without ranges: the ways to go on besides typing them."""
     before = state.earlier()
     if before and before.inputs.shape == scenario.inputs.shape and before.box != scenario.box:
         st.button(
-            f"Take those of {text.plain(before.name)}",
+            f"Take the ranges of {text.plain(before.name)}",
             on_click=state.attempt,
             args=(lambda old: with_box(old, before.box),),
         )

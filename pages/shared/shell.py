@@ -81,7 +81,7 @@ def run(current: StreamlitPage) -> None:
 
 def _ask_for_ranges() -> None:
     with st.container(horizontal=True, vertical_alignment="center"):
-        st.info("This network has no input ranges yet, so this page shows only the point 0.")
+        st.info("This network has no input ranges yet: every input is 0.")
         button("Give the ranges", "network", type="primary")
 
 

@@ -25,7 +25,8 @@ _NEW, _FORMULA = "new network", "formula editor"
 def draw(scenario: Scenario, formula: bool) -> None:
     with st.container(gap="xsmall"):
         _source(scenario)
-        _activation(scenario, formula)
+        if not isinstance(scenario.network, Deployed):
+            _activation(scenario, formula)
         error_controls.draw(scenario)
         with st.container(gap="xxsmall"):
             input_editor.draw_summary(scenario)
@@ -37,7 +38,6 @@ def _activation(scenario: Scenario, formula: bool) -> None:
     if is_mixed(scenario.network):
         current, names[_MIXED] = _MIXED, "Differs by layer"
     looks = widgets.labelled(names)
-    looks["disabled"] = isinstance(scenario.network, Deployed)
     with st.container(horizontal=True, vertical_alignment="bottom", gap="xsmall", wrap=False):
         state.synced(st.selectbox, "Activation", "activation", current, _activated, **looks)
         if formula:

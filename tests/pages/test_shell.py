@@ -29,9 +29,9 @@ def example(name):
     return opened(reach.example(name), origin=name)
 
 
-def uploaded(old, digest="1", **options):
+def uploaded(old, digest="1", opened_with=(), **options):
     network = reach.Network(reach.random_network(old.network.sizes).layers, **options)
-    return with_network(old, described(network, file=File("m.onnx", digest)), "m.onnx")
+    return with_network(old, described(network, file=File("m.onnx", digest, opened_with)), "m.onnx")
 
 
 def paste(app, ranges):
@@ -53,7 +53,8 @@ def test_the_same_file_with_another_option_keeps_what_was_typed_for_it():
     first = uploaded(reach.example())
     named = first.network.named(inputs=["a", "b"])
     typed = replace(first, network=named, inputs=reach.Interval([-3, 0], [3, 1]))
-    assert uploaded(typed) == typed
+    assert uploaded(typed, opened_with=(("activation", "relu"),)) == typed
+    assert uploaded(typed, opened_with=(("output", "value"),)).box == first.box
     assert uploaded(typed, digest="2").box == first.box
 
 
@@ -65,7 +66,7 @@ def test_an_upload_asks_for_ranges_until_it_has_them():
     assert app.text_area(key="inputs table pasted").value == "1\n2\n3"
     assert "What range" not in paste(app, "a*b*c -500 to 9e3\nspeed 5 ± 2")
     assert scenario_of(app).box == reach.Interval([-500, 3], [9000, 7])
-    assert "a*b*c: -500 to 9000; speed: 3 to 7." in words(app.sidebar)
+    assert "a*b*c: -500 to 9000  \nspeed: 3 to 7" in words(app.sidebar)
     assert r"a\*b\*c" in app.sidebar.caption[-1].value
     assert "no input ranges" not in show(app, "layers")
 

@@ -26,7 +26,7 @@ def words(block):
     texts = [x.value for kind in kinds for x in kind]
     texts += [table.value.to_string(na_rep="") for table in block.dataframe]
     texts += [error.value.replace("or NaN", "") for error in block.error]
-    return " ".join(texts).replace("\\", "").replace("\N{NO-BREAK SPACE}", " ")
+    return " ".join(texts).replace("\\", "")
 
 
 def show(app, page=None, **state):

@@ -38,6 +38,10 @@ def latest(name: str, problem: object) -> Any:
     return outcome.result if outcome and outcome.problem == problem else None
 
 
+def forget(name: str) -> None:
+    _outcomes().pop(name, None)
+
+
 def note_if_stopped(name: str, problem: object) -> None:
     if latest(name, problem) is not None and not _outcomes()[name].finished:
         st.caption(":material/stop_circle: Stopped early. What was found until then stands.")

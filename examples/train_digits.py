@@ -36,7 +36,7 @@ def main(folder: Path) -> None:
     x = images.reshape(len(images), -1) / 16
     loss = cross_entropy(np.eye(10)[labels[rest]])
     network = train([64, 32, 32, 10], "relu", x[rest], loss, 1e-4).named(
-        inputs=[f"Pixel {row}, {column}" for row in range(1, 9) for column in range(1, 9)],
+        inputs=[f"Pixel {number}" for number in range(1, 65)],
         outputs=[f"Digit {digit}" for digit in range(10)],
     )
     right = network(x[test]).argmax(1) == labels[test]

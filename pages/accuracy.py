@@ -30,9 +30,9 @@ with st.container(horizontal=True, vertical_alignment="center"):
         )
         only_bounded = bool(scenario.rounding)
         noise = widgets.switch(
-            "Errors", "noise", ["Bounded", "Normal"], help=about, disabled=only_bounded
+            "Errors", "noise", ["Bounded", "Normal noise"], help=about, disabled=only_bounded
         )
-        with st.popover("Your own", icon=":material/upload_file:"), st.container(width=640):
+        with st.popover("Your files", icon=":material/upload_file:"), st.container(width=640):
             accuracy_data.uploads(scenario)
         shell.button(
             "Harden",
@@ -59,7 +59,7 @@ with st.container():
 
 stand_in = not scenario.tolerance and not is_family(scenario.family)
 asked = replace(scenario, tolerance=held.tolerance) if stand_in else scenario
-normal = noise == "Normal" and not only_bounded
+normal = noise != "Bounded" and not only_bounded
 question, size = question_of(asked, data, normal)
 before = None
 if held.before is not None:
@@ -73,6 +73,7 @@ said = [
     f"Errors: {(as_deviations(scope) if normal else scope).errors}.",
     *["The sidebar sets no error, so this is a usual one."] * stand_in,
     *question.task.notes,
+    *["Data: Alpaydin and Kaynak, CC BY 4.0."] * held.is_example,
 ]
 answers.scope.caption(text.plain(" ".join(said)))
 accuracy_work.fill(answers, question, before, size)

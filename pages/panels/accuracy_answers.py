@@ -38,10 +38,11 @@ class Answers:
         for i, (place, (title, value, about)) in enumerate(
             zip(self._figures, figures, strict=True)
         ):
-            was = f" :gray[:small[was {earlier[i][1]}]]" if earlier and "%" in earlier[i][1] else ""
-            with place.container(border=True, gap=None, height="stretch"):
-                st.markdown(f"#### {value}{was}", anchors=False)
-                st.markdown(f"{title} :small[{about}]")
+            if earlier and "%" in earlier[i][1]:
+                title += f" :gray[(was {earlier[i][1]})]"
+            with place.container(border=True, gap="xxsmall", height="stretch"):
+                st.metric(title, value)
+                st.caption(about)
         if self._is_new("curve", (dict(study.levels), before and dict(before.levels))):
             with self._curve:
                 figure = plots.curve(study, self._size, before)
@@ -58,7 +59,7 @@ class Answers:
         else:
             done = study.question.normal or all(x.attained is not None for x in layers.values())
             words = (
-                _blame(layers) if done and len(layers) == len(varied) else "**Each layer alone**"
+                _blame(layers) if done and len(layers) == len(varied) else "**Each layer alone.**"
             )
             self._blame.markdown(words)
         if layers:
@@ -108,16 +109,16 @@ def _figures(study: Study, level: Level) -> list[tuple[str, str, str]]:
     if draws := level.sampled.size:
         low, middle, high = map(percent, spread(level.sampled))
         typical, lowest = middle, percent(level.sampled.min())
-        about = f"The median of {draws} drawn networks. Nine in ten get {low} to {high}."
+        about = f"Median of {draws:,} drawn networks; 9 in 10 get {low} to {high}."
     first = [
-        ("**No errors.**", percent(study.question.nominal), "The nominal network."),
-        (":gray[**Typical.**]", typical, about),
+        ("**No errors**", percent(study.question.nominal), "The nominal network."),
+        (":gray[**Typical**]", typical, about),
     ]
     if study.question.normal:
         return [
             *first,
-            (":gray[**Lowest drawn.**]", lowest, "More draws would find lower ones."),
-            ("**Guaranteed.**", "None", "Normal noise has no worst case: this is all statistics."),
+            (":gray[**Lowest drawn**]", lowest, "More draws would find lower ones."),
+            ("**Guaranteed**", "None", "Normal noise has no worst case: this is all statistics."),
         ]
     worst = _WAITING if level.attained is None else percent(level.attained)
     proved = _WAITING if level.proved is None else percent(level.proved, floor=True)
@@ -125,11 +126,11 @@ def _figures(study: Study, level: Level) -> list[tuple[str, str, str]]:
     return [
         *first,
         (
-            ":yellow[**Worst found.**]",
+            ":yellow[**Worst found**]",
             worst,
-            "One real network inside the tolerance does this badly.",
+            "One real network inside the tolerance gets this.",
         ),
-        (":green[**Guaranteed.**]", proved, f"Proved: no network inside it does worse.{left}"),
+        (":green[**Guaranteed**]", proved, f"Proved: no network inside the tolerance does worse.{left}"),
     ]
 
 
@@ -151,7 +152,7 @@ def details(study: Study, held: Held) -> None:
             "band holds nine in ten. Random errors mostly cancel, so it falls late.\n"
             "- **Worst found** is one set of weights, searched for against all the rows at once. "
             "A worse one may exist.\n"
-            "- **Guaranteed** is the share of rows that every network is proved to get right. Each "
+            "- **Guaranteed** is a proved floor: the share of rows that every network is proved to get right. Each "
             "row may have a different worst network, so no single one need be this bad.\n"
             "- A tie counts as wrong. The inputs are taken as exact: the sidebar's input box plays "
             "no part. All three speak of these rows, not of new ones."

@@ -16,7 +16,7 @@ from reach.plots.style import escaped, faded, finished
 from reach.rounding import Array
 from reach.tolerance import KINDS, amount
 
-PROVED, ATTAINED, SAMPLED = "Proved floor", "Worst found", "Typical"
+PROVED, ATTAINED, SAMPLED = "Guaranteed", "Worst found", "Typical"
 _DIAMOND = style.ATTAINED_MARKER | {"size": 7}
 _GREY_LINE = {"color": style.SAMPLED, "width": 2}
 
@@ -39,6 +39,8 @@ def curve(study: Study, now: float, before: Study | None = None) -> go.Figure:
             )
     for name, (x, y, looks) in _lines(study).items():
         figure.add_scatter(x=x, y=y, name=name, legendgroup=name, showlegend=True, **looks)
+    thin = {"mode": "lines", "line": style.NOMINAL_LINE | {"width": 1}}
+    figure.add_scatter(x=[None], y=[None], name="No errors", **thin)
     if before is not None:
         grey = _GREY_LINE | {"dash": "dash", "width": 1.5}
         figure.add_scatter(x=[None], y=[None], name="Before", mode="lines", line=grey)
@@ -92,6 +94,10 @@ def layers(levels: Mapping[int, Level], nominal: float) -> go.Figure:
 
     bar = {"color": style.PROVED_FILL, "line": {"color": style.PROVED, "width": 2}}
     figure.add_bar(x=lost(PROVED), y=names, orientation="h", name="At most, proved", marker=bar)
+    if all(level.safe is None for level in levels.values()):
+        means = [100 * (nominal - level.sampled.mean()) for level in levels.values()]
+        grey = {"orientation": "h", "marker_color": style.SAMPLED_FILL}
+        figure.add_bar(x=means, y=names, name="On average", **grey)
     dots = style.SAMPLED_MARKER | {"size": 5}
     figure.add_scatter(
         x=[100 * (nominal - share) for level in levels.values() for share in level.sampled],
@@ -103,7 +109,7 @@ def layers(levels: Mapping[int, Level], nominal: float) -> go.Figure:
     worst = {"name": ATTAINED, "mode": "markers", "marker": style.ATTAINED_MARKER}
     figure.add_scatter(x=lost(ATTAINED), y=names, **worst)
     figure.update_xaxes(rangemode="tozero", hoverformat=".1f")
-    figure.update_yaxes(autorange="reversed").update_layout(showlegend=False)
+    figure.update_yaxes(autorange="reversed").update_layout(showlegend=False, barmode="overlay")
     height = min(130 + 45 * len(names), max(265, 80 + 18 * len(names)))
     return finished(figure, height, "Points of accuracy lost").update_layout(margin={"t": 6})
 

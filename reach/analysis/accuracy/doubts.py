@@ -11,7 +11,7 @@ from functools import partial
 import numpy as np
 
 from reach.analysis.accuracy.task import Task, task_of
-from reach.dataset import Dataset, changed
+from reach.dataset import Dataset, changed, from_file
 from reach.errors import quoted
 from reach.interval import frozen
 from reach.network import Network, names_of
@@ -39,7 +39,7 @@ def doubt_about(network: Network, data: Dataset) -> Doubt | None:
     some = np.random.default_rng(0).permutation(len(data))[:_ROWS]
     task = replace(whole, inputs=whole.inputs[some], labels=whole.labels[some])
     right = task.margins() > 0
-    scales = list(_scales(task, data))
+    scales = list(_scales(task, data, whole.inputs))
     if data.labels is not None:
         tried = [(doubt, other.margins() > 0) for doubt, other in [*_readings(task, data), *scales]]
         best = max(then.mean() for _, then in tried)
@@ -86,7 +86,8 @@ def _readings(task: Task, data: Dataset) -> Iterator[Guess]:
     yield Doubt("The wrong output seems to win", cure, cured), replace(task, sign=-task.sign)
 
 
-def _scales(task: Task, data: Dataset) -> Iterator[Guess]:
+def _scales(task: Task, data: Dataset, inputs: Array) -> Iterator[Guess]:
+    """`inputs` has all the rows, with the columns in the order of the network."""
     x = task.inputs
     low, high = data.inputs.min(), data.inputs.max()
     top = 255.0 if 100 < high <= 255 else high
@@ -104,7 +105,7 @@ def _scales(task: Task, data: Dataset) -> Iterator[Guess]:
     words = f"The inputs run from {low:.4g} to {high:.4g}, and seem to be on the wrong scale"
     for cure, (shift, unit) in ways.items():
         if np.isfinite(scaled := _scaled(x, shift, unit)).all():
-            cured = partial(_rescaled, data, shift, unit, cure)
+            cured = partial(_rescaled, data, inputs, shift, unit, cure)
             yield Doubt(words, cure, cured), replace(task, inputs=scaled)
 
 
@@ -112,10 +113,10 @@ def _scaled(inputs: Array, shift: Array | float, unit: Array | float) -> Array:
     return (inputs - shift) / np.where(unit == 0, 1.0, unit)
 
 
-def _rescaled(data: Dataset, shift: Array | float, unit: Array | float, cure: str) -> Dataset:
+def _rescaled(data: Dataset, inputs: Array, shift: Array | float, unit: Array | float, cure: str) -> Dataset:
     note = f"The inputs are not those of the file: you chose to {cure}."
-    inputs = frozen(_scaled(data.inputs, shift, unit))
-    return changed(data, inputs=inputs, notes=(*data.notes, note))
+    scaled = changed(data, inputs=frozen(_scaled(inputs, shift, unit)))
+    return from_file(scaled, (*data.notes, note))
 
 
 def _out_of_range(network: Network, task: Task) -> Doubt | None:

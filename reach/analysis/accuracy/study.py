@@ -143,19 +143,20 @@ class Study:
 
 
 def weakest(layers: Mapping[int, Level]) -> int | None:
-    """The layer whose errors cost the most accuracy, unless another is within a hair of it."""
+    """The layer whose errors cost the most accuracy, unless another is within a hair of it.
+
+    It goes by what real networks do. The floor would blame early layers for their looser proofs.
+    """
 
     def kept(level: Level) -> float:
-        known = [x for x in (level.proved, level.attained) if x is not None]
-        return float(np.mean(known or level.sampled))
+        if level.attained is None:
+            return float(level.sampled.mean())
+        return (level.attained + float((level.mistaken < 0).mean())) / 2
 
-    order = sorted(layers, key=lambda number: kept(layers[number]))
-    if len(order) < 2:
+    if len(order := sorted(layers, key=lambda number: kept(layers[number]))) < 2:
         return None
     first, second = layers[order[0]], layers[order[1]]
-    hair = 0.002
-    if first.safe is None:  # twice the standard error of the difference
-        hair = max(
-            0.0005, 2 * np.sqrt(sum(x.sampled.var() / x.sampled.size for x in (first, second)))
-        )
-    return order[0] if kept(second) - kept(first) >= hair else None
+    noise = 0.0
+    if first.attained is None:  # the standard error of the difference
+        noise = np.sqrt(sum(x.sampled.var() / x.sampled.size for x in (first, second)))
+    return order[0] if kept(second) - kept(first) >= max(0.002, 2 * noise) else None

@@ -74,13 +74,16 @@ class _Sweep:
                 plan(self._prove, rung, None)
         for rung in () if normal else ladder:
             plan(self._break, rung, None)
-        for layer in layers if size and len(layers) > 1 else ():
+        alone = layers if size and len(layers) > 1 else []
+        for layer in alone:
             plan(self._sample, size, layer, 100 if normal else 20)
             if not normal:
                 plan(self._prove, size, layer)
                 plan(self._break, size, layer)
         if not normal:
             plan(self._settle, size, None, min(1.0, 0.1 * self._clock.seconds))
+            for layer in alone:
+                plan(self._settle, size, layer, min(0.5, 0.1 * self._clock.seconds / len(alone)))
         for done, step in enumerate(steps):
             if self._clock.is_up():
                 return

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from reach.dataset import Dataset, changed, columns_of
+from reach.dataset import Dataset, changed, columns_of, from_file
 from reach.deployed import Deployed
 from reach.engine.goals import Goals
 from reach.errors import ReachError, quoted
@@ -84,7 +84,8 @@ def task_of(network: Network, data: Dataset) -> Task:
         network, threshold = with_layers(network, bare), 0.0
     named = names_of(network).outputs if network.sizes[-1] > 1 else ()
     unlabelled = np.zeros(len(data), np.intp)
-    task = Task(network, data.inputs, unlabelled, (), -1.0 if data.lowest else 1.0, threshold)
+    inputs, moved = _inputs(network, data)
+    task = Task(network, inputs, unlabelled, (), -1.0 if data.lowest else 1.0, threshold)
     if data.labels is None:
         labels = task.scores(task.outputs()).argmax(1)
         classes, notes = (
@@ -98,14 +99,26 @@ def task_of(network: Network, data: Dataset) -> Task:
     titles = [
         (named and named[i]) or _title(classes[i] if classes else str(i)) for i in range(count)
     ]
-    return replace(task, labels=labels, classes=tuple(titles), spelt=classes, notes=tuple(notes))
+    return replace(task, labels=labels, classes=tuple(titles), spelt=classes, notes=(*moved, *notes))
 
 
 def labelled(network: Network, data: Dataset) -> Dataset:
-    """`data` with its labels as class numbers, so that they mean the same for other weights."""
+    """`data` with class numbers for labels, and columns in order, so that it means the same
+    for other weights."""
     task = task_of(network, data)
     classes = tuple(map(str, range(len(task.classes))))
-    return changed(data, labels=frozen(task.labels), classes=classes)
+    plain = changed(data, inputs=task.inputs, labels=frozen(task.labels), classes=classes)
+    return from_file(plain, data.notes)
+
+
+def _inputs(network: Network, data: Dataset) -> tuple[Array, list[str]]:
+    """In the file's order, unless its header has the names of the network's inputs in another."""
+    names = [name.casefold() for name in names_of(network).inputs]
+    columns = [" ".join(name.casefold().split()) for name in columns_of(data)]
+    if names == columns or len(set(names)) < len(names) or sorted(names) != sorted(columns):
+        return data.inputs, []
+    order = [columns.index(name) for name in names]
+    return frozen(data.inputs[:, order]), ["The columns are matched to the inputs by name."]
 
 
 def _title(label: str) -> str:
@@ -125,12 +138,6 @@ def _check_fit(network: Network, data: Dataset) -> None:
         elif given == inputs - 1 and data.labels is not None:
             remedy = "If the data has no labels, choose no label column."
         raise ReachError(f"The rows have {given} inputs, but the network takes {inputs}. {remedy}")
-    names, columns = names_of(network).inputs, columns_of(data)
-    if names != columns and all(names) and sorted(names) == sorted(columns):
-        raise ReachError(
-            f"The columns have the names of the network's inputs in another order. Put "
-            f"{quoted(', '.join(names))} in that order."
-        )
     check_one_winner(network)
     if data.classes and len(data.classes) != max(2, outputs):
         raise ReachError(

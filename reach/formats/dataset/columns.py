@@ -51,10 +51,16 @@ def read_table(text: str, label: Label, inputs: int | None) -> Rows:
     if chosen is not None:
         used.remove(chosen)
         notes.append(f"The labels are in {column_name(header, chosen)}.")
+    for i in [i for i in used if header and _is_remarks(columns[i])]:
+        used.remove(i)
+        notes.append(f"{_title(header, i)} holds words, and is left out.")
     if not used:
-        raise ReachError("There is only one column. Separate the cells by commas or semicolons.")
+        raise ReachError("No column of numbers is left for the inputs. Separate the cells by commas or semicolons.")
     if header and not any(map(is_text, header)):
         notes.append("The first line numbers the columns, and is read as a header.")
+
+    if header and all(is_text(header[i]) for i in used):
+        notes.append(f"The inputs are {quoted(', '.join(header[i] for i in used))}.")
 
     values, labels, marks = [], [], _Marks()
     for block in _blocks(layout):
@@ -114,6 +120,11 @@ def _label(line: int, cell: str, header: list[str], column: int) -> int | str:
         return as_label(whole[1] or whole[2] if whole else _TRUTH.get(cell.lower(), cell))
 
 
+def _is_remarks(column: Sequence[str]) -> bool:
+    """Such as file names. The network's number of inputs shows up any that was meant as one."""
+    return any(column) and all(not x or (is_text(x) and x.lower() not in _TRUTH) for x in column)
+
+
 def _title(header: list[str], index: int) -> str:
     return "C" + column_name(header, index)[1:]
 
@@ -167,7 +178,13 @@ def _found(
         i: sum(is_text(x) and x.lower() not in _TRUTH for x in columns[i][:50]) for i in used
     }
     if named := [i for i in used if 2 * words_in[i] > len(columns[i][:50])]:
-        return named[-1]
+        if len(named) > 1:
+            raise ReachError(f"Several columns of words may hold the labels. {_CHOOSE}.")
+        if len(set(columns[named[0]])) < max(len(columns[0]), 20):  # unlike file names
+            return named[0]
+        used = [i for i in used if i != named[0]]
+        if len(used) in (1, inputs):
+            return None
     ends = {i: _classes(columns[i]) for i in (used[0], used[-1])}
     likely = {i: counts for i, counts in ends.items() if len(counts) > 1}
     likely = likely or {i: counts for i, counts in ends.items() if counts and inputs}

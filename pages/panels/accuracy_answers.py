@@ -130,7 +130,11 @@ def _figures(study: Study, level: Level) -> list[tuple[str, str, str]]:
             worst,
             "One real network inside the tolerance gets this.",
         ),
-        (":green[**Guaranteed**]", proved, f"Proved: no network inside the tolerance does worse.{left}"),
+        (
+            ":green[**Guaranteed**]",
+            proved,
+            f"Proved: no network inside the tolerance does worse.{left}",
+        ),
     ]
 
 
@@ -152,8 +156,8 @@ def details(study: Study, held: Held) -> None:
             "band holds nine in ten. Random errors mostly cancel, so it falls late.\n"
             "- **Worst found** is one set of weights, searched for against all the rows at once. "
             "A worse one may exist.\n"
-            "- **Guaranteed** is a proved floor: the share of rows that every network is proved to get right. Each "
-            "row may have a different worst network, so no single one need be this bad.\n"
+            "- **Guaranteed** is a proved floor: the share of rows that every network gets right. "
+            "Each row has its own worst network, so no single one need be this bad.\n"
             "- A tie counts as wrong. The inputs are taken as exact: the sidebar's input box plays "
             "no part. All three speak of these rows, not of new ones."
         )

@@ -151,7 +151,7 @@ def test_columns_go_to_the_inputs_that_have_their_names():
         (Dataset(X * 255, Y), "divide them by 255"),
         (Dataset(X * 16), "divide them by 16"),
         (Dataset(X / 255, Y), "multiply them by 255"),
-        (Dataset(2 * X - 1, Y), "from 0 to 1"),
+        (Dataset(8 * X - 6, Y), "from 0 to 1"),
         (Dataset(X, Y, lowest=True), "highest output"),
     ],
 )

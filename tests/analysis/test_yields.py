@@ -27,9 +27,10 @@ def steady(monkeypatch):
 )
 def test_each_draw_is_judged_on_the_whole_box(requirement, normal, meets, truth):
     found = reach.sampled_yield(FAMILY, requirement.spec(LINE, BOX), draws=100, normal=normal)
-    weights = [drawn_network(FAMILY, 0, i, normal)([1.0])[0] for i in range(100)]
-    assert (found.met, found.undecided, found.draws) == (sum(map(meets, weights)), 0, 100)
-    assert found.lower < truth < found.upper and not found.proved
+    weights = [drawn_network(FAMILY, 0, i, normal)([1.0])[0] for i in range(1000)]
+    assert (found.met, found.undecided, found.draws) == (sum(map(meets, weights[:100])), 0, 100)
+    assert np.mean([*map(meets, weights)]) == pytest.approx(truth, abs=0.04)
+    assert (found.lower, found.upper) == exact_interval(found.met, found.met, 100)
     assert "not a proof" in str(found) and ("standard deviation" in str(found)) == normal
 
 

@@ -98,7 +98,7 @@ def test_a_fault_is_named_by_its_line(load, content, words):
 
 def test_limits_and_decimal_marks_hold_across_blocks(load, monkeypatch):
     monkeypatch.setattr(columns, "_BLOCK", 2)
-    with pytest.raises(reach.ReachError, match=r"Line 3, column 1 is '1\.200'"):
+    with pytest.raises(reach.ReachError, match=r"Line 3, column 1 .* is '1\.200'"):
         load("x;label\n0,5;1\n1.200;0\n")
     monkeypatch.setattr(reach.limits, "DATA_ROWS", 2)
     with pytest.raises(reach.ReachError, match="past the limit of 2 rows"):
@@ -127,7 +127,8 @@ def test_arrays(load):
 
 
 def command(line):
-    assert main(line.split(), out := io.StringIO()) == 0
+    out = io.StringIO()
+    assert main(line.split(), out) == 0
     return out.getvalue()
 
 

@@ -20,7 +20,9 @@ def _deep(random):
     activation, layers = activation_named(ACTIVATIONS[random.integers(len(ACTIVATIONS))]), []
     for i, (m, n) in enumerate(pairwise(sizes), 2):
         weights = random.normal(size=(n, m)) * 10.0 ** random.uniform(-3, 0.7, (n, m))
-        layers.append(Layer(weights, random.normal(size=n), activation if i < len(sizes) else "identity"))
+        layers.append(
+            Layer(weights, random.normal(size=n), activation if i < len(sizes) else "identity")
+        )
     tolerance = reach.Tolerance(weight_rel=0.5, bias_rel=0.5, weight_peak=random.choice([0, 0.05]))
     network = Network(layers).fix(1, fixed=random.random() < 0.3)
     return network.widen(tolerance), Interval.around(np.zeros(sizes[0]), 2.0)
@@ -116,5 +118,7 @@ def violations(seed):
             count += len(members)
             for member in members:
                 if member is None or _is_right(family, member, data, row) != (verdict == "safe"):
-                    lines.append(f"seed {seed}: row {row} is called {verdict}, but a replay differs")
+                    lines.append(
+                        f"seed {seed}: row {row} is called {verdict}, but a replay differs"
+                    )
     return count, lines

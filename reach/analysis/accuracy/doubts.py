@@ -113,7 +113,9 @@ def _scaled(inputs: Array, shift: Array | float, unit: Array | float) -> Array:
     return (inputs - shift) / np.where(unit == 0, 1.0, unit)
 
 
-def _rescaled(data: Dataset, inputs: Array, shift: Array | float, unit: Array | float, cure: str) -> Dataset:
+def _rescaled(
+    data: Dataset, inputs: Array, shift: Array | float, unit: Array | float, cure: str
+) -> Dataset:
     note = f"The inputs are not those of the file: you chose to {cure}."
     scaled = changed(data, inputs=frozen(_scaled(inputs, shift, unit)))
     return from_file(scaled, (*data.notes, note))

@@ -99,7 +99,9 @@ def task_of(network: Network, data: Dataset) -> Task:
     titles = [
         (named and named[i]) or _title(classes[i] if classes else str(i)) for i in range(count)
     ]
-    return replace(task, labels=labels, classes=tuple(titles), spelt=classes, notes=(*moved, *notes))
+    return replace(
+        task, labels=labels, classes=tuple(titles), spelt=classes, notes=(*moved, *notes)
+    )
 
 
 def labelled(network: Network, data: Dataset) -> Dataset:

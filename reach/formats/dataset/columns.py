@@ -55,7 +55,9 @@ def read_table(text: str, label: Label, inputs: int | None) -> Rows:
         used.remove(i)
         notes.append(f"{_title(header, i)} holds words, and is left out.")
     if not used:
-        raise ReachError("No column of numbers is left for the inputs. Separate the cells by commas or semicolons.")
+        raise ReachError(
+            "No column is left for the inputs. Separate the cells by commas or semicolons."
+        )
     if header and not any(map(is_text, header)):
         notes.append("The first line numbers the columns, and is read as a header.")
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import streamlit as st
@@ -171,8 +171,9 @@ class Answers:
         say, controls = self._heading()
         if brackets:
             say(weakest_layer(brackets, wanted, self._percent))
-            weakest = min(brackets.values(), key=lambda own: own.broken)
-            verdict.scope(weakest.scope, above=self._scope)
+            covered = scope_of(network, self._spec, self._shape)
+            alone = replace(covered, errors=f"in one layer at a time, {covered.errors}")
+            verdict.scope(alone, above=self._scope)
             if any(own.certified or 0 < own.broken < math.inf for own in brackets.values()):
                 widgets.chart(plots.layer_brackets(brackets, self._percent), "by layer", "By layer")
         with controls:

@@ -3,16 +3,18 @@
 import gzip
 import io
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from reach.deployed import Deployed
 from reach.errors import ReachError, located, quoted
 from reach.formats import read_network
 from reach.formats.files import FilePath, as_path, check_size, suffix_of
 from reach.formats.table import write_parameters
-from reach.network import Layer, Network, nominal
-from reach.rounding import Array, quietly
+from reach.network import Layer, Network, about, nominal
+from reach.rounding import Array, Mask, quietly
 
 _PROBES = np.append(-np.logspace(-3, 300, 102), np.logspace(-3, 300, 102))
 """Where two activations of different names, such as relu6 and clip(0, 6), must agree."""
@@ -74,14 +76,22 @@ def _check_read_back(network: Network, suffix: str, data: bytes) -> None:
         raise ReachError(f"This format cannot hold the network exactly. Save it as {other}.")
 
 
+def puts_back(network: Network) -> str | None:
+    """The operator over all outputs that the reader left out, and an ONNX file gets back."""
+    dropped, everything = about(network).dropped, tuple(range(network.sizes[-1]))
+    if dropped and dropped.operation in ("Softmax", "LogSoftmax"):
+        return dropped.operation if dropped.groups == (everything,) else None
+    return None
+
+
 def _onnx(network: Network) -> bytes:
     from reach.formats.onnx.writing import write_onnx  # the onnx package is slow to import
 
-    return write_onnx(network)
+    return write_onnx(network, puts_back(network))
 
 
 @quietly
-def _state_dict(network: Network) -> dict[str, Array]:
+def _state_dict(network: Network) -> dict[str, NDArray[Any]]:
     if any(layer.fixed for layer in network.layers):
         raise ReachError(
             "A state dict cannot say that a layer is fixed. Save the network as .onnx or .csv."
@@ -132,7 +142,7 @@ def _nnet(network: Network) -> bytes:
     sizes = [inputs, *(len(x.bias.centre) for x in layers)]
     stated, largest = network.input_range, np.full(inputs, np.finfo(float).max)
     ends = (-largest, largest) if stated is None else (stated.lower, stated.upper)
-    rows = [[len(layers), inputs, sizes[-1], max(sizes)], sizes, [0]]
+    rows: list[Any] = [[len(layers), inputs, sizes[-1], max(sizes)], sizes, [0]]
     rows += [x.tolist() for x in (*np.nan_to_num(ends), means, ranges)]
     for layer in layers:
         rows += layer.weights.centre.tolist() + layer.bias.centre[:, None].tolist()
@@ -140,7 +150,7 @@ def _nnet(network: Network) -> bytes:
     return "\n".join(lines).encode()
 
 
-def _preimage(guess: Array, fits: Callable[[Array], Array]) -> Array:
+def _preimage(guess: Array, fits: Callable[[Array], Mask]) -> Array:
     """`guess`, moved by one float where only that fits."""
     result = guess
     for side in -np.inf, np.inf:

@@ -11,7 +11,13 @@ from reach.network import described, names_of
 from reach.provenance import Dropped
 
 PARAMETERS = ["leaky_relu(0.25)", "leaky_relu(-1)", "leaky_relu(0.3)", "elu(0.5)", "elu(1.7)"]
-PARAMETERS += ["softplus(2)", "softplus(0.7)", "clip(-0.1, 0.3)", "clip(-2, 0.5)"]
+PARAMETERS += [
+    "softplus(2)",
+    "softplus(0.7)",
+    "clip(-0.1, 0.3)",
+    "clip(-2, 0.5)",
+    "clip(-inf, 0.3)",
+]
 
 
 def drawn(activation="relu", dtype="f8", last="identity"):

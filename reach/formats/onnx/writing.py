@@ -14,7 +14,7 @@ from reach.activations import Activation
 from reach.activations.catalogue import CATALOGUE
 from reach.errors import ReachError
 from reach.formats.onnx.metadata import metadata_of
-from reach.network import Network, about
+from reach.network import Network
 from reach.rounding import quietly
 
 _PLAIN = {"relu": "Relu", "tanh": "Tanh", "sigmoid": "Sigmoid"}
@@ -23,7 +23,8 @@ _OPSET, _LATER_OPSETS = 17, {"Mish": 18, "Gelu": 20}
 
 
 @quietly
-def write_onnx(network: Network) -> bytes:
+def write_onnx(network: Network, last: str | None) -> bytes:
+    """`last` is an operator to apply across the outputs, such as Softmax."""
     layers = network.layers
     if any(layer.activation.custom for layer in layers):
         raise ReachError(
@@ -40,7 +41,7 @@ def write_onnx(network: Network) -> bytes:
             operands.append(graph.constant(layer.bias.centre, f"layer{number}.bias"))
         value = _activated(graph, graph.node("Gemm", value, *operands, transB=1), layer.activation)
     value = graph.narrowed(value)
-    if last := final_step(network):
+    if last:
         graph.node(last, value, axis=1)
     graph.nodes[-1].output[0] = "output"
 
@@ -56,14 +57,6 @@ def write_onnx(network: Network) -> bytes:
     )
     helper.set_model_props(model, metadata_of(network))
     return bytes(model.SerializeToString())
-
-
-def final_step(network: Network) -> str | None:
-    """The operator over all outputs that the reader left out, and the writer puts back."""
-    dropped, everything = about(network).dropped, tuple(range(network.sizes[-1]))
-    if dropped and dropped.operation in ("Softmax", "LogSoftmax"):
-        return dropped.operation if dropped.groups == (everything,) else None
-    return None
 
 
 class _Graph:

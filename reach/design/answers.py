@@ -1,0 +1,141 @@
+"""What a repair came to, and the sentences that state it."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+from reach.analysis.accuracy import Accuracy, percent
+from reach.analysis.answers import Bracket, Verdict, Verification, scoped
+from reach.analysis.requirement import rule_of
+from reach.analysis.scenario import Scenario, requirement_of, spec_of
+from reach.analysis.scope import Scope, scope_rows
+from reach.design.keeping import Cost
+from reach.display import down, html_table, up
+from reach.network import Network, names_of
+from reach.spec import Spec
+
+
+@dataclass(frozen=True, eq=False)
+class Repair:
+    """`network` is the result, and `verdict` is its own, under the tolerance.
+
+    For a property, `verification` holds that verdict, and `before` and `after` bracket the largest
+    tolerance of the given proportions, as its greatest entry. With no tolerance, they are for a
+    relative one. For a data set they are the accuracies on rows that were held out of training,
+    and "safe" means that every row is proved. They are None until the repair has ended.
+    """
+
+    network: Network
+    verdict: Verdict
+    changed: bool
+    cost: Cost
+    before: Bracket | Accuracy | None
+    after: Bracket | Accuracy | None
+    verification: Verification | None
+    seconds: float
+    scope: Scope = field(repr=False)
+    _percent: bool = field(repr=False)
+
+    def __str__(self) -> str:
+        return scoped("\n".join([headline(self), *details(self)]), self.scope)
+
+    def _repr_html_(self) -> str:
+        return html_table(" ".join([headline(self), *details(self)]), (), scope_rows(self.scope))
+
+
+def headline(found: Repair) -> str:
+    before, after = found.before, found.after
+    if isinstance(before, Accuracy) and isinstance(after, Accuracy):
+        rows = f"{len(after.verdicts):,} rows held out of training"
+        if found.changed:
+            return (
+                f"Hardened: on {rows}, the proved accuracy rose from "
+                f"{percent(before.proved, floor=True)} to {percent(after.proved, floor=True)}."
+            )
+        if found.verdict == "safe":
+            return "Nothing to repair: every row is already proved."
+        return (
+            f"Not hardened: training did not raise the proved accuracy, "
+            f"{percent(before.proved, floor=True)} on {rows}. The network is unchanged."
+        )
+    if found.verdict == "safe":
+        if found.changed:
+            return "Repaired: the new network is proved safe."
+        return "Nothing to repair: the network is already proved safe."
+    if found.verification is None:
+        return "Not finished: nothing is proved of these weights."
+    if found.changed:
+        return (
+            "Not repaired: the new network has no known counterexample, but it is not proved "
+            "safe. Allow more time, or lower the tolerance."
+        )
+    state = "still unsafe" if found.verdict == "unsafe" else "neither proved nor broken"
+    return (
+        f"Not repaired: the network is unchanged, and {state}. Allow more time, lower the "
+        "tolerance, or loosen the requirement."
+    )
+
+
+def details(found: Repair) -> list[str]:
+    """What it gained and what it cost, a sentence each."""
+    before, after = found.before, found.after
+    if not found.changed:
+        return []
+    lines = []
+    if isinstance(before, Accuracy) and isinstance(after, Accuracy):
+        lines.append(
+            f"Nominal accuracy: {percent(before.nominal)} before, {percent(after.nominal)} after."
+        )
+    elif isinstance(before, Bracket) and isinstance(after, Bracket):
+        lines.append(f"Tolerance before: {tolerance_words(found, before)}.")
+        lines.append(f"Tolerance after: {tolerance_words(found, after)}.")
+    cost = found.cost
+    lines.append(f"Change in the outputs on {cost.rows:,} inputs: {change_words(found)}.")
+    if cost.same_highest is not None and cost.same_lowest is not None:
+        lines.append(
+            f"The same output is highest on {percent(cost.same_highest, floor=True)} of them, and "
+            f"lowest on {percent(cost.same_lowest, floor=True)}."
+        )
+    return lines
+
+
+def change_words(found: Repair) -> str:
+    """Of the output that has changed most."""
+    cost, names = found.cost, names_of(found.network)
+    i = int(cost.typical.argmax())
+    unit = f" {names.output_unit(i)}".rstrip()
+    which = f" in {names.output(i)}, which changed most" * (len(cost.typical) > 1)
+    return f"typically {cost.typical[i]:.2g}{unit}, and up to {cost.largest[i]:.2g}{unit}{which}"
+
+
+def tolerance_words(found: Repair, bracket: Bracket) -> str:
+    """Rounded so that both halves stay true."""
+    if bracket.nominal == "unsafe":
+        return "broken even with exact weights"
+    factor, unit = (100, "%") if in_percent(found) else (1, "")
+    proved = f"proved up to {down(round(factor * bracket.certified, 14), 3)}{unit}"
+    if not bracket.certified:
+        proved = "proved with exact weights" if bracket.nominal == "safe" else "not proved"
+    if math.isinf(bracket.broken):
+        return proved
+    return f"{proved}, broken at {up(factor * bracket.broken, 3)}{unit}"
+
+
+def pinned(scenario: Scenario, spec: Spec, network: Network) -> dict[str, Any]:
+    """The changes to `scenario` that keep `spec` in force when it gets a repaired `network`.
+
+    A requirement that is measured from the nominal network would otherwise move with it, and
+    would no longer be the one that was proved.
+    """
+    requirement = scenario.requirement
+    if isinstance(requirement, Spec):
+        return {}
+    moves = requirement is None or rule_of(requirement).kind in ("close_to", "near_nominal")
+    if not moves and spec_of(network, scenario.box, 0.0, requirement_of(scenario)) == spec:
+        return {}
+    return {"requirement": spec, "inputs": spec.inputs, "input_radius": 0.0}
+
+
+def in_percent(found: Repair) -> bool:
+    """Whether the brackets are shares of the weights, not amounts."""
+    return found._percent

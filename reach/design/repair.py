@@ -1,0 +1,216 @@
+"""Changing a network's weights a little, so that it stands a tolerance."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from reach import limits
+from reach.analysis.accuracy import Accuracy, accuracy
+from reach.analysis.accuracy.task import labelled, task_of
+from reach.analysis.answers import Bracket, Verdict, Verification
+from reach.analysis.scope import Scope, scope_of, scope_over
+from reach.analysis.threshold import max_tolerance
+from reach.dataset import Dataset, rows_of
+from reach.design.answers import Repair
+from reach.design.hardening import harden
+from reach.design.keeping import Keep, Keeper, affordable, cost_of, outputs_of, sample
+from reach.design.mending import Mender
+from reach.design.weights import Errors, check_changeable, in_float32, with_matrices
+from reach.engine.clock import Clock, Progress
+from reach.errors import ReachError, located
+from reach.interval import Interval, as_interval
+from reach.network import Network, input_box, per_layer
+from reach.rounding import EPS, Array, quietly
+from reach.spec import Spec, cases_for
+from reach.tolerance import Tolerance, unit_tolerance
+
+_HELD_OUT, _MOST_HELD_OUT, _LEAST_ROWS = 0.2, 1000, 10
+
+
+@quietly
+def repair(
+    network: Network,
+    goal: Spec | Dataset,
+    tolerance: Tolerance | Sequence[Tolerance],
+    *,
+    keep: Interval | Dataset | ArrayLike | None = None,
+    seconds: float = 60,
+    rounding: str | None = None,
+    seed: int = 0,
+    progress: Progress[Repair] | None = None,
+) -> Repair:
+    """Change the weights until a property is proved under `tolerance`, or train them to classify
+    a data set under it. Fixed layers stay as they are, and new weights are float32 numbers.
+
+    The outputs stay near the original's on `keep`: a box, or rows of inputs. For a property it is
+    by default the range that the network's file states, or else the box around the property's
+    inputs. `rounding` is a preset of `quantised`, which the network must stand as well.
+    """
+    check_changeable(network)
+    errors = Errors(tuple(per_layer(network, tolerance)), rounding)
+    clock = Clock(limits.check_seconds(seconds), progress)
+    random = np.random.default_rng(limits.check_seed(seed))
+    kept = None if keep is None else _checked(network, keep)
+    if isinstance(goal, Dataset):
+        return _for_data(network, goal, errors, kept, clock, random)
+    if not isinstance(goal, Spec):
+        raise ReachError(
+            "The goal must be a reach.Dataset, or a property from reach.load_spec or "
+            "Requirement.spec(network, inputs)."
+        )
+    cases_for(network, goal)
+    kept = default_keep(network, goal) if kept is None else kept
+    return _for_property(network, goal, errors, kept, clock, random)
+
+
+def default_keep(network: Network, spec: Spec) -> Interval:
+    stated = network.input_range
+    return spec.inputs if stated is None or not stated.width < 1e100 else stated
+
+
+def _checked(network: Network, keep: Interval | Dataset | ArrayLike) -> Keep:
+    with located("keep"):
+        if isinstance(keep, Interval):
+            return input_box(network, keep)
+        rows = np.atleast_2d(as_interval(keep.inputs if isinstance(keep, Dataset) else keep).lower)
+        if rows.shape[1:] != network.sizes[:1] or not len(rows):
+            raise ReachError(
+                f"It has shape {rows.shape}. Give a reach.Interval, or rows of "
+                f"{network.sizes[0]} inputs."
+            )
+        return rows
+
+
+class _Results:
+    """Measures the cost on inputs of `keep`: a few for progress reports, and many at the end."""
+
+    def __init__(
+        self, original: Network, keep: Keep, clock: Clock[Repair], random: np.random.Generator
+    ) -> None:
+        self._original, self._clock = original, clock
+        most = int(np.clip(10_000 * clock.seconds, 2000, 100_000))
+        self._inputs = sample(keep, affordable(original, most), random)
+        self._few = self._inputs[: affordable(original, 1000)]
+
+    def __call__(
+        self,
+        network: Network,
+        verdict: Verdict,
+        scope: Scope,
+        proof: Verification | None = None,
+        gain: tuple[Bracket, Bracket] | tuple[Accuracy, Accuracy] | None = None,
+        percent: bool = True,
+    ) -> Repair:
+        inputs, changed = self._inputs if gain else self._few, network is not self._original
+        cost = cost_of(outputs_of(self._original, inputs), outputs_of(network, inputs))
+        before, after = gain or (None, None)
+        seconds = self._clock.elapsed
+        return Repair(
+            network, verdict, changed, cost, before, after, proof, seconds, scope, percent
+        )
+
+
+def _for_property(
+    network: Network,
+    spec: Spec,
+    errors: Errors,
+    keep: Keep,
+    clock: Clock[Repair],
+    random: np.random.Generator,
+) -> Repair:
+    results, each = _Results(network, keep, clock, random), min(clock.seconds / 15, 2.0)
+
+    def scope(new: Network) -> Scope:
+        return scope_of(errors.family(new), spec)
+
+    def so_far() -> Repair:
+        if mender.proof is not None and mender.proof.verdict == "safe":
+            return results(mender.network, "safe", scope(mender.network), mender.proof)
+        return results(mender.trial, "unknown", scope(mender.trial))
+
+    def tick(*_: object) -> None:
+        clock.report(so_far)
+
+    mender = Mender(network, spec, errors, clock, tick)
+    first, last = mender.run(keep, random, reserve=2.5 * each)
+
+    free = [
+        x for x, layer in zip(errors.tolerances, network.layers, strict=True) if not layer.fixed
+    ]
+    size = max(max(vars(own).values()) for own in free)
+    shape = [_divided(own, size) if size else unit_tolerance("rel") for own in errors.tolerances]
+
+    def bracket(own: Network, known: Verification) -> Bracket:
+        found = max_tolerance(errors.family(own, 0), spec, shape, each, progress=tick)
+        exact = all(x * size == y for x, y in zip(shape, errors.tolerances, strict=True))
+        if known.verdict == "safe":
+            proved = max(found.certified, size if exact else size * (1 - 4 * EPS))
+            return replace(found, certified=proved, nominal="safe")
+        if known.verdict == "unsafe" and size < found.broken:
+            found = replace(found, broken=size, counterexample=known.counterexample)
+            return found if size else replace(found, nominal="unsafe")
+        return found
+
+    new, before = mender.network, bracket(network, first)
+    gain = before, before if new is network else bracket(new, last)
+    percent = not any(own.weight_abs or own.bias_abs for own in free)
+    return results(new, last.verdict, scope(new), last, gain, percent)
+
+
+def _divided(tolerance: Tolerance, size: float) -> Tolerance:
+    return Tolerance(**{name: value / size for name, value in vars(tolerance).items()})
+
+
+def _for_data(
+    network: Network,
+    data: Dataset,
+    errors: Errors,
+    keep: Keep | None,
+    clock: Clock[Repair],
+    random: np.random.Generator,
+) -> Repair:
+    data = labelled(network, data)
+    if len(data) < _LEAST_ROWS:
+        raise ReachError(
+            f"There are only {len(data)} rows, and some must be held out of training. Give at "
+            f"least {_LEAST_ROWS}."
+        )
+    count = min(int(_HELD_OUT * len(data)), _MOST_HELD_OUT)
+    held, train = (rows_of(data, x) for x in np.split(random.permutation(len(data)), [count]))
+    results = _Results(network, held.inputs if keep is None else keep, clock, random)
+    centres: list[Array] = []
+
+    def scope(new: Network) -> Scope:
+        return scope_over(errors.family(new), f"{count:,} of the {len(data):,} rows, held out")
+
+    def so_far() -> Repair:
+        trial = with_matrices(network, centres) if centres else network
+        return results(trial, "unknown", scope(trial))
+
+    def measured(own: Network, rows: Dataset) -> Accuracy:
+        seconds = min(clock.seconds / 10, 3.0)
+        family = errors.family(own)
+        return accuracy(family, rows, seconds, progress=lambda *_: clock.report(so_far))
+
+    def used(now: list[Array]) -> float:
+        centres[:] = now
+        clock.report(so_far)
+        return (clock.elapsed - began) / max(0.75 * clock.seconds - began, 1e-9)
+
+    def verdict_of(own: Network, found: Accuracy) -> Verdict:
+        verdicts = {*found.verdicts, *(measured(own, train).verdicts if found.proved == 1 else ())}
+        return "unsafe" if "unsafe" in verdicts else "unknown" if "unknown" in verdicts else "safe"
+
+    before = measured(network, held)  # which warns if the data does not suit the network
+    with warnings.catch_warnings(action="ignore"):
+        new, after, verdict = network, before, verdict_of(network, before)
+        if verdict != "safe":
+            task, began = task_of(network, train), clock.elapsed
+            keeper = None if keep is None else Keeper(task.network, keep, 1.0, random)
+            trained = in_float32(network, harden(task, errors, keeper, random, used))
+            if (found := measured(trained, held)).proved > before.proved:
+                new, after, verdict = trained, found, verdict_of(trained, found)
+    return results(new, verdict, scope(new), gain=(before, after))

@@ -1,22 +1,26 @@
-"""Uploads and downloads of networks, inputs and scenarios."""
+"""Uploads and downloads of networks and scenarios."""
 
 from collections.abc import Callable
+from dataclasses import dataclass, field
 from typing import Any
 
 import streamlit as st
 
-from pages.shared import state, widgets
-from pages.shared.changes import with_centre, with_network
+from pages.shared import state, text, widgets
+from pages.shared.changes import with_network
 from reach import limits
 from reach.activations.catalogue import CATALOGUE
 from reach.analysis.scenario import Scenario
+from reach.deployed import Deployed
 from reach.errors import quoted
 from reach.formats import NETWORK_SUFFIXES, is_side_file, read_network
 from reach.formats.files import suffix_of
+from reach.formats.refusals import Misplaced, NeedsChoice
 from reach.formats.results import SCENARIO_FILE
 from reach.formats.scenario import read_scenario, write_scenario
 from reach.formats.table import write_parameters
-from reach.formats.vector import read_vector
+from reach.formats.writers import network_file
+from reach.network import nominal
 
 
 def is_large(scenario: Scenario) -> bool:
@@ -25,7 +29,8 @@ def is_large(scenario: Scenario) -> bool:
 
 
 def scenario_download(scenario: Scenario, name: str) -> None:
-    widgets.download(name, SCENARIO_FILE, lambda: write_scenario(scenario), is_large(scenario))
+    doubtful = is_large(scenario) or isinstance(scenario.network, Deployed)
+    widgets.download(name, SCENARIO_FILE, lambda: write_scenario(scenario), doubtful)
 
 
 def single_upload(
@@ -39,41 +44,72 @@ def single_upload(
     state.show_problem(key)
 
 
-def _loaded(scenario: Scenario, files: dict[str, bytes]) -> state.Changed:
-    name = next(iter(files))
-    if suffix_of(name) == ".json":
-        return read_scenario(name, files[name]), None
-    suffixes = set(map(suffix_of, files))
-    network = read_network(
-        files,
-        activation=None
-        if suffixes & {".onnx", ".nnet"}
-        else st.session_state.get("file activation"),
-        normalised=".nnet" in suffixes and st.session_state.get("file normalised", False),
-    )
-    return with_network(scenario, network, quoted(name)[1:-1])
+@dataclass
+class _Opening:
+    """The model that was uploaded last. Its options never carry over to the next one."""
+
+    file_id: str
+    name: str
+    asked: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    """Each option that the file needs, with the choices that the file offers."""
+    question: str = ""
+    page: str = ""
+    """Where the file belongs, if it is not a network."""
+
+    def key(self, option: str) -> str:
+        return f"file {option} {self.file_id}"
 
 
-def _newest(files: list[Any]) -> dict[str, bytes]:
-    """The last model in the uploader, which keeps earlier ones, with any side files."""
-    if not files:
-        return {}
-    contents = {file.name: file.getvalue() for file in files}
-    sides = [name for name in contents if is_side_file(name, contents)]
-    others = [file.name for file in files if file.name not in sides]
-    known = [name for name in others if suffix_of(name) in (*NETWORK_SUFFIXES, ".json")]
-    model = (known or others)[-1]
-    return {name: contents[name] for name in (model, *sides * (suffix_of(model) == ".onnx"))}
+def _uploaded() -> list[Any]:
+    return [file for file in st.session_state["network files"] if hasattr(file, "name")]
 
 
 def _network_uploaded() -> None:
-    """Only a new file, or a new option for it, opens anything: removing one undoes no edits."""
-    files = st.session_state["network files"]
-    options = st.session_state.get("file activation"), st.session_state.get("file normalised")
-    wanted, seen = {(file.file_id, options) for file in files}, st.session_state.get("files seen")
-    st.session_state["files seen"] = wanted
-    if wanted - (seen or set()):
-        state.attempt(lambda old: _loaded(old, _newest(files)), "files")
+    """Only a new file opens anything. The uploader keeps earlier ones; removal undoes nothing."""
+    files, seen = _uploaded(), st.session_state.get("files seen", set())
+    st.session_state["files seen"] = {file.file_id for file in files}
+    if not (new := [file for file in files if file.file_id not in seen]):
+        return
+    contents = {file.name: file.getvalue() for file in files}
+    others = [file for file in new if not is_side_file(file.name, contents)]
+    models = [file for file in others if suffix_of(file.name) in (*NETWORK_SUFFIXES, ".json")]
+    model = (models or others or [x for x in files if suffix_of(x.name) == ".onnx"])[-1]
+    st.session_state["opening"] = _Opening(model.file_id, model.name)
+    _open()
+
+
+def _open() -> None:
+    opening: _Opening = st.session_state["opening"]
+    files = _uploaded()
+    if not (model := next((file for file in files if file.file_id == opening.file_id), None)):
+        return
+    contents = {x.name: x.getvalue() for x in files if suffix_of(x.name) != ".onnx"}
+    contents[model.name] = model.getvalue()
+    wanted = {x: contents[x] for x in contents if x == model.name or is_side_file(x, contents)}
+    opening.question = ""
+    state.attempt(lambda old: _loaded(old, opening, wanted), "files")
+    if opening.question:  # which is no error
+        state.session().problems.pop("files", None)
+
+
+def _loaded(scenario: Scenario, opening: _Opening, files: dict[str, bytes]) -> state.Changed:
+    if suffix_of(opening.name) == ".json":
+        return read_scenario(opening.name, files[opening.name]), None
+    activation, output, normalised = (
+        st.session_state.get(opening.key(x)) for x in ("activation", "output", "normalised")
+    )
+    try:
+        network = read_network(
+            files, activation=activation, output=output, normalised=bool(normalised)
+        )
+    except NeedsChoice as error:
+        opening.asked[error.option], opening.question = error.choices, str(error)
+        raise
+    except Misplaced as error:
+        opening.page = error.page
+        raise
+    name = quoted(opening.name)[1:-1]
+    return with_network(scenario, network, f"{name} ({quoted(output)[1:-1]})" if output else name)
 
 
 def draw_open() -> None:
@@ -82,33 +118,64 @@ def draw_open() -> None:
         accept_multiple_files=True,
         key="network files",
         on_change=_network_uploaded,
-        help="ONNX (with its .data side file, if it has one), .nnet, .npz, .safetensors, a CSV "
-        "table of parameters, or a scenario's .json.",
+        help="ONNX (with any side files), Keras, PyTorch, stable-baselines3, TFLite, MATLAB, "
+        ".nnet, .npz, .safetensors, a CSV table of parameters, or a scenario's .json.",
     )
-    suffixes = set(map(suffix_of, _newest(files)))
-    if suffixes & {".npz", ".safetensors", ".csv"}:
+    opening = st.session_state.get("opening")
+    if opening and not any(getattr(x, "file_id", None) == opening.file_id for x in files):
+        opening = None
+    with st.container() if opening else st.empty():
+        if opening:
+            _draw_options(opening)
+    state.show_problem("files")
+    if opening and opening.page not in ("", st.session_state.get("page")):
+        st.page_link(
+            f"pages/{opening.page}.py",
+            label=f"Go to the {opening.page.title()} page",
+            icon=":material/arrow_forward:",
+        )
+
+
+def _draw_options(opening: _Opening) -> None:
+    with st.empty():
+        if opening.question:
+            question = opening.question.replace(" when you open it", " below")
+            st.info(text.plain(question), icon=":material/help:")
+    if "output" in opening.asked:
+        st.selectbox(
+            "Output to study",
+            opening.asked["output"],
+            index=None,
+            key=opening.key("output"),
+            on_change=_open,
+            placeholder="Choose one",
+        )
+    if "activation" in opening.asked:
         st.selectbox(
             "Activation of the hidden layers",
             CATALOGUE,
             index=None,
-            format_func=lambda name: CATALOGUE[name][0],
-            key="file activation",
-            on_change=_network_uploaded,
-            placeholder="For a file that names none",
+            format_func=lambda name: CATALOGUE[name][0] if name in CATALOGUE else name,
+            key=opening.key("activation"),
+            on_change=_open,
+            placeholder="Choose one, or type one for each layer",
+            accept_new_options=True,
+            help="With one activation, the last layer stays linear. To set every layer, type "
+            "one for each, as in `relu relu tanh`. Parameters go in brackets: `leaky_relu(0.2)`.",
         )
-    if ".nnet" in suffixes:
-        st.toggle("Use normalised units", key="file normalised", on_change=_network_uploaded)
-    state.show_problem("files")
+    if suffix_of(opening.name) == ".nnet":
+        st.toggle("Use normalised units", key=opening.key("normalised"), on_change=_open)
 
 
 def draw_more(scenario: Scenario) -> None:
-    single_upload(
-        "Input centre from a file",
-        "input file",
-        lambda old, name, data: with_centre(old, read_vector(name, data)),
-        help="A .csv, .txt or .npy file with one number for each input.",
-    )
+    network, large = scenario.network, is_large(scenario)
+    if isinstance(network, Deployed):  # none of these files can hold it
+        return
     with widgets.row():
         scenario_download(scenario, "Scenario (JSON)")
-        table = "Parameters (CSV)", "parameters.csv"
-        widgets.download(*table, lambda: write_parameters(scenario.network), is_large(scenario))
+        widgets.download(
+            "Parameters (CSV)", "parameters.csv", lambda: write_parameters(network), large
+        )
+        if nominal(network) is network and not any(x.activation.custom for x in network.layers):
+            name = "network.onnx"
+            widgets.download("Network (ONNX)", name, lambda: network_file(network, name), large)

@@ -1,16 +1,15 @@
 """Reading networks and properties from files, one module for each format. See docs/formats.md."""
 
-from collections.abc import Callable, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from functools import partial
 from hashlib import sha256
 from pathlib import PurePosixPath
 
 from reach.errors import ReachError, located, quoted
 from reach.formats.chain import Activations, activations_in_words, with_notes
-from reach.formats.dispatch import NETWORK_SUFFIXES, Options, check_name, network_in
+from reach.formats.dispatch import NETWORK_SUFFIXES, Options, check_suffix, network_in
 from reach.formats.files import FilePath, as_path, read_beside, read_bytes, suffix_of, unpacked
-from reach.formats.refusals import NeedsChoice
 from reach.formats.text import decode
 from reach.formats.vnnlib import read_vnnlib
 from reach.network import Network, described
@@ -40,7 +39,8 @@ def load_network(
     """
     file = as_path(path)
     if file.suffix:  # before reading: a pickle needs the export line whatever its size
-        check_name(file.name)
+        with _naming(file.name):
+            check_suffix(suffix_of(file.name))
     side_file = partial(read_beside, file)
     return _network(file.name, read_bytes(file), side_file, Options(activation, normalised, output))
 
@@ -95,19 +95,25 @@ def read_spec(name: str, data: bytes) -> Spec:
     return Spec(cases, Wording(f"the property in {quoted(name)}", of_file=True))
 
 
+@contextmanager
+def _naming(name: str) -> Iterator[None]:
+    """As `located`, but the error keeps its class, which tells the app what to offer."""
+    try:
+        yield
+    except ReachError as error:
+        error.args = (f"{quoted(name)}: {error}",)
+        raise error from None
+
+
 def _network(
     name: str, data: bytes, side_file: Callable[[str], bytes | None], options: Options
 ) -> Network:
-    check_name(name)
     activation, normalised, output = options
     if output is not None and not isinstance(output, str):
         raise ReachError(f"Give the output by its name, not as {quoted(output)}.")
-    try:
+    with _naming(name):
+        check_suffix(suffix_of(name))
         network, used = network_in(suffix_of(name), unpacked(data), side_file, options)
-    except NeedsChoice as error:
-        raise NeedsChoice(f"{quoted(name)}: {error}", error.option, error.choices) from None
-    except ReachError as error:
-        raise ReachError(f"{quoted(name)}: {error}") from None
     given = {
         "activation": activation is not None,
         "normalised": normalised,

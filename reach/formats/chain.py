@@ -66,7 +66,14 @@ def assemble(inputs: int, steps: Iterable[Dense | Scale | Activation]) -> list[L
 def _folded(steps: Iterable[Dense | Scale | Activation]) -> list[Dense | Scale | Activation]:
     """Neighbouring scalings as one, and none that does nothing."""
     result: list[Dense | Scale | Activation] = []
+    numbers = 0
     for step in steps:
+        numbers += step.weights.size if isinstance(step, Dense) else 0
+        if numbers > limits.PARAMETERS:  # before any more steps are made
+            raise ReachError(
+                f"The network is past the limit of {limits.PARAMETERS:,} weights and biases. Use "
+                "fewer or narrower layers."
+            )
         if isinstance(step, Scale) and result and isinstance(last := result[-1], Scale):
             result[-1] = Scale(step.factor * last.factor, step.factor * last.shift + step.shift)
         else:

@@ -3,10 +3,11 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from reach.errors import ReachError, located, quoted
+from reach.errors import ReachError
 from reach.formats.chain import Activations
-from reach.formats.files import suffix_of, zipped_files
+from reach.formats.files import zipped_files
 from reach.formats.nnet import read_nnet
+from reach.formats.refusals import Misplaced
 from reach.formats.state_dict import read_npz, read_safetensors
 from reach.formats.table import read_parameters
 from reach.formats.text import decode
@@ -42,15 +43,16 @@ class Options(NamedTuple):
     output: str | None
 
 
-def check_name(name: str) -> None:
-    suffix = suffix_of(name)
-    with located(quoted(name)):
-        if suffix in _NEVER_OPENED:
-            raise ReachError(_NEVER_OPENED[suffix])
-        if suffix not in NETWORK_SUFFIXES:
-            raise ReachError(
-                f"This is not a network file. Use one that ends in {', '.join(NETWORK_SUFFIXES)}."
-            )
+def check_suffix(suffix: str) -> None:
+    if suffix in _NEVER_OPENED:
+        raise ReachError(_NEVER_OPENED[suffix])
+    if suffix == ".vnnlib":
+        advice = "Open it on the Tolerance page or with reach.load_spec."
+        raise Misplaced(f"This is a property, not a network. {advice}", "tolerance")
+    if suffix not in NETWORK_SUFFIXES:
+        raise ReachError(
+            f"This is not a network file. Use one that ends in {', '.join(NETWORK_SUFFIXES)}."
+        )
 
 
 def network_in(

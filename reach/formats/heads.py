@@ -50,8 +50,25 @@ def chains(shapes: Mapping[str, tuple[int, int]], order: Order) -> list[list[str
     in the file, if that is more than the alphabet's, or by their shapes.
     """
     limits.whole_number(len(shapes), "The number of layers", 1, 4 * limits.LAYERS)
-    roles = {name: role_of(name) for name in shapes}
+    series, plain = _series(list(shapes)), Role("", "", False)
+    # Words such as "target" or "value" may mean something else, if they lead to no chain.
+    for roles in ({name: role_of(name) for name in shapes}, dict.fromkeys(shapes, plain)):
+        if found := _chains(shapes, order, series, roles):
+            return found
+    if len(series) == 1:
+        return series  # whose layers will say which of them does not fit
+    raise ReachError(
+        f"The names and shapes do not put the layers {quoted(', '.join(shapes), 120)} in one "
+        "order. Number them, as in 0.weight and 1.weight, or export the network to ONNX."
+    )
 
+
+def _chains(
+    shapes: Mapping[str, tuple[int, int]],
+    order: Order,
+    series: list[list[str]],
+    roles: dict[str, Role],
+) -> list[list[str]]:
     def follows(a: str, b: str) -> bool:
         one, two = roles[a], roles[b]
         apart = (one.side and two.side and one.side != two.side) or one.copy != two.copy
@@ -62,7 +79,7 @@ def chains(shapes: Mapping[str, tuple[int, int]], order: Order) -> list[list[str
     def fits(names: list[str]) -> bool:
         return all(follows(a, b) for a, b in pairwise(names))
 
-    given, series = list(shapes), _series(list(shapes))
+    given = list(shapes)
     kept = order == "kept" or (order == "perhaps" and given != sorted(given))
     if len(series) == 1 and fits(series[0]):
         return series
@@ -73,14 +90,7 @@ def chains(shapes: Mapping[str, tuple[int, int]], order: Order) -> list[list[str
         # Two networks from n values to n may be one after the other, or side by side.
         twins = len(series) == 2 and len({tuple(shapes[x] for x in own) for own in series}) == 1
         return whole + series * (twins and len(series[0]) > 1)
-    if found := [] if whole else _heads(series, shapes, follows, kept):
-        return found
-    if len(series) == 1:
-        return series  # whose layers will say which of them does not fit
-    raise ReachError(
-        f"The names and shapes do not put the layers {quoted(', '.join(shapes), 120)} in one "
-        "order. Number them, as in 0.weight and 1.weight, or export the network to ONNX."
-    )
+    return [] if whole else _heads(series, shapes, follows, kept)
 
 
 def _series(names: list[str]) -> list[list[str]]:
@@ -122,7 +132,7 @@ def _heads(
             after[a] = [b for b in others if position[a] < position[b] or not kept]
     starts = [b for _, b in firsts if not any(b in after[a] for a in after.keys() - inner)]
     # Only a critic, which also sees the action, may take other inputs than the rest.
-    if len({shapes[x][1] for x in starts if role_of(x).side != "critic"}) > 1:
+    if len({shapes[x][1] for x in starts if role_of(x).side != "critic" or not after[x]}) > 1:
         return []
     steps = iter(range(100 * _MOST_CHAINS))
 

@@ -34,7 +34,8 @@ def mat_variables(data: bytes) -> dict[str, Any]:
     return _unpacked("mat", data, "a MATLAB file")
 
 
-def _unpacked(kind: str, data: bytes, what: str) -> dict[str, Any]:
+def _answer(kind: str, data: bytes) -> bytes:
+    """What the script writes, or nothing if it does not get to its end."""
     bounds = _MEMORY_BYTES, _CPU_SECONDS, limits.FILE_BYTES, limits.GRAPH_NODES
     script = Path(__file__).with_name("unpacking.py")
     try:
@@ -46,11 +47,16 @@ def _unpacked(kind: str, data: bytes, what: str) -> dict[str, Any]:
             env=os.environ | _SETTINGS,
             check=False,
         )
-        stream = io.BytesIO(b"" if done.returncode else done.stdout)
     except subprocess.TimeoutExpired:
-        stream = io.BytesIO()
+        return b""
     except OSError as error:
         raise ReachError(f"Cannot start Python to open it ({error.strerror}). Try again.") from None
+    return b"" if done.returncode else done.stdout
+
+
+def _unpacked(kind: str, data: bytes, what: str) -> dict[str, Any]:
+    marked = data.startswith(b"\x89HDF") if kind == "hdf5" else data[126:128] in (b"IM", b"MI")
+    stream = io.BytesIO(_answer(kind, data) if marked else b"")
     problem, name = json.loads(stream.readline() or '["damaged", ""]')
     match problem:
         case "size":

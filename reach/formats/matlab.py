@@ -6,11 +6,10 @@ from typing import Any
 import numpy as np
 
 from reach import limits
-from reach.activations import Activation, as_activation
-from reach.errors import ReachError, quoted
+from reach.errors import ReachError
 from reach.formats.chain import Activations, Dense, assemble, chosen_activations, noted
 from reach.formats.isolated import mat_variables
-from reach.formats.refusals import chosen, listed
+from reach.formats.refusals import NeedsChoice, chosen, listed
 from reach.network import Network
 from reach.provenance import Dropped
 from reach.rounding import quietly
@@ -48,16 +47,25 @@ def read_mat(data: bytes, activation: Activations, output: str | None) -> tuple[
         raise ReachError(f"The file has no W, only {listed(variables) or 'nothing'}. {_SAVE}")
     variables = found[chosen(output, list(found), "networks")] if "" not in found else variables
     layers = _layers(_entry(variables, _WEIGHTS), _entry(variables, _BIASES))
-    names, dropped = _names(_entry(variables, _FUNCTIONS), len(layers)), None
+    names, dropped = _names(_entry(variables, _FUNCTIONS)), None
     if names[-1:] == ["softmax"]:
         names[-1], dropped = "linear", Dropped("Softmax", (tuple(range(len(layers[-1].weights))),))
-    functions = list(map(_activation, names)) or chosen_activations(activation, len(layers))
+    own = len(names) == len(layers) and all(name in _ACTIVATIONS for name in names)
+    if names and not own and activation is None:
+        raise NeedsChoice(
+            f"The file names {listed(names)}, not one known activation for each of its "
+            f"{len(layers)} layers. Name the activation when you open it.",
+            "activation",
+        )
+    functions = chosen_activations(
+        [_ACTIVATIONS[x] for x in names] if own else activation, len(layers)
+    )
     steps = [step for pair in zip(layers, functions, strict=True) for step in pair]
     unused = [x for x in variables if x not in _WEIGHTS + _BIASES + _FUNCTIONS]
     unused = [x for x in unused if not x.startswith(_SIZES)]
     note = f"Any scaling or offset in the file's other variables is not applied: {listed(unused)}."
     network = Network(assemble(layers[0].weights.shape[1], steps), notes=[note] * bool(unused))
-    return noted(network, dropped), bool(names)
+    return noted(network, dropped), own
 
 
 def _entry(variables: dict[str, Any], names: tuple[str, ...]) -> Any:
@@ -75,13 +83,13 @@ def _layers(weights: Any, biases: Any) -> list[Dense]:
         raise ReachError(f"W and b must each hold one real array for each layer. {_SAVE}")
     limits.check_sizes([1] * (len(weights) + 1))
     for number, (matrix, bias) in enumerate(zip(weights, biases, strict=True), 1):
-        flat = all(size == 1 for size in matrix.shape[2:])
+        flat = sum(size > 1 for size in matrix.shape[1:]) <= 1
         if not (matrix.size and flat and matrix.ndim > 1 and bias.size == max(bias.shape)):
             raise ReachError(
                 f"Layer {number} has weights of shape {matrix.shape} and a bias of shape "
                 f"{bias.shape}. reach reads dense layers only: give a matrix and a vector."
             )
-    matrices = [x.reshape(x.shape[:2]) for x in weights]
+    matrices = [x.reshape(len(x), -1) for x in weights]
     turned = [x.T for x in matrices]
     if not _fits(matrices, biases) and _fits(turned, biases):
         matrices = turned
@@ -93,24 +101,8 @@ def _fits(matrices: list[Any], biases: list[Any]) -> bool:
     return chained and [len(x) for x in matrices] == [x.size for x in biases]
 
 
-def _names(given: Any, layers: int) -> list[str]:
+def _names(given: Any) -> list[str]:
     """From the rows of a text, or a cell of texts."""
-    if given is None:
-        return []
-    rows = given if isinstance(given, list) else [None]
+    rows = given if isinstance(given, list) else []
     names = [x[0] if isinstance(x, list) and len(x) == 1 else x for x in rows]
-    if len(names) != layers or not all(isinstance(name, str) for name in names):
-        raise ReachError(
-            f"The file does not name one activation for each of its {layers} layers. Give "
-            "act_fcns a row for each, with 'linear' for none, or remove it."
-        )
-    return [str(name).strip(" \0").lower() for name in names]
-
-
-def _activation(name: str) -> Activation:
-    if name not in _ACTIVATIONS:
-        raise ReachError(
-            f"The activation {quoted(name)} is not supported here. If reach has it under another "
-            "name, remove act_fcns from the file and name the activations when you open it."
-        )
-    return as_activation(_ACTIVATIONS[name])
+    return [x.strip(" \0").lower() if isinstance(x, str) else "?" for x in names]

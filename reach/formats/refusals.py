@@ -34,6 +34,19 @@ class NeedsChoice(ReachError):
         self.option, self.choices = option, tuple(choices)
 
 
+class Misplaced(ReachError):
+    """The file is not a network, but something that the app opens on another `page`."""
+
+    def __init__(self, message: str, page: str = "") -> None:
+        super().__init__(message)
+        self.page = page
+
+
+def perhaps_data(problem: str) -> Misplaced:
+    advice = "If it holds test rows, open it on the Accuracy page or with reach.load_dataset."
+    return Misplaced(f"{problem} {advice}", "accuracy")
+
+
 def listed(names: Iterable[object]) -> str:
     every = list(names)
     return ", ".join(map(quoted, every[:_SHOWN])) + ", …" * (len(every) > _SHOWN)

@@ -14,7 +14,7 @@ from reach.errors import ReachError, located, quoted
 from reach.formats.chain import Activations, Dense, Scale, assemble, chosen_activations, per_layer
 from reach.formats.heads import Order, chains, labels, role_of
 from reach.formats.npy import check_count, read_arrays
-from reach.formats.refusals import NeedsChoice, chosen, listed
+from reach.formats.refusals import NeedsChoice, chosen, listed, perhaps_data
 from reach.network import Layer, Network
 from reach.rounding import Array, quietly
 
@@ -28,6 +28,8 @@ _EXPORT = "A state dict can only hold a chain of dense layers: export this netwo
 
 def read_npz(data: bytes, activation: Activations, output: str | None) -> Network:
     arrays = read_arrays(data)
+    if any(re.fullmatch(r"(x|inputs|images|labels)(_test|_train)?", key, re.I) for key in arrays):
+        raise perhaps_data(f"The arrays {listed(arrays)} are not a network's weights.")
     if arrays and list(arrays) == [f"arr_{i}" for i in range(len(arrays))]:
         arrays = _named(list(arrays.values()))
     return state_dict(arrays, "perhaps").network(activation, output)
@@ -131,7 +133,7 @@ class StateDict:
             f", and the last layer's activation is {last.name}."
         ]
         tail = _step(names[-1], 1)
-        if tail in self.modules and tail not in self.norms and not per_layer(activation):
+        if tail and tail in self.modules and tail not in self.norms and not per_layer(activation):
             notes.append(
                 f"The model has one more step, {quoted(tail)}, which the file does not describe, "
                 "so these may not be the model's own outputs. If it is an activation, name one "
@@ -155,13 +157,15 @@ class StateDict:
             )
 
     def _norms_before(self, name: str) -> list[Scale]:
-        return [self.norms[x] for x in self.norms if _leads(x, self.layers) == name]
+        return [self.norms[x] for x in self.norms if name and _leads(x, self.layers) == name]
 
     def _around(self, name: str, function: Activation) -> list[Scale | Activation]:
         """What comes after a layer. A BatchNorm is next to it, or to the next layer."""
-        if _step(name, 1) in self.norms:
-            return [self.norms[_step(name, 1)], function]
-        return [function, *(self.norms[x] for x in self.norms if _trails(x, self.layers) == name)]
+        first = [x for x in self.norms if x == _step(name, 1)]
+        last = [
+            x for x in self.norms if name and x not in first and _trails(x, self.layers) == name
+        ]
+        return [*(self.norms[x] for x in first), function, *(self.norms[x] for x in last)]
 
 
 def _step(name: str, count: int) -> str:

@@ -12,8 +12,9 @@ import numpy as np
 from reach import limits
 from reach.activations import Activation, as_activation
 from reach.errors import ReachError, located, quoted
-from reach.formats.chain import Activations, chosen_activations
+from reach.formats.chain import Activations, chosen_activations, per_layer
 from reach.formats.files import check_size
+from reach.formats.refusals import NeedsChoice, perhaps_data
 from reach.formats.text import as_local_numbers, write_csv
 from reach.interval import Interval
 from reach.network import Layer, Network
@@ -106,17 +107,16 @@ def _activations(table: _Table, groups: list[Indices], given: Activations) -> li
     for number, rows in enumerate(groups, 1):
         with located(f"Layer {number}"):
             name = _setting(table, table.activation, rows)
-            if name == "custom" and given is None:
-                raise ReachError(
-                    "A table cannot hold a custom activation. Name the activation when you open "
-                    "the table, or write a built-in one in place of 'custom'."
-                )
-            if name == "custom" and isinstance(given, str | Activation):
-                result.append(as_activation(given))  # in the last layer too
-            elif name in ("", "custom"):
-                result.append(chosen_activations(given, len(groups))[number - 1])
-            else:
-                result.append(as_activation(name))
+            own = None if name in ("", "custom") else as_activation(name)
+        if name == "custom" and given is None:
+            raise NeedsChoice(
+                f"Layer {number}: A table cannot hold a custom activation. Name the activation "
+                "when you open the table, or write a built-in one in place of 'custom'.",
+                "activation",
+            )
+        if name == "custom" and isinstance(given, str | Activation) and not per_layer(given):
+            own = as_activation(given)  # in the last layer too
+        result.append(own or chosen_activations(given, len(groups))[number - 1])
     return result
 
 
@@ -234,8 +234,8 @@ def _header(stream: io.StringIO) -> tuple[int, str, list[str]]:
                 return number, separator, names
             nearest = max(nearest, set(_REQUIRED) & set(names), key=len)
     absent = next(name for name in _REQUIRED if name not in nearest)
-    raise ReachError(
-        f"This is no table of parameters: it has no column '{absent}'. Start it with the header "
+    raise perhaps_data(
+        f"This is not a table of parameters: it has no column '{absent}'. Start it with the header "
         f"{','.join(HEADER)}."
     )
 

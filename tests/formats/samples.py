@@ -1,8 +1,10 @@
 """One small valid file of each format."""
 
 import io
+import zipfile
 
 import numpy as np
+import scipy.io
 
 NNET = """// Two inputs, two hidden neurons, one output
 2,2,1,2,
@@ -57,3 +59,36 @@ def state_dict(names, sizes):
         for name, inputs, outputs in zip(names, sizes, sizes[1:], strict=False)
         for role, shape in (("weight", (outputs, inputs)), ("bias", outputs))
     }
+
+
+def zipped(files, compression=zipfile.ZIP_STORED):
+    stream = io.BytesIO()
+    with zipfile.ZipFile(stream, "w", compression) as archive:
+        for name, content in files.items():
+            archive.writestr(name, content)
+    return stream.getvalue()
+
+
+def unzipped(data):
+    archive = zipfile.ZipFile(io.BytesIO(data))
+    return {name: archive.read(name) for name in archive.namelist()}
+
+
+def cell(*entries):
+    result = np.empty(len(entries), object)
+    for i, entry in enumerate(entries):
+        result[i] = entry
+    return result
+
+
+def mat(compress=False, **variables):
+    stream = io.BytesIO()
+    scipy.io.savemat(stream, variables, do_compression=compress)
+    return stream.getvalue()
+
+
+VNNLIB_2 = """(vnnlib-version <2.0>)
+(declare-network n (declare-input A float32 [1, 2]) (declare-output B Real [2] "y"))
+(assert (>= A[0,0] -1.5)) (assert (<= A[0, 0] 1)) (assert (and (>= A[0,1] 0) (<= A [0,1] 2)))
+(assert (or (and (<= A[0,0] 0) (<= B[0] B[1])) (>= (+ B[0] (* 2 B[1])) 0.25)))
+"""

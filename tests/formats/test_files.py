@@ -13,9 +13,7 @@ from tests.formats.samples import NNET, TABLE, VNNLIB, npz, state_dict
 
 
 def test_importing_reach_loads_no_heavy_package():
-    code = (
-        "import sys, reach; print({'onnx', 'safetensors', 'pandas', 'plotly'} & set(sys.modules))"
-    )
+    code = "import sys, reach; print({'onnx', 'h5py', 'tflite', 'pandas'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 
 
@@ -64,6 +62,12 @@ def test_size_limit(tmp_path, monkeypatch):
         ({"m.onnx": b"\x80\x04\x95"}, "pickled"),
         ({"m.npz": npz({"archive/data.pkl": 1})}, "pickled"),
         ({"m.onnx": b"\x89HDF\r\n"}, "Keras"),
+        ({"m.pb": b"x"}, "TFLiteConverter"),
+        ({"m.tflite": b"x"}, "not a TFLite model"),
+        ({"m.zip": npz({"x": 1})}, "Unpack it"),
+        ({"m.vnnlib": b"x"}, "load_spec"),
+        ({"m.csv": b"a,b,label\n1,2,0"}, "Accuracy page"),
+        ({"m.npz": npz({"x": 1, "y": 1})}, "Accuracy page"),
         ({"m.xlsx": b"x"}, r"ends in \.onnx"),
         ({"m.onnx.data": b"x"}, r"\.onnx file too"),
         ({"a.onnx": b"x", "b.nnet": b"x"}, "one at a time"),

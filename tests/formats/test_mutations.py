@@ -1,6 +1,8 @@
 """Damaged files give a result or a ReachError, and nothing else."""
 
+import functools
 import gzip
+import json
 import random
 import re
 
@@ -10,11 +12,24 @@ import pytest
 import safetensors.numpy
 
 from reach import ReachError
-from reach.formats import read_network, read_spec
+from reach.formats import isolated, read_network, read_spec
 from reach.formats.onnx.tracing import OPERATORS
 from reach.formats.vector import read_vector
+from tests.formats.fixtures import OUTPUTS, fixture
 from tests.formats.graphs import model
-from tests.formats.samples import NNET, TABLE, VNNLIB, npy, npz, state_dict
+from tests.formats.samples import (
+    NNET,
+    TABLE,
+    VNNLIB,
+    VNNLIB_2,
+    cell,
+    mat,
+    npy,
+    npz,
+    state_dict,
+    unzipped,
+    zipped,
+)
 
 ROUNDS = 400
 GRAPH = model(
@@ -40,6 +55,9 @@ FILES = {
     "small.npz": npz(ARRAYS, np.savez_compressed),
     "m.safetensors": safetensors.numpy.save(ARRAYS),
     "p.vnnlib": VNNLIB.encode(),
+    "p.2.vnnlib": VNNLIB_2.encode(),
+    "m.pth": fixture("strided_legacy.pth"),
+    "m.tflite": fixture("float16.tflite"),
     "x.npy": npy([[1.5, 2], [3, 4]]),
     "x.csv": b"a,b,c\n[0.5, -1, 2e3]\n",
 }
@@ -48,14 +66,14 @@ WORDS = b'0 -1 1e308 1e-320 nan 99999999999999999999 ( ) () " , ; \n \x00 \xff b
 )
 
 
-def outcome(name, data):
+def outcome(name, data, **options):
     try:
         if name.startswith("p."):
             read_spec(name, data)
         elif name.startswith("x."):
             read_vector(name, data)
         else:
-            read_network({name: data}, activation="relu")
+            read_network({name: data}, **{"activation": "relu"} | options)
     except ReachError as error:
         assert str(error).isprintable()
         return "refused"
@@ -121,7 +139,57 @@ def test_damaged_graphs():
     assert {outcome("m.onnx", rewired(rng)) for _ in range(2 * ROUNDS)} == {"read", "refused"}
 
 
-@pytest.mark.parametrize("name", ["m.onnx", "m.npz", "m.safetensors", "x.npy"])
+@pytest.mark.parametrize("name", ["m.onnx", "m.npz", "m.safetensors", "m.pth", "x.npy"])
 def test_binary_files_that_are_cut_short_are_refused(name):
     data = FILES[name]
-    assert {outcome(name, data[:end]) for end in range(0, len(data), 3)} == {"refused"}
+    assert {outcome(name, data[:end]) for end in range(0, len(data), 3 + len(data) // 200)} == {
+        "refused"
+    }
+
+
+def test_damaged_pickles_inside_a_sound_zip_file():
+    rng, files = random.Random(0), unzipped(fixture("batchnorm_last.pt"))
+    name = next(name for name in files if name.endswith("data.pkl"))
+    damaged = (zipped(files | {name: mutated(files[name], rng)}) for _ in range(ROUNDS))
+    assert {outcome("m.pt", data) for data in damaged} == {"read", "refused"}
+
+
+def changed(document, rng):
+    """Well-formed JSON with one entry removed or replaced."""
+
+    def places(value):
+        keys = value if isinstance(value, dict) else range(len(value) * isinstance(value, list))
+        for key in keys:
+            if not str(key).endswith(("initializer", "regularizer", "constraint", "dtype")):
+                yield value, key
+                yield from places(value[key]) if isinstance(value[key], dict | list) else ()
+
+    every = list(places(document := json.loads(document)))
+    (owner, key), (other, its) = rng.choice(every), rng.choice(every)
+    values = [None, 0, -1, 1e308, 10**30, np.nan, "", "Dense", True, [], [[]], {}, [None, 2]]
+    if rng.random() < 0.2:
+        del owner[key]
+    else:
+        owner[key] = rng.choice([*values, *[json.loads(json.dumps(other[its]))] * 5])
+    return json.dumps(document)
+
+
+@pytest.mark.parametrize(
+    "name", ["keras3_image.keras", "keras3_heads.keras", "keras2_constants.keras", "sac_sde.zip"]
+)
+def test_damaged_descriptions(name, unpacked_here, monkeypatch):
+    monkeypatch.setattr(isolated, "_answer", functools.cache(isolated._answer))
+    rng, files = random.Random(name), unzipped(fixture(name))
+    part = "config.json" if "config.json" in files else "data"
+    damaged = (zipped(files | {part: changed(files[part], rng)}) for _ in range(ROUNDS // 4))
+    options = OUTPUTS[name]["options"]
+    assert {outcome(name, data, **options) for data in damaged} == {"read", "refused"}
+
+
+@pytest.mark.parametrize("name", ["m.h5", "m.mat"])
+def test_damaged_files_for_compiled_libraries(name):
+    """Few rounds, because each starts a process."""
+    rng = random.Random(name)
+    data = mat(W=cell(np.ones((2, 3)), np.ones((1, 2))), b=cell(np.ones(2), np.ones(1)))
+    data = fixture("keras2_scaled.h5") if name == "m.h5" else data
+    assert "refused" in {outcome(name, mutated(data, rng)) for _ in range(ROUNDS // 80)}

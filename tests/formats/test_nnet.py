@@ -59,3 +59,14 @@ def test_the_output_takes_the_last_of_surplus_entries():
 def test_refusals(old, new, message):
     with pytest.raises(ReachError, match=message):
         read(NNET.replace(old, new))
+
+
+def test_what_other_writers_vary():
+    assert read(NNET.replace("\n2,2,1,\n", "\n2,2,1,1,\n")) == read(NNET)
+    network = read(NNET.replace("1.0,100.0", "1.0").replace("8.0,2.0", "8.0"))
+    assert network([7, 3]) == pytest.approx(by_definition(np.array([0.2, 0.25])))
+    open_ended = NNET.replace("0.0,-4.0", "-inf,-4.0").replace("10.0,4.0", "10.0,inf")
+    assert read(open_ended).input_range == Interval([-np.inf, -4], [10, np.inf])
+    assert (
+        read(open_ended.replace("-4.0", "-inf").replace("10.0,inf", "inf,inf")).input_range is None
+    )

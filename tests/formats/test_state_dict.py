@@ -8,6 +8,7 @@ import safetensors.numpy
 
 from reach import ReachError, limits
 from reach.formats import read_network
+from reach.formats.refusals import NeedsChoice
 from tests.formats.samples import npy, npz, state_dict
 
 WRITERS = {"m.npz": npz, "m.safetensors": safetensors.numpy.save}
@@ -117,3 +118,78 @@ def test_a_huge_declared_shape_is_refused():
         archive.writestr("0.weight.npy", huge)
     with pytest.raises(ReachError, match="past the limit"):
         read_network({"m.npz": stream.getvalue()})
+
+
+def chain_of(network, arrays):
+    """The names of the arrays that the network's layers hold."""
+    return [
+        key.removesuffix(".weight")
+        for layer in network.layers
+        for key, array in arrays.items()
+        if np.array_equal(layer.weights.lower, array)
+    ]
+
+
+@either
+@pytest.mark.parametrize(
+    ("shapes", "heads"),
+    [
+        (  # which would also fit one after the other
+            {"actor.0": (4, 2), "actor.2": (2, 4), "critic.0": (4, 2), "critic.2": (1, 4)},
+            {"actor": "actor.0 actor.2", "critic": "critic.0 critic.2"},
+        ),
+        (
+            {"fc1": (4, 2), "fc2": (4, 4), "mu": (4, 4), "log_std": (4, 4)},
+            {"mu": "fc1 fc2 mu", "log_std": "fc1 fc2 log_std"},
+        ),
+        ({"l1": (4, 2), "l2": (1, 4), "l3": (4, 2), "l4": (1, 4)}, {"l2": "l1 l2", "l4": "l3 l4"}),
+        ({"fc1": (4, 2), "fc2": (3, 4), "fc3": (1, 4)}, {"fc2": "fc1 fc2", "fc3": "fc1 fc3"}),
+        (
+            {"base": (4, 2), "pi_hidden": (4, 4), "pi_out": (3, 4), "value": (1, 4)},
+            {"pi_out": "base pi_hidden pi_out", "value": "base value"},
+        ),
+    ],
+)
+def test_heads_are_listed_and_chosen(name, shapes, heads):
+    rng = np.random.default_rng(0)
+    arrays = {f"{key}.weight": rng.normal(size=shape) for key, shape in shapes.items()}
+    with pytest.raises(NeedsChoice) as refusal:
+        read(name, arrays)
+    assert set(refusal.value.choices) == set(heads)
+    for head, chain in heads.items():
+        network = read_network({name: WRITERS[name](arrays)}, activation="relu", output=head)
+        assert chain_of(network, arrays) == chain.split()
+
+
+@either
+def test_words_that_only_look_like_heads(name):
+    names = ["action_encoder", "value_head", "target"]
+    arrays = state_dict(names, [2, 3, 4, 1])
+    assert_order(read(name, arrays), arrays, names)
+
+
+@either
+def test_numbers_that_leave_no_room_for_an_activation(name):
+    arrays = state_dict("023", [2, 3, 3, 1])
+    with pytest.raises(NeedsChoice, match="after '2'"):
+        read(name, arrays)
+    each = read(name, arrays, "leaky_relu(0.5), identity tanh").layers
+    assert [layer.activation.name for layer in each] == ["leaky_relu(0.5)", "identity", "tanh"]
+
+
+@pytest.mark.parametrize(("layers", "norm"), [(["fc1", "fc2"], "bn1"), ("04", "2")])
+def test_a_batchnorm_whose_place_is_open_is_refused(layers, norm):
+    statistics = {f"{norm}.running_{x}": np.ones(3) for x in ("mean", "var")}
+    with pytest.raises(ReachError, match=f"where the BatchNorm '{norm}' stands"):
+        read("m.npz", state_dict(layers, [2, 3, 1]) | statistics)
+
+
+def test_keras_arrays_by_position_or_by_name():
+    arrays = state_dict(range(12), [2, *[3] * 11, 1])
+    expected, turned = read("m.npz", arrays).layers, [x.T for x in arrays.values()]
+    for values in (turned, arrays.values()):
+        assert read("m.npz", {f"arr_{i}": x for i, x in enumerate(values)}).layers == expected
+    keys = [f"dense{f'_{i}' * (i > 0)}/{x}:0" for i in range(12) for x in ("kernel", "bias")]
+    assert read("m.npz", dict(zip(keys, turned, strict=True))).layers == expected
+    with pytest.raises(ReachError, match="'arr_2'"):
+        read("m.npz", {f"arr_{i}": turned[min(i, 1)] for i in range(3)})

@@ -9,7 +9,7 @@ import pytest
 from reach import Interval, ReachError, limits, load_spec
 from reach.formats import read_spec
 from reach.spec import Case, Clause, cases_of
-from tests.formats.samples import BOX, DECLARATIONS, VNNLIB
+from tests.formats.samples import BOX, DECLARATIONS, VNNLIB, VNNLIB_2
 
 RELATIONS = {"<=": operator.le, "<": operator.lt, ">=": operator.ge, ">": operator.gt}
 RELATIONS["="] = operator.eq
@@ -131,3 +131,35 @@ def test_size_limits(monkeypatch, limit):
     monkeypatch.setattr(limits, limit, 5)
     with pytest.raises(ReachError, match="past the limit of 5"):
         cases("(assert (<= Y_0 1))")
+
+
+def test_version_2_means_the_same():
+    assert cases("", VNNLIB_2) == cases("", VNNLIB)
+    more = cases("(assert (!= B[0] 1)) (assert (== B[1] 2))", VNNLIB_2)
+    assert more == cases("(assert (not (= Y_0 1))) (assert (= Y_1 2))", VNNLIB)
+
+
+def test_version_2_counts_row_by_row_and_tensor_by_tensor():
+    head = "(declare-network n (declare-input X real [2,2]) (declare-input S real [])"
+    head += " (declare-output Y real []))"
+    names = ["X[0,0]", "X[0,1]", "X[1,0]", "X[1,1]", "S"]
+    box = "".join(f"(assert (== {name} {i}))" for i, name in enumerate(names))
+    assert cases(box + "(assert (<= Y 0))", head)[0].inputs == Interval(range(5), range(5))
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("<2.0>", "<3.0>", "1.0 or 2.0"),
+        ("B[1])) 0.25", "B[2])) 0.25", r"'B\[2\]' is neither"),
+        ("(assert (<= A[0, 0] 1))", "", r"A\[0,0\] has no upper bound"),
+        ("(<= B[0] B[1])", "(<= A[0,0] A[0,1])", r"ties A\[0,0\] to A\[0,1\]"),
+        ("float32", "int32", "'int32'"),
+        ("[1, 2]", "[99999, 99999]", "number of inputs"),
+        ("[1, 2]", "[1, 2] initialized", "declaration"),
+        ("\n(assert (>=", "(declare-network m)(assert (>=", "several networks"),
+    ],
+)
+def test_refusals_in_version_2(old, new, message):
+    with pytest.raises(ReachError, match=message):
+        cases("", VNNLIB_2.replace(old, new))

@@ -141,7 +141,7 @@ class _Walk:
             config.get("batch_shape") or config.get("batch_input_shape") or built or [None, None]
         )
         sizes = [width()] if shape[1:] == [None] else shape[1:]
-        if None in sizes:
+        if None in sizes or len(sizes) > 8:
             raise ReachError("The model's input has no fixed size. Give keras.Input a shape.")
         name = _name(entry) if entry["class_name"] == "InputLayer" else "input"
         shape = [1, *(max(int(size), 1) for size in sizes)]

@@ -63,7 +63,8 @@ class ByClass:
 
     def _group(self, kind: str, index: int, count: int, name: str) -> Group:
         # Keras 2.12 and 2.13 number them 0, 2, 4, …
-        own = sorted((x for x in self._groups if _numbered(x)[0] == _snake(kind)), key=_numbered)
+        stem = _snake(kind)
+        own = sorted((x for x in self._groups if _numbered(x)[0] == stem), key=_numbered)
         group = self._groups[own[index]]
         stored = group["members"].get("vars", {}).get("attributes", {}).get("name", name)
         if len(own) != count or stored != name:

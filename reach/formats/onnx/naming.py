@@ -11,7 +11,7 @@ from reach.formats.refusals import listed
 from reach.network import Network, about
 
 _AUTOMATIC = re.compile(
-    r"[xy]?\d*|.*[:/].*|.*(input|output|layer|tensor|identity|flatten|partitionedcall).*"
+    r"[xy]?\d*|.*_\d+|.*[:/].*|.*(input|output|layer|tensor|identity|flatten|partitionedcall).*"
     r"|(in|out|args?|val|variable|data|model|sequential|functional|dense|fc|linear|gemm|matmul|add"
     r"|addmm|mul|div|sub|clip|clamp|view|reshape|squeeze|activation|relu|re_lu|tanh|sigmoid|softmax"
     r"|multiply|subtract|concatenate|tf|rescaling|normalization|dropout|operation|probabilities)([_.\d].*)?",

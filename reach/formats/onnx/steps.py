@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from reach import limits
 from reach.formats.chain import Dense, Scale
+from reach.formats.onnx.graph import Budget
 from reach.rounding import Array, Indices
 
 
@@ -64,34 +64,32 @@ def size(steps: Iterable[Step]) -> int:
 def without_picks(steps: Sequence[Step]) -> list[Step]:
     """The same function. A pick selects rows of the layer before it, or becomes a fixed layer."""
     result: list[Step] = []
+    budget = Budget()
     for step in steps:
-        if (
-            isinstance(step, Scale)
-            and result
-            and isinstance(last := result[-1], Dense)
-            and last.fixed
-        ):
+        last = result[-1] if result else None
+        if isinstance(step, Scale) and isinstance(last, Dense) and last.fixed:
+            budget.spend(last.weights.shape)
             shift = step.shift + step.factor * (0.0 if last.bias is None else last.bias)
             weights = np.reshape(step.factor, (-1, 1)) * last.weights
             result[-1] = Dense(weights, np.broadcast_to(shift, len(weights)), fixed=True)
         elif not isinstance(step, Pick):
             result.append(step)
         elif not np.array_equal(step.neurons, np.arange(step.width)):
-            result = _narrowed(result, step) or [*result, _selector(step)]
-            if (count := sum(isinstance(x, Dense) for x in result)) > limits.LAYERS:
-                limits.check_sizes([1] * (count + 1))
+            result = _narrowed(result, step, budget) or [*result, _selector(step, budget)]
     return result
 
 
-def _selector(pick: Pick) -> Dense:
+def _selector(pick: Pick, budget: Budget) -> Dense:
+    budget.spend((len(pick.neurons), pick.width))
     return Dense(1.0 * (pick.neurons[:, None] == np.arange(pick.width)), fixed=True)
 
 
-def _narrowed(steps: list[Step], pick: Pick) -> list[Step] | None:
+def _narrowed(steps: list[Step], pick: Pick, budget: Budget) -> list[Step] | None:
     """`steps` with only the picked neurons in their last layer, if there is such a layer."""
     kept, steps = pick.neurons, list(steps)
     copies = len(np.unique(kept)) < len(kept)
     for i, step in reversed(list(enumerate(steps))):
+        budget.spend((len(kept), step.weights.shape[1] if isinstance(step, Dense) else 1))
         match step:
             case Scale(factor, shift):
                 steps[i] = Scale(*(np.broadcast_to(x, pick.width)[kept] for x in (factor, shift)))

@@ -147,8 +147,8 @@ def _name(text: str) -> Name:
         return Name(text)
     if text.startswith("__torch__"):
         raise ReachError(
-            "This is a TorchScript file, which holds code. Export the model with "
-            f'torch.onnx.export(model, (example_input,), "model.onnx"). Or: {SAVE}.'
+            "This is a TorchScript file, which holds code. Load it with torch.jit.load. "
+            f"{SAVE}, or export the original model to ONNX."
         )
     raise ReachError(
         f"This pickled file names {quoted(text)}, which is code, and reach never runs what a file "

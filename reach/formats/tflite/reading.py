@@ -141,7 +141,9 @@ def _result(build: Builder, operator: Operator, x: list[str], tensors: list[Any]
 
 
 def _sliced(build: Builder, value: str, tensors: list[Tensor], options: dict[str, Any]) -> str:
-    given = [[] if x.values is None else x.values[:9].tolist() for x in tensors[1:4]]
+    given: list[list[int]] = [
+        [] if x.values is None else x.values[:9].tolist() for x in tensors[1:4]
+    ]
     starts, ends, steps = given
     odd = any(options.get(name) for name in ("EllipsisMask", "NewAxisMask", "Offset"))
     if odd or not len(starts) == len(ends) == len(steps) or set(steps) != {1}:

@@ -93,7 +93,8 @@ def type_lines(network: FixedPoint) -> list[str]:
 def summary(found: TypeChoice) -> str:
     total, mean = weight_bits(found.network)
     return {
-        "safe": f"Safe with {mean:.1f} bits a weight ({total:,} in all): proved, and nothing wraps.",
+        "safe": f"Safe with {mean:.1f} bits a weight ({total:,} in all): proved, and nothing "
+        "wraps.",
         "unsafe": f"No types were found: a real run breaks the requirement even with {mean:.0f} "
         "bits a weight. Check the float network against it.",
         "unknown": "No types were proved in the time. Allow more time, or a looser requirement.",

@@ -141,7 +141,7 @@ def int8_parts(network, per_channel=False, normalise=False):
     def quantised(values, constant=False):
         low, high = min(values.min(), 0), max(values.max(), 0)
         scale = np.float32((high - low) / 255)
-        zero = round(-128 - low / scale)
+        zero = round(-128 - float(low) / float(scale))
         whole = np.clip(np.rint(values / scale) + zero, -128, 127) if constant else None
         tensors.append(((1, values.shape[-1]), "int8", whole, [scale], [zero]))
 

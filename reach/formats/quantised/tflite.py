@@ -121,9 +121,10 @@ def _constant(tensor: Tensor) -> tuple[Array, Array]:
         raise ReachError(f"The tensor {quoted(tensor.name)} is not an 8-bit constant. {AGAIN}")
     if not ((scales > 0) & (scales < 1e20)).all() or (scales.size > 1 and tensor.axis):
         raise ValueError
-    if scales.size > 1 and tensor.zero_points.any():
+    zeros, kind = tensor.zero_points, np.iinfo(str(tensor.dtype))
+    if (scales.size > 1 and zeros.any()) or not kind.min <= zeros[0] <= kind.max:
         raise ValueError
-    return values - float(tensor.zero_points[0]), scales
+    return values - float(zeros[0]), scales
 
 
 def _stage(

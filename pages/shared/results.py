@@ -9,13 +9,15 @@ import streamlit as st
 import reach
 from pages.shared import files, jobs, text, widgets
 from pages.shared.cache import cached
+from reach.analysis import reading
 from reach.analysis.comparison import Row, fast_bounds, is_quick, label
 from reach.analysis.scenario import Scenario, cautions
 from reach.analysis.witness import Witness
-from reach.display import down, excess, times, up
+from reach.display import excess, times
 from reach.engine.result import Bound
 from reach.methods import METHODS
-from reach.rounding import Array
+from reach.names import Names
+from reach.network import names_of
 
 _ABOUT = {
     "Width": "The length of the box's diagonal, over all outputs.",
@@ -50,17 +52,14 @@ def bounds(scenario: Scenario, names: Sequence[str]) -> list[Bound]:
 
 def span(low: float, high: float) -> str:
     """A range, rounded outward, with enough digits to tell its ends apart."""
-    digits = 4
-    while digits < 9 and high - low < 30 * 10.0**-digits * 10 * max(abs(low), abs(high)):
-        digits += 1
-    return f"[{down(low, digits)}, {up(high, digits)}]"
+    return "[{}, {}]".format(*reading.outward(low, high, 4))
 
 
 def _duration(seconds: float) -> str:
     return f"{1e3 * seconds:.3g} ms" if seconds < 1 else f"{seconds:.1f} s"
 
 
-def table(rows: Sequence[Row], outputs: Sequence[int]) -> None:
+def table(rows: Sequence[Row], outputs: Sequence[int], names: Names) -> None:
     lines = []
     for row in rows:
         ending = {None: "", True: " (converged)", False: " (not converged)"}[row.converged]
@@ -74,18 +73,19 @@ def table(rows: Sequence[Row], outputs: Sequence[int]) -> None:
                 "Time": None if row.seconds is None else _duration(row.seconds),
                 "Outside": None if row.samples_outside is None else str(row.samples_outside),
             }
-            | {f"Output {i + 1}": span(row.lower[i], row.upper[i]) for i in outputs}
+            | {str(i): span(row.lower[i], row.upper[i]) for i in outputs}
         )
     frame = pd.DataFrame(lines).dropna(axis=1, how="all").fillna("")
     about = {name: st.column_config.Column(help=words) for name, words in _ABOUT.items()}
+    about |= {str(i): st.column_config.Column(names.output(i, unit=True)) for i in outputs}
     st.dataframe(frame, hide_index=True, column_config=about, alt="The boxes, compared")
 
 
 def witness_words(witness: Witness) -> str:
-    def listed(values: Array) -> str:
-        return ", ".join(f"{x:.5g}" for x in values[:8]) + ", …" * (len(values) > 8)
-
-    return f"On the input ({listed(witness.input)}) this network gives ({listed(witness.output)})."
+    """Markdown."""
+    return text.plain(
+        reading.witness_words(names_of(witness.network), witness.input, witness.output)
+    )
 
 
 def witness_download(scenario: Scenario, name: str, content: Callable[[], str]) -> None:

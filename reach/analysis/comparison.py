@@ -50,6 +50,13 @@ def sample_count(network: Network) -> int:
     return int(np.clip(round(affordable, -1), 20, 2000))
 
 
+@quietly
+def exact_outputs(network: Network, inputs: Interval) -> Array:
+    """Samples of what the input range does alone. Many lie on the box's faces and corners."""
+    shares = np.random.default_rng(0).uniform(-1.5, 1.5, (sample_count(network), inputs.shape[0]))
+    return network(np.clip(inputs.centre + shares * inputs.radius, inputs.lower, inputs.upper))
+
+
 def _ratio(width: float, box: Interval | InnerBound | None) -> float | None:
     if box is None or not np.isfinite(box.width):
         return None
@@ -120,9 +127,9 @@ def _work(network: Network) -> float:
     return weights * sum(network.sizes[1:]) * (1 + len(network.layers) ** 2 / 50)
 
 
-def is_quick(network: Network) -> bool:
-    """Whether a page can run the fast methods without being asked."""
-    return _work(network) < 5e8
+def is_quick(network: Network, boxes: int = 1) -> bool:
+    """Whether a page can run the fast methods on so many boxes without being asked."""
+    return boxes * _work(network) < 5e8
 
 
 def is_small(network: Network) -> bool:

@@ -3,7 +3,7 @@
 Each value holds for the whole of its cell, with the other inputs anywhere in their ranges.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
@@ -12,9 +12,11 @@ import numpy as np
 from reach import limits
 from reach.analysis.slices import Tick, batches, better_guess, crown_stages, cuts, guesses
 from reach.engine.substitution import Rows
-from reach.errors import ReachError
+from reach.errors import ReachError, quoted
 from reach.interval import Interval
-from reach.network import Network, nominal, parameter_count
+from reach.logits import check_one_winner
+from reach.methods.focus import focused
+from reach.network import Network, nominal
 from reach.rounding import TINY, Array, Indices, Mask, gamma, magnitude, quietly
 
 Measure = Callable[[Array, Array], Array]
@@ -48,7 +50,7 @@ def _refined(
     """`join` takes the values of the cells before and after a cut. It gives what is known of
     each cell now, and which to cut again. Before the first cut, the values are NaN."""
     side = limits.whole_number(side, "The number of cells a side", 1, limits.MAP_SIDE)
-    if len(pair) != 2 or pair[0] == pair[1]:
+    if not isinstance(pair, tuple | list) or len(pair) != 2 or pair[0] == pair[1]:
         raise ReachError("A map needs two different inputs, such as (0, 1).")
     edges = [cuts(box, axis, side) for axis in pair]
 
@@ -111,6 +113,7 @@ def width_map(
 ) -> Map:
     """How far apart two networks of the family can put one output, at the same input."""
     output = limits.whole_number(output, "The output's index", 0, network.sizes[-1] - 1)
+    network = focused(network, box)
     exact, size = nominal(network) is network, sum(network.sizes)
 
     def widths(lower: Array, upper: Array) -> Array:
@@ -147,53 +150,40 @@ def decision_map(
     pair: tuple[int, int],
     side: int,
     lowest: bool = False,
-    among: Sequence[int] | None = None,
     tick: Tick | None = None,
 ) -> Map:
     """The output that is proved to win in each cell, or UNDECIDED. A tie is no win."""
-    classes = _classes(network, among)
-    numbers = 4 * sum(network.sizes) + max(network.sizes) * len(classes)
-    winners = partial(_winners, network, classes, lowest)
+    if network.sizes[-1] < 2:
+        raise ReachError("A decision needs two outputs or more. Map the output's width instead.")
+    check_one_winner(network)
+    numbers = 4 * sum(network.sizes) + max(network.sizes) * network.sizes[-1]
+    winners = partial(_winners, focused(network, box), lowest)
     return _refined(winners, box, pair, side, lambda _, x: (x, x == UNDECIDED), numbers, tick)
+
+
+def _winners(network: Network, lowest: bool, lower: Array, upper: Array) -> Array:
+    """The nominal winner at each box's centre, if it stays ahead of every rival."""
+    sign = -1.0 if lowest else 1.0
+    best = (sign * network(lower / 2 + upper / 2)).argmax(1)
+    owner, rival = np.nonzero(best[:, None] != np.arange(network.sizes[-1]))
+    forms, rows = np.zeros((len(owner), network.sizes[-1])), np.arange(len(owner))
+    forms[rows, best[owner]], forms[rows, rival] = sign, -sign
+    stages = crown_stages(network, lower, upper, every=False)
+    low, high = stages[-1].box
+    above, below = (rival, best[owner]) if lowest else (best[owner], rival)
+    leads = better_guess(Rows(stages, owner), forms, np.zeros(len(owner))) > 0
+    leads |= low[owner, above] > high[owner, below]
+    return np.where(leads.reshape(len(lower), -1).all(1), best, float(UNDECIDED))
 
 
 def quick_side(network: Network) -> int:
     """The finest map, up to 128 cells a side, that takes about a second at worst; or 0."""
-    work = parameter_count(network) * sum(network.sizes[1:])
+    work = sum(layer.weights.lower.size for layer in network.layers) * sum(network.sizes[1:])
     return max((side for side in (16, 32, 64, 128) if side**2 * work < 3e9), default=0)
 
 
-def _classes(network: Network, among: Sequence[int] | None) -> Indices:
-    classes = np.arange(network.sizes[-1]) if among is None else np.array(among)
-    if len(classes) < 2:
-        raise ReachError("A decision needs two outputs or more. Map the output's width instead.")
-    return classes
-
-
-def _winners(network: Network, classes: Indices, lowest: bool, lower: Array, upper: Array) -> Array:
-    """The nominal winner at each box's centre, if it stays ahead of every rival."""
-    sign = -1.0 if lowest else 1.0
-    best = (sign * network(lower / 2 + upper / 2)[:, classes]).argmax(1)
-    owner, rival = np.nonzero(best[:, None] != np.arange(len(classes)))
-    ahead, behind, rows = classes[best[owner]], classes[rival], np.arange(len(owner))
-    forms = np.zeros((len(owner), network.sizes[-1]))
-    forms[rows, ahead], forms[rows, behind] = sign, -sign
-    stages = crown_stages(network, lower, upper, every=False)
-    low, high = stages[-1].box
-    first, second = (behind, ahead) if lowest else (ahead, behind)
-    leads = better_guess(Rows(stages, owner), forms, np.zeros(len(owner))) > 0
-    leads |= low[owner, first] > high[owner, second]
-    return np.where(leads.reshape(len(lower), -1).all(1), classes[best], float(UNDECIDED))
-
-
 @quietly
-def boundary(
-    network: Network,
-    box: Interval,
-    pair: tuple[int, int],
-    lowest: bool = False,
-    among: Sequence[int] | None = None,
-) -> Array:
+def boundary(network: Network, box: Interval, pair: tuple[int, int], lowest: bool = False) -> Array:
     """Where the nominal network's decision changes, with the other inputs at their centre.
 
     Gives short segments, of shape (segment, end, input of the pair). They are for drawing.
@@ -201,7 +191,7 @@ def boundary(
     grid = np.stack(np.meshgrid(*(cuts(box, axis, 64) for axis in pair), indexing="ij"), -1)
     points = np.tile(box.centre, (*grid.shape[:2], 1))
     points[..., pair] = grid
-    scores = network(points)[..., _classes(network, among)] * (-1 if lowest else 1)
+    scores = network(points) * (-1 if lowest else 1)
     start, stop = slice(None, -1), slice(1, None)
     corners = [(start, start), (stop, start), (stop, stop), (start, stop)]
     crossings = []
@@ -214,3 +204,29 @@ def boundary(
     found = np.isfinite(ends := np.array(crossings)).all(-1)
     middles = np.where(found[..., None], ends, 0).sum(0) / found.sum(0)[..., None]
     return np.stack([ends, np.broadcast_to(middles, ends.shape)], -2)[found]
+
+
+@dataclass(frozen=True)
+class Chart:
+    """All that is drawn over two inputs. A map of decisions has their nominal `boundary`."""
+
+    show: int | str
+    map: Map
+    boundary: Array | None = None
+
+
+def chart(
+    network: Network,
+    box: Interval,
+    pair: tuple[int, int],
+    side: int,
+    show: int | str,
+    tick: Tick | None = None,
+) -> Chart:
+    """`show` is an output's index, for its width; or "highest" or "lowest", for which one wins."""
+    if not isinstance(show, str):
+        return Chart(show, width_map(network, box, pair, side, show, tick))
+    if show not in ("highest", "lowest"):
+        raise ReachError(f"A map cannot show {quoted(show)}. Give an index, highest or lowest.")
+    found = decision_map(network, box, pair, side, show == "lowest", tick)
+    return Chart(show, found, boundary(network, box, pair, show == "lowest"))

@@ -11,6 +11,7 @@ from reach.engine.search import Incumbents
 from reach.errors import ReachError
 from reach.interval import Interval
 from reach.methods import crown
+from reach.methods.focus import focused
 from reach.network import Network, input_box
 from reach.rounding import TINY, Array, quietly
 
@@ -31,6 +32,7 @@ def outline(
     Its sides are sound bounds. Their crossings are rounded to nearest: they are for drawing.
     """
     box, outputs = input_box(network, inputs), network.sizes[-1]
+    network = focused(network, box)
     columns = [limits.whole_number(i, "An output's index", 0, outputs - 1) for i in pair]
     if len(set(columns)) != 2:
         raise ReachError("An outline needs two different outputs, such as (0, 1).")

@@ -16,6 +16,7 @@ from reach.engine.substitution import Rows, Stage, relaxed
 from reach.errors import ReachError
 from reach.interval import Interval
 from reach.methods import esip_expanded, method_named
+from reach.methods.focus import focused
 from reach.network import Network
 from reach.rounding import Array, Ends, Mask, quietly
 
@@ -79,7 +80,9 @@ def method_band(
     if reason := refusal(network, method, slices):
         raise ReachError(reason)
     numbers = max(network.sizes) * sum(network.sizes)
-    return band(partial(method_boxes, network, method), box, axis, slices, numbers, tick)
+    return band(
+        partial(method_boxes, focused(network, box), method), box, axis, slices, numbers, tick
+    )
 
 
 def refusal(network: Network, method: str, slices: int) -> str | None:
@@ -138,8 +141,8 @@ class Curves:
 
 
 @quietly
-def curves(network: Network, box: Interval, axis: int, count: int, corners: bool = False) -> Curves:
-    """Every number is uniform in its interval or, with `corners`, at one of its two ends."""
+def curves(network: Network, box: Interval, axis: int, count: int) -> Curves:
+    """Every number is drawn uniformly from its interval."""
     random, x = np.random.default_rng(0), cuts(box, axis, _GRID - 1)
 
     def line(others: Array) -> Array:
@@ -148,8 +151,7 @@ def curves(network: Network, box: Interval, axis: int, count: int, corners: bool
         return points
 
     def draw(values: Interval) -> Array:
-        shares = random.uniform(-1, 1, values.shape)
-        return values.centre + (np.sign(shares) if corners else shares) * values.radius
+        return values.centre + random.uniform(-1, 1, values.shape) * values.radius
 
     def drawn_curve() -> Array:
         values = line(draw(box))
@@ -164,7 +166,52 @@ def curves(network: Network, box: Interval, axis: int, count: int, corners: bool
     return Curves(x, nominal, np.reshape(sampled, (count, *nominal.shape)))
 
 
+@dataclass(frozen=True)
+class Graph:
+    """All that is drawn along an input. `wholes` has each method's band of one slice."""
+
+    bands: dict[str, Band]
+    wholes: dict[str, Band]
+    curves: Curves
+
+
+def graph(
+    network: Network,
+    box: Interval,
+    methods: Sequence[str],
+    axis: int,
+    slices: int,
+    count: int,
+    tick: Tick | None = None,
+) -> Graph:
+    """With the curves of `count` drawn networks."""
+    bands = {name: method_band(network, box, name, axis, slices, tick) for name in methods}
+    wholes = {name: method_band(network, box, name, axis, 1) for name in methods}
+    return Graph(bands, wholes, curves(network, box, axis, count))
+
+
+@quietly
+def surroundings(inputs: Interval, meant_for: Interval | None) -> Interval:
+    """A box around `inputs` that is wide enough to show the shape of a function."""
+    centre = inputs.centre
+    far = np.maximum(2, np.ceil(2 * np.minimum(np.abs(centre), 1e300)))
+    low, high = centre - 3 * inputs.radius, centre + 3 * inputs.radius
+    ranged = (inputs.radius > 0) & np.isfinite(high - low)
+    low, high = np.where(ranged, low, -far), np.where(ranged, high, far)
+    if meant_for is not None:
+        start, stop = meant_for.lower, meant_for.upper
+        suits = np.isfinite(stop - start) & (start <= centre) & (centre <= stop)
+        suits &= stop - start > 3 * inputs.radius
+        low, high = np.where(suits, start, low), np.where(suits, stop, high)
+    return Interval(low, high)
+
+
+def spanning(box: Interval, varying: Sequence[int], wide: Interval) -> Interval:
+    """The box with some inputs ranging as in `wide`."""
+    free = np.isin(np.arange(box.shape[0]), varying)
+    return Interval(np.where(free, wide.lower, box.lower), np.where(free, wide.upper, box.upper))
+
+
 def held(box: Interval, varying: Sequence[int]) -> Interval:
     """The box with all other inputs held at their centre."""
-    free = np.isin(np.arange(box.shape[0]), varying)
-    return Interval(np.where(free, box.lower, box.centre), np.where(free, box.upper, box.centre))
+    return spanning(Interval(box.centre, box.centre), varying, box)

@@ -6,6 +6,9 @@ from functools import lru_cache
 from importlib.resources import files
 from itertools import pairwise
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from reach import limits
 from reach.analysis.scenario import Scenario
 from reach.editing import with_activation
@@ -16,6 +19,7 @@ from reach.interval import Interval
 from reach.tolerance import Tolerance
 
 OPENING = "arm"
+ALONG, OVER = "Along an input", "Over two inputs"
 
 
 @dataclass(frozen=True)
@@ -72,6 +76,11 @@ def _drawn(
     )
 
 
+def _single_layer() -> Scenario:
+    base = random_scenario(Recipe((2, 2), seed=1, intervals=True))
+    return replace(base, network=with_activation(base.network, "tanh"))
+
+
 @dataclass(frozen=True)
 class Example:
     title: str
@@ -81,29 +90,38 @@ class Example:
     """For an example of the gallery: the page that makes its point."""
     witnesses: bool = False
     """Whether that point needs the inner box."""
+    view: str | None = None
+    """The view that Explore opens on, if not the usual one for its sizes."""
+    domain: tuple[ArrayLike, ArrayLike] | None = None
+    """The ends of the inputs that it was trained on."""
 
 
 EXAMPLES = {
     "arm": Example(
         "Robot arm",
-        "Trained to give the position of a robot's hand, in metres, from its two joint angles.",
+        "This network finds a robot's hand from its two joint angles.",
         lambda: _trained("arm"),
+        domain=([-0.5, 0], [2, 2.5]),
     ),
     "pendulum": Example(
         "Pendulum controller",
-        "Trained to hold a pendulum upright. When it leans right, the torque must push it left.",
+        "This network holds a pendulum upright: when it leans right, the torque must push it left.",
         lambda: _trained("pendulum"),
+        domain=([-1, -2], [1, 2]),
     ),
     "spirals": Example(
         "Spiral classifier",
-        "Trained to tell three spiral arms apart. The highest output names the arm.",
+        "This network tells three spiral arms apart: the highest output names the arm.",
         lambda: _trained("spirals"),
+        view=OVER,
+        domain=(-1, 1),
     ),
     "digits": Example(
         "Handwritten digits",
         "Trained to read 8×8 handwritten digits (data: E. Alpaydin and C. Kaynak, CC BY 4.0). "
         "The highest output names the digit.",
         lambda: _trained("digits"),
+        domain=(0, 1),
     ),
     "mm-wins": Example(
         "MM wins",
@@ -120,7 +138,7 @@ EXAMPLES = {
         page="explore",
     ),
     "one-layer": Example(
-        "Equal at depth 1",
+        "Equal at depth 1, with ReLU",
         "With a single layer, MM and ESIP give the same box, and it is the true one. "
         "Each output uses every uncertain number once, so interval arithmetic loses nothing.",
         lambda: random_scenario(Recipe((4, 2), seed=2, intervals=True)),
@@ -133,6 +151,7 @@ EXAMPLES = {
         lambda: replace(_trained("pendulum"), tolerance=Tolerance(weight_rel=0.02, bias_rel=0.02)),
         page="explore",
         witnesses=True,
+        domain=([-1, -2], [1, 2]),
     ),
     "non-monotone": Example(
         "A non-monotone activation",
@@ -142,13 +161,56 @@ EXAMPLES = {
         page="activation",
     ),
     "depth": Example(
-        "Boxes grow with depth",
+        "Eight layers of ReLU",
         "Over eight layers the samples stay close together, while IBP's box grows to hundreds of "
         "times their width. Each layer multiplies the slack that the one before it left.",
         lambda: _drawn((2, *[10] * 7, 2), 1, "relu", 0.02, 0.005),
         page="layers",
     ),
+    "single-layer": Example(
+        "Equal at depth 1",
+        "With a single layer, MM and ESIP give the same box, and it is the true one: a witness "
+        "sits on each side. Each output uses every uncertain number once, so nothing is lost.",
+        _single_layer,
+        page="explore",
+        witnesses=True,
+    ),
+    "wave": Example(
+        "Splitting pays",
+        "This network draws a sine, with weights off by up to 1%. Set the slices to 1 for the "
+        "paper's box, which hides the wave; with 40, the band follows it.",
+        lambda: _trained("wave"),
+        page="explore",
+    ),
+    "strip": Example(
+        "Where a decision can change",
+        "With weights off by up to 0.5%, every colour is proved, and the decision may change only "
+        "in the hatched strip. Press Play to see the strip widen.",
+        lambda: replace(_trained("spirals"), tolerance=Tolerance(weight_rel=0.005, bias_rel=0.005)),
+        page="explore",
+        view=OVER,
+        domain=(-1, 1),
+    ),
+    "growth": Example(
+        "Boxes grow with depth",
+        "Over eight layers the samples stay close together, while every box grows: MM's to dozens "
+        "of times their width, ESIP's to hundreds. Each layer multiplies the slack before it.",
+        lambda: _drawn((10,) * 9, 7, "tanh", 0.002, 0.002),
+        page="layers",
+    ),
+    "crossover": Example(
+        "They change places",
+        "On one and the same network, MM is tighter at small radii, ESIP in the middle, and MM "
+        "again at large ones. Neither always wins, so it pays to run both.",
+        lambda: _drawn((2, 12, 12, 12, 2), 0, "tanh", 0.1, 0.002),
+        page="experiments",
+    ),
 }
+TOUR = [
+    *("false-comfort", "mm-wins", "esip-wins", "single-layer", "wave", "strip"),
+    *("non-monotone", "growth", "crossover"),
+]
+"""The gallery's examples, in the order of a lecture."""
 
 
 @lru_cache(maxsize=len(EXAMPLES))
@@ -161,6 +223,13 @@ def example(name: str = OPENING) -> Scenario:
     if not isinstance(name, str) or name not in EXAMPLES:
         raise ReachError(f"There is no example {quoted(name)}. Choose from {', '.join(EXAMPLES)}.")
     return _example(name)
+
+
+def domain(scenario: Scenario, origin: Origin) -> Interval | None:
+    """The inputs that a network is meant for, if its example or its file says."""
+    if isinstance(origin, str) and (ends := EXAMPLES[origin].domain) is not None:
+        return Interval(*(np.broadcast_to(end, scenario.inputs.shape) for end in ends))
+    return scenario.network.input_range
 
 
 def story(scenario: Scenario, origin: Origin, page: str = "explore") -> str | None:

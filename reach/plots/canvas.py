@@ -10,7 +10,7 @@ import numpy as np
 import plotly.graph_objects as go
 from numpy.typing import ArrayLike
 
-from reach.plots.style import AXIS, INK, LAYOUT, escaped
+from reach.plots.style import AXIS, GREY, INK, LAYOUT, escaped
 
 HEIGHT = 420
 _GAP = 0.08
@@ -42,6 +42,11 @@ class Canvas:
         place = {"x": x, "y": y, "xref": self._axis("x"), "yref": self._axis("y")}
         font = {"color": colour, "size": 13}
         self._labels.append({"text": text, "showarrow": False, "font": font} | place | looks)
+
+    def pointer(self, text: str, x: float, y: float) -> None:
+        """A label below a point, with a line up to it."""
+        arrow = {"showarrow": True, "arrowcolor": GREY, "arrowwidth": 1, "standoff": 2}
+        self.label(text, x, y, ax=0, ay=22, yanchor="top", **arrow)
 
     def corner(self, text: str, x: int, y: int, colour: str = INK) -> None:
         """A label in a corner of the panel: 0 is left or bottom, and 1 right or top."""

@@ -14,14 +14,13 @@ Frames = list[Ends]
 
 _CLOSE_UP = 12  # how many times smaller
 _MOST_FRAMES = 3
-_ROOM_TO_GROW = 0.3
-_memory: ContextVar[Frames | None] = ContextVar("frames", default=None)
+_memory: ContextVar[tuple[Frames, float] | None] = ContextVar("frames", default=None)
 
 
 @contextmanager
-def remembering(memory: Frames) -> Iterator[None]:
-    """Figures drawn inside start from the frames in `memory`, and leave theirs there."""
-    token = _memory.set(memory)
+def remembering(memory: Frames, room: float = 0.3) -> Iterator[None]:
+    """Figures drawn inside use the frames in `memory`, or put new ones there with `room` to grow."""
+    token = _memory.set((memory, room))
     try:
         yield
     finally:
@@ -30,12 +29,12 @@ def remembering(memory: Frames) -> Iterator[None]:
 
 def remembered(boxes: Sequence[Ends], most: int = _MOST_FRAMES) -> Frames:
     """The frames in memory, whatever has become of the boxes; else new ones, with room to grow."""
-    memory = _memory.get()
-    if memory is None:
+    if (kept := _memory.get()) is None:
         return frames(boxes, most)
+    memory, room = kept
     if memory and memory[0][0].shape == boxes[0][0].shape:
         return memory
-    found = frames(boxes, most, _ROOM_TO_GROW)
+    found = frames(boxes, most, room)
     if not _flat(*_hull(boxes)).any():  # a point says nothing of the scale to come
         memory[:] = found
     return found
@@ -53,6 +52,13 @@ def frames(boxes: Sequence[Ends], most: int = _MOST_FRAMES, room: float = 0.15) 
             break
         wanted.append(_hull(shown))
     return [(a - room * (b - a), b + room * (b - a)) for a, b in map(visible, wanted)]
+
+
+def shaped(frame: Ends, aspect: float) -> Ends:
+    """A frame in the plane, made wider or taller until its width is `aspect` times its height."""
+    middle, ratio = frame[0] / 2 + frame[1] / 2, np.array([aspect, 1])
+    half = ratio * ((frame[1] - middle) / ratio).max()
+    return middle - half, middle + half
 
 
 def leaves(box: Ends, frame: Ends) -> bool:

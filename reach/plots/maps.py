@@ -7,8 +7,7 @@ import numpy as np
 import plotly.graph_objects as go
 from numpy.typing import ArrayLike
 
-from reach.analysis.maps import UNDECIDED, Map, boundary, decision_map, width_map
-from reach.errors import ReachError, quoted
+from reach.analysis.maps import UNDECIDED, Chart, Map, chart
 from reach.interval import Interval
 from reach.names import Names
 from reach.network import Network, input_box, names_of
@@ -45,19 +44,14 @@ def over(
     `show` is an output's index, for how wide it can be at each place; or "highest" or "lowest",
     for where one output is proved to win. The map has `cells` a side.
     """
-    box, names = input_box(network, inputs), names_of(network)
-    if not isinstance(show, str):
-        return heights_of(
-            width_map(network, box, pair, cells, show), names, width_title(names, show)
-        )
-    if show not in ("highest", "lowest"):
-        raise ReachError(f"A map cannot show {quoted(show)}. Give an index, highest or lowest.")
-    found = decision_map(network, box, pair, cells, show == "lowest")
-    return decisions_of(found, names, boundary(network, box, pair, show == "lowest"))
+    return map_of(chart(network, input_box(network, inputs), pair, cells, show), names_of(network))
 
 
-def width_title(names: Names, output: int) -> str:
-    return f"Width of {names.output(output, unit=True)}, at most"
+def map_of(found: Chart, names: Names, marked: Interval | None = None) -> go.Figure:
+    if isinstance(found.show, str):
+        return decisions_of(found.map, names, found.boundary, marked)
+    title = f"Width of {names.output(found.show, unit=True)}, at most"
+    return heights_of(found.map, names, title, marked)
 
 
 @quietly

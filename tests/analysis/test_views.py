@@ -58,10 +58,9 @@ def test_the_strip_is_the_cells_that_touch_the_true_one(side):
     assert np.array_equal(flipped.values, np.select([first, second], [1, 0], maps.UNDECIDED))
 
 
-def test_a_decision_among_some_outputs_and_a_tie():
-    network = Network([Layer([[0, 0], [1, 0], [-1, 0], [1, 0]], [9, 0, 0, 0])])
-    assert {*maps.decision_map(network, SQUARE, (0, 1), 8, among=[1, 2]).values.flat} == {-1, 1, 2}
-    assert {*maps.decision_map(network, SQUARE, (0, 1), 8, among=[1, 3]).values.flat} == {-1}
+def test_a_tie_is_no_win():
+    network = Network([Layer([[1, 0], [-1, 0], [1, 0]], None)])
+    assert {*maps.decision_map(network, SQUARE, (0, 1), 8).values.flat} == {maps.UNDECIDED, 1}
 
 
 def test_the_strip_widens_with_the_tolerance_around_the_nominal_boundary():

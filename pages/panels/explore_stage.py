@@ -1,0 +1,93 @@
+"""Where each of Explore's views puts its answer, picture and tools; steady axes; and Play."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import plotly.graph_objects as go
+import streamlit as st
+from streamlit.delta_generator import DeltaGenerator
+
+from pages.shared import error_controls, state, text, widgets
+from reach.analysis.scenario import Scenario
+from reach.plots.film import film
+from reach.plots.framing import Frames, remembering
+from reach.tolerance import amount
+
+Still = Callable[[Scenario], go.Figure]
+"""Draws the view for a scenario with another weight radius."""
+
+_SWEEP, _LEAST_TOP = 5, 0.05  # Play goes to so many times the radius, and at least this far
+# Streamlit cannot start a chart's animation, so this presses the chart's own button.
+_START = """<script>// %d
+(function press(tries) {
+  const button = document.querySelector(".st-key-film .updatemenu-button");
+  if (button) setTimeout(() => button.dispatchEvent(new MouseEvent("click")), 250);
+  else if (tries) setTimeout(press, 100, tries - 1);
+})(300);
+</script>"""
+
+
+class Stage:
+    def __init__(self, scenario: Scenario, answer: DeltaGenerator) -> None:
+        self.scenario, self._answer = scenario, answer
+        self.work, self._picture = st.container(key="work"), st.empty()
+        self.tools = st.container(horizontal=True, vertical_alignment="center", gap="xsmall")
+        self._caption = st.empty()
+        self._first_tools = self.tools.container(horizontal=True, gap="xsmall", width="content")
+
+    def show(
+        self,
+        showing: object,
+        draw: Callable[[], go.Figure],
+        answer: str,
+        still: Still | None,
+        frames: int = 25,
+        **options: Any,
+    ) -> None:
+        """The axes hold still for as long as the network and what it is `showing` stay the same."""
+        field = error_controls.weight_field(self.scenario)
+        if still and field and st.session_state.get("play"):
+            self._play(still, field, frames)
+        else:
+            lead, colon, rest = answer.partition(": ")
+            bold = f"**{text.plain(lead)}:** {text.plain(rest)}" if colon else text.plain(answer)
+            self._answer.markdown(bold)
+            with remembering(self._frames(showing)), self._picture:
+                widgets.chart(draw(), "outputs", answer, **options)
+        with self._first_tools:
+            if still and field:
+                st.button("Play", key="play", icon=":material/play_arrow:")
+            if st.session_state.get("play"):
+                st.button("Back to the picture", icon=":material/undo:")
+            else:
+                st.button("Fit axes", key="fit", icon=":material/fit_screen:")
+
+    def caption(self, words: str) -> None:
+        if not st.session_state.get("play"):
+            self._caption.caption(text.plain(words))
+
+    def _frames(self, showing: object) -> Frames:
+        now = hash(self.scenario.network), state.origin(), showing
+        if st.session_state.get("frames for") != now or st.session_state.get("fit"):
+            st.session_state["frames for"], st.session_state["frames"] = now, []
+        memory: Frames = st.session_state["frames"]
+        return memory
+
+    def _play(self, still: Still, field: str, count: int) -> None:
+        """The frames are made on this press, so that they cost a slider nothing."""
+        scenario, kind = self.scenario, field.partition("_")[2]
+        top = max(_SWEEP * getattr(scenario.tolerance, field), _LEAST_TOP)
+        radii = [float(f"{top * step / count:.3g}") for step in range(1, count + 1)]
+        self._answer.markdown(
+            f"**The weight radius grows** from {amount(radii[0], kind)} to {amount(top, kind)}, "
+            "on axes that hold still. Drag the handle to look at any step."
+        )
+        tolerances = [replace(scenario.tolerance, **{field: radius}) for radius in radii]
+        with remembering([], room=0.08):  # the widest is drawn first, and sets the axes
+            figures = [still(replace(scenario, tolerance=x)) for x in reversed(tolerances)]
+        figure = film(figures[::-1], [amount(radius, kind) for radius in radii], "Weight radius ")
+        st.session_state["plays"] = plays = st.session_state.get("plays", 0) + 1
+        with self._picture:
+            widgets.chart(figure, "film", "The picture as the weight radius grows")
+        self._caption.html(_START % plays, unsafe_allow_javascript=True)

@@ -1,0 +1,43 @@
+"""The gallery as a tour: a page's first line, with Back and Next while one of its stops is open."""
+
+import streamlit as st
+
+from pages.shared import shell, state, text
+from reach.examples import EXAMPLES, TOUR, story
+
+OPENED = "tour stops opened"
+"""Counts up, so that a page knows to set its controls for a stop, even for the same one again."""
+
+
+def go(name: str) -> None:
+    state.open_example(name)
+    st.session_state[OPENED] = st.session_state.get(OPENED, 0) + 1
+    st.switch_page(shell.page(str(EXAMPLES[name].page)))
+
+
+def is_here(page: str) -> bool:
+    """Whether the open example makes its point on this page."""
+    origin = state.origin()
+    return isinstance(origin, str) and origin in EXAMPLES and EXAMPLES[origin].page == page
+
+
+def heading(page: str, question: str) -> None:
+    """`question` is Markdown. A stop's own point takes its place, until something is changed."""
+    scenario, origin = state.scenario(), state.origin()
+    if is_here(page) and (point := story(scenario, origin, page)):
+        question = f"**{text.plain(scenario.name)}.** {point}"
+    with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
+        st.markdown(question, width="stretch")
+        if is_here(page) and origin in TOUR:
+            _steps(TOUR.index(str(origin)))
+
+
+def _steps(place: int) -> None:
+    if st.button("Back", key="tour back", type="tertiary", disabled=not place):
+        go(TOUR[place - 1])
+    st.caption(f"{place + 1} / {len(TOUR)}", width="content")
+    looks = {"key": "tour next", "icon": ":material/arrow_forward:", "icon_position": "right"}
+    if place + 1 == len(TOUR):
+        shell.button("Finish", "gallery", **looks)
+    elif st.button("Next", **looks):  # type: ignore[arg-type]
+        go(TOUR[place + 1])

@@ -2,25 +2,20 @@
 
 import streamlit as st
 
-from pages.shared import custom_editor, shell, state, text, widgets
+from pages.shared import custom_editor, shell, text, tour, widgets
 from reach import plots
 from reach.activations.catalogue import label
 from reach.activations.custom import ShapeError
 from reach.editing import custom_in, hidden_activation
 from reach.errors import ReachError
-from reach.examples import story
 from reach.teaching.inside import enclosure_words
 
 scenario = shell.enter()
 activation = hidden_activation(scenario.network)
-with st.container(horizontal=True, vertical_alignment="center"):
-    st.markdown(
-        story(scenario, state.origin(), "activation")
-        or "How MM and ESIP enclose an activation on a range."
-    )
-    writing = st.toggle("Write your own", key="writing", persist_state="session") or bool(
-        custom_in(scenario.network)
-    )
+tour.heading("activation", "**How do MM and ESIP enclose an activation on a range?**")
+writing = st.toggle("Write your own", key="writing", persist_state="session") or bool(
+    custom_in(scenario.network)
+)
 
 picture = st.container()
 if writing:

@@ -7,7 +7,7 @@ import pandas as pd
 import streamlit as st
 
 import reach
-from pages.shared import jobs, shell, widgets
+from pages.shared import jobs, results, shell, tour, widgets
 from pages.shared.cache import cached
 from reach import plots
 from reach.analysis.comparison import is_small
@@ -18,6 +18,14 @@ RUNS = {"ReLU": "relu", "SiLU": "silu", "Equation size": "growth", "Your scenari
 QUANTITIES = {"Width": "width", "Time": "seconds", "Memory": "megabytes"}
 
 scenario = shell.enter()
+tour.heading(
+    "experiments",
+    "**Do the paper's results hold?** Its experiments run again here, on random networks, beside "
+    "the published figures. *Your scenario* compares the methods on the network in the sidebar.",
+)
+opened = st.session_state.get(tour.OPENED, 0)
+if tour.is_here("experiments") and st.session_state.get("experiment for") != opened:
+    st.session_state["experiment for"], st.session_state["experiment"] = opened, "Your scenario"
 with st.container(horizontal=True, vertical_alignment="center"):
     name = RUNS[widgets.switch("Experiment", "experiment", list(RUNS))]
     quantity = "width"
@@ -51,6 +59,8 @@ with st.container():
 if records:
     draw(records, "results")
     st.markdown(lead_changes(records) if name == "sweep" else findings(name, records))
+    if name == "sweep":
+        results.warnings(scenario)
     if name in ("relu", "silu"):
         st.caption(
             "Open markers are the published figures: from Matlab on another machine, with an "

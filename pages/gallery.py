@@ -1,19 +1,28 @@
-"""Gallery: scenarios that each make one point."""
+"""Gallery: a tour of scenarios that each make one point."""
 
 import streamlit as st
 
-from pages.shared import shell, state
-from reach.examples import EXAMPLES
+from pages.shared import shell, tour, widgets
+from pages.shared.cache import cached
+from reach.examples import EXAMPLES, TOUR
+from reach.plots.gallery import thumbnail
 
 shell.enter()
-st.markdown("Six scenarios that each make one point. In this order, they are a short lecture.")
+with st.container(horizontal=True, vertical_alignment="center"):
+    st.markdown(
+        "**Why prove bounds, and how do the methods differ?** "
+        "Each stop makes one point. In this order, they are a short lecture.",
+        width="stretch",
+    )
+    if st.button("Start the tour", type="primary", icon=":material/play_arrow:"):
+        tour.go(TOUR[0])
 cards = st.grid(3, min_column_width=250, border=True)
-for name, example in EXAMPLES.items():
-    if example.page:
-        with cards.cell():
-            st.subheader(example.title, anchor=False)
-            st.markdown(example.story)
-            if st.button("Open", key=name, icon=":material/play_arrow:"):
-                state.open_example(name)
-                st.session_state.pop("shown for", None)
-                st.switch_page(shell.page(example.page))
+for number, name in enumerate(TOUR, 1):
+    example = EXAMPLES[name]
+    with cards.cell(), st.container(gap="xsmall"):
+        with st.container(horizontal=True, vertical_alignment="center", gap="xxsmall"):
+            st.markdown(f"**{number}\\. {example.title}**", width="stretch")
+            if st.button("Open", key=name):
+                tour.go(name)
+        widgets.chart(cached(thumbnail, name), f"picture {name}", example.title, static=True)
+        st.caption(example.story.partition(". ")[0].rstrip(".") + ".")

@@ -3,18 +3,18 @@
 import streamlit as st
 
 from pages.panels import layers_inside
-from pages.shared import results, shell, state, text, widgets
+from pages.shared import results, shell, text, tour, widgets
 from pages.shared.cache import cached
 from reach.analysis.comparison import SAMPLES, is_quick, sample_count
 from reach.analysis.sampling import sampled_boxes
-from reach.examples import story
 from reach.plots.inside import widths_of
 from reach.teaching.inside import growth_words
 
 scenario = shell.enter()
 family, box = scenario.family, scenario.box
 depth = len(family.layers)
-st.markdown(f"**{text.plain(scenario.name)}.** How wide is each box after each layer, and why?")
+question = "How wide is each box after each layer, and why?"
+tour.heading("layers", f"**{text.plain(scenario.name)}.** {question}")
 picture = st.container()
 with widgets.row():
     numbers = range(1, depth + 1)
@@ -33,7 +33,7 @@ with picture:
     boxes = {bound.method: bound.layers for bound in bounds}
     boxes[SAMPLES] = tuple(cached(sampled_boxes, family, box, sample_count(family)))
     widgets.chart(widths_of(boxes, layer), "widths", "Box width by layer")
-    st.markdown(story(scenario, state.origin(), "layers") or growth_words(boxes))
+    st.markdown(growth_words(boxes))
 
 if inside == "Proposition 1":
     layers_inside.proposition()

@@ -46,7 +46,8 @@ def _interval(box: Interval) -> str:
 
 
 def view(function: str, box: Interval, arguments: str) -> str:
-    return f"box = {_interval(box)}\nfigure = reach.plots.{function}(scenario.family, box, {arguments})"
+    call = f"reach.plots.{function}(scenario.family, box, {arguments})"
+    return f"box = {_interval(box)}\nfigure = {call}"
 
 
 def boxes(

@@ -1,5 +1,7 @@
 """The gallery as a tour: a page's first line, with Back and Next while one of its stops is open."""
 
+from typing import Any
+
 import streamlit as st
 
 from pages.shared import shell, state, text
@@ -36,8 +38,12 @@ def _steps(place: int) -> None:
     if st.button("Back", key="tour back", type="tertiary", disabled=not place):
         go(TOUR[place - 1])
     st.caption(f"{place + 1} / {len(TOUR)}", width="content")
-    looks = {"key": "tour next", "icon": ":material/arrow_forward:", "icon_position": "right"}
+    looks: dict[str, Any] = {
+        "key": "tour next",
+        "icon": ":material/arrow_forward:",
+        "icon_position": "right",
+    }
     if place + 1 == len(TOUR):
         shell.button("Finish", "gallery", **looks)
-    elif st.button("Next", **looks):  # type: ignore[arg-type]
+    elif st.button("Next", **looks):
         go(TOUR[place + 1])

@@ -45,7 +45,12 @@ class Canvas:
 
     def pointer(self, text: str, x: float, y: float) -> None:
         """A label below a point, with a line up to it."""
-        arrow = {"showarrow": True, "arrowcolor": GREY, "arrowwidth": 1, "standoff": 2}
+        arrow: dict[str, Any] = {
+            "showarrow": True,
+            "arrowcolor": GREY,
+            "arrowwidth": 1,
+            "standoff": 2,
+        }
         self.label(text, x, y, ax=0, ay=22, yanchor="top", **arrow)
 
     def corner(self, text: str, x: int, y: int, colour: str = INK) -> None:

@@ -8,7 +8,7 @@ from reach.activations import Activation, as_activation
 from reach.activations.custom.expression import parse
 from reach.activations.relaxation import parallel_lines
 from reach.interval import Interval, as_interval
-from reach.plots.style import GOLD, GREEN, GREY, INK, ORANGE, RED, faded, finished, line, style
+from reach.plots.style import ATTAINED, GREY, INK, RED, class_colour, faded, finished, line, style
 from reach.rounding import Array, quietly
 from reach.teaching.inside import proposition_one
 
@@ -62,7 +62,7 @@ def activation(activation: Activation | str, lower: float = -2, upper: float = 1
     for start, stop, rising in zip(cuts, cuts[1:], (False, True, False), strict=False):
         if (piece := z[(z >= start) & (z <= stop)]).size:
             name = "Φ′ never falls" if rising else "Φ′ never rises"
-            stroke = {"color": GREEN if rising else GOLD, "width": 3}
+            stroke = {"color": class_colour(0 if rising else 1), "width": 3}
             stroke |= {"dash": "solid" if rising else "6px,3px"}
             legend = {"name": name, "legendgroup": name, "showlegend": name not in named}
             y = _gaps(phi.derivative(piece))
@@ -82,7 +82,21 @@ def activation(activation: Activation | str, lower: float = -2, upper: float = 1
                 "showlegend": False,
             }
             figure.add_scatter(x=[point], y=y, name=name, **looks, **text, **bottom)
-    return _two_panels(470, figure)
+    _show_range(figure, phi, z[(lower <= z) & (z <= upper)], np.ravel(lines))
+    return _two_panels(440, figure)
+
+
+def _show_range(figure: go.Figure, phi: Activation, z: Array, lines: Array) -> None:
+    """Fit the upper panel to Φ on the range, so that a small dip shows; and point one out."""
+    values = phi(z)
+    if not (np.abs(heights := np.append(values, lines)) < 1e150).all() or not np.ptp(heights):
+        return
+    room = 0.25 * np.ptp(heights)
+    figure.update_yaxes(range=[heights.min() - room, heights.max() + room], row=1)
+    if values.min() < min(values[0], values[-1]) - 0.01 * room:
+        place = {"x": z[values.argmin()], "y": values.min(), "row": 1, "col": 1}
+        arrow = {"ax": -60, "ay": -75, "arrowcolor": GREY, "font_color": INK}
+        figure.add_annotation(text="The least value is inside the range", **place, **arrow)
 
 
 @quietly
@@ -100,7 +114,9 @@ def formula(function: str, derivative: str, place: float | None = None) -> go.Fi
         low, high = np.percentile(known, [1, 99])  # a jump's spike would flatten the rest
         room = 0.25 * (high - low) or 1.0
         figure.update_yaxes(range=[low - room, high + room], row=2)
-    figure.add_scatter(x=z, y=given, name="Your derivative", line_color=GREEN, row=2, col=1)
+    figure.add_scatter(
+        x=z, y=given, name="Your derivative", line_color=class_colour(0), row=2, col=1
+    )
     if place is not None:
         figure.add_vline(place, line={"color": RED, "width": 2})
         figure.add_annotation(
@@ -133,9 +149,9 @@ def proposition(activation: Activation | str, lower: float = -3, upper: float = 
         y=_gaps(np.array([low, partial.box[0][0], np.nan, high, partial.box[1][0]])),
         name="Steepest slope against the trend",
         mode="lines",
-        line={"color": ORANGE, "dash": "dot", "width": 2},
+        line={"color": style("mm").colour, "dash": "dot", "width": 2},
     )
-    corner = {"size": 12, "color": GOLD, "symbol": "square"}
+    corner = {"size": 12, "color": ATTAINED, "symbol": "diamond"}
     figure.add_scatter(
         x=[first, last], y=[low, high], name="Corners", mode="markers", marker=corner
     )

@@ -9,17 +9,16 @@ import plotly.graph_objects as go
 from reach.analysis.comparison import label
 from reach.errors import ReachError, quoted
 from reach.plots.style import (
-    BLUE,
-    GOLD,
-    GREEN,
-    ORANGE,
+    class_colour,
+    faded,
     finished,
     line,
     log_height,
     marker,
     positive,
+    style,
 )
-from reach.teaching.experiments import Record
+from reach.teaching.experiments import Record, leads
 
 _QUANTITIES = {"width": "Box width", "seconds": "Time (s)", "megabytes": "Memory (MB)"}
 
@@ -45,7 +44,7 @@ def experiment(records: Sequence[Record], quantity: str = "width") -> go.Figure:
     by_method = len({record.get("method") for record in records}) > 1
     palette = cycle(
         zip(
-            (BLUE, ORANGE, GREEN, GOLD, "#9467e0"),
+            map(class_colour, range(5)),
             ("circle", "square", "diamond", "triangle-up", "star"),
             strict=True,
         )
@@ -79,5 +78,17 @@ def sweep(records: Sequence[Record]) -> go.Figure:
         looks = {"mode": "lines+markers", "line": line(method), "marker": marker(method, 6)}
         x, y = _column(group, "factor"), _column(group, "width")
         figure.add_scatter(x=x, y=y, name=label(method), **looks)
+    factors = sorted({float(record["factor"] or 0) for record in records})
+    leaders = leads(records)
+    # A lead changes hands somewhere between two runs, so the shading changes halfway.
+    turns = [np.sqrt(at * factors[factors.index(at) - 1]) for _, at in leaders[1:]]
+    edges = [*factors[:1], *turns, *factors[-1:]]
+    for (name, _), left, right in zip(leaders, edges, edges[1:], strict=False):
+        colour = style(name.lower()).colour
+        figure.add_vrect(left, right, fillcolor=faded(colour, 0.07), line_width=0, layer="below")
+        place = {"x": np.log10(left * right) / 2, "y": 0, "yref": "y domain", "yanchor": "bottom"}
+        figure.add_annotation(
+            text=f"{name} is tighter", font_color=colour, showarrow=False, **place
+        )
     log_height(figure).update_xaxes(type="log", ticksuffix="×", dtick=1)
     return finished(figure, 400, "All radii, as a multiple of the scenario's", "Box width")

@@ -32,7 +32,7 @@ def film(figures: Sequence[go.Figure], labels: Sequence[str], prefix: str) -> go
         }
         for label, still, own in zip(labels, stills, notes, strict=True)
     ]
-    first = [x | data for x, data in zip(traces.values(), frames[0]["data"], strict=True)]  # type: ignore[operator]
+    first = [x | data for x, data in zip(traces.values(), frames[0]["data"], strict=True)]
     figure = go.Figure(first, figures[0].layout, frames)
     figure.layout.update(_controls(labels, prefix), margin_b=100)
     return figure

@@ -14,8 +14,8 @@ from reach.methods import bound
 from reach.network import Network, input_box
 from reach.plots.style import (
     BLUE,
-    GOLD,
     GREY,
+    INK,
     ORANGE,
     faded,
     finished,
@@ -54,7 +54,7 @@ def widths_of(boxes: Mapping[str, Sequence[Interval]], chosen: int | None = None
         )
     depth = max(map(len, boxes.values()))
     if chosen is not None:
-        figure.add_vrect(chosen - 0.12, chosen + 0.12, fillcolor=faded(GOLD, 0.18), line_width=0)
+        figure.add_vrect(chosen - 0.12, chosen + 0.12, fillcolor=faded(GREY, 0.15), line_width=0)
     figure.update_xaxes(dtick=-(-depth // 16), range=[0.7, depth + 0.3])
     return finished(log_height(figure), 250, "Layer", "Box width")
 
@@ -84,7 +84,7 @@ def mm_parts_of(parts: MMParts) -> go.Figure:
         xgap=2,
         ygap=2,
     )
-    frame = {"line": {"color": GOLD, "width": 2}, "row": 1, "col": 1}
+    frame = {"line": {"color": INK, "width": 2}, "row": 1, "col": 1}
     figure.add_shape(type="rect", x0=-0.5, x1=layer + 0.5, y0=layer - 1.5, y1=layer - 0.5, **frame)
     names = [f"({each.first}, {layer})" if each.first else "Image" for each in parts.candidates]
     pieces: dict[str, list[tuple[str, float, float]]] = {
@@ -105,7 +105,7 @@ def mm_parts_of(parts: MMParts) -> go.Figure:
     for (name, spans), colour in zip(pieces.items(), (BLUE, faded(BLUE, 0.3), GREY), strict=True):
         _add_spans(figure, name, colour, spans, view, column=2)
     for end in np.clip([low, high], *view):
-        figure.add_vline(end, line={"color": GOLD, "width": 2}, row=1, col=2)
+        figure.add_vline(end, line={"color": INK, "width": 2}, row=1, col=2)
     figure.update_xaxes(range=view, col=2)
     figure.update_xaxes(showgrid=False, col=1)
     figure.update_yaxes(categoryorder="array", categoryarray=names, col=2)

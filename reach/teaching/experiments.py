@@ -133,8 +133,8 @@ def sweep(
     return _table(plan(), progress)
 
 
-def lead_changes(records: Sequence[Record]) -> str:
-    """Where MM and ESIP change places in a sweep, in a sentence."""
+def leads(records: Sequence[Record]) -> list[tuple[str, float]]:
+    """Each time that "MM" or "ESIP" takes the lead in a sweep, with the factor where it does."""
     widths = {(r["method"], r["factor"]): float(r["width"] or 0) for r in records}
     leaders: list[tuple[str, float]] = []
     for factor in sorted({float(r["factor"] or 0) for r in records}):
@@ -143,10 +143,15 @@ def lead_changes(records: Sequence[Record]) -> str:
             leader = "MM" if mm < esip else "ESIP"
             if not leaders or leaders[-1][0] != leader:
                 leaders.append((leader, factor))
-    if not leaders:
+    return leaders
+
+
+def lead_changes(records: Sequence[Record]) -> str:
+    """Where MM and ESIP change places in a sweep, in a sentence."""
+    if not (leaders := leads(records)):
         return "MM and ESIP agree at every radius."
     if len(leaders) == 1:
-        return f"{leaders[0][0]} is the tighter wherever the two differ: they never change places."
+        return f"{leaders[0][0]} is the tighter wherever the two differ, on this network."
     changes = ", and ".join(f"{name} from {at:.2g} times the radii" for name, at in leaders[1:])
     return f"{leaders[0][0]} is the tighter at small radii; then {changes}."
 

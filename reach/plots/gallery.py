@@ -1,0 +1,47 @@
+"""A small picture of each stop of the tour: its page's figure, without words or axes."""
+
+import plotly.graph_objects as go
+
+from reach.analysis.inner import inner_bound
+from reach.analysis.sampling import sample
+from reach.analysis.scenario import Scenario, allowed
+from reach.editing import hidden_activation
+from reach.examples import EXAMPLES, OVER, domain, example
+from reach.methods import bound
+from reach.plots.bands import along
+from reach.plots.bars import ranges
+from reach.plots.curves import activation
+from reach.plots.experiments import sweep as sweep_figure
+from reach.plots.inside import widths
+from reach.plots.maps import over
+from reach.plots.outputs import plane
+from reach.teaching.experiments import sweep
+
+
+def thumbnail(name: str) -> go.Figure:
+    figure = _figure(name, example(name))
+    layout = figure.layout
+    layout.annotations, layout.showlegend, layout.height = [], False, 115
+    layout.margin = dict.fromkeys("lrtb", 0)
+    return figure.update_xaxes(visible=False).update_yaxes(visible=False)
+
+
+def _figure(name: str, scenario: Scenario) -> go.Figure:
+    stop, family, box = EXAMPLES[name], scenario.family, scenario.box
+    if stop.page == "activation":
+        figure = activation(hidden_activation(family), -3, 1)
+        figure.data = [trace for trace in figure.data if trace.yaxis == "y"]
+        return figure.update_layout(yaxis_domain=[0, 1]).update_xaxes(range=[-4, 1.5])
+    if stop.page == "layers":
+        return widths(family, box)
+    if stop.page == "experiments":
+        return sweep_figure(sweep(scenario, ("mm", "esip")))
+    if stop.view == OVER:
+        return over(family, domain(scenario, name) or box, show="highest", cells=64)
+    if family.sizes[0] == 1:
+        return along(family, box, slices=20)
+    bounds = [bound(family, box, method) for method in ("mm", "esip")]
+    inner = inner_bound(family, box) if stop.witnesses else None
+    if family.sizes[-1] == 1:
+        return ranges(bounds, sample(family, box), inner=inner, allowed=allowed(scenario))
+    return plane(bounds, sample(family, box, 300), inner=inner)

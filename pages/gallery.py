@@ -15,7 +15,7 @@ with st.container(horizontal=True, vertical_alignment="center"):
         width="stretch",
     )
     if st.button("Start the tour", type="primary", icon=":material/play_arrow:"):
-        tour.go(TOUR[0])
+        tour.go(next(iter(TOUR)))
 cards = st.grid(3, min_column_width=250, border=True)
 for number, name in enumerate(TOUR, 1):
     example = EXAMPLES[name]
@@ -25,4 +25,4 @@ for number, name in enumerate(TOUR, 1):
             if st.button("Open", key=name):
                 tour.go(name)
         widgets.chart(cached(thumbnail, name), f"picture {name}", example.title, static=True)
-        st.caption(example.story.partition(". ")[0].rstrip(".") + ".")
+        st.caption(TOUR[name])

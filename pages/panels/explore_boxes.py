@@ -94,7 +94,7 @@ def _rows(scenario: Scenario) -> tuple[list[int], dict[str, Any]]:
     starts, name = range(0, count, _RANGES_AT_ONCE), names_of(scenario.network).output
     start = pick("From", "from", starts, starts[(winner or 0) // _RANGES_AT_ONCE], name)
     outputs = list(range(start, min(start + _RANGES_AT_ONCE, count)))
-    centred = count > 1 and st.toggle("Line up", key="centred", persist_state="session")
+    centred = count > 1 and st.toggle("Centre on nominal", key="centred", persist_state="session")
     return outputs, {"outputs": outputs, "winner": winner, "centred": centred}
 
 

@@ -84,7 +84,7 @@ def along(stage: Stage, shown: Sequence[str]) -> None:
         axis = pick("Along", "along", range(inputs), _by_range(scenario)[0], names.input)
         first = reading.nominal_winner(scenario) or 0
         output = pick("Show", "along output", range(outputs), first, names.output)
-        with st.container(key="slicing", width=240):
+        with st.container(key="slicing", width=230):
             count = widgets.choice(_slider, "Slices", "slices", _SLICES, 40)
         box, wide = _covered(scenario, [axis])
     methods = []
@@ -196,7 +196,7 @@ def over(stage: Stage) -> None:
         partial(figure, chart),
         answer,
         still if finest >= 32 else None,
-        frames=15,
+        frames=20,
         on_select=move_box if wide else "ignore",
         selection_mode="points",
     )

@@ -19,7 +19,7 @@ Still = Callable[[Scenario], go.Figure]
 
 _SWEEP, _LEAST_TOP = 5, 0.05  # Play goes to so many times the radius, and at least this far
 # Streamlit cannot start a chart's animation, so this presses the chart's own button.
-_START = """<script>// %d
+_START = """<script>
 (function press(tries) {
   const button = document.querySelector(".st-key-film .updatemenu-button");
   if (button) setTimeout(() => button.dispatchEvent(new MouseEvent("click")), 250);
@@ -56,11 +56,11 @@ class Stage:
             with remembering(self._frames(showing)), self._picture:
                 widgets.chart(draw(), "outputs", answer, **options)
         with self._first_tools:
-            if still and field:
-                st.button("Play", key="play", icon=":material/play_arrow:")
             if st.session_state.get("play"):
                 st.button("Back to the picture", icon=":material/undo:")
             else:
+                if still and field:
+                    st.button("Play", key="play", icon=":material/play_arrow:")
                 st.button("Fit axes", key="fit", icon=":material/fit_screen:")
 
     def caption(self, words: str) -> None:
@@ -87,7 +87,6 @@ class Stage:
         with remembering([], room=0.08):  # the widest is drawn first, and sets the axes
             figures = [still(replace(scenario, tolerance=x)) for x in reversed(tolerances)]
         figure = film(figures[::-1], [amount(radius, kind) for radius in radii], "Weight radius ")
-        st.session_state["plays"] = plays = st.session_state.get("plays", 0) + 1
         with self._picture:
             widgets.chart(figure, "film", "The picture as the weight radius grows")
-        self._caption.html(_START % plays, unsafe_allow_javascript=True)
+        self._caption.html(_START, unsafe_allow_javascript=True)

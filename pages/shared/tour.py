@@ -7,6 +7,7 @@ import streamlit as st
 from pages.shared import shell, state, text
 from reach.examples import EXAMPLES, TOUR, story
 
+_STOPS = [*TOUR]
 OPENED = "tour stops opened"
 """Counts up, so that a page knows to set its controls for a stop, even for the same one again."""
 
@@ -31,12 +32,12 @@ def heading(page: str, question: str) -> None:
     with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
         st.markdown(question, width="stretch")
         if is_here(page) and origin in TOUR:
-            _steps(TOUR.index(str(origin)))
+            _steps(_STOPS.index(str(origin)))
 
 
 def _steps(place: int) -> None:
     if st.button("Back", key="tour back", type="tertiary", disabled=not place):
-        go(TOUR[place - 1])
+        go(_STOPS[place - 1])
     st.caption(f"{place + 1} / {len(TOUR)}", width="content")
     looks: dict[str, Any] = {
         "key": "tour next",
@@ -46,4 +47,4 @@ def _steps(place: int) -> None:
     if place + 1 == len(TOUR):
         shell.button("Finish", "gallery", **looks)
     elif st.button("Next", **looks):
-        go(TOUR[place + 1])
+        go(_STOPS[place + 1])

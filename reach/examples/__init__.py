@@ -206,11 +206,18 @@ EXAMPLES = {
         page="experiments",
     ),
 }
-TOUR = [
-    *("false-comfort", "mm-wins", "esip-wins", "single-layer", "wave", "strip"),
-    *("non-monotone", "growth", "crossover"),
-]
-"""The gallery's examples, in the order of a lecture."""
+TOUR = {
+    "false-comfort": "2,000 samples all look safe, yet a real network crosses the limit.",
+    "mm-wins": "On wide intervals, MM's box is well inside ESIP's.",
+    "esip-wins": "With small errors and a smooth activation, it is the other way round.",
+    "single-layer": "With one layer, both methods give the true box.",
+    "wave": "One box hides a function. A box for each slice follows it.",
+    "strip": "A classifier's borders become strips, which widen with the errors.",
+    "non-monotone": "SiLU dips, so the ends of a range do not bound it.",
+    "growth": "Each layer multiplies the slack of the one before.",
+    "crossover": "Which method is tighter depends on the radii.",
+}
+"""The gallery's examples, in the order of a lecture, and what their cards say."""
 
 
 @lru_cache(maxsize=len(EXAMPLES))

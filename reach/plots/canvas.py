@@ -11,8 +11,9 @@ import plotly.graph_objects as go
 from numpy.typing import ArrayLike
 
 from reach.plots.style import AXIS, GREY, INK, LAYOUT, escaped
+from reach.rounding import Ends
 
-HEIGHT = 420
+HEIGHT = 455
 _GAP = 0.08
 
 
@@ -43,26 +44,26 @@ class Canvas:
         font = {"color": colour, "size": 13}
         self._labels.append({"text": text, "showarrow": False, "font": font} | place | looks)
 
-    def pointer(self, text: str, x: float, y: float) -> None:
-        """A label below a point, with a line up to it."""
-        arrow: dict[str, Any] = {
-            "showarrow": True,
-            "arrowcolor": GREY,
-            "arrowwidth": 1,
-            "standoff": 2,
-        }
-        self.label(text, x, y, ax=0, ay=22, yanchor="top", **arrow)
+    def pointer(self, text: str, x: float, y: float, frame: Ends) -> None:
+        """A label in the bottom left corner, with a line to a point."""
+        tail = {"axref": self._axis("x"), "ayref": self._axis("y")}
+        arrow: dict[str, Any] = {"showarrow": True, "arrowcolor": GREY, "arrowwidth": 1, **tail}
+        place = {"ax": frame[0][0], "ay": frame[0][1], "xanchor": "left", "yanchor": "bottom"}
+        self.label(text, x, y, align="left", standoff=2, **arrow | place)
 
-    def corner(self, text: str, x: int, y: int, colour: str = INK) -> None:
+    def corner(self, text: str, x: int, y: int, colour: str = INK, **looks: Any) -> None:
         """A label in a corner of the panel: 0 is left or bottom, and 1 right or top."""
         place = {"xref": f"{self._axis('x')} domain", "yref": f"{self._axis('y')} domain"}
         anchors = {"xanchor": ("left", "right")[x], "yanchor": ("bottom", "top")[y]}
-        self.label(text, x, y, colour, **place, **anchors)
+        self.label(text, x, y, colour, **place, **anchors, **looks)
+
+    def warn(self, text: str) -> None:
+        self.corner(text, 0, 1, "white", bgcolor="#5b6472", borderpad=4)
 
     def say_off_chart(self, names: Sequence[str]) -> None:
         if names:
             listed = " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
-            self.corner(f"<b>↕ {listed} run{'s' * (len(names) == 1)} off the chart</b>", 0, 1)
+            self.warn(f"{listed} run{'s' * (len(names) == 1)} off the chart")
 
     def axis(self, letter: str, title: str, span: ArrayLike, **looks: Any) -> None:
         """`title` is plain text."""

@@ -52,7 +52,12 @@ def _controls(labels: Sequence[str], prefix: str) -> dict[str, Any]:
     button |= {"x": 0, "xanchor": "left", "pad": {"t": 58}, "bordercolor": GREY}
     slider = {
         "steps": [{"label": label, **animate([label], 0)} for label in labels],
-        "currentvalue": {"prefix": prefix, "font": {"color": INK}, "offset": 4, "xanchor": "right"},
+        "currentvalue": {
+            "prefix": prefix,
+            "font": {"color": INK, "size": 15},
+            "offset": 4,
+            "xanchor": "right",
+        },
         "pad": {"l": 85, "t": 40},
         "font": {"color": "rgba(0,0,0,0)", "size": 1},
         "ticklen": 0,

@@ -18,7 +18,7 @@ _memory: ContextVar[tuple[Frames, float] | None] = ContextVar("frames", default=
 
 
 @contextmanager
-def remembering(memory: Frames, room: float = 0.3) -> Iterator[None]:
+def remembering(memory: Frames, room: float = 0.24) -> Iterator[None]:
     """Figures drawn inside use the frames in `memory`, or put new ones there, with `room`."""
     token = _memory.set((memory, room))
     try:

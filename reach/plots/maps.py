@@ -72,7 +72,7 @@ def decisions_of(
     if edge is not None:
         x, y = (gapped(*edge[..., axis].T) for axis in (0, 1))
         canvas.add("Nominal", x, y, mode="lines", line=NOMINAL_LINE | {"width": 1.2})
-    return _framed(canvas, found, names, marked)
+    return _framed(canvas, found, names, marked, square=True)
 
 
 @quietly
@@ -95,7 +95,7 @@ def heights_of(
     z = values.T.astype(np.float32)
     canvas.add("Proved", found.x, found.y, type="heatmap", z=z, showlegend=False, **looks)
     if values.max() > top:
-        canvas.corner("<b>The darkest cells are off the scale</b>", 0, 1)
+        canvas.warn("The darkest cells are off the scale")
     if worst is not None:
         x, y = np.asarray(worst)[list(found.pair), None].tolist()
         dot = {"marker": ATTAINED_MARKER, "hoverinfo": "x+y+name", "cliponaxis": False}
@@ -126,14 +126,17 @@ def _eroded(region: Mask) -> Mask:
     return region & wide[:-2, 1:-1] & wide[2:, 1:-1] & wide[1:-1, :-2] & wide[1:-1, 2:]
 
 
-def _framed(canvas: Canvas, found: Map, names: Names, marked: Interval | None) -> go.Figure:
+def _framed(
+    canvas: Canvas, found: Map, names: Names, marked: Interval | None, square: bool = False
+) -> go.Figure:
+    """With `square`, inputs with one unit and like ranges get equal scales."""
     spans = [framing.visible((edges[:1], edges[-1:])) for edges in (found.x, found.y)]
     if marked is not None:
         _mark(canvas, marked.lower[list(found.pair)], marked.upper[list(found.pair)], spans)
     looks: dict[str, Any] = {"showgrid": False, "constrain": "domain"}
     canvas.axis("x", names.input(found.pair[0], unit=True), spans[0], **looks)
     units = {names.input_unit(axis) for axis in found.pair}
-    if len(units) == 1 and 0.5 <= np.ptp(spans[0]) / np.ptp(spans[1]) <= 2:
+    if square and len(units) == 1 and 0.5 <= np.ptp(spans[0]) / np.ptp(spans[1]) <= 2:
         looks["scaleanchor"] = "x"
     canvas.axis("y", names.input(found.pair[1], unit=True), spans[1], **looks)
     return canvas.figure()

@@ -19,7 +19,7 @@ from reach.plots.picture import EXACT, Picture, add_band, add_witnesses, panels
 from reach.plots.style import line, style
 from reach.rounding import Array, Ends, quietly
 
-_ASPECT = 1.7  # of a plane with equal scales
+_ASPECT = 1.8  # of a plane with equal scales
 
 
 def _ring(box: Ends, frame: Ends) -> Array:
@@ -91,16 +91,20 @@ def plane(
 
 
 def _label_plane(canvas: Canvas, picture: Picture, frame: Ends, roomy: bool) -> None:
-    """The dots and the widest box say what they are."""
-    if roomy and len(picture.samples):
-        x, y = picture.samples[picture.samples[:, 1].argmin()]
-        if not framing.leaves((point := np.array([x, y]), point), frame):
-            canvas.pointer("Each dot: what one possible network gave", x, y)
-    fitting = [(method, box) for method, box in picture.bounds if not framing.leaves(box, frame)]
-    if fitting:
-        method, (low, high) = max(fitting, key=lambda each: each[1][1][1])
-        words = f"<b>{label(method)}</b>" + ": no output can leave a box" * roomy
-        canvas.label(
-            words, low[0] / 2 + high[0] / 2, high[1], style(method).colour, yanchor="bottom"
+    """The dots and the boxes say what they are."""
+    seen = picture.samples[((frame[0] < picture.samples) & (picture.samples < frame[1])).all(1)]
+    if roomy and len(seen):
+        x, y = seen[((seen - frame[0]) / (frame[1] - frame[0])).sum(1).argmin()]
+        canvas.pointer(
+            "<b>A dot</b> is one possible network,<br>on one possible input", x, y, frame
         )
+    fitting = [(method, box) for method, box in picture.bounds if not framing.leaves(box, frame)]
+    fitting.sort(key=lambda each: -each[1][1][1])
+    for i, (method, (low, high)) in enumerate(fitting[: 1 + roomy]):
+        name, colour = label(method), style(method).colour
+        if i:
+            canvas.label(f"<b>{name}</b>", high[0], low[1], colour, xanchor="right", yanchor="top")
+        else:
+            words = f"<b>{name}'s box</b>" + " is proved to hold every output" * roomy
+            canvas.label(words, low[0] / 2 + high[0] / 2, high[1], colour, yanchor="bottom")
     canvas.say_off_chart([label(key) for key, box in picture.bounds if framing.leaves(box, frame)])

@@ -13,6 +13,8 @@ from reach.teaching.inside import enclosure_words
 scenario = shell.enter()
 activation = hidden_activation(scenario.network)
 tour.heading("activation", "**How do MM and ESIP enclose an activation on a range?**")
+if tour.arrived("activation"):
+    st.session_state.update({"z range": (-4.0, 0.0), "writing": False})
 writing = st.toggle("Write your own", key="writing", persist_state="session") or bool(
     custom_in(scenario.network)
 )

@@ -23,9 +23,8 @@ tour.heading(
     "**Do the paper's results hold?** Its experiments run again here, on random networks, beside "
     "the published figures. *Your scenario* compares the methods on the network in the sidebar.",
 )
-opened = st.session_state.get(tour.OPENED, 0)
-if tour.is_here("experiments") and st.session_state.get("experiment for") != opened:
-    st.session_state["experiment for"], st.session_state["experiment"] = opened, "Your scenario"
+if tour.arrived("experiments"):
+    st.session_state["experiment"] = "Your scenario"
 with st.container(horizontal=True, vertical_alignment="center"):
     name = RUNS[widgets.switch("Experiment", "experiment", list(RUNS))]
     quantity = "width"

@@ -116,8 +116,7 @@ def along(stage: Stage, shown: Sequence[str]) -> None:
         still if is_small(family) and is_quick(family, 10 * count) else None,
     )
     stage.caption(
-        "Each grey curve is one possible network. "
-        + reading.splitting_words(graph.bands, graph.wholes, output)
+        reading.splitting_words(graph.bands, graph.wholes, output)
         + " The inner box is only drawn in Plane and Ranges." * (INNER in shown)
     )
     arguments = f"{axis}, {output}, methods={methods}, slices={count}"
@@ -190,7 +189,7 @@ def over(stage: Stage) -> None:
         )
     else:
         answer = reading.width_answer(names, box, chart.map, show)
-        words = "The darker a place, the further apart two possible networks may put the output."
+        words = "The greener a place, the further apart two possible networks may put the output."
     stage.show(
         (pair, show, wide),
         partial(figure, chart),

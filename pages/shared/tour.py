@@ -24,15 +24,26 @@ def is_here(page: str) -> bool:
     return isinstance(origin, str) and origin in EXAMPLES and EXAMPLES[origin].page == page
 
 
+def arrived(page: str) -> bool:
+    """True once, when a stop on this page has been opened: the time to set its controls."""
+    now = st.session_state.get(OPENED), state.origin()
+    before, st.session_state[f"{page} stop"] = st.session_state.get(f"{page} stop"), now
+    return is_here(page) and before != now
+
+
 def heading(page: str, question: str) -> None:
     """`question` is Markdown. A stop's own point takes its place, until something is changed."""
     scenario, origin = state.scenario(), state.origin()
     if is_here(page) and (point := story(scenario, origin, page)):
         question = f"**{text.plain(scenario.name)}.** {point}"
-    with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
-        st.markdown(question, width="stretch")
-        if is_here(page) and origin in TOUR:
-            _steps(_STOPS.index(str(origin)))
+    if not (is_here(page) and origin in TOUR):
+        st.markdown(question)
+        return
+    words, steps = st.columns([7, 2], vertical_alignment="center", gap="xsmall")
+    words.markdown(question)
+    looks: dict[str, Any] = {"vertical_alignment": "center", "horizontal_alignment": "right"}
+    with steps, st.container(horizontal=True, gap="xsmall", **looks):
+        _steps(_STOPS.index(str(origin)))
 
 
 def _steps(place: int) -> None:

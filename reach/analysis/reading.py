@@ -230,7 +230,7 @@ def decision_answer(scenario: Scenario, box: Interval, found: Map) -> str:
 
 def width_answer(names: Names, box: Interval, found: Map, output: int) -> str:
     if not np.isfinite(widest := found.values.max()):
-        return "Nothing is proved in the darkest cells: the bounds have overflowed. Lower a radius."
+        return "Nothing is proved in some cells: the bounds have overflowed. Lower a radius."
     if not widest:
         return "The weights are exact, so each input has one output. Raise the weight radius."
     return (

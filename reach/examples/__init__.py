@@ -99,7 +99,7 @@ class Example:
 EXAMPLES = {
     "arm": Example(
         "Robot arm",
-        "This network finds a robot's hand from its two joint angles.",
+        "This network finds a robot's hand from its two joint angles, on a chip that is not exact.",
         lambda: _trained("arm"),
         domain=([-0.5, 0], [2, 2.5]),
     ),

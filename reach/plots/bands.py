@@ -11,6 +11,7 @@ from reach.analysis.comparison import SAMPLES, label
 from reach.analysis.slices import Band, Curves, curves, method_band
 from reach.errors import ReachError
 from reach.interval import Interval
+from reach.methods import METHODS
 from reach.network import Network, input_box, names_of
 from reach.plots import framing
 from reach.plots.canvas import Canvas, gapped
@@ -29,6 +30,7 @@ from reach.plots.style import (
 from reach.rounding import Array, Ends, quietly
 
 CURVES = 20
+_KEY = "<b>A grey curve</b> is one possible network<br><b>A band</b> is proved to hold them all"
 _DWARFS = 8  # a band so many times as tall as the tightest would flatten the graph
 
 
@@ -86,15 +88,18 @@ def along_of(
         corners = np.array([[left, left, right, right], [bottom, top, top, bottom]])
         canvas.path("Input box", corners, line={"color": INK, "width": 1, "dash": "dot"}, **shade)
         canvas.label("Input box", left / 2 + right / 2, bottom, yanchor="bottom")
+    methods = [key for key in bands if key in METHODS]
+    # One fill only: blue over orange would give the samples' grey.
+    filled = methods[:1] or [*bands][-1:]
     for key, band in bands.items():
-        looks = key if label(key) != key else "best"
-        stroke = line(looks, 1.5) | {"dash": "solid"}
-        if looks == "esip" or (looks != key and key != [*bands][-1]):
-            stroke["dash"] = "4px,2px"
-        fill = faded(style(looks).colour, 0.13)
-        canvas.path(
-            label(key), _steps(band, output, frame), line=stroke, fill="toself", fillcolor=fill
+        own = key if key in methods else "best"
+        stroke = line(own, 1.5) | {"dash": "solid" if key in filled else "4px,2px"}
+        fill = (
+            {"fill": "toself", "fillcolor": faded(style(own).colour, 0.14)} if key in filled else {}
         )
+        canvas.path(label(key), _steps(band, output, frame), line=stroke, **fill)
+    if methods and len(sampled):
+        canvas.corner(_KEY, 1, 1, align="right")
     if len(sampled):
         heights = gapped(*_shown(sampled, frame).T)
         canvas.add(

@@ -104,7 +104,7 @@ def _label_range(canvas: Canvas, picture: Picture, lanes: Array, frame: Ends) ->
         canvas.label(words, middle, y, colour, **place)
 
     if len(values := picture.samples):
-        words = f"What {len(values):,} possible networks gave"
+        words = f"{len(values):,} possible networks"
         say(words, (values.min(0), values.max(0)), -0.44, looks.INK, yanchor="bottom")
     for i, (lane, (method, box)) in enumerate(zip(lanes, picture.bounds, strict=True)):
         words = f"<b>{label(method)}</b>" + ": no output can leave this range" * (i == 0)

@@ -54,10 +54,9 @@ def frames(boxes: Sequence[Ends], most: int = _MOST_FRAMES, room: float = 0.15) 
     return [(a - room * (b - a), b + room * (b - a)) for a, b in map(visible, wanted)]
 
 
-def shaped(frame: Ends, aspect: float) -> Ends:
-    """A frame in the plane, made wider or taller until its width is `aspect` times its height."""
-    middle, ratio = frame[0] / 2 + frame[1] / 2, np.array([aspect, 1])
-    half = ratio * ((frame[1] - middle) / ratio).max()
+def square(frame: Ends) -> Ends:
+    middle = frame[0] / 2 + frame[1] / 2
+    half = (frame[1] - middle).max()
     return middle - half, middle + half
 
 

@@ -29,9 +29,9 @@ def thumbnail(name: str) -> go.Figure:
 def _figure(name: str, scenario: Scenario) -> go.Figure:
     stop, family, box = EXAMPLES[name], scenario.family, scenario.box
     if stop.page == "activation":
-        figure = activation(hidden_activation(family), -3, 1)
+        figure = activation(hidden_activation(family), -4, 0)
         figure.data = [trace for trace in figure.data if trace.yaxis == "y"]
-        return figure.update_layout(yaxis_domain=[0, 1]).update_xaxes(range=[-4, 1.5])
+        return figure.update_layout(yaxis_domain=[0, 1]).update_xaxes(range=[-5, 1])
     if stop.page == "layers":
         return widths(family, box)
     if stop.page == "experiments":

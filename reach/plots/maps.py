@@ -87,15 +87,23 @@ def heights_of(
     canvas, values = Canvas(), np.minimum(found.values, 1e30)
     top = values[values < 1e30].max(initial=0) or 1.0
     ((_, (top,)),) = framing.remembered([(np.zeros(1), np.array([top]))], most=1)
-    scale = [[0, faded(PROVED, 0.03)], [0.6, faded(PROVED, 0.75)], [1, "#04614a"]]
-    bar = {"title": {"text": escaped(title), "side": "right"}, "thickness": 12}
+    scale = [[0, faded(PROVED, 0.02)], [0.4, faded(PROVED, 0.25)], [1, faded(PROVED, 1)]]
+    bar = {
+        "thickness": 12,
+        "tickfont": {"size": 12},
+        "x": 1,
+        "y": 0,
+        "yanchor": "bottom",
+        "len": 0.55,
+    }
+    canvas.corner(escaped(title), 1, 1, yshift=24)
     looks: dict[str, Any] = {"zmin": 0, "zmax": top, "colorscale": scale, "colorbar": bar}
     if marked is None:
         looks |= {"hoverinfo": "all", "hovertemplate": "At most about %{z:.3g}<extra></extra>"}
     z = values.T.astype(np.float32)
     canvas.add("Proved", found.x, found.y, type="heatmap", z=z, showlegend=False, **looks)
     if values.max() > top:
-        canvas.warn("The darkest cells are off the scale")
+        canvas.warn("The greenest cells are off the scale")
     if worst is not None:
         x, y = np.asarray(worst)[list(found.pair), None].tolist()
         dot = {"marker": ATTAINED_MARKER, "hoverinfo": "x+y+name", "cliponaxis": False}

@@ -1,7 +1,6 @@
 """Boxes over samples, in the plane of two outputs."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import plotly.graph_objects as go
@@ -18,8 +17,6 @@ from reach.plots.canvas import Canvas
 from reach.plots.picture import EXACT, Picture, add_band, add_witnesses, panels
 from reach.plots.style import line, style
 from reach.rounding import Array, Ends, quietly
-
-_ASPECT = 1.8  # of a plane with equal scales
 
 
 def _ring(box: Ends, frame: Ends) -> Array:
@@ -55,9 +52,9 @@ def plane(
     picture = Picture.of(bounds, samples, inner, pair, exact, allowed, network)
     names, (across, up) = picture.names, picture.outputs
     frames = framing.remembered(picture.extents())
-    equal: dict[str, Any] = {}
+    equal = {}
     if len(frames) == 1 and names.output_unit(across) == names.output_unit(up) != "":
-        frames, equal = [framing.shaped(frames[0], _ASPECT)], {"constrain": "domain"}
+        frames, equal = [framing.square(frames[0])], {"scaleanchor": "x"}
     canvas = Canvas(len(frames))
     for frame in panels(canvas, frames):
         if picture.band and picture.inner:
@@ -66,13 +63,14 @@ def plane(
         canvas.add(SAMPLES, *picture.samples.T, mode="markers", marker=looks.SAMPLED_MARKER)
         if len(picture.exact):
             canvas.path(EXACT, _hull(picture.exact), line=looks.NOMINAL_LINE | {"width": 1.3})
+        if picture.inner:
+            canvas.path(INNER, _ring(picture.inner, frame), line=line(INNER, 1.5))
         for method, box in picture.bounds:
             canvas.path(label(method), _ring(box, frame), line=line(method))
         if outline is not None:
             closed = np.vstack([outline, outline[:1]]).T
             canvas.path("Outline", closed, line=line("best", 2) | {"dash": "dot"})
         if inner is not None and picture.inner:
-            canvas.path(INNER, _ring(picture.inner, frame), line=line(INNER, 1.5))
             faces = [i + side * samples.shape[1] for i in picture.outputs for side in (0, 1)]
             x, y = np.array([inner.witnesses[i].output[picture.outputs] for i in faces]).T
             add_witnesses(canvas, x, y, faces)
@@ -84,9 +82,9 @@ def plane(
         if canvas.panel == 1:
             _label_plane(canvas, picture, frame, len(frames) == 1)
         spans = np.transpose(frame)
-        canvas.axis("x", names.output(across, unit=True), spans[0], **equal)
+        canvas.axis("x", names.output(across, unit=True), spans[0])
         title = names.output(up, unit=True) * (canvas.panel == 1)
-        canvas.axis("y", title, spans[1], **equal, **({"scaleanchor": "x"} if equal else {}))
+        canvas.axis("y", title, spans[1], **equal)
     return canvas.figure()
 
 
@@ -95,16 +93,16 @@ def _label_plane(canvas: Canvas, picture: Picture, frame: Ends, roomy: bool) -> 
     seen = picture.samples[((frame[0] < picture.samples) & (picture.samples < frame[1])).all(1)]
     if roomy and len(seen):
         x, y = seen[((seen - frame[0]) / (frame[1] - frame[0])).sum(1).argmin()]
-        canvas.pointer(
-            "<b>A dot</b> is one possible network,<br>on one possible input", x, y, frame
-        )
+        canvas.pointer("<b>A dot</b> is the output of one possible network", x, y, frame)
     fitting = [(method, box) for method, box in picture.bounds if not framing.leaves(box, frame)]
     fitting.sort(key=lambda each: -each[1][1][1])
-    for i, (method, (low, high)) in enumerate(fitting[: 1 + roomy]):
+    for i, (method, (low, high)) in enumerate(fitting[:2]):
         name, colour = label(method), style(method).colour
         if i:
             canvas.label(f"<b>{name}</b>", high[0], low[1], colour, xanchor="right", yanchor="top")
         else:
-            words = f"<b>{name}'s box</b>" + " is proved to hold every output" * roomy
+            words = (
+                f"<b>{name}'s box</b> is proved to hold every output" if roomy else f"<b>{name}</b>"
+            )
             canvas.label(words, low[0] / 2 + high[0] / 2, high[1], colour, yanchor="bottom")
     canvas.say_off_chart([label(key) for key, box in picture.bounds if framing.leaves(box, frame)])

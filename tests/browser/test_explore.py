@@ -3,6 +3,7 @@ import json
 import runpy
 
 import numpy as np
+import pytest
 from playwright.sync_api import expect
 
 import reach
@@ -14,13 +15,14 @@ def width(app, name="MM"):
 
 def test_opens_on_boxes_that_grow_with_the_weight_slider(visit):
     app = visit()
-    assert {"Monte Carlo", "MM", "ESIP", "Nominal"} == set(app.traces())
+    assert {"Monte Carlo", "MM", "ESIP", "Nominal", "Input range alone"} == set(app.traces())
     for part in app.chart(), app.sidebar.get_by_test_id("stSlider").last:
         expect(part).to_be_in_viewport(ratio=1)
     before, axis = width(app), app.chart().evaluate("e => e.layout.xaxis.range")
     app.slide("Weight", 2)
     app.until(lambda: width(app) > before and "weight_rel=0.02" in app.page.url)
     assert app.chart().evaluate("e => e.layout.xaxis.range") == axis
+    app.says("is the output of one possible network")
     app.click("IBP")
     app.until(lambda: "IBP" in app.traces())
 
@@ -42,7 +44,7 @@ def test_the_true_edge_its_witnesses_and_the_downloads(visit):
     assert width(app, "Inner box") <= width(app, "Best") < width(app)
     point = app.chart().locator(".scatterlayer .trace").nth(-2).locator(".point").first
     point.click(force=True)
-    expect(app.page.get_by_role("combobox", name="Witness")).to_have_value("Lowest output 1")
+    expect(app.page.get_by_role("combobox", name="Witness")).to_have_value("Lowest Hand x")
     assert {"Pushed up", "Pushed down"} <= set(app.traces(1))
     app.click("Outline")
     app.until(lambda: "Outline" in app.traces())
@@ -86,10 +88,50 @@ def test_bad_input_and_a_damaged_link_leave_a_working_page(visit):
     app.until(lambda: "sizes=3" in app.page.url and "MM" in app.traces())
 
 
-def test_a_phone_needs_no_sideways_scrolling(visit):
+def test_a_phone_has_the_slider_and_the_picture_on_one_screen(visit):
     app = visit(size=(390, 800))
-    assert app.chart().bounding_box()["width"] <= 390
+    slider, before = app.main.get_by_role("slider", name="Weight radius"), width(app)
+    for part in app.chart(), app.main.get_by_test_id("stSlider"):
+        expect(part).to_be_in_viewport(ratio=1)
     assert app.main.evaluate("e => e.scrollWidth <= e.clientWidth")
+    slider.press("ArrowRight")
+    app.until(lambda: width(app) > before)
+
+
+def test_a_graph_along_one_input_thickens_and_plays_without_the_server(visit):
+    app = visit("?sizes=1,4,1")
+
+    def height():
+        top, bottom = np.split(np.array(app.traces()["MM"]["y"][:-1]), 2)
+        return (top - bottom[::-1]).mean()
+
+    assert {"MM", "ESIP", "Nominal", "Monte Carlo"} <= set(app.traces())
+    before = height()
+    app.slide("Weight radius", 3)
+    app.until(lambda: height() > before)
+    app.click("Play")
+    app.says("Weight radius 25%")  # it has started by itself, and run to its end
+    last = height()
+    sent = []
+    session = app.page.context.new_cdp_session(app.page)
+    session.send("Network.enable")
+    session.on("Network.webSocketFrameSent", sent.append)
+    app.chart().locator(".updatemenu-button").click()
+    app.until(lambda: height() < last)
+    app.until(lambda: height() == last)
+    assert not sent
+
+
+def test_a_click_on_the_map_moves_the_input_box(visit):
+    app = visit("?example=spirals")
+    app.says("In the input box, Arm A always wins")
+    area = app.chart().locator(".nsewdrag").bounding_box()
+    x, y = area["x"] + 0.375 * area["width"], area["y"] + 0.75 * area["height"]
+    app.page.mouse.move(x, y, steps=3)
+    app.page.wait_for_timeout(300)
+    app.page.mouse.click(x, y)
+    app.says("In the input box, Arm B always wins")
+    assert list(reach.open_link(app.page.url).box.centre) == pytest.approx([-0.25, -0.5])
 
 
 def test_a_network_too_large_to_run_unasked_waits_for_a_button(visit):

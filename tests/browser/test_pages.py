@@ -1,6 +1,6 @@
-import pytest
 from playwright.sync_api import expect
 
+from reach.examples import TOUR
 from tests.browser.driver import serving
 
 
@@ -86,12 +86,12 @@ def test_tolerance_and_its_report(visit, tmp_path):
     expect(app.page.locator("figure .cartesianlayer")).to_have_count(3)
 
 
-@pytest.mark.parametrize(
-    ("card", "words"), [(3, "All 2,000 samples"), (4, "SiLU dips"), (5, "Over eight layers")]
-)
-def test_gallery(visit, card, words):
+def test_the_tour_goes_from_page_to_page(visit):
     app = visit("gallery")
-    app.main.get_by_role("button", name="Open").nth(card).click()
-    app.until(lambda: "gallery" not in app.page.url)
-    app.says(words)
-    assert ("Witnesses" in app.traces()) == (card == 3)
+    expect(app.page.locator(".js-plotly-plot")).to_have_count(len(TOUR))
+    app.main.get_by_role("button", name="Open").nth(5).click()
+    app.says("see the strip widen")
+    app.click("Next")
+    app.says("The least value is inside the range")
+    app.click("Back")
+    app.until(lambda: "May change" in app.traces())

@@ -3,7 +3,10 @@ import pytest
 
 import reach
 from reach import plots
+from reach.plots.bands import along
+from reach.plots.film import film
 from reach.plots.framing import frames, remembered, remembering
+from reach.plots.maps import over
 
 SCENARIO = reach.example("spirals")
 PROBLEM = SCENARIO.family, SCENARIO.box
@@ -23,10 +26,70 @@ def test_the_plane_draws_the_chosen_outputs():
         plots.plane([box], samples, pair=(0, 3))
 
 
-def test_several_ranges_are_distances_from_the_nominal_output():
+def test_ranges_share_an_axis_and_mark_the_winner_unless_they_are_centred():
     box, nominal = reach.bound(*PROBLEM, "esip"), SCENARIO.network(SCENARIO.box.centre)
-    traces = named(plots.ranges([box], reach.sample(*PROBLEM, 50), nominal=nominal))
+    given = {"nominal": nominal, "network": SCENARIO.network, "winner": 0}
+    figure = plots.ranges([box], samples := reach.sample(*PROBLEM, 50), **given)
+    assert np.nanmax(named(figure)["ESIP"].x) == box.upper.max()
+    assert figure.layout.yaxis.ticktext == ("<b>★ Arm A</b>", "Arm B", "Arm C")
+    traces = named(plots.ranges([box], samples, centred=True, **given))
     assert np.nanmax(traces["ESIP"].x) == (box.upper - nominal).max()
+
+
+def test_outputs_with_one_unit_get_equal_scales():
+    for name, anchor in ("arm", "x"), ("spirals", None):
+        scenario = reach.example(name)
+        figure = plots.plane(
+            [], reach.sample(scenario.family, scenario.box, 9), network=scenario.network
+        )
+        assert figure.layout.yaxis.scaleanchor == anchor
+
+
+def test_the_band_that_is_drawn_holds_samples_between_its_grid_points():
+    wave = reach.example("wave")
+    traces = named(along(wave.family, wave.box, slices=7, allowed=reach.Interval([-np.inf], [2])))
+    assert traces["Requirement"].y[:2] == (2, 2) and "Nominal" in traces
+    for x in np.random.default_rng(0).uniform(-3, 3, 20):
+        y = reach.sample(wave.family, [x], 50, corners=True)
+        for trace in traces["MM"], traces["ESIP"]:
+            assert np.interp(x, trace.x[27:13:-1], trace.y[27:13:-1]) <= y.min()
+            assert y.max() <= np.interp(x, trace.x[:14], trace.y[:14])
+
+
+def test_each_region_of_a_map_is_drawn_where_its_class_wins():
+    traces = named(over(SCENARIO.family, reach.Interval([-1, -1], [1, 0.5]), (1, 0), "highest"))
+    area = 0
+    for i, name in enumerate(["Arm A", "Arm B", "Arm C", "May change"]):
+        across, up = (
+            np.reshape(values, (-1, 5))[:, :4] for values in (traces[name].x, traces[name].y)
+        )
+        area += np.ptp(across, axis=1) @ np.ptp(up, axis=1)
+        assert i == 3 or (SCENARIO.network(np.stack([up, across], -1)).argmax(-1) == i).all()
+    assert area == pytest.approx(3)
+
+
+def test_a_film_keeps_a_place_for_a_class_that_vanishes():
+    box = reach.Interval([-1, -1], [1, 1])
+    families = [SCENARIO.network.widen(reach.Tolerance(weight_rel=x)) for x in (0.01, 0.9)]
+    figure = film([over(x, box, show="highest", cells=32) for x in families], ["a", "b"], "")
+    assert [trace.name for trace in figure.data][:4] == ["Arm A", "Arm B", "Arm C", "May change"]
+    assert [len(x.x) > 0 for x in figure.frames[1].data][:4] == [False, False, False, True]
+
+
+def test_names_stay_text_in_every_view():
+    names = ["<b>%{x}$1$", "<a href='y'>"]
+    family = reach.random_network([2, 3, 2]).named(inputs=names, outputs=names, output_units=names)
+    box = reach.Interval([-3, -3], [3, 3])
+    samples = reach.sample(family, box, 5)
+    for figure in (
+        plots.plane([], samples, network=family),
+        plots.ranges([], samples, network=family),
+        along(family, box),
+        over(family, box, cells=8),
+        over(family, box, show="lowest", cells=32),
+    ):
+        assert "&#60;" in (shown := str(figure.to_dict()))
+        assert "%{x}" not in shown and "<a " not in shown
 
 
 def square(size):

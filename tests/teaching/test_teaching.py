@@ -5,10 +5,13 @@ import pytest
 
 import reach
 from reach.analysis.comparison import compare, summary
+from reach.analysis.maps import decision_map
+from reach.analysis.sampling import sampled_boxes
+from reach.analysis.slices import method_band
 from reach.examples import EXAMPLES
 from reach.methods.esip_expanded import monomials
 from reach.teaching import inside, published
-from reach.teaching.experiments import lead_changes
+from reach.teaching.experiments import lead_changes, leads
 
 
 def problem(name):
@@ -46,7 +49,7 @@ def false_comfort():
 
 def non_monotone():
     silu = reach.example("non-monotone").network.layers[0].activation
-    ends = np.array([-3.0, 1.0])  # the range that the page opens on
+    ends = np.array([-4.0, 0.0])  # the range that the page opens on
     least = silu(np.linspace(*ends, 10_001)).min()
     assert least < silu(ends).min()
     assert silu.image(ends[:1], ends[1:])[0][0] == pytest.approx(least, abs=1e-7)
@@ -57,6 +60,46 @@ def depth():
     sampled = np.linalg.norm(np.ptp(reach.sample(*problem("depth")), axis=0))
     assert len(ibp.layers) == 8 and 200 < ibp.width / sampled < 1000
     assert (np.diff([box.width for box in ibp.layers[:-1]]) > 0).all()
+
+
+def single_layer():
+    inner, samples = (
+        reach.inner_bound(*problem("single-layer")),
+        reach.sample(*problem("single-layer")),
+    )
+    assert widths("single-layer", "mm", "esip") == pytest.approx([inner.width] * 2)
+    assert ((inner.lower < samples) & (samples < inner.upper)).all()  # none hides on an edge
+
+
+def wave():
+    family, box = problem("wave")
+    x = np.linspace(-3, 3, 50)[:, None]
+    assert np.abs(family(x) - np.sin(x)).max() < 0.01
+    one, forty = (method_band(family, box, "mm", 0, count) for count in (1, 40))
+    assert (forty.upper - forty.lower).max() < 0.5 < 4 < (one.upper - one.lower).max()
+
+
+def strip():
+    found = decision_map(problem("strip")[0], reach.Interval([-1, -1], [1, 1]), (0, 1), 128)
+    assert {*found.values.flat} == {-1, 0, 1, 2} and (found.values < 0).mean() < 0.1
+
+
+def growth():
+    sampled = [box.width for box in sampled_boxes(*problem("growth"), 2000)]
+    assert max(sampled) < 3 * sampled[0]
+    for method, least, most in (
+        ("mm", 24, 100),
+        ("esip", 200, 1000),
+        ("ibp", 1, 1e9),
+        ("crown", 1, 1e9),
+    ):
+        own = [box.width for box in reach.bound(*problem("growth"), method).layers]
+        assert len(own) == 8 and (np.diff(own) > 0).all() and least < own[-1] / sampled[-1] < most
+
+
+def crossover():
+    records = reach.sweep(reach.example("crossover"), ("mm", "esip"))
+    assert [name for name, _ in leads(records)] == ["MM", "ESIP", "MM"]
 
 
 @pytest.mark.parametrize("name", [name for name, each in EXAMPLES.items() if each.page])

@@ -69,7 +69,9 @@ def _computed(stage: Stage, quick: bool, work: Callable[..., _T], *problem: Hash
     with stage.work:
         if jobs.latest("view", problem) is None:
             st.markdown("This picture takes a while to compute. A coarser one is quicker.")
-            if st.button("Compute the picture", type="primary"):
+            ask = partial(st.session_state.update, computing=True)
+            st.button("Compute the picture", type="primary", on_click=ask)
+            if st.session_state.pop("computing", False):
                 jobs.run("view", problem, "Bounding…", job)
                 if jobs.latest("view", problem) is not None:
                     st.rerun()

@@ -28,12 +28,20 @@ _START = """<script>
 </script>"""
 
 
+def _start() -> None:
+    st.session_state["playing"] = True
+
+
+def _forget_axes() -> None:
+    st.session_state.pop("frames for", None)
+
+
 class Stage:
     def __init__(self, scenario: Scenario, answer: DeltaGenerator) -> None:
         self.scenario, self._answer = scenario, answer
         self.work, self._picture = st.container(key="work"), st.empty()
         self.tools = st.container(horizontal=True, vertical_alignment="center", gap="xsmall")
-        self._caption = st.empty()
+        self._caption, self._playing = st.empty(), st.session_state.pop("playing", False)
         self._first_tools = self.tools.container(horizontal=True, gap="xsmall", width="content")
 
     def show(
@@ -47,7 +55,7 @@ class Stage:
     ) -> None:
         """The axes hold still for as long as the network and what it is `showing` stay the same."""
         field = error_controls.weight_field(self.scenario)
-        if still and field and st.session_state.get("play"):
+        if still and field and self._playing:
             self._play(still, field, frames)
         else:
             lead, colon, rest = answer.partition(": ")
@@ -56,20 +64,20 @@ class Stage:
             with remembering(self._frames(showing)), self._picture:
                 widgets.chart(draw(), "outputs", answer, **options)
         with self._first_tools:
-            if st.session_state.get("play"):
+            if self._playing:
                 st.button("Back to the picture", icon=":material/undo:")
             else:
                 if still and field:
-                    st.button("Play", key="play", icon=":material/play_arrow:")
-                st.button("Fit axes", key="fit", icon=":material/fit_screen:")
+                    st.button("Play", on_click=_start, icon=":material/play_arrow:")
+                st.button("Fit axes", on_click=_forget_axes, icon=":material/fit_screen:")
 
     def caption(self, words: str) -> None:
-        if not st.session_state.get("play"):
+        if not self._playing:
             self._caption.caption(text.plain(words))
 
     def _frames(self, showing: object) -> Frames:
         now = hash(self.scenario.network), state.origin(), showing
-        if st.session_state.get("frames for") != now or st.session_state.get("fit"):
+        if st.session_state.get("frames for") != now:
             st.session_state["frames for"], st.session_state["frames"] = now, []
         memory: Frames = st.session_state["frames"]
         return memory

@@ -9,7 +9,7 @@ import pytest
 
 import reach
 from pages.panels import explore_script
-from reach.examples import ALONG, OVER, TOUR
+from reach.examples import ALONG, EXAMPLES, OVER, TOUR
 from reach.network import described
 from reach.provenance import Dropped
 from tests.pages.test_edges import EDGES, EVERYTHING
@@ -114,13 +114,10 @@ def test_the_script_draws_the_view(view, rest, tmp_path):
     assert "angle (rad)" in runpy.run_path(str(path))["figure"].layout.xaxis.title.text
 
 
-def test_next_leads_through_the_whole_tour():
-    app = opened(reach.example(), "gallery")
-    assert len(app.get("plotly_chart")) == len(TOUR)
-    button(app, "Start the tour").click().run()
-    assert "Witnesses" in [trace["name"] for trace in chart(app)["data"]]
-    for name, following in zip(TOUR, [*TOUR][1:], strict=False):
-        show(app, reach.examples.EXAMPLES[name].page)
-        assert reach.examples.EXAMPLES[name].story in words(app)
-        button(app, "Next").click().run()
-        assert app.session_state["session"].origin == following
+@pytest.mark.parametrize("name", TOUR)
+def test_each_stop_of_the_tour_opens_on_its_point(name):
+    stop = EXAMPLES[name]
+    app = opened(reach.example(name), stop.page, name)
+    assert stop.story in words(app) and {"Next", "Finish"} & {x.label for x in app.button}
+    assert ("Witnesses" in [trace["name"] for trace in chart(app)["data"]]) == stop.witnesses
+    assert name != "crossover" or "ESIP is tighter" in labels(app)

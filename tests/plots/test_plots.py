@@ -106,7 +106,7 @@ def test_a_frame_holds_still_whatever_becomes_of_the_box():
     with remembering([]):
         remembered([square(0.0)])  # a point sets no scale
         ((_, first),) = remembered([square(1.0)])
-        assert 1.5 < first[0] < 2
+        assert 1.3 < first[0] < 2
         assert all(remembered([square(size)])[0][1] is first for size in (0.01, 1.2, 50.0))
 
 

@@ -24,7 +24,8 @@ st.plotly_chart(figure, key="chart")
 """
 # The clock stops in the frame after the one in which the chart's lines have changed.
 WATCH = """() => { window.took = new Promise(done => {
-  const lines = () => [...document.querySelectorAll(".js-line")].map(x => x.getAttribute("d")).join();
+  const paths = () => [...document.querySelectorAll(".js-line")];
+  const lines = () => paths().map(x => x.getAttribute("d")).join();
   const before = lines();
   document.addEventListener("pointerup", () => {
     const start = performance.now(), stop = () => done(performance.now() - start);
@@ -45,7 +46,9 @@ def opened(browser: Browser, address: str) -> App:
 def move(app: App, stop: int) -> float:
     """Milliseconds, for a drag to one of the slider's 26 stops."""
     page = app.page
-    slider = page.get_by_test_id("stSlider").filter(has_text="Weight radius").locator("visible=true")
+    slider = (
+        page.get_by_test_id("stSlider").filter(has_text="Weight radius").locator("visible=true")
+    )
     track = slider.first.bounding_box()
     thumb = slider.first.get_by_role("slider").bounding_box()
     page.mouse.move(thumb["x"] + thumb["width"] / 2, y := thumb["y"] + thumb["height"] / 2)

@@ -21,7 +21,7 @@ scenario = shell.enter()
 tour.heading(
     "experiments",
     "**Do the paper's results hold?** Its experiments run again here, on random networks, beside "
-    "the published figures. *Your scenario* compares the methods on the network in the sidebar.",
+    "the published figures. The last one compares the methods on the network in the sidebar.",
 )
 if tour.arrived("experiments"):
     st.session_state["experiment"] = "Your scenario"

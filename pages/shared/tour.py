@@ -15,6 +15,8 @@ OPENED = "tour stops opened"
 def go(name: str) -> None:
     state.open_example(name)
     st.session_state[OPENED] = st.session_state.get(OPENED, 0) + 1
+    if EXAMPLES[name].page == "repair":
+        st.session_state["start repair"] = True
     st.switch_page(shell.page(str(EXAMPLES[name].page)))
 
 

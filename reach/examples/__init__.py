@@ -16,6 +16,7 @@ from reach.errors import ReachError, quoted
 from reach.formats.scenario import read_scenario
 from reach.generate import random_inputs, random_network
 from reach.interval import Interval
+from reach.network import Network, described, names_of
 from reach.tolerance import Tolerance
 
 OPENING = "arm"
@@ -79,6 +80,17 @@ def _drawn(
 def _single_layer() -> Scenario:
     base = random_scenario(Recipe((2, 2), seed=1, intervals=True))
     return replace(base, network=with_activation(base.network, "tanh"))
+
+
+def _fragile_pendulum() -> Scenario:
+    """With the range that it was trained on, where a repair keeps its outputs."""
+    base = _trained("pendulum")
+    network = Network(base.network.layers, input_range=Interval([-1, -2], [1, 2]))
+    return replace(
+        base,
+        network=described(network, names=names_of(base.network)),
+        tolerance=Tolerance(weight_rel=0.03, bias_rel=0.03),
+    )
 
 
 @dataclass(frozen=True)
@@ -205,6 +217,13 @@ EXAMPLES = {
         lambda: _drawn((2, 12, 12, 12, 2), 0, "tanh", 0.1, 0.002),
         page="experiments",
     ),
+    "repair": Example(
+        "A repair",
+        "At 3% weight error the pendulum controller breaks its torque limit. A small change of the "
+        "weights pulls the band back inside, and the new network is proved safe.",
+        _fragile_pendulum,
+        page="repair",
+    ),
 }
 TOUR = {
     "false-comfort": "2,000 samples all look safe, yet a real network crosses the limit.",
@@ -216,6 +235,7 @@ TOUR = {
     "non-monotone": "SiLU dips, so the ends of a range do not bound it.",
     "growth": "Each layer multiplies the slack of the one before.",
     "crossover": "Which method is tighter depends on the radii.",
+    "repair": "A controller breaks its limit, and a small change of its weights makes it safe.",
 }
 """The gallery's examples, in the order of a lecture, and what their cards say."""
 

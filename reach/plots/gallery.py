@@ -38,8 +38,8 @@ def _figure(name: str, scenario: Scenario) -> go.Figure:
         return sweep_figure(sweep(scenario, ("mm", "esip")))
     if stop.view == OVER:
         return over(family, domain(scenario, name) or box, show="highest", cells=64)
-    if family.sizes[0] == 1:
-        return along(family, box, slices=20)
+    if family.sizes[0] == 1 or stop.page == "repair":
+        return along(family, box, slices=20, allowed=allowed(scenario))
     bounds = [bound(family, box, method) for method in ("mm", "esip")]
     inner = inner_bound(family, box) if stop.witnesses else None
     if family.sizes[-1] == 1:

@@ -97,6 +97,11 @@ def growth():
         assert len(own) == 8 and (np.diff(own) > 0).all() and least < own[-1] / sampled[-1] < most
 
 
+def repair():
+    scenario = reach.example("repair")
+    assert reach.verify(scenario.family, scenario.spec).verdict == "unsafe"
+
+
 def crossover():
     records = reach.sweep(reach.example("crossover"), ("mm", "esip"))
     assert [name for name, _ in leads(records)] == ["MM", "ESIP", "MM"]

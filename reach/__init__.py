@@ -18,6 +18,8 @@ from reach.analysis.threshold import max_tolerance
 from reach.analysis.verification import verify
 from reach.analysis.yields import sampled_yield
 from reach.dataset import Dataset
+from reach.design.budget import budget
+from reach.design.repair import repair
 from reach.design.types import choose_types
 from reach.errors import ReachError
 from reach.examples import example
@@ -46,6 +48,7 @@ __all__ = [
     "Tolerance",
     "accuracy",
     "bound",
+    "budget",
     "choose_types",
     "custom_activation",
     "deviation",
@@ -65,6 +68,7 @@ __all__ = [
     "overflows",
     "quantised",
     "random_network",
+    "repair",
     "rounded",
     "sample",
     "sampled_yield",

@@ -125,7 +125,8 @@ def choose_types(
     for search in searches:
         if search.case.reference != network:
             search.found.search(32, 30, clock.after(0.05 * clock.seconds / len(searches)))
-    chain = list(Model(network, searches, spec.inputs).candidates(clock.after(clock.seconds / 2)))
+    model = Model(network, searches, spec.inputs)
+    chain = list(model.candidates(clock.after(clock.seconds / 2)))
     best: TypeChoice | None = None
 
     def attempt(index: int, seconds: float) -> bool:
@@ -146,9 +147,13 @@ def choose_types(
     def narrowest(load: float, before: int) -> int:
         return max((i for i in range(before) if chain[i].load <= load), default=0)
 
-    # Widen until a design is proved, then bisect between it and the last that failed.
+    # Widen until a design is proved: first the results' ranges, then everything. Then bisect
+    # between it and the last that failed.
     failed, limit, load, tries = len(chain), 1.0, _FIRST_LOAD, 0
-    while True:
+    index, roomy = narrowest(load, failed), [*map(model.roomy, chain)]
+    if not (proved := roomy[index] != chain[index] and attempt(index, clock.left / 8)):
+        chain = roomy
+    while not proved:
         index, tries = narrowest(load, failed), tries + 1
         if attempt(index, clock.left / max(1, 5 - tries) if index else clock.left):
             break

@@ -21,8 +21,10 @@ from reach.rounding import Array, magnitude
 
 Place = tuple[int, str]
 """A layer's index and one of its parts. The input is (-1, "result")."""
+Span = tuple[float, float]
 
 _WIDEST = 28
+_ROOM = 1.1  # for rounding errors, in a range of the float network
 _LIGHT = 0.01  # a load too small to matter
 _WORK = 20_000_000  # products in working out what one type does
 
@@ -66,7 +68,8 @@ class Model:
         self._by_sign = {
             i: [np.maximum(side, 0).sum(1) for side in (x, -x)] for i, x in self._effects.items()
         }
-        self._ranges = _ranges(network, inputs, rows)
+        self._proved = [_span(*step.box) for step in crown.steps(network, inputs)]
+        self._ranges = _ranges(network, inputs, rows, self._proved)
 
     def kind(self, place: Place, fraction: int) -> Fixed:
         low, high = self._ranges[place]
@@ -127,6 +130,15 @@ class Model:
             if places[i][1] == "weight":
                 yield Candidate(float(after[i]), dict(zip(places, kinds, strict=True)))
 
+    def roomy(self, candidate: Candidate) -> Candidate:
+        """With results that plainly never saturate, which makes a proof easier."""
+        kinds = dict(candidate.kinds)
+        for i, (low, high) in enumerate(self._proved):
+            own = kinds[i, "result"]
+            wide = fitting(_ROOM * low, _ROOM * high, own.fraction, own.signed)
+            kinds[i, "result"] = wide if own.width < wide.width <= 48 else own
+        return Candidate(candidate.load, kinds)
+
     def _widest(self, place: Place) -> Fixed:
         size = float(magnitude(*np.array(self._ranges[place])))
         if not size:  # such as the bias of a layer that has none
@@ -149,22 +161,22 @@ def _pairs(search: Search, count: int, tries: int) -> tuple[Array, Array, Array]
     return rows[row], goals.at(goal, outputs[row])[1], margins[row, goal]
 
 
-def _ranges(network: Network, inputs: Interval, rows: Array) -> dict[Place, tuple[float, float]]:
-    """What each type must hold. Results saturate, so theirs need not be proved."""
+def _span(low: Array, high: Array) -> Span:
+    return min(float(low.min()), 0.0), max(float(high.max()), 0.0)
 
-    def span(low: Array, high: Array) -> tuple[float, float]:
-        return min(float(low.min()), 0.0), max(float(high.max()), 0.0)
 
-    ranges = {(-1, "result"): span(inputs.lower, inputs.upper)}
+def _ranges(
+    network: Network, inputs: Interval, rows: Array, proved: list[Span]
+) -> dict[Place, Span]:
+    """What each type must hold. Results saturate, so twice what was seen will do."""
+    ranges = {(-1, "result"): _span(inputs.lower, inputs.upper)}
     values = np.vstack([rows, drawn(inputs, rows_for(network), np.random.default_rng(1))])
-    for i, (layer, step) in enumerate(
-        zip(network.layers, crown.steps(network, inputs), strict=True)
-    ):
+    for i, layer in enumerate(network.layers):
         z = values @ layer.weights.lower.T + layer.bias.lower
         values, size = layer.activation(z), float(np.abs(z).max())
         seen = 2 * float(np.abs(values).max()) or size
-        low, high = np.clip(1.05 * np.array(span(*step.box)), -seen, seen).tolist()
+        low, high = np.clip(_ROOM * np.array(proved[i]), -seen, seen).tolist()
         for part, given in ("weight", layer.weights.lower), ("bias", layer.bias.lower):
-            ranges[i, part] = span(given, given)
+            ranges[i, part] = _span(given, given)
         ranges[i, "accum"], ranges[i, "result"] = (-size, size), (low, high)
     return ranges

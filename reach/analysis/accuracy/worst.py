@@ -46,7 +46,8 @@ class Worst:
             if stop():
                 return
             tries.append(self._climb(self._zero, int(target), max(2, steps // 3), 1.0, stop))
-        for _, shares in sorted(tries, key=lambda found: -found[0])[: 1 + steps // 10]:
+            tries = sorted(tries, key=lambda found: -found[0])[: 1 + steps // 10]
+        for _, shares in tries:
             self._climb(shares, None, 2 * steps, 0.5, stop)
 
     def network(self) -> Network:

@@ -15,7 +15,7 @@ from reach.plots import accuracy as plots
 from reach.tolerance import amount
 
 _FAILURES = 8
-_WAITING = "…"
+_WAITING, _UNFINISHED = "…", "**Each layer alone.** Not all are worked out yet."
 
 
 class Answers:
@@ -57,11 +57,7 @@ class Answers:
         elif len(varied) < 2:
             self._blame.caption(f"{'Only one' if varied else 'No'} layer takes errors.")
         else:
-            done = study.question.normal or all(x.attained is not None for x in layers.values())
-            words = (
-                _blame(layers) if done and len(layers) == len(varied) else "**Each layer alone.**"
-            )
-            self._blame.markdown(words)
+            self._blame.markdown(_blame(layers) if len(layers) == len(varied) else _UNFINISHED)
         if layers:
             with self._layers:
                 figure = plots.layers(layers, study.question.nominal)
@@ -109,7 +105,7 @@ def _figures(study: Study, level: Level) -> list[tuple[str, str, str]]:
     if draws := level.sampled.size:
         low, middle, high = map(percent, spread(level.sampled))
         typical, lowest = middle, percent(level.sampled.min())
-        about = f"Median of {draws:,} drawn networks; 9 in 10 get {low} to {high}."
+        about = f"The median of {draws:,} random draws. Nine in ten get {low} to {high}."
     first = [
         ("**No errors**", percent(study.question.nominal), "The nominal network."),
         (":gray[**Typical**]", typical, about),
@@ -128,7 +124,7 @@ def _figures(study: Study, level: Level) -> list[tuple[str, str, str]]:
         (
             ":yellow[**Worst found**]",
             worst,
-            "One real network inside the tolerance gets this.",
+            "The worst real network that a search has found.",
         ),
         (
             ":green[**Guaranteed**]",

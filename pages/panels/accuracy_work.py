@@ -13,29 +13,22 @@ from reach.analysis.accuracy.sweep import is_quick, studied
 
 _KEPT = 4  # studies
 _REDRAW = 0.7  # seconds
-_JOB = "accuracy"
+_JOBS = {"accuracy": "Working on the curve…", "before": "Working on the earlier network…"}
 
 
-def _studies() -> dict[Question, tuple[Study, frozenset[float]]]:
-    """Each study so far, and the sizes of error whose first look has ended."""
-    kept: dict[Question, tuple[Study, frozenset[float]]] = st.session_state.setdefault(
-        "studies", {}
-    )
+def _studies() -> dict[Question, Study]:
+    kept: dict[Question, Study] = st.session_state.setdefault("studies", {})
     return kept
 
 
 def known(question: Question) -> Study:
-    return _studies().get(question, (Study(question),))[0]
+    return _studies().get(question) or Study(question)
 
 
-def _looked_at(question: Question) -> frozenset[float]:
-    return _studies().get(question, (None, frozenset()))[1]
-
-
-def _keep(study: Study, *sizes: float) -> None:
-    studies, ended = _studies(), _looked_at(study.question) | {*sizes}
+def _keep(study: Study) -> None:
+    studies = _studies()
     studies.pop(study.question, None)
-    studies[study.question] = study, ended
+    studies[study.question] = study
     while len(studies) > _KEPT:
         del studies[next(iter(studies))]
 
@@ -55,39 +48,39 @@ def fill(answers: Answers, question: Question, before: Question | None, size: fl
             drawn = time.monotonic()
 
     def work(own: Question, seconds: float, thorough: bool) -> None:
-        doing = "Working on the curve…" if own is question else "Working on the earlier network…"
+        job = "accuracy" if own is question else "before"
         task = partial(studied, known(own), size, seconds, thorough=thorough)
-        jobs.run(_JOB, (own, size, thorough), doing, task, preview, merge=lambda new, _: new)
-        _keep(jobs.latest(_JOB, (own, size, thorough)) or known(own), size)
+        jobs.run(job, own, _JOBS[job], task, preview, known(own), lambda new, _: new)
+        _keep(jobs.latest(job, own) or known(own))
 
-    if st.session_state.get(f"stop {_JOB}"):
+    if any(st.session_state.get(f"stop {job}") for job in _JOBS):
         st.session_state["accuracy stopped"] = question, size
     stopped = st.session_state.get("accuracy stopped") == (question, size)
-    waiting = [own for own in questions if own and size not in _looked_at(own)]
+    waiting = [own for own in questions if own and not known(own).is_complete(size)]
     draw()
     with answers.controls:
         buttons = st.empty()
         if waiting and is_quick(question) and not stopped:
             for own in waiting:
-                work(own, limits.PAGE_SECONDS / 3, thorough=False)
-            waiting = []
+                work(own, limits.PAGE_SECONDS / 2, thorough=False)
+            st.session_state["accuracy stopped"] = question, size  # if it ran out of time
+            st.rerun()
         with buttons.container(horizontal=True, vertical_alignment="center"):
-            label = "Work it out" if waiting else "Search longer"
+            label = ("Carry on" if stopped else "Work it out") if waiting else "Search longer"
             asked = st.button(
                 label, key="accuracy more", type="primary" if waiting else "secondary"
             )
             seconds = widgets.budget("accuracy budget", first=20)
             st.caption(_advice(known(question), bool(waiting), stopped))
         if asked:
-            st.session_state.pop("accuracy stopped", None)
+            st.session_state["accuracy stopped"] = question, size
             for own in waiting or [question]:
                 work(own, seconds, thorough=not waiting)
             st.rerun()
-    draw()
 
 
 def _advice(study: Study, waiting: bool, stopped: bool) -> str:
-    if stopped:
+    if waiting and stopped:
         return "Stopped early. What was found until then stands."
     if waiting:
         return "This network and data are large, so the work starts when you ask."

@@ -48,6 +48,10 @@ class Question:
         pairs = enumerate(zip(self.network.layers, self.shape, strict=True), 1)
         return [number for number, (layer, own) in pairs if own and not layer.fixed]
 
+    def compared(self, size: float) -> list[int]:
+        """The layers that are each studied alone."""
+        return self.varied if size and len(self.varied) > 1 else []
+
     def at(self, size: float, layer: int | None = None) -> Task:
         """With errors of this size in one layer, or in all."""
         each = [own * (size * (layer in (None, i))) for i, own in enumerate(self.shape, 1)]
@@ -130,7 +134,21 @@ class Study:
         return {size: self.level(size) for size in sorted(self.levels) if size > 0}
 
     def by_layer(self, size: float) -> dict[int, Level]:
-        return {layer: x for (at, layer), x in sorted(self.layers.items()) if at == size}
+        """Those that have all their figures."""
+        own = {layer: self.layers.get((size, layer)) for layer in self.question.varied}
+        return {layer: x for layer, x in own.items() if x is not None and self._is_whole(x)}
+
+    def is_complete(self, size: float) -> bool:
+        return (
+            bool(self.ladder)
+            and all(self._is_whole(self.levels.get(x)) for x in (size, *self.ladder))
+            and list(self.by_layer(size)) == self.question.compared(size)
+        )
+
+    def _is_whole(self, level: Level | None) -> bool:
+        if level is None or not level.sampled.size:
+            return False
+        return self.question.normal or (level.safe is not None and level.attained is not None)
 
     def first_failures(self, count: int) -> list[Failure]:
         """Of the rows that the nominal network gets right. Ties go to the narrower margin."""

@@ -55,7 +55,7 @@ class _Sweep:
         """Of the whole network at the last size searched, to start from at the next."""
 
     def first_look(self, size: float) -> None:
-        normal, layers = self._question.normal, self._question.varied
+        normal, alone = self._question.normal, self._question.compared(size)
         steps: list[Callable[[], None]] = []
 
         def plan(step: Callable[..., None], *arguments: Any) -> None:
@@ -64,22 +64,22 @@ class _Sweep:
         if not self.study.ladder:
             self.study = replace(self.study, ladder=self._ladder())
         ladder = self.study.ladder
-        plan(self._sample, size, None, 200)
         if not normal:
             plan(self._prove, size, None)
+        plan(self._sample, size, None, 200)
+        if not normal:
             plan(self._break, size, None)
         for rung in _middle_first(ladder):
             plan(self._sample, rung, None, 100 if normal else 20)
             if not normal:
                 plan(self._prove, rung, None)
-        for rung in () if normal else ladder:
-            plan(self._break, rung, None)
-        alone = layers if size and len(layers) > 1 else []
         for layer in alone:
             plan(self._sample, size, layer, 100 if normal else 20)
             if not normal:
                 plan(self._prove, size, layer)
                 plan(self._break, size, layer)
+        for rung in () if normal else ladder:
+            plan(self._break, rung, None)
         if not normal:
             plan(self._settle, size, None, min(1.0, 0.1 * self._clock.seconds))
             for layer in alone:
@@ -106,7 +106,7 @@ class _Sweep:
 
     def _sample(self, size: float, layer: int | None, most: int) -> None:
         level = self._level(size, layer)
-        if level.sampled.size < (draws := affordable(self._question.task, most, most * 2e8)):
+        if level.sampled.size < (draws := affordable(self._question.task, most, most * 7e7)):
             task, normal = self._question.at(size, layer), self._question.normal
             shares, mistaken = sampled(task, draws, normal, stop=self._is_up)
             if shares.size > level.sampled.size:

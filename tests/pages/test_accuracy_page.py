@@ -1,0 +1,99 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import reach
+from pages.shared import dataset
+from pages.shared.dataset import Upload
+from reach.analysis.accuracy import sweep
+from reach.examples.digits import digits
+from reach.formats.dataset import write_dataset
+from reach.network import altered
+from tests.pages.visitor import button, opened, show
+
+NETWORK = reach.Network([reach.Layer(np.eye(2), None, "relu"), reach.Layer(np.eye(2), [0.5, 0])])
+OWN = reach.Scenario(NETWORK, [0, 0], tolerance=reach.Tolerance(weight_rel=0.1))
+X = np.random.default_rng(0).random((60, 2))
+Y = NETWORK(X).argmax(1)
+
+
+@pytest.fixture(autouse=True)
+def short_curves(monkeypatch):
+    monkeypatch.setattr(sweep, "_RUNGS", 2)
+
+
+def given(app, content):
+    text = content if isinstance(content, str) else write_dataset(content)
+    app.session_state["session"].extras["data"] = Upload("rows.csv", text.encode())
+
+
+def figures(app):
+    return [x.value for x in app.metric]
+
+
+def test_the_example_keeps_its_three_figures_apart():
+    app = opened(reach.example("digits"), "accuracy", "digits")
+    words = show(app)
+    nominal, typical, worst, proved = (float(x.removesuffix("%")) for x in figures(app))
+    data, network = digits("test"), reach.example("digits").network
+    assert nominal == pytest.approx(100 * (network(data.inputs).argmax(1) == data.labels).mean())
+    assert 80 < proved < worst < typical
+    assert "most to blame" in words and "fail first" in words and "CC BY 4.0" in words
+
+
+def test_from_no_data_to_an_answer():
+    app = opened(OWN, "accuracy")
+    assert "Open its test data" in show(app) and not figures(app)
+    given(app, "0.5,0.5,0\n0.25,0.5,1\n1\n")
+    assert "Line 3 has 1 cell" in show(app) and not figures(app)
+    given(app, reach.Dataset(X, 1 - Y))
+    assert "another order" in show(app) and figures(app)[0] == "0%"
+    next(x for x in app.button if x.label.startswith("Take the classes")).click()
+    assert "another order" not in show(app) and figures(app)[0] == "100%"
+    extras = app.session_state["session"].extras
+    extras["earlier data"] = extras["data"]
+    given(app, "0.5,0.5\n1\n1,1")
+    assert "Line 2" in show(app) and figures(app)[0] == "100%"  # the earlier file stays
+    assert "no worst case" in show(app, noise="Normal noise") and figures(app)[3] == "None"
+    assert "Open its test data" in show(opened(OWN, "accuracy"))  # another visitor sees none of it
+
+
+def test_a_hardened_network_is_scored_on_rows_that_it_did_not_learn_from():
+    app = opened(OWN, "accuracy")
+    given(app, reach.Dataset(X, Y))
+    session = app.session_state["session"]
+    session.extras["before hardening"] = NETWORK
+    hardened = reach.Network([NETWORK.layers[0], altered(NETWORK.layers[1], bias=[0.4, 0])])
+    session.scenario = replace(OWN, network=hardened)
+    assert "30 rows of rows.csv, which hardening did not see" in show(app)
+    assert "was 100%" in app.metric[0].label
+    held = dataset.Held("", reach.Dataset(X, Y), dataset.USUAL, NETWORK)
+    assert not {*held.train.inputs[:, 0]} & {*held.scored.inputs[:, 0]}
+    assert (X[held.row_number(4) - 1] == held.scored.inputs[4]).all()
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"tolerance": reach.Tolerance()}, "The sidebar sets no error"),
+        ({"tolerance": reach.Tolerance(), "rounding": "int4"}, "Set a weight radius"),
+        (
+            {"network": reach.fixed_point(NETWORK, "fixed<8,3>"), "tolerance": reach.Tolerance()},
+            "bit for bit",
+        ),
+        ({"network": NETWORK.fix(1, 2)}, "No layer takes errors"),
+    ],
+)
+def test_other_errors(changes, words):
+    app = opened(replace(OWN, **changes), "accuracy")
+    given(app, reach.Dataset(X))
+    assert words in show(app) and all(x.endswith("%") for x in figures(app))
+
+
+def test_searching_longer_draws_more():
+    app = opened(OWN, "accuracy")
+    given(app, reach.Dataset(X, Y))
+    show(app)
+    button(app, "Search longer").click()
+    assert "1,000 random draws" in show(app)

@@ -61,6 +61,17 @@ def exhausted(found: Incumbents, targets: Array, clock: Clock[Any]) -> Array:
     return least
 
 
+def output_range(network: Network, inputs: Interval, clock: Clock[Any]) -> tuple[Ends, bool] | None:
+    """The box around all the outputs, if all inputs can be tried, and whether runs attain it."""
+    if not isinstance(network, Deployed):
+        return None
+    found = Incumbents(network, inputs, Goals.faces(network.sizes[-1]), seed=0)
+    least = exhausted(found, np.full(found.goals.count, -np.inf), clock)
+    lower, negated = np.split(least, 2)
+    attained = np.allclose(found.values, least, rtol=1e-12, atol=0)
+    return ((lower, -negated), attained) if np.isfinite(least).all() else None
+
+
 def _bounds(goals: Goals, cells: Ends, outputs: Ends, enough: Array) -> Array:
     """As (cell, goal). Less care is taken over bounds above `enough`."""
     if (reference := goals.reference) is None:

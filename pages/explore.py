@@ -4,7 +4,7 @@ import streamlit as st
 
 from pages.panels import explore_boxes, explore_controls, explore_slices
 from pages.panels.explore_stage import Stage
-from pages.shared import error_controls, results, shell, state, text, tour
+from pages.shared import results, shell, state, text, tour
 from reach.analysis.reading import stake
 from reach.examples import ALONG, OVER, story
 
@@ -21,7 +21,7 @@ with st.container(gap="xsmall"):
     with st.container(key="choices", horizontal=True, vertical_alignment="center"):
         view, shown = explore_controls.choices(scenario)
     with st.container(key="phone"):
-        error_controls.weight_slider(scenario, "phone")
+        explore_controls.phone_slider(scenario)
     stage = Stage(scenario, answer)
 
 if view == ALONG:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import streamlit as st
 
-from pages.shared import state, tour, widgets
+from pages.shared import error_controls, state, tour, widgets
 from reach.analysis.comparison import INNER, label
 from reach.analysis.reading import winning
 from reach.analysis.scenario import Scenario
@@ -69,6 +69,20 @@ def choices(scenario: Scenario) -> tuple[str, list[str]]:
         label_visibility="collapsed",
     )
     return view, [name for name in (*_FAST, INNER) if name in shown]
+
+
+def phone_slider(scenario: Scenario) -> None:
+    """A copy of the sidebar's main control.
+
+    When that one has moved, the copy is made anew. Were it only set, a browser that has not heard
+    of it yet would send the old value back with the next move, and undo that.
+    """
+    field, copies = error_controls.weight_field(scenario), st.session_state.get("copies", 0)
+    value = getattr(scenario.tolerance, field) if field else scenario.rounding
+    if st.session_state.get(key := f"phone {copies} {field or 'rounding'}", value) != value:
+        del st.session_state[key]
+        st.session_state["copies"] = copies = copies + 1
+    error_controls.weight_slider(scenario, f"phone {copies}")
 
 
 def show_inner() -> None:

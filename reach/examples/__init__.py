@@ -218,7 +218,7 @@ EXAMPLES = {
         page="experiments",
     ),
     "repair": Example(
-        "A repair",
+        "An unsafe controller",
         "At 3% weight error the pendulum controller breaks its torque limit. A small change of the "
         "weights pulls the band back inside, and the new network is proved safe.",
         _fragile_pendulum,

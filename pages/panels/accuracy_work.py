@@ -67,16 +67,18 @@ def fill(answers: Answers, question: Question, before: Question | None, size: fl
             st.rerun()
         with buttons.container(horizontal=True, vertical_alignment="center"):
             label = ("Carry on" if stopped else "Work it out") if waiting else "Search longer"
-            asked = st.button(
-                label, key="accuracy more", type="primary" if waiting else "secondary"
-            )
+            st.button(label, on_click=_ask, type="primary" if waiting else "secondary")
             seconds = widgets.budget("accuracy budget", first=20)
             st.caption(_advice(known(question), bool(waiting), stopped))
-        if asked:
+        if st.session_state.pop("accuracy asked", False):
             st.session_state["accuracy stopped"] = question, size
             for own in waiting or [question]:
                 work(own, seconds, thorough=not waiting)
             st.rerun()
+
+
+def _ask() -> None:
+    st.session_state["accuracy asked"] = True
 
 
 def _advice(study: Study, waiting: bool, stopped: bool) -> str:

@@ -96,4 +96,4 @@ def test_searching_longer_draws_more():
     given(app, reach.Dataset(X, Y))
     show(app)
     button(app, "Search longer").click()
-    assert "1,000 random draws" in show(app, "accuracy")
+    assert "1,000 random draws" in show(app)

@@ -15,6 +15,16 @@ from reach.network import Network, names_of
 from reach.spec import Spec
 
 
+@dataclass(frozen=True)
+class Wording:
+    """Whether the brackets are shares of the weights, whether they come on top of a rounding, and
+    which outputs may be the decision."""
+
+    percent: bool = True
+    rounded: bool = False
+    ends: tuple[str, ...] = ("highest", "lowest")
+
+
 @dataclass(frozen=True, eq=False)
 class Repair:
     """`network` is the result, and `verdict` is its own, under the tolerance.
@@ -34,7 +44,7 @@ class Repair:
     verification: Verification | None
     seconds: float
     scope: Scope = field(repr=False)
-    _percent: bool = field(repr=False)
+    _wording: Wording = field(repr=False)
 
     def __str__(self) -> str:
         return scoped("\n".join([headline(self), *details(self)]), self.scope)
@@ -87,15 +97,15 @@ def details(found: Repair) -> list[str]:
             f"Nominal accuracy: {percent(before.nominal)} before, {percent(after.nominal)} after."
         )
     elif isinstance(before, Bracket) and isinstance(after, Bracket):
-        lines.append(f"Tolerance before: {tolerance_words(found, before)}.")
-        lines.append(f"Tolerance after: {tolerance_words(found, after)}.")
+        what = "Tolerance" + " beyond the rounding," * wording_of(found).rounded
+        lines.append(f"{what} before: {tolerance_words(found, before)}.")
+        lines.append(f"{what} after: {tolerance_words(found, after)}.")
     cost = found.cost
     lines.append(f"Change in the outputs on {cost.rows:,} inputs: {change_words(found)}.")
-    if cost.same_highest is not None and cost.same_lowest is not None:
-        lines.append(
-            f"The same output is highest on {percent(cost.same_highest, floor=True)} of them, and "
-            f"lowest on {percent(cost.same_lowest, floor=True)}."
-        )
+    kept = {"highest": cost.same_highest, "lowest": cost.same_lowest}
+    ends = wording_of(found).ends[: len(cost.typical) - 1]
+    if shares := [f"{end} on {percent(kept[end] or 0, floor=True)}" for end in ends]:
+        lines.append(f"Decisions kept: the same output is {', and '.join(shares)} of them.")
     return lines
 
 
@@ -111,11 +121,11 @@ def change_words(found: Repair) -> str:
 def tolerance_words(found: Repair, bracket: Bracket) -> str:
     """Rounded so that both halves stay true."""
     if bracket.nominal == "unsafe":
-        return "broken even with exact weights"
-    factor, unit = (100, "%") if in_percent(found) else (1, "")
+        return "broken even at 0"
+    factor, unit = (100, "%") if wording_of(found).percent else (1, "")
     proved = f"proved up to {down(round(factor * bracket.certified, 14), 3)}{unit}"
     if not bracket.certified:
-        proved = "proved with exact weights" if bracket.nominal == "safe" else "not proved"
+        proved = "proved at 0" if bracket.nominal == "safe" else "not proved"
     if math.isinf(bracket.broken):
         return proved
     return f"{proved}, broken at {up(factor * bracket.broken, 3)}{unit}"
@@ -136,6 +146,5 @@ def pinned(scenario: Scenario, spec: Spec, network: Network) -> dict[str, Any]:
     return {"requirement": spec, "inputs": spec.inputs, "input_radius": 0.0}
 
 
-def in_percent(found: Repair) -> bool:
-    """Whether the brackets are shares of the weights, not amounts."""
-    return found._percent
+def wording_of(found: Repair) -> Wording:
+    return found._wording

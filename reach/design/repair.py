@@ -13,12 +13,13 @@ from reach.analysis.accuracy.task import labelled, task_of
 from reach.analysis.answers import Bracket, Verdict, Verification
 from reach.analysis.scope import Scope, scope_of, scope_over
 from reach.analysis.threshold import max_tolerance
+from reach.analysis.wording import network_words
 from reach.dataset import Dataset, rows_of
-from reach.design.answers import Repair
+from reach.design.answers import Repair, Wording
 from reach.design.hardening import harden
 from reach.design.keeping import Keep, Keeper, affordable, cost_of, outputs_of, sample
 from reach.design.mending import Mender
-from reach.design.weights import Errors, check_changeable, in_float32, with_matrices
+from reach.design.weights import Errors, check_changeable, free_layers, in_float32, with_matrices
 from reach.engine.clock import Clock, Progress
 from reach.errors import ReachError, located
 from reach.interval import Interval, as_interval
@@ -88,9 +89,14 @@ class _Results:
     """Measures the cost on inputs of `keep`: a few for progress reports, and many at the end."""
 
     def __init__(
-        self, original: Network, keep: Keep, clock: Clock[Repair], random: np.random.Generator
+        self,
+        original: Network,
+        keep: Keep,
+        clock: Clock[Repair],
+        random: np.random.Generator,
+        wording: Wording,
     ) -> None:
-        self._original, self._clock = original, clock
+        self._original, self._clock, self._wording = original, clock, wording
         most = int(np.clip(10_000 * clock.seconds, 2000, 100_000))
         self._inputs = sample(keep, affordable(original, most), random)
         self._few = self._inputs[: affordable(original, 1000)]
@@ -102,15 +108,15 @@ class _Results:
         scope: Scope,
         proof: Verification | None = None,
         gain: tuple[Bracket, Bracket] | tuple[Accuracy, Accuracy] | None = None,
-        percent: bool = True,
     ) -> Repair:
         inputs, changed = self._inputs if gain else self._few, network is not self._original
         cost = cost_of(outputs_of(self._original, inputs), outputs_of(network, inputs))
+        if changed:
+            scope = replace(scope, network=f"new weights for {network_words(self._original)}")
+        proof = proof and replace(proof, scope=scope)
         before, after = gain or (None, None)
-        seconds = self._clock.elapsed
-        return Repair(
-            network, verdict, changed, cost, before, after, proof, seconds, scope, percent
-        )
+        seconds, words = self._clock.elapsed, self._wording
+        return Repair(network, verdict, changed, cost, before, after, proof, seconds, scope, words)
 
 
 def _for_property(
@@ -121,7 +127,11 @@ def _for_property(
     clock: Clock[Repair],
     random: np.random.Generator,
 ) -> Repair:
-    results, each = _Results(network, keep, clock, random), min(clock.seconds / 15, 2.0)
+    free = [errors.tolerances[i] for i in free_layers(network)]
+    size = max(max(vars(own).values()) for own in free)
+    shape = [_divided(own, size) if size else unit_tolerance("rel") for own in errors.tolerances]
+    wording = Wording(not any(x.weight_abs or x.bias_abs for x in free), bool(errors.rounding))
+    results, each = _Results(network, keep, clock, random, wording), min(clock.seconds / 15, 2.0)
 
     def scope(new: Network) -> Scope:
         return scope_of(errors.family(new), spec)
@@ -134,19 +144,11 @@ def _for_property(
     def tick(*_: object) -> None:
         clock.report(so_far)
 
-    mender = Mender(network, spec, errors, clock, tick)
-    first, last = mender.run(keep, random, reserve=2.5 * each)
-
-    free = [
-        x for x, layer in zip(errors.tolerances, network.layers, strict=True) if not layer.fixed
-    ]
-    size = max(max(vars(own).values()) for own in free)
-    shape = [_divided(own, size) if size else unit_tolerance("rel") for own in errors.tolerances]
-
     def bracket(own: Network, known: Verification) -> Bracket:
+        """A short search, with what is `known` at the tolerance itself."""
         found = max_tolerance(errors.family(own, 0), spec, shape, each, progress=tick)
-        exact = all(x * size == y for x, y in zip(shape, errors.tolerances, strict=True))
         if known.verdict == "safe":
+            exact = all(x * size == y for x, y in zip(shape, errors.tolerances, strict=True))
             proved = max(found.certified, size if exact else size * (1 - 4 * EPS))
             return replace(found, certified=proved, nominal="safe")
         if known.verdict == "unsafe" and size < found.broken:
@@ -154,10 +156,11 @@ def _for_property(
             return found if size else replace(found, nominal="unsafe")
         return found
 
+    mender = Mender(network, spec, errors, clock, tick)
+    first, last = mender.run(keep, random, reserve=2.5 * each)
     new, before = mender.network, bracket(network, first)
-    gain = before, before if new is network else bracket(new, last)
-    percent = not any(own.weight_abs or own.bias_abs for own in free)
-    return results(new, last.verdict, scope(new), last, gain, percent)
+    after = before if new is network else bracket(new, last)
+    return results(new, last.verdict, scope(new), last, (before, after))
 
 
 def _divided(tolerance: Tolerance, size: float) -> Tolerance:
@@ -180,7 +183,8 @@ def _for_data(
         )
     count = min(int(_HELD_OUT * len(data)), _MOST_HELD_OUT)
     held, train = (rows_of(data, x) for x in np.split(random.permutation(len(data)), [count]))
-    results = _Results(network, held.inputs if keep is None else keep, clock, random)
+    wording = Wording(ends=("lowest" if data.lowest else "highest",))
+    results = _Results(network, held.inputs if keep is None else keep, clock, random, wording)
     centres: list[Array] = []
 
     def scope(new: Network) -> Scope:

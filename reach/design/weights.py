@@ -67,6 +67,12 @@ def with_matrices(network: Network, centres: Sequence[Array]) -> Network:
     return with_layers(network, layers)
 
 
+def between(first: Network, last: Network, share: float) -> Network:
+    """The weights that lie this share of the way from one network's to the other's."""
+    pairs = zip(matrices(first), matrices(last), strict=True)
+    return with_matrices(first, [x + share * (y - x) for x, y in pairs])
+
+
 def with_radii(network: Network, radii: Sequence[Array], words: str) -> Network:
     """`network` widened by a matrix of radii for each free layer, which `words` describe."""
     layers = list(network.layers)

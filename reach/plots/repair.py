@@ -38,7 +38,7 @@ class BandView:
         self._family, self._section = family, section_of(family, spec)
         self._before = self._section.band(family)
         self.caption = " ".join(
-            ["The other inputs are held where the original does worst."] * (family.sizes[0] > 1)
+            ["The other inputs are held at the worst input that was found."] * (family.sizes[0] > 1)
             + ["The requirement is also met where another of its conditions is."]
             * self._section.one_of_several
         )

@@ -1,0 +1,179 @@
+"""Repair for the requirement: the verdict now, the repair as it runs, and what it cost."""
+
+import math
+from dataclasses import replace
+from functools import partial
+
+import pandas as pd
+import plotly.graph_objects as go
+import streamlit as st
+from streamlit.delta_generator import DeltaGenerator
+
+import reach
+from pages.panels import repair_work
+from pages.shared import dataset, jobs, report, requirement_editor, state, text, verdict, widgets
+from pages.shared.answers import Question
+from pages.shared.cache import cached
+from reach.analysis.comparison import is_quick
+from reach.analysis.maps import quick_side
+from reach.analysis.requirement import Requirement, rule_of
+from reach.analysis.scenario import Scenario, layered, main_kind
+from reach.dataset import Dataset
+from reach.design.answers import Repair, details, headline, pinned
+from reach.design.repair import default_keep, repair
+from reach.design.weights import Errors
+from reach.errors import ReachError, located
+from reach.interval import Interval
+from reach.network import Network, input_box, names_of
+from reach.plots import repair as figures
+from reach.spec import Spec
+from reach.tolerance import amount, unit_tolerance
+
+_BOX, _STATED, _ROWS, _OWN = (
+    "The input box",
+    "The network's input range",
+    "The data",
+    "Other ranges",
+)
+
+
+def draw(
+    scenario: Scenario, spec: Spec, side: DeltaGenerator, main: DeltaGenerator, start: bool
+) -> None:
+    """With `start`, the repair does not wait for its button."""
+    resting, running = main.empty(), main.container()  # so that a run clears the last picture
+    with running:
+        now = Question("repair verdict", reach.verify, scenario.family, (spec,)).known()
+    if now is not None and now.verdict == "safe":
+        with resting.container():
+            verdict.draw(now)
+            _already_safe(scenario, spec)
+            _Picture(scenario, spec).draw(None)
+        return
+
+    with side:
+        keep = _keep(scenario, spec)
+        problem = scenario, spec, keep
+        found: Repair | None = jobs.latest(repair_work.JOB, problem)
+        asked, seconds = repair_work.controls("Repair", found, disabled=keep is None)
+    if asked or (start and found is None and keep is not None):
+        network, each = scenario.network, layered(scenario, scenario.tolerance)
+        work = partial(repair, network, spec, each, keep=keep, rounding=scenario.rounding)
+        with running:
+            repair_work.watch(problem, work, seconds, network, _Picture(scenario, spec).figure)
+        if jobs.latest(repair_work.JOB, problem) is not None:
+            st.rerun()
+        return
+    with resting.container():
+        if found is not None:
+            _outcome(scenario, spec, found, side)
+        elif now is None:
+            st.info("This network is large, so nothing is checked until you press Repair.")
+        else:
+            verdict.draw(now, repair=False)
+        _Picture(scenario, spec).draw(found.network if found and found.changed else None)
+
+
+def _outcome(scenario: Scenario, spec: Spec, found: Repair, side: DeltaGenerator) -> None:
+    if found.verification is not None and found.verdict == "safe":
+        verdict.draw(found.verification, "After the repair" * found.changed)
+    else:
+        text.warning(headline(found))
+        verdict.scope(found.scope)
+    if found.changed and found.verdict == "safe":
+        name, changes = repair_work.new_name(scenario, False), pinned(scenario, spec, found.network)
+        with st.container(horizontal=True, vertical_alignment="center"):
+            adopt = partial(state.adopt, found.network, name, **changes)
+            about_it = "Use the new weights on every page. You can go back."
+            st.button(
+                "Keep the result",
+                type="primary",
+                icon=":material/check:",
+                on_click=adopt,
+                help=about_it,
+            )
+            repair_work.download(found.network)
+            new = replace(scenario, network=found.network, name=name, **changes)
+            report.offer(new, known=[found.verification], notes=details(found))
+            repair_work.discard()
+    if found.changed and found.verification is not None:
+        lines = [f"- {text.plain(line)}" for line in details(found)]
+        side.markdown("\n".join(["**What it gained, and what it cost**", *lines]))
+
+
+def _already_safe(scenario: Scenario, spec: Spec) -> None:
+    """Offer a tolerance that breaks it, and a kept repair's file."""
+    kind = main_kind(scenario)
+    shape = layered(scenario, unit_tolerance(kind))
+    aim = 0.0
+    if any(own and not x.fixed for own, x in zip(shape, scenario.network.layers, strict=True)):
+        question = Question("repair limit", reach.max_tolerance, scenario.network, (spec, shape))
+        if (bracket := question.known()) is not None and math.isfinite(bracket.broken):
+            aim = float(f"{1.5 * bracket.broken:.2g}")
+
+    def raised(old: Scenario) -> Scenario:
+        return replace(old, tolerance=unit_tolerance(kind) * aim, rounding=None)
+
+    with st.container(horizontal=True, vertical_alignment="center"):
+        if kept := repair_work.is_result(scenario):
+            repair_work.download(scenario.network)
+            report.offer(replace(scenario, requirement=requirement_editor.chosen(scenario)))
+            state.way_back()
+        else:
+            st.markdown("There is nothing to repair at this tolerance.", width="content")
+        if aim:
+            st.button(
+                f"Aim for {amount(aim, kind)}",
+                type="secondary" if kept else "primary",
+                on_click=state.attempt,
+                args=(raised,),
+                help="Raise the tolerance to one that breaks the network now, and repair for that.",
+            )
+
+
+def _keep(scenario: Scenario, spec: Spec) -> Interval | Dataset | None:
+    """None if the ranges that were typed are refused."""
+    usual, held = default_keep(scenario.network, spec), dataset.current(scenario)
+    options: dict[str, Interval | Dataset] = {_ROWS: held.train} if held is not None else {}
+    options |= {_STATED: usual} if usual != spec.inputs else {}
+    options |= {_BOX: spec.inputs}
+    about_it = "The repair changes the outputs here as little as it can. Elsewhere they are free."
+    names = [*options, _OWN]
+    key = f"keep among {names}"
+    chosen = widgets.choice(
+        st.selectbox, "Keep the outputs on", key, names, names[0], help=about_it
+    )
+    if chosen != _OWN:
+        return options[chosen]
+    labels = [*map(names_of(scenario.network).input, range(usual.shape[0]))]
+    start = pd.DataFrame({"Input": labels, "From": usual.lower, "To": usual.upper})
+    height = min(35 * len(start) + 38, 178)
+    typed = st.data_editor(start, hide_index=True, disabled=["Input"], height=height)
+    try:
+        with located("Ranges to keep"):
+            return input_box(scenario.network, Interval(typed["From"], typed["To"]))
+    except ReachError as error:
+        text.error(error)
+        return None
+
+
+class _Picture:
+    """The map of decisions for a classifier of two inputs, and otherwise the band."""
+
+    def __init__(self, scenario: Scenario, spec: Spec) -> None:
+        self._errors = Errors(layered(scenario, scenario.tolerance), scenario.rounding)
+        self._view: figures.MapView | figures.BandView | None = None
+        family, requirement = scenario.family, scenario.requirement
+        rule = rule_of(requirement) if isinstance(requirement, Requirement) else None
+        if rule and rule.kind == "same_class" and family.sizes[0] == 2 and quick_side(family):
+            self._view = cached(figures.MapView, family, spec.inputs, rule.lowest)
+        elif is_quick(family):
+            self._view = cached(figures.BandView, family, spec)
+
+    def figure(self, network: Network | None) -> go.Figure | None:
+        return self._view and self._view(network and self._errors.family(network))
+
+    def draw(self, network: Network | None) -> None:
+        if self._view is not None and (figure := self.figure(network)) is not None:
+            widgets.chart(figure, "repair picture", "The proved bounds, before and after")
+            st.caption(self._view.caption)

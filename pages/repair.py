@@ -1,0 +1,49 @@
+"""Repair: can a small change of the weights make the network take more error?"""
+
+import streamlit as st
+
+from pages.panels import repair_budget, repair_data, repair_property
+from pages.shared import dataset, requirement_editor, results, shell, state, text, tour, widgets
+from reach.design.weights import check_changeable
+
+_PROPERTY, _DATA, _BUDGET = "Make safe", "Keep accurate", "Budget"
+_QUESTIONS = {
+    _PROPERTY: "Can a small change of the weights make it safe?",
+    _DATA: "Can training make it keep its accuracy under weight error?",
+    _BUDGET: "Which weights must be precise, and which hardly matter?",
+}
+_WITH_VERDICTS = "tolerance", "bits"
+_SENDERS = *_WITH_VERDICTS, "accuracy"  # a visitor from there brings the network to repair
+
+came_from = st.session_state.get("entered")
+scenario = shell.enter(None if came_from in _SENDERS else "repair")
+held, from_gallery = dataset.current(scenario), st.session_state.pop("start repair", False)
+goals = [goal for goal in _QUESTIONS if goal != _DATA or held is not None]
+if came_from != "repair" or from_gallery:
+    for_data = dataset.wanted() or not (from_gallery or came_from in _WITH_VERDICTS)
+    st.session_state["repair goal"] = _DATA if held is not None and for_data else _PROPERTY
+    dataset.done_hardening()
+
+heading = st.container()
+side, main = st.columns([1, 2], gap="medium")
+with side:
+    goal = widgets.switch("Goal", "repair goal", goals, width="stretch")
+with heading:
+    question = f"**{text.plain(scenario.name)}.** {_QUESTIONS[goal]}"
+    tour.heading("repair" if goal == _PROPERTY else "", question)
+check_changeable(scenario.network)
+
+if goal == _DATA and held is not None:
+    repair_data.draw(scenario, held, side, main)
+else:
+    with side:
+        spec = requirement_editor.draw(scenario)
+    if spec is None:
+        wanted = "Give the input ranges and choose" if state.needs_ranges() else "Choose"
+        main.info(f"{wanted} the requirement that the network is to meet.")
+    elif goal == _BUDGET:
+        with main:
+            repair_budget.draw(scenario, spec)
+    else:
+        repair_property.draw(scenario, spec, side, main, start=from_gallery)
+results.warnings(scenario)

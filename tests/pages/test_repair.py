@@ -1,0 +1,61 @@
+from dataclasses import replace
+
+import pytest
+
+import reach
+from reach.tolerance import unit_tolerance
+from tests.clocks import count_looks
+from tests.pages.visitor import button, opened, scenario_of, show, words
+
+PENDULUM = reach.example("pendulum")
+
+
+@pytest.fixture(autouse=True)
+def steady(monkeypatch):
+    count_looks(monkeypatch, 0.004)
+
+
+def repaired(app):
+    show(app, **{"repair budget": 2})
+    app.session_state["in_shell"] = True  # or the page starts again, and AppTest loses the click
+    button(app, "Repair").click().run()
+    return show(app)
+
+
+def test_from_safe_to_a_larger_tolerance_and_back():
+    app = opened(PENDULUM, "repair", "pendulum")
+    assert "nothing to repair" in words(app)
+    next(x for x in app.button if x.label.startswith("Aim for")).click().run()
+    assert "Unsafe" in words(app)
+    assert "Tolerance after" in repaired(app)
+    assert scenario_of(app).network == PENDULUM.network
+    button(app, "Keep the result").click().run()
+    new = scenario_of(app)
+    assert new.network != PENDULUM.network and new.requirement == PENDULUM.requirement
+    assert reach.verify(new.family, new.spec).verdict == "safe"
+    button(app, "Back to Pendulum controller").click().run()
+    assert scenario_of(app).network == PENDULUM.network
+
+
+def test_a_requirement_on_the_nominal_network_stays_the_one_that_was_proved():
+    old = replace(PENDULUM, requirement=reach.Requirement.near_nominal(0.1))
+    app = opened(old, "repair")
+    repaired(app)
+    button(app, "Keep the result").click().run()
+    assert scenario_of(app).network != old.network and scenario_of(app).spec == old.spec
+    assert "Safe" in show(app)
+
+
+def test_a_failure_offers_nothing_to_keep():
+    narrow = reach.Requirement.ranges([0], [0.1])
+    app = opened(replace(PENDULUM, requirement=narrow, tolerance=unit_tolerance("abs")), "repair")
+    assert "Not repaired" in repaired(app)
+    assert "Keep the result" not in [x.label for x in app.button]
+    assert "No budget" in show(app, **{"repair goal": "Budget"})
+
+
+def test_the_budget():
+    app = opened(PENDULUM, "repair", "pendulum")
+    assert "geometric mean" in show(app, **{"repair goal": "Budget", "budget per": "layer"})
+    ranges = app.dataframe[-1].value
+    assert len(ranges) == 3 and (ranges["Smallest"] == ranges["Largest"]).all()

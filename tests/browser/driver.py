@@ -77,7 +77,10 @@ class App:
         return chart
 
     def traces(self, index=0):
-        found = self.chart(index).evaluate("e => e.data.map(t => [t.name, t.x, t.y, t.type])")
+        self.chart(index)
+        read = """i => document.querySelectorAll("[data-testid=stPlotlyChart] .js-plotly-plot")[i]
+            ?.data?.map(t => [t.name, t.x, t.y, t.type])"""  # none while a chart is being replaced
+        found = self.page.wait_for_function(read, arg=index).json_value()
         return {name: {"x": x, "y": y, "type": kind} for name, x, y, kind in reversed(found)}
 
     def until(self, holds):

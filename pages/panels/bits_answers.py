@@ -45,17 +45,17 @@ def draw_sources(network: Deployed, reference: Network, box: Interval, found: De
     """Draws the figure, and gives its point in words."""
     parts = cached(sources, network, reference, box, found)
     widgets.chart(error_by_layer(parts, HEIGHT), "bits layers", "The error by layer")
-    return source_sentence(parts)
+    return source_sentence(parts, network)
 
 
 def draw_details(network: Deployed, result: Verification | None, found: Deviation | None) -> None:
     names = names_of(network)
     if result is not None and (witness := result.counterexample):
-        inputs, outputs = (
-            values_words(witness.input, names),
-            values_words(witness.output, names, True),
-        )
-        st.caption(text.plain(f"A real run that breaks the requirement: {inputs} gives {outputs}."))
+        with st.expander("A real run that breaks the requirement"):
+            outputs = values_words(witness.output, names, outputs=True)
+            st.markdown(text.plain(f"{values_words(witness.input, names)} gives {outputs}."))
+            st.caption("Rounding makes every digit count, so replay it with this exact input:")
+            st.code(", ".join(map(repr, witness.input.tolist())), None, wrap_lines=True)
     if found is not None:
         with st.expander("Every output, up and down"):
             st.dataframe(pd.DataFrame(move_rows(found, names), columns=HEADER), hide_index=True)

@@ -15,6 +15,7 @@ from reach.analysis.deviation import deviation
 from reach.analysis.moves import furthest
 from reach.analysis.reference import beside
 from reach.analysis.requirement import distances_of
+from reach.analysis.rounding_error import extremes
 from reach.analysis.scenario import Scenario
 from reach.cli.commands.bits import command_for
 from reach.deployed import Deployed
@@ -58,7 +59,9 @@ def draw(
         with left:
             if axes := varying(box):
                 problem = network, reference, box, found, furthest(found), axes[0]
-                figure = cached(deviation_along, *problem, distances_of(spec))
+                far = distances_of(spec)  # a limit too near 0 would only hide the curve
+                visible = far and far.upper[furthest(found)] > extremes(found)[0] / 6
+                figure = cached(deviation_along, *problem, far if visible else None)
                 widgets.chart(figure, "bits along", "The difference", height=bits_answers.HEIGHT)
         with right:
             blame = bits_answers.draw_sources(network, reference, box, found)

@@ -27,27 +27,36 @@ def extremes(found: Deviation) -> tuple[float, float]:
     return float(proved.max()), float(magnitude(found.attained.lower, found.attained.upper).max())
 
 
+CAUSES = {"weights": "the stored weights of", "overflow": "overflow in", "rounding": "rounding in"}
+
+
 @dataclass(frozen=True)
 class Source:
-    """The most that one layer was seen to move an output, by its stored weights and biases and
-    by its arithmetic. Layer 0 is the input."""
+    """The most that one layer was seen to move an output: by its stored weights and biases, by
+    values that leave their type's range, and by the rest of its arithmetic. Layer 0 is the input.
+    """
 
     layer: int
     weights: float
-    arithmetic: float
+    overflow: float
+    rounding: float
 
     @property
     def place(self) -> str:
         return f"Layer {self.layer}" if self.layer else "Input"
 
 
-def source_sentence(parts: Sequence[Source]) -> str:
-    worst = max(parts, key=lambda part: max(part.weights, part.arithmetic))
-    if not max(worst.weights, worst.arithmetic):
+def source_sentence(parts: Sequence[Source], network: Deployed) -> str:
+    size, layer, cause = max((getattr(x, key), x.layer, key) for x in parts for key in CAUSES)
+    if not size:
         return "No rounding was seen to move an output."
-    what = "stored weights" if worst.weights > worst.arithmetic else "arithmetic"
-    where = f"the {what} of layer {worst.layer}" if worst.layer else "rounding the input"
-    return f"The largest part of the error seen comes from {where}."
+    where = f"layer {layer}" if layer else "the input"
+    words = f"The largest part of the error seen comes from {CAUSES[cause]} {where}."
+    if cause != "overflow":
+        return words
+    if isinstance(network, FixedPoint):
+        return f"{words} Give it more bits before the point."
+    return f"{words} Quantise the model again, calibrated on inputs that span these ranges."
 
 
 @quietly
@@ -61,8 +70,11 @@ def sources(
     exact, stored = (beside(network, x).layers for x in (reference, network.stored))
     values, parts = [rows, *network.trace(rows)], dict[int, Array]()
     for i, number in enumerate(network.numbers):
-        rounded = altered(stored[i], activation=exact[i].activation)
-        stages = _run([exact[i]], values[i]), _run([rounded], values[i]), values[i + 1]
+        z = _run([altered(stored[i], activation="identity")], values[i])
+        plain, limited = exact[i].activation(z), network.layers[i].activation
+        leaves = (limited(z) != plain) | (limited.error(z, plain) > 0)
+        real = values[i + 1]
+        stages = _run([exact[i]], values[i]), plain, np.where(leaves, real, plain), real
         parts[number] = parts.get(number, 0) + np.diff(_run(exact[i + 1 :], np.array(stages)), 1, 0)
     return tuple(Source(i, *np.abs(part).max((1, 2)).tolist()) for i, part in parts.items())
 

@@ -37,19 +37,20 @@ def error_by_width(
 
 
 def error_by_layer(parts: Sequence[Source], height: int = 300) -> go.Figure:
-    """Both kinds of bar are sampled, so both are grey."""
+    """The bars are sampled, so all are grey."""
+    edge = {"color": style.SAMPLED, "width": 1}
+    looks = {
+        "weights": {"color": style.SAMPLED_FILL, "line": edge},
+        "rounding": {"color": style.SAMPLED},
+        "overflow": {
+            "color": style.SAMPLED_FILL,
+            "line": edge | {"color": style.LIMIT, "width": 2},
+        },
+    }
     same = {"y": [part.place for part in parts], "orientation": "h", "hovertemplate": "%{x:.3g}"}
-    pale = {"color": style.SAMPLED_FILL, "line": {"color": style.SAMPLED, "width": 1}}
-    figure = go.Figure(
-        [
-            go.Bar(x=[p.weights for p in parts], name="Weights", marker=pale, **same),
-            go.Bar(
-                x=[p.arithmetic for p in parts],
-                name="Arithmetic",
-                marker={"color": style.SAMPLED},
-                **same,
-            ),
-        ]
-    )
+    figure = go.Figure()
+    for cause, marker in looks.items():
+        if any(sizes := [getattr(part, cause) for part in parts]) or cause != "overflow":
+            figure.add_bar(x=sizes, name=cause.title(), marker=marker, **same)
     figure.update_yaxes(autorange="reversed")
     return style.finished(figure, height, "Largest error sampled")

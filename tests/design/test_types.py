@@ -113,8 +113,17 @@ def test_the_error_is_put_down_to_the_coarse_layer_and_falls_with_width():
     found = by_width(network, BOX, 1)
     parts = sources(network, NETWORK, BOX, found[0])
     assert parts[2].weights == pytest.approx(extremes(found[0])[1], rel=1e-3)
-    assert max(x.arithmetic for x in parts) + parts[1].weights + parts[3].weights < 1e-4
+    assert max(x.rounding + x.overflow for x in parts) + parts[1].weights + parts[3].weights < 1e-4
     assert extremes(found[4])[0] < extremes(found[0])[1] / 4
+
+
+@pytest.mark.parametrize("mode", ["WRAP", "SAT"])
+def test_overflow_is_told_from_rounding(mode):
+    rows = [dict.fromkeys(PARTS, "fixed<30,6>") for _ in range(3)]
+    rows[0]["result"] = f"fixed<20,1,TRN,{mode}>"
+    network = fixed_point(NETWORK, {"input": "fixed<30,6>", "layers": rows})
+    parts = sources(network, NETWORK, BOX, reach.deviation(network, BOX, seconds=0.05))
+    assert parts[1].overflow > 0.05 and max(x.rounding for x in parts) < 1e-4
 
 
 def run(line):

@@ -21,7 +21,7 @@ def test_from_a_format_that_wraps_to_types_that_are_proved():
     app = opened(PENDULUM, "bits", "pendulum")
     assert "Safe" in words(app) and "Nothing overflows" in words(app)
     said = show(app, **{"bits integer": 1})
-    assert "Unsafe" in said and "will wrap around" in said and "A real run that breaks" in said
+    assert "Unsafe" in said and "will wrap around" in said and "this exact input" in said
     button(app, "Find types that work").click()
     assert "proved, and nothing wraps" in show(app)
     button(app, "Edit these types").click()

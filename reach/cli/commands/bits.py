@@ -12,7 +12,14 @@ from reach.analysis.deviation import Deviation, deviation
 from reach.analysis.moves import furthest, move_sentence
 from reach.analysis.overflow import overflow_sentences, overflows
 from reach.analysis.review import review
-from reach.analysis.rounding_error import by_width, extremes, source_sentence, sources, weight_bits
+from reach.analysis.rounding_error import (
+    CAUSES,
+    by_width,
+    extremes,
+    source_sentence,
+    sources,
+    weight_bits,
+)
 from reach.analysis.scenario import Scenario
 from reach.analysis.scope import scope_over
 from reach.cli.arguments import problem_flags, reference_of, requirement_flags
@@ -94,9 +101,9 @@ def run(arguments: Namespace, out: TextIO) -> int:
         document |= {"types": network.types.written(), "weight_bits": weight_bits(network)[0]}
         document["overflows"] = [record(risk) for risk in risks]
     parts = sources(network, reference, scenario.box, found)
-    table = [(part.place, f"{part.weights:.3g}", f"{part.arithmetic:.3g}") for part in parts]
-    lines += [*notes, source_sentence(parts), ""]
-    lines += aligned([("Sampled error", "Weights", "Arithmetic"), *table]).splitlines()
+    table = [(part.place, *(f"{getattr(part, x):.3g}" for x in CAUSES)) for part in parts]
+    lines += [*notes, source_sentence(parts, network), ""]
+    lines += aligned([("Sampled error", *map(str.title, CAUSES)), *table]).splitlines()
     document |= {"deviation": deviation_record(found), "sources": [*map(asdict, parts)]}
     if isinstance(network, FixedPoint) and arguments.choose:
         lines += ["", *(line.strip() for line in type_lines(network))]

@@ -110,9 +110,9 @@ def test_a_fixed_point_network_is_run_bit_for_bit():
     coarse = reach.fixed_point(NETWORK, "fixed<10,6>")
     outputs = coarse(X)
     right = (outputs >= outputs[np.arange(len(Y)), Y][:, None]).sum(1) == 1
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("warnings.warn", lambda *_, **__: None)
-        found = reach.accuracy(coarse, DATA)
+    found = reach.accuracy(coarse, DATA)
+    floats = Dataset(X, NETWORK(X).argmax(1))
+    assert reach.accuracy(coarse, Dataset(X)).verdicts == reach.accuracy(coarse, floats).verdicts
     assert found.verdicts == tuple(np.where(right, "safe", "unsafe"))
     assert found.proved == found.attained == right.mean() < RIGHT and found.worst is coarse
     assert (reach.sample(coarse, X[0], 5, normal=True) == outputs[0]).all()

@@ -10,7 +10,7 @@ from reach.engine.goals import Goals
 from reach.errors import ReachError, quoted
 from reach.interval import frozen
 from reach.logits import check_one_winner
-from reach.network import Network, altered, names_of, with_layers
+from reach.network import Network, about, altered, names_of, with_layers
 from reach.rounding import Array, Indices, quietly
 
 _MIDDLES = {"sigmoid": 0.5, "tanh": 0.0}
@@ -87,11 +87,12 @@ def task_of(network: Network, data: Dataset) -> Task:
     inputs, moved = _inputs(network, data)
     task = Task(network, inputs, unlabelled, (), -1.0 if data.lowest else 1.0, threshold)
     if data.labels is None:
-        labels = task.scores(task.outputs()).argmax(1)
-        classes, notes = (
-            data.classes,
-            ["There are no labels, so the nominal network's decisions serve."],
+        original = about(network).original if rounds else None
+        labels = task.scores(task.outputs(original)).argmax(1)
+        whose = (
+            "the decisions in exact arithmetic" if original else "the nominal network's decisions"
         )
+        classes, notes = data.classes, [f"There are no labels, so {whose} serve."]
     else:
         classes, notes = _classes(data, named, count)
         found, where = np.unique(data.labels, return_inverse=True)

@@ -12,9 +12,10 @@ import numpy as np
 
 from reach.analysis.accuracy.task import Task, task_of
 from reach.dataset import Dataset, changed, from_file
+from reach.deployed import Deployed
 from reach.errors import quoted
 from reach.interval import frozen
-from reach.network import Network, names_of
+from reach.network import Network, about, names_of
 from reach.rounding import Array, quietly
 
 _ROWS = 500  # that each guess is tried on
@@ -35,6 +36,8 @@ Guess = tuple[Doubt, Task]
 
 @quietly
 def doubt_about(network: Network, data: Dataset) -> Doubt | None:
+    if isinstance(network, Deployed):  # what its rounding costs is no fault of the data
+        network = about(network).original or network.stored
     whole = task_of(network, data)
     some = np.random.default_rng(0).permutation(len(data))[:_ROWS]
     task = replace(whole, inputs=whole.inputs[some], labels=whole.labels[some])

@@ -1,12 +1,15 @@
 """Thirty students on one server, on loopback: `python -m benchmarks.classroom`.
 
 Each opens a random network of their own, and moves the weight slider every few seconds. In the
-second round, three more people each start one long search after another. It takes two minutes.
+second round, four more people start the long jobs of Explore, Accuracy, Bits and Repair, again and
+again until the class has finished. It takes about three minutes.
 """
 
 import random
 import time
 from concurrent.futures import ThreadPoolExecutor
+from threading import Event
+from typing import Any
 
 import numpy as np
 import psutil
@@ -14,7 +17,23 @@ import psutil
 from tests.browser.driver import serving
 from tests.pages.student import Student, stream
 
-STUDENTS, SEARCHERS, MOVES, PAUSE = 30, 3, 7, 5.0
+STUDENTS, MOVES, PAUSE = 30, 7, 5.0
+JOBS: dict[
+    str, tuple[str, dict[str, Any], str]
+] = {  # for each page: the link, what to choose there, and the button
+    "": (
+        "sizes=8,30,30,30,30,2&input_radius=0.5",
+        {"Time budget": {"string_value": "for up to 20 s"}},
+        "Find the true edge",
+    ),
+    "accuracy": ("example=digits", {}, "Search longer"),
+    "bits": (
+        "example=pendulum",
+        {"Question": {"string_array_value": {"data": ["Choose the types"]}}},
+        "Search for narrower types",
+    ),
+    "repair": ("example=repair", {}, "Repair"),
+}
 
 
 def lesson(address: str, seed: int) -> tuple[float, list[float]]:
@@ -31,14 +50,20 @@ def lesson(address: str, seed: int) -> tuple[float, list[float]]:
     return opening, moves
 
 
-def search(address: str, seed: int) -> None:
-    with stream(address) as socket:
-        student = Student(socket, f"sizes=8,30,30,30,30,2&input_radius=0.5&seed={seed}")
-        student.run()
-        student.run("Time budget", string_value="for up to 20 s")
-        student.run("Find the true edge", trigger_value=True)
-        if seed:  # with two searches at a time, this fills about a minute
-            student.run("Find the true edge", trigger_value=True)
+def search(address: str, page: str, over: Event) -> int:
+    """How many times the page's job was run."""
+    (link, choices, button), runs = JOBS[page], 0
+    while not over.is_set():
+        with stream(address) as socket:
+            student = Student(socket, link, page)
+            student.run()
+            for label, value in choices.items():
+                student.run(label, **value)
+            # Accuracy's first look may run out of time, and its button then has another name.
+            labels = {getattr(element, "label", "") for element in student.elements}
+            student.run("Carry on" if "Carry on" in labels else button, trigger_value=True)
+        runs += 1
+    return runs
 
 
 def main() -> None:
@@ -49,21 +74,22 @@ def main() -> None:
             moves = [alone.slide("Weight radius", f"{shown}%") for shown in (2, 3, 5, 7, 10)]
         print(f"Alone: a slider move takes {np.median(moves):.2f} s")
         server = psutil.Process(process.pid)
-        for searchers in (0, SEARCHERS):
-            peak = 0
+        for searchers in (0, len(JOBS)):
+            peak, over = 0, Event()
             with ThreadPoolExecutor(STUDENTS + searchers) as pool:
-                searches = [pool.submit(search, address, seed) for seed in range(searchers)]
+                searches = [pool.submit(search, address, page, over) for page in JOBS if searchers]
                 seeds = range(100 * searchers, 100 * searchers + STUDENTS)
                 lessons = [pool.submit(lesson, address, seed) for seed in seeds]
                 while not all(x.done() for x in lessons) or not all(x.done() for x in searches):
                     peak = max(peak, server.memory_info().rss)
                     time.sleep(0.5)
-            for future in searches:
-                future.result()
+                    if all(x.done() for x in lessons):
+                        over.set()
+            jobs = sum(future.result() for future in searches)
             openings, each = zip(*(future.result() for future in lessons), strict=True)
             median, slow = np.percentile(each, [50, 95])
             print(
-                f"{STUDENTS} students, {searchers} long searches: "
+                f"{STUDENTS} students, {jobs} long jobs by {searchers} others: "
                 f"opening {np.median(openings):.2f} s; "
                 f"slider move {median:.2f} s (median), {slow:.2f} s (95th percentile); "
                 f"server at most {peak / 1e6:.0f} MB"

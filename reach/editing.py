@@ -68,6 +68,14 @@ def same_parameters(first: Network, second: Network) -> bool:
     return first is second or parts(first) == parts(second)
 
 
+def resembles(first: Network, second: Network) -> bool:
+    """Whether the two have the same weights, but for rounding to a few bits."""
+    return first.sizes == second.sizes and all(
+        np.abs(a.weights.centre - b.weights.centre).max() <= np.abs(a.weights.centre).max() / 10
+        for a, b in zip(first.layers, second.layers, strict=True)
+    )
+
+
 def parameters(layer: Layer) -> Interval:
     """The weights, with the biases as a last column."""
     pairs = zip(ends(layer.weights), ends(layer.bias), strict=True)

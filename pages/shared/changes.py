@@ -9,12 +9,13 @@ from numpy.typing import ArrayLike
 
 from reach.analysis.scenario import Scenario
 from reach.deployed import Deployed
-from reach.editing import blank
+from reach.editing import blank, resembles
 from reach.examples import Origin, Recipe, random_scenario
 from reach.examples.link import checked_name
 from reach.interval import Interval, ends
 from reach.network import Network, about, described, input_box, names_of
 from reach.spec import Spec, with_inputs
+from reach.tolerance import Tolerance
 
 _EDITED = ", edited"
 
@@ -37,6 +38,10 @@ def with_network(scenario: Scenario, network: Network, name: str | None = None) 
         return _fitted(scenario, network, scenario.name.removesuffix(_EDITED) + _EDITED)
     if about(network).file and _role(network) == _role(scenario.network):
         return _fitted(scenario, described(network, names=names_of(scenario.network)), name)
+    if isinstance(network, Deployed) and resembles(network.stored, scenario.network):
+        rounding = described(network, names=names_of(scenario.network))
+        exact: dict[str, Any] = {"tolerance": Tolerance(), "rounding": None, "layer_factors": None}
+        return replace(scenario, network=rounding, name=name, **exact)
     # Of what was chosen for another network, only the errors carry over: they describe hardware.
     stated = network.input_range
     if stated is None or not np.isfinite(ends(stated)).all():

@@ -38,8 +38,8 @@ def page(name: str) -> StreamlitPage:
 
 
 def navigation() -> StreamlitPage:
-    tools = [page(name) for name in _TOOLS if (_SCRIPTS / f"{name}.py").exists()]
-    return st.navigation({"": tools, "Learn": [*map(page, _LESSONS)]}, position="top")
+    sections = {"": [*map(page, _TOOLS)], "Learn": [*map(page, _LESSONS)]}
+    return st.navigation(sections, position="top")
 
 
 def button(

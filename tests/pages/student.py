@@ -35,6 +35,8 @@ class Student:
                 self.elements.append(getattr(element, element.WhichOneof("type")))
             elif reply.HasField("script_finished") and not reply.script_finished:
                 return time.perf_counter() - started
+            elif reply.HasField("script_finished"):  # cut short by a rerun
+                self.elements = []
 
     def widget(self, label):
         return next(x for x in self.elements if getattr(x, "label", "") == label)

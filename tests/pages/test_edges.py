@@ -2,18 +2,22 @@
 
 import re
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
+from streamlit.testing.v1 import AppTest
 
 import reach
-from pages.shared import answers
-from tests.pages.visitor import opened, show
+from pages.shared import answers, kept
+from pages.shared.dataset import Upload
+from reach.analysis.accuracy import sweep
+from reach.formats.dataset import write_dataset
+from tests.pages.visitor import APP, opened, scenario_of, show
 
 EVERYTHING = ["mm", "esip", "ibp", "esip-expanded", "crown", "Inner box"]
-VIEWS = [
+VIEWS = [  # Explore's other views meet the same edges in test_explore_views.py
     ("explore", {"shown": EVERYTHING}),
-    ("explore", {"shown": EVERYTHING, "view Plane": "Ranges", "corners": True}),
     ("network", {}),
     ("network", {"editor": "Weights and biases"}),
     ("tolerance", {}),
@@ -24,6 +28,17 @@ VIEWS = [
     ("layers", {"inside": "ESIP"}),
     ("experiments", {"experiment": "Your scenario"}),
 ]
+DESIGN_VIEWS = [
+    ("tolerance", {"question": "Yield"}),
+    ("accuracy", {}),
+    ("bits", {}),
+    ("bits", {"bits mode": "Choose the types"}),
+    ("bits", {"bits mode": "Weights only"}),
+    ("repair", {}),
+    ("repair", {"repair goal": "Budget"}),
+    ("repair", {"repair goal": "Keep accurate"}),
+]
+PAGES = sorted(path.stem for path in Path(APP).with_name("pages").glob("*.py"))
 
 
 def weighted(activation, weight, bias, depth):
@@ -48,15 +63,46 @@ EDGES = {
 
 @pytest.fixture(autouse=True)
 def short_searches(monkeypatch):
-    monkeypatch.setattr(answers, "FIRST_LOOK", 0.15)
+    monkeypatch.setattr(answers, "FIRST_LOOK", 0.05)
+    monkeypatch.setattr(sweep, "_RUNGS", 2)
+
+
+def with_goals(scenario):
+    """The app, with a requirement and a data set, so that every page has something to answer."""
+    app = opened(replace(scenario, requirement=reach.Requirement.close_to(0.1)))
+    inputs = np.random.default_rng(0).uniform(-1, 1, (8, scenario.network.sizes[0]))
+    rows = write_dataset(reach.Dataset(inputs, np.arange(8) % 2))
+    app.session_state["session"].extras["data"] = Upload("rows.csv", rows.encode())
+    return app
 
 
 @pytest.mark.parametrize("edge", EDGES)
 def test_every_view(edge):
-    app = opened(EDGES[edge]())
-    for page, state in VIEWS:
+    app = with_goals(EDGES[edge]())
+    for page, state in VIEWS + DESIGN_VIEWS:
         assert show(app, page, **state)
-        assert app.get("plotly_chart") or (page, edge) == ("tolerance", "the network overflows")
+        if "overflow" not in edge:
+            assert not [x.value for x in app.error if "Unsafe" not in x.value], (page, state)
+        assert app.get("plotly_chart") or page in ("tolerance", "accuracy", "bits", "repair")
+
+
+def test_every_page_after_a_swap_and_a_reload(monkeypatch):
+    monkeypatch.setattr(kept, "_cookies", lambda: {"reach_0": "a secret"})
+    app = with_goals(reach.example("spirals"))
+    for page in PAGES:
+        show(app, page)
+    pendulum = reach.example("pendulum")
+    rounding = reach.fixed_point(pendulum.network, "fixed<16,6>")
+    new = replace(pendulum, network=rounding, tolerance=reach.Tolerance(), name="Swapped")
+    session = app.session_state["session"]
+    session.scenario = session.own = new
+    for page in PAGES:
+        assert "Spiral classifier" not in show(app, page) or page == "gallery"
+        again = AppTest.from_file(APP, default_timeout=60)
+        again.query_params.update(app.query_params)
+        assert show(again, page)
+        assert scenario_of(again) == new
+        assert "data" in again.session_state["session"].extras
 
 
 def test_a_network_of_another_shape_under_a_selected_neuron_and_requirement():

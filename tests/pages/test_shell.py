@@ -58,6 +58,14 @@ def test_the_same_file_with_another_option_keeps_what_was_typed_for_it():
     assert uploaded(typed, digest="2").box == first.box
 
 
+def test_a_quantised_file_takes_over_only_from_its_own_float_network():
+    old = reach.example("pendulum")
+    for network, same in (old.network, True), (reach.random_network([2, 12, 12, 1], "relu"), False):
+        new = with_network(old, reach.fixed_point(network, "fixed<16,6>"), "int8.onnx")
+        assert (new.box == old.box, new.requirement == old.requirement) == (same, same)
+        assert not new.tolerance
+
+
 def test_an_upload_asks_for_ranges_until_it_has_them():
     app = opened(uploaded(reach.example()), "layers")
     assert "no input ranges yet" in words(app)

@@ -34,7 +34,7 @@ def show(app, page=None, **state):
     for key, value in state.items():
         app.session_state[key] = value
     (app.switch_page(f"pages/{page}.py") if page else app).run()
-    assert not app.exception, (page, state, app.exception[0].stack_trace)
+    assert not app.exception, "\n".join([*app.exception[0].stack_trace, app.exception[0].message])
     assert not re.search(r"\bnan\b", words(app), re.IGNORECASE), (page, state, words(app))
     return words(app)
 

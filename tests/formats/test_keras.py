@@ -1,5 +1,6 @@
 import io
 import json
+import sys
 import zlib
 
 import h5py
@@ -150,15 +151,18 @@ def test_limits_hold_after_decompression(monkeypatch, unpacked_here):
         read_network({"m.keras": zipped({"config.json": bytes(20_000)}, compression=8)})
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="the cap is Linux's")
 def test_a_small_chunk_that_unpacks_past_the_memory_cap_is_refused():
-    pytest.importorskip("resource")
+    resource = pytest.importorskip("resource")
     packer = zlib.compressobj()
     start = packer.compress(bytes(2**20)) + packer.flush(zlib.Z_FULL_FLUSH)
     more = packer.compress(bytes(2**20)) + packer.flush(zlib.Z_FULL_FLUSH)
 
     def kernel(group):
-        array = group.create_dataset("0", (3, 2), "f4", chunks=(3, 2), compression="gzip")
-        array.id.write_direct_chunk((0, 0), start + more * 20_000)  # 20 GB
+        array = group.create_dataset("0", (300, 200), "f4", chunks=(300, 200), compression="gzip")
+        array.id.write_direct_chunk((0, 0), start + more * 2000)  # 2 GB
 
+    before = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
     with pytest.raises(ReachError, match=r"past the limit|damaged"):
         read_network(weights_file(kernel))
+    assert resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss <= max(before, 1_000_000)  # kB

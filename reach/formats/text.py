@@ -67,7 +67,7 @@ def as_numbers(cells: Sequence[str], place: Callable[[int], str]) -> Array:
     if (bad := ~np.isfinite(values)).any():
         index = int(np.argmax(bad))
         cell = cells[index].strip()
-        found = f"is {quoted(cell)}, which is no finite number" if cell else "is empty"
+        found = f"is {quoted(cell)}, which is not a finite number" if cell else "is empty"
         raise ReachError(f"{place(index)} {found}. Put a plain number there, such as -0.25.")
     return values
 

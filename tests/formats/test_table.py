@@ -106,7 +106,7 @@ def test_a_custom_activation_is_named_on_reading():
         ("2,1,2,", "2,1e9,2,", "Line 9: the neuron"),
         ("1234.5", "", "Line 7: the value is empty"),
         ("1234.5", "#REF!", "Line 7: the value is '#REF!'"),
-        ("1234.5", "1_234.5", "no finite number"),
+        ("1234.5", "1_234.5", "not a finite number"),
         ("1234.5", '"1,234"', "decimals or thousands"),
         ("1234.5", "1234,5", "Line 7 has 8 cells"),
         ("-1.0,0.0,,\n", "-1.", "Line 9 has 4 cells"),

@@ -22,7 +22,6 @@ from reach.formats.onnx.graph import (
     graph_of,
     ordered,
 )
-from reach.formats.onnx.wiring import inlined
 from reach.formats.refusals import unsupported
 
 _OLDEST_OPSET = 6
@@ -69,18 +68,6 @@ def side_files(data: bytes) -> set[str]:
     tensors = [*graph.initializer, *(x.t for node in graph.node for x in node.attribute)]
     entries = (entry for tensor in tensors for entry in tensor.external_data)
     return {PureWindowsPath(str(x.value)).name for x in entries if x.key == "location"}
-
-
-def read_graph(
-    data: bytes,
-    side_file: Callable[[str], bytes | None],
-    operators: Collection[str],
-    foreign: Collection[str] = (),
-) -> Graph:
-    """The graph of all of a file's outputs."""
-    model = parsed(data)
-    outputs = [output.name for output in model.graph.output]
-    return graph_in(model, list(inlined(model)), outputs, side_file, operators, foreign)
 
 
 def graph_in(

@@ -10,8 +10,8 @@ from reach.formats.onnx.graph import Graph, check_nodes, ordered
 from reach.formats.onnx.metadata import restored
 from reach.formats.onnx.model import graph_in, parsed
 from reach.formats.onnx.naming import named
-from reach.formats.onnx.outputs import SeveralOutputs, network_of
-from reach.formats.onnx.tracing import OPERATORS, trace
+from reach.formats.onnx.outputs import SeveralOutputs
+from reach.formats.onnx.tracing import OPERATORS
 from reach.formats.onnx.wiring import inlined
 from reach.formats.refusals import chosen, open_choice
 from reach.network import Network
@@ -29,15 +29,12 @@ class Dialect(NamedTuple):
     network: Callable[[Graph], Network]
 
 
-_PLAIN = Dialect((), (), lambda graph: network_of(*trace(graph)))
-
-
 @quietly
 def read_onnx(
     data: bytes,
     side_file: Callable[[str], bytes | None],
-    output: str | None = None,
-    dialect: Dialect = _PLAIN,
+    output: str | None,
+    dialect: Dialect,
 ) -> Network:
     """`side_file` gives the content of a file that the model names, or None if it is missing."""
     model = parsed(data)

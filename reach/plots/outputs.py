@@ -12,7 +12,6 @@ from reach.interval import Interval
 from reach.network import Network
 from reach.plots import framing
 from reach.plots import style as looks
-from reach.plots.bars import ranges as ranges
 from reach.plots.canvas import Canvas
 from reach.plots.picture import EXACT, Picture, add_band, add_witnesses, panels
 from reach.plots.style import line, style

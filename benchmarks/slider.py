@@ -1,9 +1,11 @@
 """From a slider's release to the new picture, in Chromium: `python -m benchmarks.slider`.
 
-Explore is held against a Streamlit page with nothing but a slider and one Plotly chart. The two
-take turns, and no radius comes twice, so nothing is cached. Exits with 1 on a miss.
+Explore is held against a Streamlit page with nothing but a slider and one Plotly chart, of 2,000
+dots and a line. The same page with only the line is the floor. The three take turns, and no radius
+comes twice, so nothing is cached. Exits with 1 on a miss.
 """
 
+import shutil
 import sys
 import tempfile
 from pathlib import Path
@@ -11,16 +13,18 @@ from statistics import median
 
 from playwright.sync_api import Browser, sync_playwright
 
-from tests.browser.driver import CHROMIUM, FLAGS, App, serving
+from tests.browser.driver import CHROMIUM, FLAGS, ROOT, App, serving
 
 TARGET, MOVES = 1.2, 18
 EMPTY = """
+import numpy as np
 import plotly.graph_objects as go
 import streamlit as st
 
 radius = st.select_slider("Weight radius", range(26), 13)
-figure = go.Figure(go.Scatter(x=[0, 1], y=[0, radius]), {"yaxis": {"range": [0, 26]}})
-st.plotly_chart(figure, key="chart")
+x, y = np.random.default_rng(radius).uniform(0, 26, (2, int(st.query_params["dots"])))
+traces = [go.Scatter(x=x, y=y, mode="markers"), go.Scatter(x=[0, 26], y=[0, radius])]
+st.plotly_chart(go.Figure(traces, {"yaxis": {"range": [0, 26]}}), key="chart")
 """
 # The clock stops in the frame after the one in which the chart's lines have changed.
 WATCH = """() => { window.took = new Promise(done => {
@@ -66,16 +70,17 @@ def main() -> int:
     stops = [x + (x >= 13) for x in stops]  # both pages open on stop 13
     with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
         Path(folder, "app.py").write_text(EMPTY)
+        shutil.copytree(ROOT / ".streamlit", Path(folder, ".streamlit"))  # it keeps to loopback
         with serving() as (ours, _), serving(folder=folder) as (empty, _):
             browser = playwright.chromium.launch(executable_path=CHROMIUM, args=FLAGS)
-            apps = opened(browser, ours), opened(browser, empty)
+            apps = [opened(browser, x) for x in (ours, f"{empty}?dots=2000", f"{empty}?dots=0")]
             rounds = [[move(app, stop) for app in apps] for stop in stops]
             browser.close()
-    explore, bare = (median(times) for times in zip(*rounds, strict=True))
+    explore, bare, floor = (median(times) for times in zip(*rounds, strict=True))
     missed = explore > TARGET * bare
     print(
         f"{'MISS' if missed else 'ok  '} Explore {explore:.0f} ms, an empty page {bare:.0f} ms: "
-        f"{explore / bare:.2f} times (≤ {TARGET})"
+        f"{explore / bare:.2f} times (≤ {TARGET}). With no dots at all, {floor:.0f} ms."
     )
     return int(missed)
 

@@ -22,11 +22,12 @@ from reach.engine.result import Bound
 from reach.formats.results import rows_csv, rows_json, witness_file
 from reach.methods import METHODS
 from reach.network import names_of
+from reach.plots.outputs import thinned
 from reach.rounding import Array
 
 _SLOW = [name for name, method in METHODS.items() if method.refine]
 _RANGES_AT_ONCE = 10
-_FILM_SAMPLES = 800
+_DOTS = 500  # the time from a slider to the picture goes mostly into drawing them
 _BUDGET = "explore budget"
 
 
@@ -47,12 +48,14 @@ def draw(stage: Stage, view: str, shown: Sequence[str]) -> None:
 
     def figure(bounds: Sequence[Bound], samples: Array, **more: Any) -> go.Figure:
         more |= {"nominal": family(box.centre), "allowed": allowed(scenario), "exact": exact}
-        plot = plots.plane if view == PLANE else plots.ranges
-        return plot(bounds, samples, network=family, **layout, **more)
+        if view != PLANE:
+            return plots.ranges(bounds, samples, network=family, **layout, **more)
+        dots = thinned(samples, layout["pair"], _DOTS)
+        return plots.plane(bounds, dots, network=family, **layout, **more)
 
     def still(other: Scenario) -> go.Figure:
         own = [reach.bound(other.family, box, x.method) for x in bounds if x.method in methods]
-        return figure(own, reach.sample(other.family, box, _FILM_SAMPLES, corners=corners))
+        return figure(own, reach.sample(other.family, box, _DOTS, corners=corners))
 
     outlined = {} if outline is None else {"outline": outline}
     stage.show(

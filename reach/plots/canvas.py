@@ -14,6 +14,7 @@ from reach.plots.style import AXIS, GREY, INK, LAYOUT, escaped
 from reach.rounding import Ends
 
 HEIGHT = 455
+_MARGIN = {"l": 70, "r": 30, "t": 40, "b": 60}  # where these are too small, Plotly draws twice
 _GAP = 0.08
 
 
@@ -76,6 +77,7 @@ class Canvas:
 
     def figure(self, **layout: Any) -> go.Figure:
         own = {"height": HEIGHT, "annotations": self._labels, **self._axes}
+        own["margin"] = _MARGIN
         return go.Figure(self._traces, LAYOUT | own | layout)
 
 

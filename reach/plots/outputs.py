@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import plotly.graph_objects as go
 
-from reach.analysis.comparison import INNER, SAMPLES, label
+from reach.analysis.comparison import INNER, SAMPLES, finite_rows, label
 from reach.analysis.inner import InnerBound
 from reach.engine.result import Bound
 from reach.interval import Interval
@@ -15,7 +15,7 @@ from reach.plots import style as looks
 from reach.plots.canvas import Canvas
 from reach.plots.picture import EXACT, Picture, add_band, add_witnesses, panels
 from reach.plots.style import line, style
-from reach.rounding import Array, Ends, quietly
+from reach.rounding import Array, Ends, Indices, quietly
 
 
 def _ring(box: Ends, frame: Ends) -> Array:
@@ -23,11 +23,20 @@ def _ring(box: Ends, frame: Ends) -> Array:
     return np.array([[left, right, right, left, left], [bottom, bottom, top, top, bottom]])
 
 
-def _hull(points: Array) -> Array:
-    """The closed outline of a cloud: its furthest point in each of many directions."""
+def _outermost(points: Array) -> Indices:
+    """The furthest point of a cloud in each of many directions, once around and back."""
     angles = np.linspace(0, 2 * np.pi, 49)
     scaled = (points - points[0]) / (np.ptp(points, axis=0) + 1e-300)
-    return points[(np.column_stack([np.cos(angles), np.sin(angles)]) @ scaled.T).argmax(1)].T
+    return (np.column_stack([np.cos(angles), np.sin(angles)]) @ scaled.T).argmax(1)
+
+
+@quietly
+def thinned(samples: Array, pair: tuple[int, int], count: int) -> Array:
+    """The first samples and the outermost: the same extent, in dots that are quick to draw."""
+    usable = finite_rows(samples)
+    if len(usable) <= count:
+        return usable
+    return usable[np.union1d(np.arange(count), _outermost(usable[:, pair].clip(-1e150, 1e150)))]
 
 
 @quietly
@@ -61,7 +70,8 @@ def plane(
             add_band(canvas, np.hstack([_ring(picture.band, frame), hole]))
         canvas.add(SAMPLES, *picture.samples.T, mode="markers", marker=looks.SAMPLED_MARKER)
         if len(picture.exact):
-            canvas.path(EXACT, _hull(picture.exact), line=looks.NOMINAL_LINE | {"width": 1.3})
+            hull = picture.exact[_outermost(picture.exact)].T
+            canvas.path(EXACT, hull, line=looks.NOMINAL_LINE | {"width": 1.3})
         if picture.inner:
             canvas.path(INNER, _ring(picture.inner, frame), line=line(INNER, 1.5))
         for method, box in picture.bounds:

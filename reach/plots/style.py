@@ -82,7 +82,7 @@ ATTAINED_MARKER = {
     "line": {"color": "#222", "width": 1},
 }
 SAMPLED_LINE = {"color": faded(SAMPLED, 0.5), "width": 1}
-SAMPLED_MARKER = {"size": 3.5, "color": faded(SAMPLED, 0.45)}
+SAMPLED_MARKER = {"size": 4, "color": faded(SAMPLED, 0.6)}
 SAMPLED_FILL = faded(SAMPLED, 0.35)
 LIMIT_LINE = {"color": LIMIT, "width": 2}
 UNKNOWN_PATTERN = {"shape": "/", "fgcolor": faded(GREY, 0.6), "bgcolor": "rgba(0,0,0,0)", "size": 7}

@@ -7,6 +7,7 @@ from reach.plots.bands import along
 from reach.plots.film import film
 from reach.plots.framing import frames, remembered, remembering
 from reach.plots.maps import over
+from reach.plots.outputs import thinned
 
 SCENARIO = reach.example("spirals")
 PROBLEM = SCENARIO.family, SCENARIO.box
@@ -34,6 +35,12 @@ def test_ranges_share_an_axis_and_mark_the_winner_unless_they_are_centred():
     assert figure.layout.yaxis.ticktext == ("<b>★ Arm A</b>", "Arm B", "Arm C")
     traces = named(plots.ranges([box], samples, centred=True, **given))
     assert np.nanmax(traces["ESIP"].x) == (box.upper - nominal).max()
+
+
+def test_thinned_samples_keep_their_extent():
+    samples = reach.sample(*PROBLEM)
+    fewer = thinned(samples, (2, 0), 100)
+    assert len(fewer) < 150 and np.array_equal(np.ptp(fewer, 0)[::2], np.ptp(samples, 0)[::2])
 
 
 def test_outputs_with_one_unit_get_equal_scales():

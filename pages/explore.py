@@ -14,7 +14,7 @@ with st.container(gap="xsmall"):
     tour.heading(
         "explore", f"**{text.plain(scenario.name)}.** {about} {text.plain(stake(scenario))}"
     )
-    answer = st.empty()
+    answer = st.container()
     with st.container():
         results.warnings(scenario)
     # On a phone the sidebar is closed: style.css shows this slider, and moves the choices down.

@@ -39,9 +39,9 @@ def _forget_axes() -> None:
 class Stage:
     def __init__(self, scenario: Scenario, answer: DeltaGenerator) -> None:
         self.scenario, self._answer = scenario, answer
-        self.work, self._picture = st.container(key="work"), st.empty()
+        self.work, self._picture = st.container(key="work"), st.container()
         self.tools = st.container(horizontal=True, vertical_alignment="center", gap="xsmall")
-        self._caption, self._playing = st.empty(), st.session_state.pop("playing", False)
+        self._caption, self._playing = st.container(), st.session_state.pop("playing", False)
         self._first_tools = self.tools.container(horizontal=True, gap="xsmall", width="content")
 
     def show(

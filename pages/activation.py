@@ -14,7 +14,7 @@ scenario = shell.enter()
 activation = hidden_activation(scenario.network)
 tour.heading("activation", "**How do MM and ESIP enclose an activation on a range?**")
 if tour.arrived("activation"):
-    st.session_state.update({"z range": (-4.0, 0.0), "writing": False})
+    st.session_state["writing"] = False
 writing = st.toggle("Write your own", key="writing", persist_state="session") or bool(
     custom_in(scenario.network)
 )
@@ -38,7 +38,8 @@ with picture:
             st.caption("The plot appears once both formulas can be read.")
     else:
         activation = activation_or_error
-        lower, upper = widgets.z_range("Pre-activation range", "z range", (-3.0, 1.0))
+        first = (-4.0, 0.0) if tour.is_here("activation") else (-3.0, 1.0)
+        lower, upper = widgets.z_range("Pre-activation range", f"z range from {first}", first)
         widgets.chart(plots.activation(activation, lower, upper), "enclosure", "Φ and Φ′")
         st.markdown(text.plain(f"{label(activation)}: {enclosure_words(activation, lower, upper)}"))
 

@@ -1,6 +1,8 @@
 """Explore's choices: the view, and whose bounds to show in it."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
 
 import streamlit as st
 
@@ -10,9 +12,11 @@ from reach.analysis.reading import winning
 from reach.analysis.scenario import Scenario
 from reach.examples import ALONG, EXAMPLES, OVER
 from reach.methods import METHODS
+from reach.tolerance import amount
 
 PLANE, RANGES = "Plane", "Ranges"
 _FAST = [name for name, method in METHODS.items() if method.steps]
+_PHONE_RADII = (0.0, 0.001, 0.002, 0.005, 0.01, 0.02, 0.03, 0.05, 0.1, 0.2, 0.5, 1.0)
 _FOR_ONE_NETWORK = ("along", "along output", "across", "up", "from", "map x", "map y", "map shows")
 _FOR_ONE_STOP = (
     "slices",
@@ -72,17 +76,23 @@ def choices(scenario: Scenario) -> tuple[str, list[str]]:
 
 
 def phone_slider(scenario: Scenario) -> None:
-    """A copy of the sidebar's main control.
+    """The sidebar's main control again, with fewer stops.
 
-    When that one has moved, the copy is made anew. Were it only set, a browser that has not heard
-    of it yet would send the old value back with the next move, and undo that.
+    Each value gets a slider of its own. If one slider were set to follow the sidebar's, a browser
+    that has not yet heard of one move would send the old value with the next, and undo it.
     """
-    field, copies = error_controls.weight_field(scenario), st.session_state.get("copies", 0)
-    value = getattr(scenario.tolerance, field) if field else scenario.rounding
-    if st.session_state.get(key := f"phone {copies} {field or 'rounding'}", value) != value:
-        del st.session_state[key]
-        st.session_state["copies"] = copies = copies + 1
-    error_controls.weight_slider(scenario, f"phone {copies}")
+    if (field := error_controls.weight_field(scenario)) is None:
+        error_controls.weight_slider(scenario, "phone")
+        return
+    value, kind = getattr(scenario.tolerance, field), field.partition("_")[2]
+    key = f"phone {field} {value}"
+
+    def moved() -> None:
+        radius = {field: st.session_state[key]}
+        state.attempt(lambda old: replace(old, tolerance=replace(old.tolerance, **radius)))
+
+    options, words = sorted({*_PHONE_RADII, value}), partial(amount, kind=kind)
+    st.select_slider("Weight radius", options, value, words, key=key, on_change=moved)
 
 
 def show_inner() -> None:

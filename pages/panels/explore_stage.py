@@ -17,7 +17,7 @@ from reach.tolerance import amount
 Still = Callable[[Scenario], go.Figure]
 """Draws the view for a scenario with another weight radius."""
 
-_SWEEP, _LEAST_TOP = 5, 0.05  # Play goes to so many times the radius, and at least this far
+_SWEEP, _LEAST_TOP = 5, 0.1  # Play goes to so many times the radius, and at least this far
 # Streamlit cannot start a chart's animation, so this presses the chart's own button.
 _START = """<script>
 (function press(tries) {

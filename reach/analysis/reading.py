@@ -188,7 +188,7 @@ def band_answer(
         return words
     met = (edges[1:] >= start) & (edges[:-1] <= stop)
     keeps = least <= low[met].min() and high[met].max() <= most
-    return f"{words} It {'keeps within' if keeps else 'crosses'} the limit."
+    return f"{words} The band {'keeps within' if keeps else 'crosses'} the limit."
 
 
 @quietly
@@ -198,6 +198,8 @@ def splitting_words(bands: Mapping[str, Band], wholes: Mapping[str, Band], outpu
     def height(band: Band) -> float:
         return float((band.upper - band.lower)[:, output].mean())
 
+    if not bands:
+        return ""
     if all(len(band.lower) == 1 for band in bands.values()):
         return "One slice is the paper's box. Add slices to see what splitting gains."
     gains = [

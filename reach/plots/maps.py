@@ -16,6 +16,7 @@ from reach.plots.canvas import Canvas, gapped
 from reach.plots.style import (
     ATTAINED_MARKER,
     INK,
+    NOMINAL,
     NOMINAL_LINE,
     PROVED,
     UNKNOWN_PATTERN,
@@ -155,7 +156,9 @@ def _mark(canvas: Canvas, low: Array, high: Array, spans: Sequence[ArrayLike]) -
     ring = [[low[0], high[0], high[0], low[0], low[0]], [low[1], low[1], high[1], high[1], low[1]]]
     stroke = {"color": INK, "width": 2}
     canvas.path("Input box", ring, line=stroke, showlegend=False)
-    canvas.label("Input box", low[0] / 2 + high[0] / 2, high[1], yanchor="bottom")
+    if np.array_equal(low, high):
+        canvas.add("Input", low[:1], low[1:], mode="markers", marker=NOMINAL, cliponaxis=False)
+    canvas.label("Input box", low[0] / 2 + high[0] / 2, high[1], yanchor="bottom", yshift=3)
     ticks = []
     for span in spans:
         digits = 2 - int(np.floor(np.log10(np.ptp(span))))

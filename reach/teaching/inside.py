@@ -121,8 +121,9 @@ def proposition_one(activation: Activation, lower: float, upper: float) -> tuple
 def enclosure_words(activation: Activation, lower: float, upper: float) -> str:
     """Proposition 2's bounds and ESIP's lines on a range, in a sentence."""
     box = np.array([lower]), np.array([upper])
-    least, most = _pick(activation.slopes(*box), 1)
-    low, high = _pick(activation.image(*box), 1)
+    # The pads against rounding would show as 3e-151 where a value is 0.
+    least, most = (round(x, 12) + 0.0 for x in _pick(activation.slopes(*box), 1))
+    low, high = (round(x, 12) + 0.0 for x in _pick(activation.image(*box), 1))
     (slope,), (below,), (above,) = parallel_lines(activation, *box)
     gap = round(above - below, 9)
     return (

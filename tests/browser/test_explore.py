@@ -107,10 +107,10 @@ def test_a_graph_along_one_input_thickens_and_plays_without_the_server(visit):
 
     assert {"MM", "ESIP", "Nominal", "Monte Carlo"} <= set(app.traces())
     before = height()
-    app.slide("Weight radius", 3)
+    app.slide("Weight radius", 1)
     app.until(lambda: height() > before)
     app.click("Play")
-    app.says("Weight radius 25%")  # it has started by itself, and run to its end
+    app.says("Weight radius 10%")  # it has started by itself, and run to its end
     last = height()
     sent = []
     session = app.page.context.new_cdp_session(app.page)

@@ -127,7 +127,7 @@ def _winner_words(names: Names, box: Ends, found: Array, best: int, lowest: bool
             f"The decision can change: {name} wins at the centre, but {rival} was seen to win too."
         )
     rival = names.output(int(np.where(others, high, -np.inf).argmax()))
-    return f"{name} wins in every sample, but its range overlaps that of {rival}: this is no proof."
+    return f"Not proved: {name} wins in every sample, but its range overlaps that of {rival}."
 
 
 @quietly

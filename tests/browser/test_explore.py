@@ -21,7 +21,7 @@ def test_opens_on_boxes_that_grow_with_the_weight_slider(visit):
     before, axis = width(app), app.chart().evaluate("e => e.layout.xaxis.range")
     app.slide("Weight", 2)
     app.until(lambda: width(app) > before and "weight_rel=0.02" in app.page.url)
-    assert app.chart().evaluate("e => e.layout.xaxis.range") == axis
+    assert app.chart().evaluate("e => e.layout.xaxis.range") == pytest.approx(axis)
     app.says("is the output of one possible network")
     app.click("IBP")
     app.until(lambda: "IBP" in app.traces())

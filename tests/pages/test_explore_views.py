@@ -62,7 +62,7 @@ def test_the_axes_hold_still_until_they_are_fitted():
         ("pendulum", 0.02, ["mm", "Inner box"], "a real network crosses the limit"),
         ("pendulum", 0.02, [], "Nothing is proved"),
         ("spirals", 0.02, ["mm"], "Arm A always wins"),
-        ("spirals", 0.07, ["mm"], "this is no proof"),
+        ("spirals", 0.07, ["mm"], "Not proved"),
         ("spirals", 1.0, ["mm"], "The decision can change"),
     ],
 )

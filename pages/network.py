@@ -15,7 +15,8 @@ with st.container(horizontal=True, vertical_alignment="center"):
     shape, count = "-".join(map(str, shown.sizes)), parameter_count(shown)
     st.markdown(
         f"**{text.plain(scenario.name)}.** {shape}, with {count:,} weights and biases. "
-        "Edit it below, or open your own."
+        "Edit it below, or open your own.",
+        width="stretch",
     )
     st.button(
         "Undo",

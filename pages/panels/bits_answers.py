@@ -45,7 +45,7 @@ def draw_sources(network: Deployed, reference: Network, box: Interval, found: De
     """Draws the figure, and gives its point in words."""
     parts = cached(sources, network, reference, box, found)
     widgets.chart(error_by_layer(parts, HEIGHT), "bits layers", "The error by layer")
-    return source_sentence(parts, network)
+    return source_sentence(parts, network, found)
 
 
 def draw_details(network: Deployed, result: Verification | None, found: Deviation | None) -> None:

@@ -46,10 +46,15 @@ class Source:
         return f"Layer {self.layer}" if self.layer else "Input"
 
 
-def source_sentence(parts: Sequence[Source], network: Deployed) -> str:
+def source_sentence(parts: Sequence[Source], network: Deployed, found: Deviation) -> str:
     size, layer, cause = max((getattr(x, key), x.layer, key) for x in parts for key in CAUSES)
     if not size:
         return "No rounding was seen to move an output."
+    if cause == "weights" and not isinstance(network, FixedPoint) and size > 5 * extremes(found)[1]:
+        return (
+            "The weights differ by far more than rounding, and the layers' parts cancel. The file "
+            "seems to come from another float network, so the parts say little."
+        )
     where = f"layer {layer}" if layer else "the input"
     words = f"The largest part of the error seen comes from {CAUSES[cause]} {where}."
     if cause != "overflow":

@@ -12,6 +12,7 @@ import numpy as np
 
 from reach.analysis.verification import Search
 from reach.engine.trials import drawn, goal_values, rows_for
+from reach.errors import ReachError
 from reach.fixed import printed
 from reach.interval import Interval
 from reach.methods import crown
@@ -24,6 +25,7 @@ Place = tuple[int, str]
 Span = tuple[float, float]
 
 _WIDEST = 28
+_HUGE = 2.0**56
 _ROOM = 1.1  # for rounding errors, in a range of the float network
 _LIGHT = 0.01  # a load too small to matter
 _WORK = 20_000_000  # products in working out what one type does
@@ -70,6 +72,11 @@ class Model:
         }
         self._proved = [_span(*step.box) for step in crown.steps(network, inputs)]
         self._ranges = _ranges(network, inputs, rows, self._proved)
+        if not (np.abs([*self._ranges.values(), *self._proved]) < _HUGE).all():
+            raise ReachError(
+                f"This network's values are not proved to stay below {_HUGE:.1g}, which is too "
+                "large for fixed point. Use a smaller input box, or scale the weights."
+            )
 
     def kind(self, place: Place, fraction: int) -> Fixed:
         low, high = self._ranges[place]
@@ -141,7 +148,7 @@ class Model:
 
     def _widest(self, place: Place) -> Fixed:
         size = float(magnitude(*np.array(self._ranges[place])))
-        if not size:  # such as the bias of a layer that has none
+        if size < 1 / _HUGE:  # such as the bias of a layer that has none
             return self.kind(place, 0)
         return self.kind(place, _WIDEST + 8 * (place[1] == "accum") - int(np.frexp(size)[1]))
 

@@ -61,11 +61,18 @@ def test_no_types_are_offered_for_a_requirement_that_the_network_breaks():
     assert found.verdict == "unsafe" and str(found).startswith("No types")
 
 
-@pytest.mark.parametrize("scale", [0, 1e-9, 1e6])
+@pytest.mark.parametrize("scale", [0, 1e-320, 1e-9, 1e6])
 def test_types_for_awkward_sizes(scale):
     network = Network([Layer(scale * np.eye(2), None, "relu"), Layer([[1, -1]], [0])])
-    spec = Requirement.close_to(scale / 10 or 0.1).spec(network, BOX)
+    spec = Requirement.close_to(max(scale / 10, 1e-10)).spec(network, BOX)
     assert choose_types(network, spec, 2).verdict == "safe"
+
+
+@pytest.mark.parametrize("scale", [1e8, 1e150])
+def test_values_beyond_any_type_are_refused(scale):
+    network = Network([Layer(scale * np.eye(2), None)] * 3)
+    with pytest.raises(ReachError, match="too large for fixed point"):
+        choose_types(network, Requirement.close_to(0.1).spec(network, BOX), 1)
 
 
 def test_an_overflow_that_is_not_reported_changes_nothing():

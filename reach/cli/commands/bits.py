@@ -102,7 +102,7 @@ def run(arguments: Namespace, out: TextIO) -> int:
         document["overflows"] = [record(risk) for risk in risks]
     parts = sources(network, reference, scenario.box, found)
     table = [(part.place, *(f"{getattr(part, x):.3g}" for x in CAUSES)) for part in parts]
-    lines += [*notes, source_sentence(parts, network), ""]
+    lines += [*notes, source_sentence(parts, network, found), ""]
     lines += aligned([("Sampled error", *map(str.title, CAUSES)), *table]).splitlines()
     document |= {"deviation": deviation_record(found), "sources": [*map(asdict, parts)]}
     if isinstance(network, FixedPoint) and arguments.choose:
@@ -114,6 +114,8 @@ def run(arguments: Namespace, out: TextIO) -> int:
     if arguments.report and not runner.interrupted:
         known: list[Verification | Deviation] = [verdict] if verdict else []
         known += [found] * (arguments.reference is None or bool(arguments.close_to))
+        if arguments.reference and scenario.requirement is None:
+            scenario = replace(scenario, network=reference, layer_factors=None)
         made = runner("report", review, scenario, deployed=network, known=known)
         save_report(arguments, arguments.report, made, notes)
     return runner.code(CODES[verdict.verdict] if verdict else 0)

@@ -59,10 +59,10 @@ def draw(scenario: Scenario, held: Held, side: DeltaGenerator, main: DeltaGenera
                     state.way_back()
         else:
             _outcome(scenario, found)
-            side.markdown("\n".join(f"- {text.plain(line)}" for line in details(found)))
+            side.markdown("\n".join(f"- :small[{text.plain(line)}]" for line in details(found)))
         after = found.network if found is not None and found.changed else None
         widgets.chart(view(after), "repair curve", "The proved accuracy, before and after")
-        st.caption(f"What one quick pass proves on {len(shown):,} test rows. Accuracy proves more.")
+        st.caption(f"From one quick pass over {len(shown):,} test rows. A search proves more.")
 
 
 def _outcome(scenario: Scenario, found: Repair) -> None:

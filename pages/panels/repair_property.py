@@ -29,12 +29,7 @@ from reach.plots import repair as figures
 from reach.spec import Spec
 from reach.tolerance import amount, unit_tolerance
 
-_BOX, _STATED, _ROWS, _OWN = (
-    "The input box",
-    "The network's input range",
-    "The data",
-    "Other ranges",
-)
+_OWN = "Ranges that I give"
 
 
 def draw(
@@ -48,15 +43,15 @@ def draw(
         with resting.container():
             verdict.draw(now)
             _already_safe(scenario, spec)
-            _Picture(scenario, spec).draw(None)
+            _Picture(scenario, spec).draw(None, safe=True)
         return
 
     with side:
-        keep = _keep(scenario, spec)
-        problem = scenario, spec, keep
+        usable, keep = _keep(scenario, spec)
+        problem = scenario, spec, usable, keep
         found: Repair | None = jobs.latest(repair_work.JOB, problem)
-        asked, seconds = repair_work.controls("Repair", found, disabled=keep is None)
-    if asked or (start and found is None and keep is not None):
+        asked, seconds = repair_work.controls("Repair", found, disabled=not usable)
+    if asked or (start and found is None and usable):
         network, each = scenario.network, layered(scenario, scenario.tolerance)
         work = partial(repair, network, spec, each, keep=keep, rounding=scenario.rounding)
         with running:
@@ -71,7 +66,8 @@ def draw(
             st.info("This network is large, so nothing is checked until you press Repair.")
         else:
             verdict.draw(now, repair=False)
-        _Picture(scenario, spec).draw(found.network if found and found.changed else None)
+        after = found.network if found and found.changed else None
+        _Picture(scenario, spec).draw(after, safe=found is not None and found.verdict == "safe")
 
 
 def _outcome(scenario: Scenario, spec: Spec, found: Repair, side: DeltaGenerator) -> None:
@@ -97,7 +93,7 @@ def _outcome(scenario: Scenario, spec: Spec, found: Repair, side: DeltaGenerator
             report.offer(new, known=[found.verification], notes=details(found))
             repair_work.discard()
     if found.changed and found.verification is not None:
-        lines = [f"- {text.plain(line)}" for line in details(found)]
+        lines = [f"- :small[{text.plain(line)}]" for line in details(found)]
         side.markdown("\n".join(["**What it gained, and what it cost**", *lines]))
 
 
@@ -131,12 +127,13 @@ def _already_safe(scenario: Scenario, spec: Spec) -> None:
             )
 
 
-def _keep(scenario: Scenario, spec: Spec) -> Interval | Dataset | None:
-    """None if the ranges that were typed are refused."""
+def _keep(scenario: Scenario, spec: Spec) -> tuple[bool, Interval | Dataset | None]:
+    """Whether the choice can be used, and `keep` for it."""
     usual, held = default_keep(scenario.network, spec), dataset.current(scenario)
-    options: dict[str, Interval | Dataset] = {_ROWS: held.train} if held is not None else {}
-    options |= {_STATED: usual} if usual != spec.inputs else {}
-    options |= {_BOX: spec.inputs}
+    options: dict[str, Interval | Dataset | None] = {} if held is None else {"The data": held.train}
+    stated = usual if isinstance(usual, Interval) else None
+    options["The network's input range" if stated else "The input box, and around it"] = None
+    options["Only the input box"] = spec.inputs
     about_it = "The repair changes the outputs here as little as it can. Elsewhere they are free."
     names = [*options, _OWN]
     key = f"keep among {names}"
@@ -144,17 +141,18 @@ def _keep(scenario: Scenario, spec: Spec) -> Interval | Dataset | None:
         st.selectbox, "Keep the outputs on", key, names, names[0], help=about_it
     )
     if chosen != _OWN:
-        return options[chosen]
-    labels = [*map(names_of(scenario.network).input, range(usual.shape[0]))]
-    start = pd.DataFrame({"Input": labels, "From": usual.lower, "To": usual.upper})
+        return True, options[chosen]
+    box = stated or spec.inputs
+    labels = [*map(names_of(scenario.network).input, range(box.shape[0]))]
+    start = pd.DataFrame({"Input": labels, "From": box.lower, "To": box.upper})
     height = min(35 * len(start) + 38, 178)
     typed = st.data_editor(start, hide_index=True, disabled=["Input"], height=height)
     try:
         with located("Ranges to keep"):
-            return input_box(scenario.network, Interval(typed["From"], typed["To"]))
+            return True, input_box(scenario.network, Interval(typed["From"], typed["To"]))
     except ReachError as error:
         text.error(error)
-        return None
+        return False, None
 
 
 class _Picture:
@@ -170,10 +168,10 @@ class _Picture:
         elif is_quick(family):
             self._view = cached(figures.BandView, family, spec)
 
-    def figure(self, network: Network | None) -> go.Figure | None:
-        return self._view and self._view(network and self._errors.family(network))
+    def figure(self, network: Network | None, safe: bool = False) -> go.Figure | None:
+        return self._view and self._view(network and self._errors.family(network), safe)
 
-    def draw(self, network: Network | None) -> None:
-        if self._view is not None and (figure := self.figure(network)) is not None:
+    def draw(self, network: Network | None, safe: bool) -> None:
+        if self._view is not None and (figure := self.figure(network, safe)) is not None:
             widgets.chart(figure, "repair picture", "The proved bounds, before and after")
             st.caption(self._view.caption)

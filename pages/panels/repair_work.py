@@ -23,11 +23,12 @@ _SUFFIXES = ", repaired", ", hardened"
 
 def controls(label: str, found: Repair | None, disabled: bool = False) -> tuple[bool, int]:
     """Whether to start, and the time budget. There is nothing to start after a proved repair."""
-    done = found is not None and found.verdict == "safe" and found.after is not None
+    if found is not None and found.verdict == "safe" and found.after is not None and found.changed:
+        return False, 0
     with st.container(horizontal=True):
         looks: dict[str, Any] = {"type": "secondary" if found else "primary"}
-        label += " again" * (found is not None and not done)
-        asked = st.button(label, icon=":material/build:", disabled=disabled or done, **looks)
+        label += " again" * (found is not None)
+        asked = st.button(label, icon=":material/build:", disabled=disabled, **looks)
         return asked, widgets.budget("repair budget", first=20)
 
 

@@ -17,12 +17,13 @@ from reach.spec import Spec
 
 @dataclass(frozen=True)
 class Wording:
-    """Whether the brackets are shares of the weights, whether they come on top of a rounding, and
-    which outputs may be the decision."""
+    """Whether the brackets are shares of the weights, whether they come on top of a rounding,
+    which outputs may be the decision, and what the cost was measured on."""
 
     percent: bool = True
     rounded: bool = False
     ends: tuple[str, ...] = ("highest", "lowest")
+    inputs: str = "rows"
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +102,8 @@ def details(found: Repair) -> list[str]:
         lines.append(f"{what} before: {tolerance_words(found, before)}.")
         lines.append(f"{what} after: {tolerance_words(found, after)}.")
     cost = found.cost
-    lines.append(f"Change in the outputs on {cost.rows:,} inputs: {change_words(found)}.")
+    where = f"{cost.rows:,} {wording_of(found).inputs}"
+    lines.append(f"Change in the outputs on {where}: {change_words(found)}.")
     kept = {"highest": cost.same_highest, "lowest": cost.same_lowest}
     ends = wording_of(found).ends[: len(cost.typical) - 1]
     if shares := [f"{end} on {percent(kept[end] or 0, floor=True)}" for end in ends]:

@@ -14,8 +14,16 @@ from reach.interval import Interval
 from reach.network import Network, parameter_count
 from reach.rounding import TINY, Array
 
-Keep = Interval | Array
-"""A box of inputs, or rows of them."""
+
+@dataclass(frozen=True)
+class Around:
+    """A box and its surroundings: half of the samples are from boxes up to ten times as wide."""
+
+    box: Interval
+
+
+Keep = Interval | Around | Array
+"""Where the outputs are to stay as they are. An array has rows of inputs."""
 
 _CLOSE = 0.005  # this share of the rows counts as lying on a boundary
 _REUSE = 8  # batches drawn from one sample of a box
@@ -37,7 +45,19 @@ class Cost:
     rows: int
 
 
+def spans(box: Interval) -> Array:
+    """The box's radii or, if it is a point, a twentieth of its size."""
+    if box.radius.any():
+        return box.radius
+    return np.full(box.shape, 0.05 * (np.abs(box.centre).max() or 1.0))
+
+
 def sample(keep: Keep, count: int, random: np.random.Generator) -> Array:
+    if isinstance(keep, Around):
+        box = keep.box
+        shares = random.uniform(-1, 1, (count, *box.shape))
+        times = 10 ** random.uniform(-1, 1, (count, 1))
+        return box.centre + shares * np.where(times > 1, times * spans(box), box.radius)
     if isinstance(keep, Interval):
         return keep.centre + keep.radius * random.uniform(-1, 1, (count, *keep.shape))
     return keep if len(keep) <= count else keep[random.choice(len(keep), count, replace=False)]
@@ -112,7 +132,7 @@ class Keeper:
         With `probe` the last is random instead, with the loss's curvature as its covariance.
         """
         self._drawn += 1
-        if self._drawn % _REUSE == 0 and isinstance(self._keep, Interval):
+        if self._drawn % _REUSE == 0 and not isinstance(self._keep, np.ndarray):
             self._sample()
             self._weigh()
         count = self._batch * (4 if probe else 1)

@@ -17,7 +17,7 @@ from reach.analysis.wording import network_words
 from reach.dataset import Dataset, rows_of
 from reach.design.answers import Repair, Wording
 from reach.design.hardening import harden
-from reach.design.keeping import Keep, Keeper, affordable, cost_of, outputs_of, sample
+from reach.design.keeping import Around, Keep, Keeper, affordable, cost_of, outputs_of, sample
 from reach.design.mending import Mender
 from reach.design.weights import Errors, check_changeable, free_layers, in_float32, with_matrices
 from reach.engine.clock import Clock, Progress
@@ -28,6 +28,7 @@ from reach.rounding import EPS, Array, quietly
 from reach.spec import Spec, cases_for
 from reach.tolerance import Tolerance, unit_tolerance
 
+_WHERE = {Around: "inputs in and around the input box", Interval: "inputs from the ranges to keep"}
 _HELD_OUT, _MOST_HELD_OUT, _LEAST_ROWS = 0.2, 1000, 10
 
 
@@ -47,8 +48,8 @@ def repair(
     a data set under it. Fixed layers stay as they are, and new weights are float32 numbers.
 
     The outputs stay near the original's on `keep`: a box, or rows of inputs. For a property it is
-    by default the range that the network's file states, or else the box around the property's
-    inputs. `rounding` is a preset of `quantised`, which the network must stand as well.
+    by default the range that the network's file states, or else the property's inputs and
+    their surroundings. `rounding` is a preset of `quantised`, which the network must stand as well.
     """
     check_changeable(network)
     errors = Errors(tuple(per_layer(network, tolerance)), rounding)
@@ -67,9 +68,9 @@ def repair(
     return _for_property(network, goal, errors, kept, clock, random)
 
 
-def default_keep(network: Network, spec: Spec) -> Interval:
+def default_keep(network: Network, spec: Spec) -> Interval | Around:
     stated = network.input_range
-    return spec.inputs if stated is None or not stated.width < 1e100 else stated
+    return Around(spec.inputs) if stated is None or not stated.width < 1e100 else stated
 
 
 def _checked(network: Network, keep: Interval | Dataset | ArrayLike) -> Keep:
@@ -96,7 +97,8 @@ class _Results:
         random: np.random.Generator,
         wording: Wording,
     ) -> None:
-        self._original, self._clock, self._wording = original, clock, wording
+        self._original, self._clock = original, clock
+        self._wording = replace(wording, inputs=_WHERE.get(type(keep), "rows"))
         most = int(np.clip(10_000 * clock.seconds, 2000, 100_000))
         self._inputs = sample(keep, affordable(original, most), random)
         self._few = self._inputs[: affordable(original, 1000)]

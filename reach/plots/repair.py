@@ -1,8 +1,10 @@
 """Before and after a repair, and the budget on the network's diagram.
 
-Each view is made once from the original, and then drawn for any weights on the way.
+Each view is made once from the original, and then drawn for any weights on the way. Its
+bounds are from one quick pass; where a verdict is `safe`, they also show what that has proved.
 """
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -10,21 +12,22 @@ import plotly.graph_objects as go
 
 from reach.analysis.accuracy.rows import Verdicts
 from reach.analysis.accuracy.task import task_of
-from reach.analysis.maps import UNDECIDED, Map, boundary, decision_map, quick_side
+from reach.analysis.maps import Map, boundary, decision_map, quick_side
 from reach.analysis.slices import Curves, curves
 from reach.dataset import Dataset
 from reach.design.budget import Budget
+from reach.design.keeping import spans
 from reach.design.sections import section_of
 from reach.design.weights import Errors
 from reach.engine.clock import Clock
-from reach.interval import Interval
+from reach.interval import Interval, ends
 from reach.network import Network, names_of
 from reach.plots import style
 from reach.plots.bands import along_of
-from reach.plots.canvas import Canvas, gapped
+from reach.plots.canvas import Canvas
 from reach.plots.maps import decisions_of
 from reach.plots.parameters import sized
-from reach.rounding import Array, Mask
+from reach.rounding import quietly
 from reach.spec import Spec
 
 HEIGHT = 330
@@ -34,6 +37,7 @@ _MULTIPLES = (0.125, 0.25, 0.5, 0.75, 1.0, 1.5, 2.0)  # of the tolerance, along 
 class BandView:
     """The proved band along one input, through the worst input found, against the limit."""
 
+    @quietly
     def __init__(self, family: Network, spec: Spec) -> None:
         self._family, self._section = family, section_of(family, spec)
         self._before = self._section.band(family)
@@ -43,13 +47,17 @@ class BandView:
             * self._section.one_of_several
         )
 
-    def __call__(self, family: Network | None) -> go.Figure:
+    @quietly
+    def __call__(self, family: Network | None, safe: bool) -> go.Figure:
         section, names = self._section, names_of(self._family)
-        bands = {"Before": self._before, "After": section.band(family)} if family else {}
+        band = section.band(family) if family else self._before
+        if safe and not section.one_of_several:
+            low, high = ends(section.allowed)
+            band = replace(band, lower=np.fmax(band.lower, low), upper=np.fmin(band.upper, high))
         drawn = curves(family or self._family, section.box, section.axis, 0)
         line = section.values(drawn.x, drawn.nominal)[:, None]
         figure = along_of(
-            bands or {"Proved": self._before},
+            {"Before": self._before, "After": band} if family else {"Proved": band},
             Curves(drawn.x, line, np.zeros((0, *line.shape))),
             0,
             (names.input(section.axis, unit=True), section.title(names)),
@@ -63,42 +71,63 @@ class BandView:
 class MapView:
     """Where each output is proved to win around the input box, for a network of two inputs."""
 
-    caption = "In the hatched strip no winner is proved. The input box has to stay clear of it."
+    caption = "Where the map is hatched, no winner is proved."
 
+    @quietly
     def __init__(self, family: Network, inputs: Interval, lowest: bool) -> None:
         self._inputs, self._lowest, self._family = inputs, lowest, family
-        least = inputs.radius.max() or 0.05 * (np.abs(inputs.centre).max() or 1.0)
-        self._box = Interval.around(
-            inputs.centre, 5 * np.where(inputs.radius > 0, inputs.radius, least)
-        )
+        radii = spans(inputs)
+        self._box = Interval.around(inputs.centre, 4 * np.where(radii > 0, radii, radii.max()))
         self._before = self._map(family)
 
     def _map(self, family: Network) -> Map:
         return decision_map(family, self._box, (0, 1), min(quick_side(family), 64), self._lowest)
 
-    def __call__(self, family: Network | None) -> go.Figure:
-        found = self._map(family) if family else self._before
-        edge = boundary(family or self._family, self._box, (0, 1), self._lowest)
-        figure = decisions_of(found, names_of(self._family), edge, self._inputs)
-        if family:
-            x, y = _outline(self._before, self._before.values == UNDECIDED)
-            dashed = {"color": style.INK, "dash": "dot", "width": 1}
-            figure.add_scatter(x=x, y=y, name="Strip before", mode="lines", line=dashed)
+    def _figure(self, family: Network, found: Map, safe: bool) -> go.Figure:
+        if safe:
+            inside = [
+                (edges[:-1] >= low - 1e-9 * (high - low))
+                & (edges[1:] <= high + 1e-9 * (high - low))
+                for edges, low, high in zip((found.x, found.y), *ends(self._inputs), strict=True)
+            ]
+            winner = (family(self._inputs.centre) * (-1 if self._lowest else 1)).argmax()
+            found = replace(found, values=np.where(np.outer(*inside), winner, found.values))
+        edge = boundary(family, self._box, (0, 1), self._lowest)
+        figure = decisions_of(found, names_of(family), edge, self._inputs)
         figure.layout.height = HEIGHT
         return figure
 
+    @quietly
+    def __call__(self, family: Network | None, safe: bool) -> go.Figure:
+        before = self._figure(self._family, self._before, safe and family is None)
+        if family is None:
+            return before
+        return _side_by_side(before, self._figure(family, self._map(family), safe))
 
-def _outline(found: Map, region: Mask) -> tuple[Array, Array]:
-    """The cells' sides that lie between the region and the rest."""
-    (i, j), (k, m) = np.nonzero(np.diff(region, axis=0)), np.nonzero(np.diff(region, axis=1))
-    x = gapped(found.x[i + 1], found.x[i + 1]), gapped(found.x[k], found.x[k + 1])
-    y = gapped(found.y[j], found.y[j + 1]), gapped(found.y[m + 1], found.y[m + 1])
-    return np.concatenate(x), np.concatenate(y)
+
+def _side_by_side(before: go.Figure, after: go.Figure) -> go.Figure:
+    left, right = before.to_dict(), after.to_dict()
+    named, layout = {trace["name"] for trace in left["data"]}, left["layout"]
+    for trace in right["data"]:
+        trace |= {"xaxis": "x2", "yaxis": "y2"}
+        trace["showlegend"] &= trace["name"] not in named
+    labels = [x | {"xref": "x2", "yref": "y2"} for x in right["layout"].get("annotations", [])]
+    for name, end in ("Before", ""), ("After", "2"):
+        place = {"x": 0, "y": 1, "xref": f"x{end} domain", "yref": f"y{end} domain"}
+        labels.append({"text": f"<b>{name}</b>", "showarrow": False, "yanchor": "top"} | place)
+    layout["annotations"] = [*layout.get("annotations", []), *labels]
+    layout["xaxis2"] = layout["xaxis"] | {"domain": [0.53, 1], "anchor": "y2"}
+    layout["yaxis2"] = layout["yaxis"] | {"anchor": "x2", "title": None, "showticklabels": False}
+    if "scaleanchor" in layout["yaxis"]:
+        layout["yaxis2"]["scaleanchor"] = "x2"
+    layout["xaxis"]["domain"] = [0, 0.47]
+    return go.Figure(left["data"] + right["data"], layout)
 
 
 class AccuracyView:
     """The share of rows that one quick pass proves, against the size of the errors."""
 
+    @quietly
     def __init__(self, network: Network, data: Dataset, errors: Errors) -> None:
         self._data, self._errors = data, errors
         self._before = self._shares(network)
@@ -113,6 +142,7 @@ class AccuracyView:
             shares.append(100 * float(rows.safe.mean()))
         return shares
 
+    @quietly
     def __call__(self, network: Network | None) -> go.Figure:
         canvas, stepped = Canvas(), style.PROVED_LINE | {"shape": "vh"}
         x = [0, *_MULTIPLES]  # between two sizes, only the floor of the larger is proved
@@ -128,12 +158,13 @@ class AccuracyView:
             filled("After", self._shares(network))
         dotted = {"color": style.GREY, "dash": "dot", "width": 1.5}
         canvas.path("Your tolerance", [[1, 1], [0, 100]], line=dotted)
-        title, span = "Errors, as a multiple of your tolerance", [0, _MULTIPLES[-1]]
+        title, span = "Tolerance, as a multiple of yours", [0, _MULTIPLES[-1]]
         canvas.axis("x", title, span, ticksuffix="×")
         canvas.axis("y", "Accuracy, at least", [0, 102], ticksuffix="%", hoverformat=".1f")
         return canvas.figure(height=HEIGHT)
 
 
+@quietly
 def budget(network: Network, found: Budget) -> go.Figure:
     """Precision is the inverse of the radius, so the weights that matter most stand out."""
     tables = [np.divide(1, x, out=np.zeros_like(x), where=x > 0) for x in found.radii]

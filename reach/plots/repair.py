@@ -13,7 +13,7 @@ import plotly.graph_objects as go
 from reach.analysis.accuracy.rows import Verdicts
 from reach.analysis.accuracy.task import task_of
 from reach.analysis.maps import Map, boundary, decision_map, quick_side
-from reach.analysis.slices import Curves, curves
+from reach.analysis.slices import Band, Curves, curves
 from reach.dataset import Dataset
 from reach.design.budget import Budget
 from reach.design.keeping import spans
@@ -22,7 +22,7 @@ from reach.design.weights import Errors
 from reach.engine.clock import Clock
 from reach.interval import Interval, ends
 from reach.network import Network, names_of
-from reach.plots import style
+from reach.plots import framing, style
 from reach.plots.bands import along_of
 from reach.plots.canvas import Canvas
 from reach.plots.maps import decisions_of
@@ -42,7 +42,8 @@ class BandView:
         self._family, self._section = family, section_of(family, spec)
         self._before = self._section.band(family)
         self.caption = " ".join(
-            ["The other inputs are held at the worst input that was found."] * (family.sizes[0] > 1)
+            ["The other inputs are held at the worst input that was found."]
+            * (family.sizes[0] > 1 and bool(self._section.box.radius.any()))
             + ["The requirement is also met where another of its conditions is."]
             * self._section.one_of_several
         )
@@ -54,10 +55,13 @@ class BandView:
         if safe and not section.one_of_several:
             low, high = ends(section.allowed)
             band = replace(band, lower=np.fmax(band.lower, low), upper=np.fmin(band.upper, high))
+        bands = {"Before": self._before, "After": band} if family else {"Proved": band}
+        if not section.box.radius.any():
+            return _bars(bands, section.allowed, section.title(names))
         drawn = curves(family or self._family, section.box, section.axis, 0)
         line = section.values(drawn.x, drawn.nominal)[:, None]
         figure = along_of(
-            {"Before": self._before, "After": band} if family else {"Proved": band},
+            bands,
             Curves(drawn.x, line, np.zeros((0, *line.shape))),
             0,
             (names.input(section.axis, unit=True), section.title(names)),
@@ -66,6 +70,23 @@ class BandView:
         figure.update_traces({"fillcolor": "rgba(0,0,0,0)"}, {"name": "Before"})
         figure.layout.height = HEIGHT
         return figure
+
+
+def _bars(bands: dict[str, Band], allowed: Interval, title: str) -> go.Figure:
+    """For a single input, where a band has no length."""
+    canvas, limits = Canvas(), [x for x in np.ravel(ends(allowed)) if abs(x) < 1e150]
+    heights = style.drawable([(band.lower.min(), band.upper.max()) for band in bands.values()])
+    looks = {"line": style.PROVED_LINE, "fill": "toself", "fillcolor": style.PROVED_FILL}
+    for x, (low, high) in enumerate(heights):
+        ring = [x + np.array([-1, 1, 1, -1, -1]) / 5, [low, low, high, high, low]]
+        canvas.path("Proved", ring, showlegend=not x, **looks)
+    span = [-1, len(bands)]
+    for i, height in enumerate(limits):
+        canvas.path("Requirement", [span, [height] * 2], line=style.LIMIT_LINE, showlegend=not i)
+    shown = np.append(heights, limits)
+    canvas.axis("x", "", span, tickvals=[*range(len(bands))], ticktext=[*bands])
+    canvas.axis("y", title, framing.frames([(shown.min()[None], shown.max()[None])], most=1)[0])
+    return canvas.figure(height=HEIGHT)
 
 
 class MapView:

@@ -18,6 +18,7 @@ from reach.analysis import comparison, reading
 from reach.analysis.comparison import INNER, Row
 from reach.analysis.inner import InnerBound
 from reach.analysis.scenario import Scenario, allowed
+from reach.deployed import Deployed
 from reach.engine.result import Bound
 from reach.formats.results import rows_csv, rows_json, witness_file
 from reach.methods import METHODS
@@ -69,6 +70,8 @@ def draw(stage: Stage, view: str, shown: Sequence[str]) -> None:
     rows = comparison.compare(bounds, samples, inner)
     at_centre = cached(reach.sample, family, reach.Interval(box.centre, box.centre), count // 4)
     causes = reading.causes(names, layout.get("winner") or outputs[0], exact, at_centre)
+    if isinstance(family, Deployed):  # its errors follow from its input
+        causes = ""
     stage.caption(f"{causes} {comparison.summary(rows)}{_few_samples(samples)}")
     with st.container():
         if inner:

@@ -42,10 +42,10 @@ def _amount(names: Names, output: int, value: str) -> str:
 def stake(scenario: Scenario) -> str:
     """The question that a scenario asks."""
     errors = [*about(scenario.family).errors]
-    if is_family(scenario.network) and not about(scenario.network).errors:
-        errors.insert(0, "weights anywhere in their intervals")
     if isinstance(scenario.network, Deployed):
         errors = errors or ["rounded arithmetic"]
+    elif is_family(scenario.network) and not about(scenario.network).errors:
+        errors.insert(0, "weights anywhere in their intervals")
     inputs = "its inputs anywhere in their ranges" if scenario.box.radius.any() else "one input"
     words = "; ".join(errors).replace(" of their size", "") or "exact weights"
     return f"With {words}, and {inputs}, what can it output?"

@@ -99,7 +99,7 @@ def along_of(
         )
         canvas.path(label(key), _steps(band, output, frame), line=stroke, **fill)
     if methods and len(sampled):
-        canvas.corner(_KEY, 1, 1, align="right")
+        canvas.corner(_KEY, int(nominal[-1] > nominal[0]), 0, align="left")  # under the high end
     if len(sampled):
         heights = gapped(*_shown(sampled, frame).T)
         canvas.add(

@@ -58,6 +58,17 @@ def test_the_strip_is_the_cells_that_touch_the_true_one(side):
     assert np.array_equal(flipped.values, np.select([first, second], [1, 0], maps.UNDECIDED))
 
 
+def test_bands_and_maps_hold_a_network_that_rounds_as_it_computes():
+    network = reach.fixed_point(reach.example("spirals").network, "fixed<14,6>")
+    points = np.random.default_rng(0).uniform(-1, 1, (2000, 2))
+    outputs, found = network(points), maps.decision_map(network, SQUARE, (0, 1), 32)
+    i, j = np.searchsorted(found.x, points.T) - 1
+    proved = found.values[i, j] != maps.UNDECIDED
+    assert proved.mean() > 0.3 and (found.values[i, j] == outputs.argmax(1))[proved].all()
+    band = slices.method_band(network, SQUARE, "mm", 0, 32)
+    assert ((band.lower[i] <= outputs) & (outputs <= band.upper[i])).all()
+
+
 def test_a_tie_is_no_win():
     network = Network([Layer([[1, 0], [-1, 0], [1, 0]], None)])
     assert {*maps.decision_map(network, SQUARE, (0, 1), 8).values.flat} == {maps.UNDECIDED, 1}

@@ -18,11 +18,11 @@ from reach.deployed import Deployed
 scenario = shell.enter(dataset.EXAMPLE, dataset.suits)
 dataset.done_hardening()
 held = dataset.current(scenario)
-with st.container(horizontal=True, vertical_alignment="center"):
-    st.markdown(
-        f"**{text.plain(scenario.name)}.** How much accuracy does it lose to weight error?",
-        width="stretch",
-    )
+asking, choosing = st.columns([1, 1], gap="xsmall", vertical_alignment="center")
+asking.markdown(f"**{text.plain(scenario.name)}.** How much accuracy do weight errors cost?")
+with choosing.container(
+    horizontal=True, horizontal_alignment="right", vertical_alignment="center", gap="xsmall"
+):
     if held is not None:
         about = (
             "Bounded: each error stays within the sidebar's radius. Normal: that radius is the "

@@ -118,7 +118,7 @@ def _figures(study: Study, level: Level) -> list[tuple[str, str, str]]:
         ]
     worst = _WAITING if level.attained is None else percent(level.attained)
     proved = _WAITING if level.proved is None else percent(level.proved, floor=True)
-    left = f" Undecided rows: {level.undecided:,}." * bool(level.undecided)
+    left = f" Rows undecided: {level.undecided:,}." * bool(level.undecided)
     return [
         *first,
         (

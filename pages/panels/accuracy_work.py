@@ -71,6 +71,7 @@ def fill(answers: Answers, question: Question, before: Question | None, size: fl
             seconds = widgets.budget("accuracy budget", first=20)
             st.caption(_advice(known(question), bool(waiting), stopped))
         if st.session_state.pop("accuracy asked", False):
+            buttons.empty()
             st.session_state["accuracy stopped"] = question, size
             for own in waiting or [question]:
                 work(own, seconds, thorough=not waiting)

@@ -39,11 +39,10 @@ def curve(study: Study, now: float, before: Study | None = None) -> go.Figure:
             )
     for name, (x, y, looks) in _lines(study).items():
         figure.add_scatter(x=x, y=y, name=name, legendgroup=name, showlegend=True, **looks)
-    thin = {"mode": "lines", "line": style.NOMINAL_LINE | {"width": 1}}
-    figure.add_scatter(x=[None], y=[None], name="No errors", **thin)
-    if before is not None:
-        grey = _GREY_LINE | {"dash": "dash", "width": 1.5}
-        figure.add_scatter(x=[None], y=[None], name="Before", mode="lines", line=grey)
+    key = {"name": "No errors", "line": style.NOMINAL_LINE | {"width": 1}}
+    if before is not None:  # there is room for one more entry in the legend
+        key = {"name": "Before", "line": _GREY_LINE | {"dash": "dash", "width": 1.5}}
+    figure.add_scatter(x=[None], y=[None], mode="lines", **key)
     sizes = sorted({*(study.ladder or [0.001, 0.1]), *[now] * (now > 0)})
     if now > 0:
         figure.add_vline(now, line={"color": style.GREY, "dash": "dot", "width": 1.5})

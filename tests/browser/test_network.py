@@ -149,13 +149,12 @@ def test_every_page_stays_usable_with_a_large_network(visit, tmp_path):
     assert saved(app).inputs.lower[783] == 0.25
     app.type("Input centre", "\t".join(["0.5"] * 784))
     assert saved(app).inputs.lower[783] == 0.5
+    expect(app.main.get_by_role("button", name="Search")).to_have_count(1)
+    expect(app.main.get_by_role("button", name="Download as CSV")).to_have_count(0)
     app.click("Weights and biases")
-    pages = {
-        "Explore": "tightest here",
-        "Layers": "The neuron lies in",
-        "Tolerance": "The margin is",
-    }
-    for title, words in pages.items():
+    for title, words in ("Explore", "stays between"), ("Layers", "The neuron lies in"):
         app.visit(title)
         app.says(words)
         app.chart()
+    app.visit("Tolerance")
+    app.says("moves by at most")

@@ -113,9 +113,10 @@ def mm_parts_of(parts: MMParts) -> go.Figure:
 
 
 def _with_titles(figure: go.Figure) -> go.Figure:
-    finished(figure.update_yaxes(autorange="reversed", showgrid=False), 300)
+    finished(figure.update_yaxes(autorange="reversed", showgrid=False), 330)
     figure.update_annotations(font_size=14)
-    return figure.update_layout(barmode="overlay", legend={"y": -0.2, "yanchor": "top"})
+    below = {"yref": "container", "y": 0, "yanchor": "bottom"}  # clear of the ticks, however tall
+    return figure.update_layout(barmode="overlay", legend=below)
 
 
 def _view(spans: Sequence[tuple[float, float]], low: float, high: float) -> tuple[float, float]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from hashlib import sha256
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -125,7 +126,7 @@ def _labels(labels: ArrayLike, rows: int) -> Labels:
 def as_label(value: object) -> int | str:
     """A whole number, however it is written, or else a name."""
     text = value.decode(errors="replace") if isinstance(value, bytes) else str(value)
-    text = " ".join(text.split())
+    text = normalize("NFC", " ".join(text.split()))
     if value is None or text.lower() in ("", "nan", "<na>"):
         raise ReachError("The label is missing. Give every row one, or leave the row out.")
     if isinstance(value, bool | np.bool_):

@@ -23,7 +23,8 @@ class Answers:
 
     def __init__(self, held: Held, size: float) -> None:
         self._held, self._size, self._keys = held, size, count()
-        self._figures = [column.empty() for column in st.columns(4, gap="xsmall")]
+        figures = st.grid(4, min_column_width=150, gap="xsmall")
+        self._figures = [figures.empty() for _ in range(4)]
         self.scope = st.container()
         left, right = st.columns([5, 3], gap="medium")
         self._curve, self._blame, self._layers = left.empty(), right.empty(), right.empty()

@@ -51,6 +51,7 @@ def test_ways_to_save_a_table(load, content):
 
 def test_names_and_no_labels(load):
     assert load("1,2,cat\n3,4, big  dog\n").labels.tolist() == ["cat", "big dog"]
+    assert load("1,caf\u00e9\n2,cafe\u0301\n").labels.tolist() == ["caf\u00e9"] * 2
     assert load("x,y\n0.5,1.5\n1,2\n").labels is None
     assert load(PLAIN, label=False).inputs.shape == (3, 3)
     assert read_rows("data.csv", PLAIN.encode(), inputs=3).labels is None

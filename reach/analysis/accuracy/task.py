@@ -1,6 +1,7 @@
 """A classifier and a data set, fitted together: which output has to win on each row."""
 
 from dataclasses import dataclass, replace
+from unicodedata import normalize
 
 import numpy as np
 
@@ -165,7 +166,7 @@ def _classes(
             )
         return data.classes, []
     spelt = {label.casefold(): label for label in found}
-    by_name = tuple(spelt.get(name.casefold(), name) for name in named)
+    by_name = tuple(spelt.get(normalize("NFC", name).casefold(), name) for name in named)
     from_0, from_1 = (tuple(map(str, range(first, first + count))) for first in (0, 1))
     for classes in (by_name, from_0):
         if set(found) <= set(classes) and len(set(classes)) == count:

@@ -60,13 +60,13 @@ def _source(scenario: Scenario) -> None:
         taken = own.name in (*names.values(), *(each.title for each in EXAMPLES.values()))
         names = {_OWN + own.name: own.name + " (yours)" * taken} | names
     current = (_PAPER if origin.intervals else _RANDOM) if isinstance(origin, Recipe) else origin
-    if own is scenario:
-        current = _OWN + own.name
+    if state.is_own():
+        current = _OWN + scenario.name
     state.synced(st.selectbox, "Network", "source", current, _opened, **widgets.labelled(names))
     with st.container(horizontal=True, gap="small", wrap=False):
         _new()
         _share(scenario)
-    if isinstance(origin, Recipe) and own is not scenario:
+    if isinstance(origin, Recipe) and not state.is_own():
         left, right = st.columns([3, 2], gap="xsmall", wrap=False)
         sizes = "-".join(map(str, origin.sizes))
         state.synced(left.text_input, "Layer sizes", "sizes", sizes, _resized)

@@ -103,6 +103,11 @@ def origin() -> Origin:
     return session().origin
 
 
+def is_own() -> bool:
+    """Whether the network is one that the visitor made, edited or uploaded."""
+    return _is_own(scenario(), origin())
+
+
 def needs_ranges() -> bool:
     """Whether the visitor's network is still on the point 0, for want of an input box."""
     current, box = session(), scenario().box

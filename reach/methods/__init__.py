@@ -12,8 +12,10 @@ from numpy.typing import ArrayLike
 
 from reach import limits
 from reach.deployed import Deployed
+from reach.engine.arithmetic import meet
 from reach.engine.clock import Clock, Progress
-from reach.engine.result import Bound, Refinement, Step, collected
+from reach.engine.exhaustion import output_range
+from reach.engine.result import Bound, Boxes, Refinement, Step, collected
 from reach.errors import ReachError, quoted
 from reach.interval import Interval
 from reach.methods import best, crown, esip, esip_expanded, exact, ibp, mm
@@ -88,4 +90,8 @@ def bound(
 
     assert chosen.refine is not None
     clock = Clock(budget, progress and (lambda share, state: progress(share, result(state))))
+    if tried := output_range(network, box, clock):
+        *steps, last = crown.steps(network, box)
+        ending = Boxes(last.pre_activation, meet(last.box, tried[0]))
+        return collected(method, [*steps, ending], started, tried[1])
     return result(chosen.refine(network, box, clock))

@@ -16,6 +16,7 @@ import numpy as np
 
 from reach.activations.catalogue import label
 from reach.activations.piecewise import PiecewiseLinear
+from reach.deployed import Deployed
 from reach.engine.clock import Clock
 from reach.engine.program import Program, Solution
 from reach.engine.result import Refinement
@@ -27,7 +28,7 @@ _LAST_DIGITS = 0.5  # seconds that are always worth spending on faces that are w
 
 
 def refusal(network: Network) -> str | None:
-    for number, layer in enumerate(network.layers, 1):
+    for number, layer in enumerate(network.layers, 0 if isinstance(network, Deployed) else 1):
         if not isinstance(layer.activation, PiecewiseLinear):
             return (
                 f"Layer {number}: exact needs a built-in piecewise-linear activation, and "

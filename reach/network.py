@@ -72,6 +72,10 @@ class Layer:
     def _uncertain_weights(self) -> bool:
         return not np.array_equal(*ends(self.weights))
 
+    @cached_property
+    def _uncertain(self) -> bool:
+        return self._uncertain_weights or not np.array_equal(*ends(self.bias))
+
 
 def weight_sizes(layer: Layer) -> Array:
     """The greatest size that each weight can have."""
@@ -80,6 +84,10 @@ def weight_sizes(layer: Layer) -> Array:
 
 def has_uncertain_weights(layer: Layer) -> bool:
     return layer._uncertain_weights
+
+
+def is_uncertain(layer: Layer) -> bool:
+    return layer._uncertain
 
 
 def altered(
@@ -269,7 +277,7 @@ def described(network: _N, **changes: Any) -> _N:
 
 
 def _has_width(network: Network) -> bool:
-    return any(has_uncertain_weights(x) or x.bias.radius.any() for x in network.layers)
+    return any(map(is_uncertain, network.layers))
 
 
 def nominal(network: Network) -> Network:

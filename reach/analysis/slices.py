@@ -12,7 +12,8 @@ import numpy as np
 from reach import limits
 from reach.activations.relaxation import two_guesses
 from reach.deployed import Deployed
-from reach.engine.substitution import Rows, Stage, relaxed
+from reach.engine.stage import Stage
+from reach.engine.substitution import Rows, relaxed
 from reach.errors import ReachError
 from reach.interval import Interval
 from reach.methods import esip_expanded, method_named

@@ -1,13 +1,19 @@
 """The largest tolerance under which a property holds, as a bracket."""
 
+import itertools
 import math
 from collections.abc import Callable, Sequence
+from typing import Literal
+
+import numpy as np
 
 from reach import limits
 from reach.analysis.answers import Bracket, Verdict, Verification
+from reach.analysis.pacing import Ladder, retreat
 from reach.analysis.scope import Scope, scope_of
 from reach.analysis.verification import Search, decide
 from reach.analysis.witness import Witness
+from reach.engine.breaking import Population
 from reach.engine.clock import Clock, Progress
 from reach.engine.search import Points
 from reach.errors import ReachError
@@ -21,6 +27,8 @@ _PRECISION = 1.005
 """The search ends once `broken` is within this factor of `certified`."""
 _SMALLEST, _LARGEST = 1e-12, 1e6
 """The range searched, as the largest entry of the scaled tolerance."""
+_EVOLVING = 0.07
+"""The share of the budget that goes to the thorough search for counterexamples."""
 _HUGE = 1e300
 """No multiple and no radius goes past this, so that neither overflows."""
 
@@ -70,14 +78,14 @@ def bracketed(
     start: float,
 ) -> Bracket:
     """The bracket for families that grow with the multiple: each holds all before it."""
-    search = _Bisection(family, spec, clock, scope)
+    search = _Bracketing(family, spec, clock, scope)
     search.run(smallest, largest, start)
     return search.bracket()
 
 
-class _Bisection:
+class _Bracketing:
     """Counterexamples are cheap and proofs are dear. So `broken` comes down first, and proofs
-    then climb towards it in ever shorter strides."""
+    then climb towards it, as far as the time allows."""
 
     def __init__(
         self, family: Callable[[float], Network], spec: Spec, clock: Clock[Bracket], scope: Scope
@@ -88,43 +96,91 @@ class _Bisection:
         self._witness: Witness | None = None
         self._nominal: Verdict = "unknown"
         self._starts: list[Points | None] = [None] * len(self._cases)
+        self._populations = [Population(seed) for seed in range(len(self._cases))]
+        self._turns, self._evolving = itertools.cycle(range(len(self._cases))), 0.0
+        self._costs = [1.0] * len(self._cases)
+        """What each case took in the last proof."""
 
     def bracket(self) -> Bracket:
         found = self._certified, self._broken, self._witness, self._nominal
         return Bracket(*found, self._clock.elapsed, self._scope)
 
     def run(self, smallest: float, largest: float, start: float) -> None:
-        clock = self._clock
-        self._prove(0.0, 0.6 * clock.left)
+        clock, searches = self._clock, self._searches(0.0)
+        nominal = decide(searches, self._within(0.6 * clock.left))
+        self._nominal, ladder = nominal.verdict, Ladder(clock.seconds, nominal.seconds)
+        if nominal.counterexample is not None:
+            self._broken, self._witness = 0.0, nominal.counterexample
         if self._nominal == "unsafe" or clock.is_up():
             return
         multiple, hunting = start, clock.after(0.3 * clock.left)
         while not self._breaks(multiple, restarts=32) and multiple < largest and not hunting():
             multiple = min(8 * multiple, largest)
+        searched = multiple
         self._lower_broken(smallest, hunting)
 
-        failed = math.inf  # the least multiple at which a proof ran out of time
+        failed = math.inf  # the least multiple that no amount of time would prove
+        multiple = start if self._broken == math.inf else self._broken / 2
         while not clock.is_up() and self._broken > max(_PRECISION * self._certified, smallest):
             top = min(self._broken, failed, largest)
-            if top <= max(1.002 * self._certified, smallest):
+            if top <= max(1.002 * self._certified, smallest) or multiple < smallest / 4:
                 break
+            most, seconds = ladder.rung(clock.left)
             if self._certified:
                 ratio = top / self._certified
                 stride = 0.75 if failed >= self._broken and ratio < 4 else 0.5
-                multiple = self._certified * ratio**stride
-            else:
-                multiple = min(top, start) if top == largest else top / (2 if failed > top else 5)
-            verdict = self._prove(multiple, max(clock.left / 2.5, min(clock.left, 0.3)))
-            if verdict == "unsafe":
+                multiple = min(self._certified * ratio**stride, max(searched, 8 * self._certified))
+                multiple = min(multiple, most)
+            if multiple < 1.001 * self._certified:
+                self._evolve(smallest, largest, clock.seconds)
+                break
+            began = clock.elapsed
+            verdict = self._prove(multiple, self._within(seconds))
+            if verdict == "safe":
+                ladder.proved(self._certified, clock.elapsed - began)
+            elif verdict == "unsafe":
                 self._lower_broken(smallest, clock.after(0.2 * clock.left))
-            elif verdict == "unknown":
+            elif verdict == "slow":
+                ladder.ran_out(multiple, clock.elapsed - began)
+            else:
                 failed = multiple
+            multiple = min(multiple, self._broken) / (2 if verdict == "unsafe" else 4)
+            if self._broken > 1.05 * self._certified:
+                self._evolve(smallest, largest, min(_EVOLVING * clock.seconds, clock.elapsed / 3))
 
-    def _lower_broken(self, smallest: float, stop: Callable[[], bool]) -> None:
+    def _evolve(self, smallest: float, largest: float, seconds: float) -> None:
+        """Look for quite other counterexamples, until that has had `seconds` in all."""
+        clock = self._clock
+        while self._evolving < seconds and not clock.is_up():
+            began, number = clock.elapsed, next(self._turns)
+            near = min(self._broken, 100 * self._certified or largest, largest)
+            roomy = min(2.5 * near, largest)
+            found = Search(self._family(roomy), self._cases[number], self._starts[number]).found
+            least, points = self._populations[number].advance(found, near / roomy, self._stop(0.05))
+            if least * roomy < self._broken:
+                self._starts[number] = points
+                if self._breaks(max(least * roomy, self._certified) * (1 + 1e-9), restarts=0):
+                    self._lower_broken(smallest, self._stop(0.02), stride=1.01)
+            self._evolving += clock.elapsed - began
+
+    def _stop(self, share: float) -> Callable[[], bool]:
+        """A test of whether a share of the budget has gone by, which also reports progress."""
+        over = self._clock.after(share * self._clock.seconds)
+
+        def stop() -> bool:
+            self._clock.report(self.bracket)
+            return over()
+
+        return stop
+
+    def _within(self, seconds: float) -> Clock[Verification]:
+        return Clock(max(seconds, 1e-3), lambda *_: self._clock.report(self.bracket))
+
+    def _lower_broken(self, smallest: float, stop: Callable[[], bool], stride: float = 4) -> None:
         """Bisect with searches alone, each starting from the last counterexample."""
         unbroken = self._certified
         while math.inf > self._broken > max(1.001 * unbroken, smallest) and not stop():
-            multiple = math.sqrt(unbroken * self._broken) if unbroken else self._broken / 4
+            multiple = max(math.sqrt(unbroken * self._broken), self._broken / stride)
             if not self._breaks(multiple, restarts=0):
                 unbroken = multiple
 
@@ -134,30 +190,47 @@ class _Bisection:
         return [Search(family, case, start) for case, start in pairs]
 
     def _breaks(self, multiple: float, restarts: int) -> bool:
-        searches = self._searches(multiple)
-        for search in searches:
+        for number, search in enumerate(self._searches(multiple)):
             if restarts:
                 search.found.search(restarts, 20, self._clock.is_up)
             search.found.polish(12, self._clock.is_up)
-            if witness := search.counterexample():
-                self._note_broken(multiple, witness, searches)
+            if self._noted(multiple, number, search):
                 return True
             self._clock.report(self.bracket)
         return False
 
-    def _prove(self, multiple: float, seconds: float) -> Verdict:
-        def report(share: float, partial: Verification) -> None:
-            self._clock.report(self.bracket)
+    def _noted(self, multiple: float, number: int, search: Search) -> bool:
+        """Whether `search`, on case `number`, has found a counterexample."""
+        if (witness := search.counterexample()) and multiple < self._broken:
+            self._broken, self._witness = multiple, witness
+            self._starts[number] = search.found.points
+        return witness is not None
 
-        searches = self._searches(multiple)
-        result = decide(searches, Clock(max(seconds, 1e-3), report))
-        if result.counterexample is not None:
-            self._note_broken(multiple, result.counterexample, searches)
-            self._nominal = self._nominal if multiple else "unsafe"
-        elif result.verdict == "safe":
-            self._certified, self._nominal = multiple, "safe"
-        return result.verdict
-
-    def _note_broken(self, multiple: float, witness: Witness, searches: Sequence[Search]) -> None:
-        self._broken, self._witness = multiple, witness
-        self._starts = [search.found.points for search in searches]
+    def _prove(self, multiple: float, clock: Clock[Verification]) -> Verdict | Literal["slow"]:
+        """Prove `multiple` or, if the time is too short for that, some less."""
+        if self._breaks(multiple, restarts=0):
+            return "unsafe"
+        costs, family = [], self._family(multiple)
+        for number, case in enumerate(self._cases):
+            began, share = clock.elapsed, self._costs[number] / sum(self._costs[number:])
+            search = Search(family, case, self._starts[number])
+            tree = search.tree(clock)
+            while not (broken := self._noted(multiple, number, search)) and tree.can_go_on:
+                if (
+                    factor := retreat(
+                        tree, share * (clock.seconds - began) - (clock.elapsed - began)
+                    )
+                ) < 1:
+                    if (multiple := factor * multiple) <= self._certified:
+                        return "slow"
+                    search = Search(family := self._family(multiple), case)
+                    tree.shrink(search.found)
+                tree.step()
+                self._clock.report(self.bracket)
+            if broken:
+                return "unsafe"
+            if not np.isposinf(tree.open_bounds()).all():
+                return "slow" if clock.is_up() else "unknown"
+            costs.append(clock.elapsed - began + 1e-9)
+        self._certified, self._nominal, self._costs = multiple, "safe", costs
+        return "safe"

@@ -14,17 +14,14 @@ from reach.engine import cells
 from reach.engine.arithmetic import drift, interval_image
 from reach.engine.goals import Goals
 from reach.engine.search import Points, by_layer, descend
-from reach.engine.substitution import Rows, Stage, relaxed
+from reach.engine.stage import Stage
+from reach.engine.substitution import Rows, relaxed
 from reach.engine.tuning import Settings, tuned_goals
 from reach.interval import Interval
-from reach.network import Layer, Network, has_uncertain_weights, scaling_layer, weight_sizes
+from reach.network import Network, is_uncertain, scaling_layer, weight_sizes
 from reach.rounding import TINY, Array, Ends, Indices, Mask, magnitude, settled
 
 _BLOCK = 60_000  # entries of a layer worked on at a time
-
-
-def is_uncertain(layer: Layer) -> bool:
-    return has_uncertain_weights(layer) or bool(layer.bias.radius.any())
 
 
 class Cut:

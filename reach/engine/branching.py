@@ -19,7 +19,9 @@ from reach.engine.clock import Clock
 from reach.engine.exhaustion import exhausted
 from reach.engine.pair import PairRelaxation
 from reach.engine.search import Incumbents, Points
-from reach.engine.substitution import Rows, Stage
+from reach.engine.shares import Parents
+from reach.engine.stage import Stage
+from reach.engine.substitution import Rows
 from reach.engine.tuning import Settings, Tuned, tuned_goals
 from reach.rounding import Array, Ends
 
@@ -34,9 +36,10 @@ class _Steps(NamedTuple):
     guesses: int
 
 
+_BATCH_BYTES = 3_000_000
 _GLANCE_STEPS = 2
 _ROOT_STEPS = _Steps(boxes=20, goals=40, guesses=10)
-_CELL_STEPS = _Steps(boxes=1, goals=10, guesses=0)
+_CELL_STEPS = _Steps(boxes=2, goals=10, guesses=0)
 
 
 class Tree:
@@ -45,18 +48,20 @@ class Tree:
     def __init__(
         self, incumbents: Incumbents, known: Sequence[Ends], targets: Array, clock: Clock[Any]
     ) -> None:
+        # Once glibc has freed a block this large, it stops handing the working arrays back to the
+        # system after each step, only to fault them in again.
+        np.empty(3_000_000)
         self.targets = targets
-        self._incumbents, self._clock, inputs = incumbents, clock, incumbents.inputs
-        network, goals = incumbents.network, incumbents.goals
-        self._relaxation = relaxation = (
-            cells.Relaxation(network, goals, known)
-            if goals.reference is None
-            else PairRelaxation(network, goals, known, inputs)
-        )
+        self._known, self._clock, inputs = known, clock, incumbents.inputs
+        self._relax(incumbents)
+        relaxation = self._relaxation
         self._goals, self._live = relaxation.goals, np.concatenate(relaxation.live)
         self._heap: list[tuple[float, int, Cell]] = []
         self._order = itertools.count()
-        self._bytes, self._batch = 0, 2
+        self._bytes, self._batch, self._shrunk = 0, 4, 0
+        self._seconds_each = 0.0
+        self.growth = 2.0
+        """How many open cells each split of the last step left."""
         self._given_up = np.full(self._goals.count, np.inf)
         """Each goal's least bound in the cells that are open but will not be split."""
 
@@ -67,6 +72,8 @@ class Tree:
 
         # Tightening every neuron is dear, and the boxes that are known often settle the goals.
         stages = relaxation.stages(*root, steps=0, stop=lambda: True)
+        flat = [np.full(stage.size.size, stage.flat) for stage in stages]
+        self._floor = np.append(inputs.lower + np.inf, np.where(np.hstack(flat), lower, np.inf))
         tasks = self._root_tasks(stages, exhausted(incumbents, targets, clock))
         self._root_bounds = self._bound(stages, tasks, _GLANCE_STEPS)[0]
         if (self._root_bounds > targets).all():
@@ -82,6 +89,24 @@ class Tree:
     @property
     def can_go_on(self) -> bool:
         return bool(self._heap) and self._bytes < limits.BRANCHING_BYTES and self._clock.left > 0
+
+    @property
+    def backlog(self) -> float:
+        """The seconds that it would take to split each open cell once."""
+        return len(self._heap) * self._seconds_each
+
+    def shrink(self, incumbents: Incumbents) -> None:
+        """Go on for only a part of the family, with the same goals. What is closed stays closed."""
+        self._relax(incumbents)
+        self._shrunk = next(self._order)
+
+    def _relax(self, incumbents: Incumbents) -> None:
+        self._incumbents, network, goals = incumbents, incumbents.network, incumbents.goals
+        self._relaxation = (
+            cells.Relaxation(network, goals, self._known)
+            if goals.reference is None
+            else PairRelaxation(network, goals, self._known, incumbents.inputs)
+        )
 
     def open_bounds(self) -> Array:
         """Each goal's least bound over the cells still open for it; inf if there is none."""
@@ -100,17 +125,22 @@ class Tree:
         """Split a batch of the cells that are furthest from their targets."""
         started = self._clock.elapsed
         batch: list[Cell] = []
-        held = 0
-        while self._heap and len(batch) < self._batch and held < 2_000_000:
-            cell = heapq.heappop(self._heap)[2]
+        held, stale = 0, False
+        while self._heap and len(batch) < self._batch and held < _BATCH_BYTES:
+            _, order, cell = heapq.heappop(self._heap)
             self._bytes -= cell.bytes
             if (cell.tasks.bounds <= self.targets[cell.tasks.which]).any():
                 batch.append(cell)
-                held += cell.bytes
+                held, stale = held + cell.bytes, stale or -order < self._shrunk
         if batch:
-            lower, upper, tasks = cells.halves(batch)
-            self._examine(self._tightened(lower, upper, _CELL_STEPS), tasks, _CELL_STEPS)
-            each = (self._clock.elapsed - started) / len(batch) + 1e-9
+            lower, upper, tasks, parents = cells.halves(batch)
+            if stale:
+                lower = cells.reopened(lower, upper, tasks, self._floor)
+                parents = parents and parents._replace(unchanged=0 * parents.unchanged)
+            waiting = len(self._heap)
+            self._examine(self._tightened(lower, upper, _CELL_STEPS, parents), tasks, _CELL_STEPS)
+            self.growth = (len(self._heap) - waiting) / len(batch)
+            self._seconds_each = each = (self._clock.elapsed - started) / len(batch) + 1e-9
             fitting = min(_ROUND, 0.7 * self._clock.left) / each
             self._batch = int(np.clip(fitting, 4, min(2 * self._batch, 256)))
 
@@ -123,14 +153,16 @@ class Tree:
         )
         return Tasks(np.zeros(count, np.intp), np.arange(count), bounds, settings)
 
-    def _tightened(self, lower: Array, upper: Array, steps: _Steps) -> Sequence[Stage]:
+    def _tightened(
+        self, lower: Array, upper: Array, steps: _Steps, parents: Parents | None = None
+    ) -> Sequence[Stage]:
         reserve = max(self._clock.left / 3, 0)  # for the goals
 
         def stop() -> bool:
             self._clock.report_again()
             return self._clock.left < reserve
 
-        return self._relaxation.stages(lower, upper, steps.boxes, stop)
+        return self._relaxation.stages(lower, upper, steps.boxes, stop, parents)
 
     def _bound(
         self, stages: Sequence[Stage], tasks: Tasks, steps: int

@@ -1,18 +1,23 @@
 """Bounding goals on a batch of cells, and preparing what stays open for its next split."""
 
+from bisect import bisect_right
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
+from reach.activations import Activation
 from reach.activations.relaxation import fan
 from reach.engine import splitting
 from reach.engine.goals import Goals
-from reach.engine.substitution import Rows, Stage, halfway, relaxed
+from reach.engine.relu import stage_for
+from reach.engine.shares import Parents, Tracker, joined
+from reach.engine.stage import Stage, halfway
+from reach.engine.substitution import Rows, relaxed
 from reach.engine.tuning import Settings, Tuned, tuned
 from reach.interval import Interval
-from reach.network import Layer, Network, has_uncertain_weights
+from reach.network import Layer, Network, has_uncertain_weights, is_uncertain
 from reach.rounding import TINY, Array, Ends, Indices, Mask, gamma, magnitude
 
 _LINES = 9  # in the fan on each side of an activation
@@ -42,14 +47,18 @@ class Cell:
     tasks: Tasks
     split: int | None
     cut: float
+    shares: Array | None
+    unchanged: int
+    """How many layers the split leaves as they are."""
 
     @property
     def bytes(self) -> int:
-        return 2 * self.lower.nbytes * (1 + self.tasks.which.size) + 1500
+        shares = 0 if self.shares is None else self.shares.nbytes
+        return 2 * self.lower.nbytes * (1 + self.tasks.which.size) + shares + 1500
 
 
-def halves(cells: Sequence[Cell]) -> tuple[Array, Array, Tasks]:
-    """The boxes and tasks of both halves of each cell."""
+def halves(cells: Sequence[Cell]) -> tuple[Array, Array, Tasks, Parents | None]:
+    """The boxes and tasks of both halves of each cell, and what they inherit."""
     both = [*cells, *cells]
     lower, upper = np.array([c.lower for c in both]), np.array([c.upper for c in both])
     for i, cell in enumerate(cells):
@@ -60,13 +69,35 @@ def halves(cells: Sequence[Cell]) -> tuple[Array, Array, Tasks]:
         np.concatenate([cell.tasks.bounds for cell in both]),
         Settings.stacked([cell.tasks.settings for cell in both]),
     )
-    return lower, upper, tasks
+    if cells[0].shares is None:
+        return lower, upper, tasks, None
+    parents = Parents(np.array([c.shares for c in both]), np.array([c.unchanged for c in both]))
+    return lower, upper, tasks, parents
+
+
+def reopened(lower: Array, upper: Array, tasks: Tasks, floor: Array) -> Array:
+    """Lower ends that also suit any part of the family that they were worked out for.
+
+    A flat stage's lower end of 0 or less rests on how high the family can push z. Unless a split
+    put it there, it goes back to `floor`, which is inf for all other entries.
+    """
+    split = np.zeros(lower.shape, bool)
+    split[tasks.owner, -tasks.settings.held.shape[1] :] = tasks.settings.held
+    return np.where((lower > 0) | (split & (upper > 0)), lower, np.minimum(lower, floor))
 
 
 def tightened(
-    network: Network, lower: Array, upper: Array, steps: int, stop: Callable[[], bool]
+    network: Network,
+    lower: Array,
+    upper: Array,
+    steps: int,
+    stop: Callable[[], bool],
+    relax: Callable[..., Iterator[Stage]] = relaxed,
 ) -> list[Stage]:
-    """Until `stop`, bound again in each cell the neurons whose relaxation loses anything."""
+    """Until `stop`, bound again in each cell the neurons whose relaxation loses anything.
+
+    The boxes cover every output, but for uncertain ReLUs not every z below 0: see `relu`.
+    """
 
     def bent(index: int, box: Ends) -> Mask:
         if stop():
@@ -80,8 +111,13 @@ def tightened(
 
     cuts = np.cumsum(network.sizes[:-1])
     known = list(zip(np.split(lower, cuts, 1), np.split(upper, cuts, 1), strict=True))
-    bound = partial(tuned, steps=steps, stop=stop)
-    return list(relaxed(network, known, partial(fan, count=_LINES), bent, bound))
+    return list(
+        relax(network, known, _fan, bent, partial(tuned, steps=steps, stop=stop), stage_for)
+    )
+
+
+def _fan(activation: Activation, lower: Array, upper: Array) -> tuple[Array, Array]:
+    return fan(activation, lower, upper, 1 if activation.name == "identity" else _LINES)
 
 
 def open_cells(
@@ -104,6 +140,9 @@ def open_cells(
     for row, key in enumerate(zip(tasks.owner.tolist(), splits.tolist(), strict=True)):
         groups.setdefault(key, []).append(row)
     n = start[0].shape[1]
+    firsts = np.cumsum([n, *(stage.size.shape[1] for stage in stages)]).tolist()
+    shares = joined(stages)
+    narrowed = inputs[1] - inputs[0] < 0.8 * (start[1] - start[0])[tasks.owner]
     for (cell, split), members in groups.items():
         rows, low, high = np.array(members), lower[cell].copy(), upper[cell].copy()
         low[:n], high[:n] = inputs[0][rows].min(0), inputs[1][rows].max(0)
@@ -111,7 +150,9 @@ def open_cells(
         own = tasks[rows]
         if split >= n:
             own.settings.held[:, split - n] = True
-        yield Cell(low, high, own, split if split >= 0 else None, float(cut))
+        kept = None if shares is None else shares[cell].copy()
+        unchanged = 0 if narrowed[rows].any(1).all() else bisect_right(firsts, split)
+        yield Cell(low, high, own, split if split >= 0 else None, float(cut), kept, unchanged)
 
 
 def clipped(lower: Array, upper: Array, result: Tuned, targets: Array) -> Ends:
@@ -162,9 +203,14 @@ class Relaxation:
         self.root = lower[np.concatenate(self.live)], upper[np.concatenate(self.live)]
 
     def stages(
-        self, lower: Array, upper: Array, steps: int, stop: Callable[[], bool]
+        self,
+        lower: Array,
+        upper: Array,
+        steps: int,
+        stop: Callable[[], bool],
+        parents: Parents | None = None,
     ) -> Sequence[Stage]:
-        return tightened(self.network, lower, upper, steps, stop)
+        return tightened(self.network, lower, upper, steps, stop, Tracker(parents).relaxed)
 
     def scores(self, rows: Rows, result: Tuned) -> Array:
         return splitting.scores(rows, result)
@@ -175,5 +221,7 @@ class Relaxation:
 
     def narrow(self, known: Sequence[Ends], root: Sequence[Stage]) -> None:
         """Put into `known` what the root's stages say about the family's pre-activations."""
-        for (low, high), keep, stage in zip(known, self.live, root, strict=True):
-            (low[keep],), (high[keep],) = stage.pre_activation
+        layers = zip(known, self.live, root, self.network.layers, strict=True)
+        for (low, high), keep, stage, layer in layers:
+            (least,), (high[keep],) = stage.pre_activation
+            low[keep] = np.where((least <= 0) & stage.flat & is_uncertain(layer), low[keep], least)

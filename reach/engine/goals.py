@@ -38,10 +38,21 @@ class Goals:
     def terms(self, which: Indices, outputs: Array) -> Array:
         return np.vecdot(self.forms[which], outputs[:, None]) + self.constants[which]
 
-    def at(self, which: Indices, outputs: Array) -> tuple[Array, Array]:
-        """Goal `which[row]` at `outputs[row]`, and its gradient there."""
+    def at(
+        self, which: Indices, outputs: Array, softness: Array | None = None
+    ) -> tuple[Array, Array]:
+        """Goal `which[row]` at `outputs[row]`, and its gradient there.
+
+        With `softness`, the gradient also heeds the forms that are nearly the greatest.
+        """
         terms = self.terms(which, outputs)
-        return terms.max(1), self.forms[which, terms.argmax(1)]
+        values = terms.max(1)
+        if softness is None or terms.shape[1] == 1:
+            return values, self.forms[which, terms.argmax(1)]
+        scale = softness * terms.std(1, keepdims=True) + TINY
+        return values, (np.exp((terms - values[:, None]) / scale)[:, None] @ self.forms[which])[
+            :, 0
+        ]
 
     def error(self, which: Indices, sizes: Array, terms: int) -> Array:
         """What rounding can lose in each form, for outputs no larger than `sizes[row]`."""

@@ -9,7 +9,7 @@ the errors of relaxing x do not swamp a small difference, as they would with the
 by side. Substitution, tuning and branching then go as for one network.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -18,14 +18,19 @@ import numpy as np
 from reach.activations.difference import Difference
 from reach.activations.relaxation import fan, two_guesses
 from reach.engine import cells, splitting
+from reach.engine.affine import Affine
 from reach.engine.arithmetic import added, drift, meet
 from reach.engine.goals import Goals
 from reach.engine.pair_stages import LINES, FanStage, PairStage
-from reach.engine.substitution import Affine, Rows, Stage, relaxed, tighten
+from reach.engine.shares import Parents, Tracker
+from reach.engine.stage import Stage
+from reach.engine.substitution import Rows, relaxed, tighten
 from reach.engine.tuning import Tuned, tuned
 from reach.interval import Interval
 from reach.network import Layer, Network
 from reach.rounding import TINY, Array, Ends, Mask, magnitude, settled
+
+_INPUT_WEIGHT = 2.0  # a narrower input helps both networks in every layer
 
 
 def _wide(own: Layer, other: Layer, first: bool) -> tuple[Array, Array, Array]:
@@ -47,7 +52,12 @@ class Pair:
         self._wide = [_wide(*layers, first=not i) for i, layers in enumerate(self._layers)]
 
     def stages(
-        self, inputs: Ends, boxes: Sequence[Ends], steps: int, stop: Callable[[], bool]
+        self,
+        inputs: Ends,
+        boxes: Sequence[Ends],
+        steps: int,
+        stop: Callable[[], bool],
+        relax: Callable[..., Iterator[Stage]] = relaxed,
     ) -> list[PairStage]:
         """Until `stop`, bound again each z and δ whose relaxation loses anything."""
         zs = [(low[:, :n], high[:, :n]) for (low, high), n in zip(boxes, self._sizes, strict=True)]
@@ -63,7 +73,7 @@ class Pair:
 
         stages: list[PairStage] = []
         values = others = inputs
-        for i, own in enumerate(relaxed(self._reference, [inputs, *zs], lines, pick, bound)):
+        for i, own in enumerate(relax(self._reference, [inputs, *zs], lines, pick, bound)):
             layer, z = self._layers[i][1], own.pre_activation
             affine = self._affine(i, own.affine, values, others)
             of_delta = affine.of_neurons(np.arange(self._sizes[i], 2 * self._sizes[i]))
@@ -181,12 +191,17 @@ class PairRelaxation(cells.Relaxation):
         self.root = lower, upper
 
     def stages(
-        self, lower: Array, upper: Array, steps: int, stop: Callable[[], bool]
+        self,
+        lower: Array,
+        upper: Array,
+        steps: int,
+        stop: Callable[[], bool],
+        parents: Parents | None = None,
     ) -> Sequence[Stage]:
         inputs, *sizes = self.network.sizes
         cuts = np.cumsum([inputs, *(2 * n for n in sizes[:-1])])
         first, *boxes = zip(np.split(lower, cuts, 1), np.split(upper, cuts, 1), strict=True)
-        return self._pair.stages(first, boxes, steps, stop)
+        return self._pair.stages(first, boxes, steps, stop, Tracker().relaxed)
 
     def scores(self, rows: Rows, result: Tuned) -> Array:
         """What a plane loses is put down to z or to δ, whichever has the wider box."""
@@ -199,7 +214,7 @@ class PairRelaxation(cells.Relaxation):
             on_zs.append(on_z + moved)
             blames += [on_zs[-1], on_delta - moved]
             own.append(stage.own)
-        on_inputs = splitting.input_scores(rows, result, own, on_zs, 1.0)
+        on_inputs = splitting.input_scores(rows, result, own, on_zs, _INPUT_WEIGHT)
         return np.nan_to_num(np.hstack([on_inputs, *blames]), posinf=0.0)
 
     def on_neurons(self, result: Tuned) -> list[Array]:

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from reach.activations.difference import Difference
-from reach.engine.substitution import Crossing, Stage, halfway
+from reach.engine.stage import Crossing, Stage, halfway
 from reach.rounding import TINY, Array, Indices, gamma
 
 LINES = 9
@@ -105,7 +105,7 @@ class FanStage(PairStage):
         """What the next line of a fan gains, as coefficients on the entry, on z, and on 1."""
         gains, n = np.zeros((3, *self.table[0].shape)), self.own.size.shape[1]
         gains[0, ..., :n], gains[2, ..., :n] = 1, -self.own.touch
-        gains[..., n:] = np.gradient(self._planes, axis=2)
+        gains[..., n:] = (LINES - 1) * np.gradient(self._planes, axis=2)
         gains[:, 1, ..., n:] *= -1
         return gains
 

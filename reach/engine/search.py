@@ -16,8 +16,8 @@ from reach.engine.goals import Goals
 from reach.engine.trials import tried
 from reach.errors import ReachError
 from reach.interval import Interval
-from reach.network import Network, has_uncertain_weights
-from reach.rounding import Array, Indices
+from reach.network import Layer, Network, has_uncertain_weights, is_uncertain
+from reach.rounding import TINY, Array, Indices
 
 
 @dataclass(frozen=True)
@@ -35,14 +35,20 @@ def by_layer(network: Network, per_neuron: Array) -> list[Array]:
     return np.split(per_neuron, np.cumsum(network.sizes[1:-1]), axis=-1)
 
 
+def _reach(layer: Layer, values: Array) -> Array:
+    """How far a push of 1 moves each pre-activation."""
+    if has_uncertain_weights(layer):
+        return layer.bias.radius + np.abs(values) @ layer.weights.radius.T
+    return layer.bias.radius
+
+
 def run(network: Network, points: Points, trace: list[tuple[Array, Array]] | None = None) -> Array:
     """The outputs at the points. `trace` collects each layer's input and pre-activation."""
     values = points.inputs
     for layer, push in zip(network.layers, by_layer(network, points.pushes), strict=True):
-        reach = layer.bias.radius
-        if has_uncertain_weights(layer):
-            reach = reach + np.abs(values) @ layer.weights.radius.T
-        z = values @ layer.weights.centre.T + layer.bias.centre + push * reach
+        z = values @ layer.weights.centre.T + layer.bias.centre
+        if is_uncertain(layer):
+            z += push * _reach(layer, values)
         if trace is not None:
             trace.append((values, z))
         values = layer.activation.function(z)
@@ -50,14 +56,29 @@ def run(network: Network, points: Points, trace: list[tuple[Array, Array]] | Non
 
 
 def gradient(
-    network: Network, points: Points, trace: list[tuple[Array, Array]], forms: Array
+    network: Network,
+    points: Points,
+    trace: list[tuple[Array, Array]],
+    forms: Array,
+    blur: Array | None = None,
 ) -> tuple[Array, list[Array]]:
-    """The gradient of `forms @ output` in the input, and in each layer's pre-activation."""
+    """The gradient of `forms @ output` in the input, and in each layer's pre-activation.
+
+    With a `blur` for each row, a neuron's slope is its average over pushes of up to that size.
+    """
     on_layers: list[Array] = []
     pushes = by_layer(network, points.pushes)
     for layer, push, (values, z) in reversed(list(zip(network.layers, pushes, trace, strict=True))):
+        if blur is None or not is_uncertain(layer):
+            slope = layer.activation.derivative(z)
+        else:
+            step, function = (
+                blur * _reach(layer, values) + 1e-9 * np.abs(z) + TINY,
+                layer.activation.function,
+            )
+            slope = (function(z + step) - function(z - step)) / (2 * step)
         # A flat stretch gives no direction. The leak says which way a dead neuron would help.
-        on_z = forms * (layer.activation.derivative(z) + 1e-9)
+        on_z = forms * (slope + 1e-9)
         on_layers.insert(0, on_z)
         forms = on_z @ layer.weights.centre
         if has_uncertain_weights(layer):
@@ -65,20 +86,20 @@ def gradient(
     return forms, on_layers
 
 
-def _goal_values(
-    network: Network, goals: Goals, which: Indices, points: Points
-) -> tuple[Array, Callable[[], tuple[Array, list[Array]]]]:
-    """Goal `which[row]` at each point, and a way to get its `gradient` there."""
+def evaluated(
+    network: Network, goals: Goals, which: Indices, points: Points, softness: Array | None = None
+) -> tuple[Array, Callable[[Array | None], tuple[Array, list[Array]]]]:
+    """Goal `which[row]` at each point, and a way to get its `gradient` there with some blur."""
     trace: list[tuple[Array, Array]] = []
     outputs = run(network, points, trace)
     if (reference := goals.reference) is None:
-        values, forms = goals.at(which, outputs)
-        return values, lambda: gradient(network, points, trace, forms)
+        values, forms = goals.at(which, outputs, softness)
+        return values, lambda blur: gradient(network, points, trace, forms, blur)
     beside: list[tuple[Array, Array]] = []
-    values, forms = goals.at(which, outputs - run(reference, points, beside))
+    values, forms = goals.at(which, outputs - run(reference, points, beside), softness)
 
-    def of_difference() -> tuple[Array, list[Array]]:
-        on_input, on_layers = gradient(network, points, trace, forms)
+    def of_difference(blur: Array | None) -> tuple[Array, list[Array]]:
+        on_input, on_layers = gradient(network, points, trace, forms, blur)
         return on_input - gradient(reference, points, beside, forms)[0], on_layers
 
     return values, of_difference
@@ -98,22 +119,22 @@ def descend(
     best, least = Points(start.inputs.copy(), start.pushes.copy()), np.full(len(which), np.inf)
     points = start
     for step in range(steps + 1):
-        values, slopes = _goal_values(network, goals, which, points)
+        values, slopes = evaluated(network, goals, which, points)
         # On a flat stretch the later point wins: it is further from the edge, so a replay holds.
         better = (values <= least) & np.isfinite(values)
         least[better] = values[better]
         best.inputs[better], best.pushes[better] = points.inputs[better], points.pushes[better]
         if step == steps or stop():
             break
-        on_input, on_layers = slopes()
+        on_input, on_layers = slopes(None)
         size = first_step * 0.003 ** ((step / steps) ** 2)
-        moved = points.inputs - size * inputs.radius * _sign(on_input)
-        pushed = points.pushes - np.minimum(2 * size, 1) * _sign(np.hstack(on_layers))
+        moved = points.inputs - size * inputs.radius * signs(on_input)
+        pushed = points.pushes - np.minimum(2 * size, 1) * signs(np.hstack(on_layers))
         points = Points(np.clip(moved, inputs.lower, inputs.upper), np.clip(pushed, -1, 1))
     return least, best
 
 
-def _sign(values: Array) -> Array:
+def signs(values: Array) -> Array:
     return (values > 0).astype(float) - (values < 0)
 
 
@@ -131,7 +152,7 @@ class Incumbents:
                 "Use crown, or keep only the outputs that matter."
             )
         self._block = max(16, 50_000 // max(*network.sizes, goals.forms[0].size))
-        self._work = goals.count * sum(layer.weights.lower.size for layer in network.layers)
+        self.weights = sum(layer.weights.lower.size for layer in network.layers)
         centre = np.tile(inputs.centre, (goals.count, 1))
         self.points = Points(centre, np.zeros((goals.count, self._neurons)))
         self.values = np.full(goals.count, np.inf)
@@ -150,7 +171,7 @@ class Incumbents:
         if isinstance(self.network, Deployed):
             inputs = tried(*self._problem, self.points.inputs, self._random, stop)
             self.offer(np.arange(count), Points(inputs, self.points.pushes))
-        restarts = int(np.clip(restarts * 300_000 / self._work, 1, restarts))
+        restarts = int(np.clip(restarts * 300_000 / (count * self.weights), 1, restarts))
         everyone = np.tile(np.arange(count), restarts)
         for first in range(0, everyone.size, self._block):
             which = everyone[first : first + self._block]
@@ -170,19 +191,21 @@ class Incumbents:
             which = np.arange(first, min(first + self._block, self.goals.count))
             self._keep(which, *descend(*self._problem, which, self.points[which], steps, 0.1, stop))
 
+    def drawn(self, count: int, random: np.random.Generator) -> Points:
+        """Random points, with many inputs and pushes at an end."""
+        box = self.inputs
+        moved = box.centre + random.uniform(-1.3, 1.3, (count, *box.shape)) * box.radius
+        pushes = random.uniform(-2, 2, (count, self._neurons)).clip(-1, 1)
+        return Points(np.clip(moved, box.lower, box.upper), pushes)
+
     @property
     def _problem(self) -> tuple[Network, Interval, Goals]:
         return self.network, self.inputs, self.goals
 
     def _starts(self, which: Indices) -> Points:
-        """For each row, the best of a few random points. Many inputs start at an end."""
-        tries = []
-        for _ in range(4):
-            shares = self._random.uniform(-1.3, 1.3, (which.size, self.inputs.shape[0]))
-            moved = self.inputs.centre + shares * self.inputs.radius
-            pushes = self._random.uniform(-2, 2, (which.size, self._neurons)).clip(-1, 1)
-            tries.append(Points(np.clip(moved, self.inputs.lower, self.inputs.upper), pushes))
-        values = np.array([_goal_values(self.network, self.goals, which, p)[0] for p in tries])
+        """For each row, the best of a few random points."""
+        tries = [self.drawn(which.size, self._random) for _ in range(4)]
+        values = np.array([evaluated(self.network, self.goals, which, p)[0] for p in tries])
         pick = np.nan_to_num(values, nan=np.inf).argmin(0), np.arange(which.size)
         return Points(
             np.array([p.inputs for p in tries])[pick], np.array([p.pushes for p in tries])[pick]

@@ -7,36 +7,42 @@ whether the point breaks a split. Step sizes were found by experiment; none bear
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from reach.engine.goals import Goals
-from reach.engine.substitution import Crossing, Rows
+from reach.engine.stage import Crossing
+from reach.engine.substitution import Rows
 from reach.rounding import TINY, Array, Indices, Mask, magnitude
+
+_FULL_STEP = 0.28  # a pre-activation this far from the best place, in widths, takes a whole step
 
 
 class _Lines:
     """For each layer, row and neuron: where in the fan the line is, from 0 to 1."""
 
     def __init__(self, rows: Rows, positions: Sequence[Array]) -> None:
-        self._stages, self.positions = rows.stages, list(positions)
-        self._scales: list[Array | float] = [TINY] * len(positions)
-        self._momenta: list[Array | None] = [None] * len(positions)
+        self._rows, self.positions = rows, list(positions)
 
-    def choices(self) -> list[Indices]:
-        pairs = zip(self._stages, self.positions, strict=True)
-        return [(x * (stage.table[0].shape[1] - 1) + 0.5).astype(np.intp) for stage, x in pairs]
+    def choices(self) -> list[NDArray[Any]]:
+        return [x.choice(own) for x, own in zip(self._rows.stages, self.positions, strict=True)]
+
+    @cached_property
+    def _scales(self) -> list[Array]:
+        boxes = (stage.pre_activation for stage in self._rows.stages)
+        return [self._rows.own(1 / (_FULL_STEP * (high - low) + TINY)) for low, high in boxes]
 
     def step(self, crossings: Sequence[Crossing], points: Sequence[Array], rate: float) -> None:
-        """A step with momentum, each entry scaled by the largest gradient it has had of late."""
-        for i, (stage, crossing) in enumerate(zip(self._stages, crossings, strict=True)):
-            pull = stage.lean(points[i + 1], crossing.line) * np.abs(crossing.on_output)
-            self._scales[i] = np.fmax(0.9 * self._scales[i], np.abs(pull))
-            pull /= self._scales[i]
-            if (momentum := self._momenta[i]) is not None:
-                pull = (pull + momentum) / 2
-            self._momenta[i] = pull
-            self.positions[i] = np.fmin(np.fmax(self.positions[i] + rate * pull, 0.0), 1.0)
+        for i, (stage, crossing) in enumerate(zip(self._rows.stages, crossings, strict=True)):
+            if stage.has_choice:
+                moved = stage.lean(points[i + 1], crossing.line) * self._scales[i]
+                moved.clip(-1.0, 1.0, out=moved)
+                moved *= rate
+                moved += self.positions[i]
+                self.positions[i] = moved.clip(0.0, 1.0, out=moved)
 
 
 def tuned(
@@ -52,7 +58,7 @@ def tuned(
         bounds, on_input = rows.substitute(forms, constants, lines.choices(), (), crossings)
         best = np.maximum(best, bounds)
         if step < steps:
-            lines.step(crossings, rows.minimiser(on_input, crossings), 0.5 * 0.2 ** (step / steps))
+            lines.step(crossings, rows.minimiser(on_input, crossings), 0.6 * 0.2 ** (step / steps))
     return best
 
 
@@ -93,10 +99,11 @@ class Tuned:
     points: list[Array]
     """The input and each pre-activation, averaged over the minimisers met."""
     crossings: list[Crossing]
+    """The last lines, for the averages of the coefficients met."""
 
 
 class _Multipliers:
-    """Polyak steps on the multipliers: as far as it would take to close the gap."""
+    """Polyak steps on the multipliers: as far as it would take to make a given gain."""
 
     def __init__(self, rows: Rows, start: Settings) -> None:
         self.values = start.multipliers.copy()
@@ -104,14 +111,14 @@ class _Multipliers:
         self._per_width = start.held / (self._high - self._low + TINY)
         self._momentum: Array | None = None
 
-    def step(self, z: Array, gap: Array) -> None:
+    def step(self, z: Array, gain: Array) -> None:
         beta, low, high = self.values, self._low, self._high
         pull = np.where(beta > 0, low, np.where(beta < 0, high, np.clip(z, low, high))) - z
         pull *= self._per_width
         if self._momentum is not None:
-            pull = 0.6 * self._momentum + 0.4 * pull
+            pull = 0.43 * self._momentum + 0.57 * pull
         self._momentum = pull
-        moved = beta + 0.55 * gap * pull * self._per_width / (np.vecdot(pull, pull)[:, None] + 0.01)
+        moved = beta + pull * self._per_width * (gain / (np.vecdot(pull, pull)[:, None] + 0.05))
         beta[:] = np.where((moved * beta >= 0) & np.isfinite(moved), moved, 0.0)
 
 
@@ -119,11 +126,11 @@ def _normalised(mix: Array) -> Array:
     return mix / mix.sum(1, keepdims=True)
 
 
-def _remixed(mix: Array, terms: Array, gap: Array, rate: float) -> Array:
+def _remixed(mix: Array, terms: Array, gap: Array, rate: Array) -> Array:
     """Shift weight to the forms that are greatest at the minimiser, again by a Polyak step."""
     terms = terms - np.vecdot(mix, terms)[:, None]
     variance = np.vecdot(mix, terms**2)[:, None]
-    size = np.minimum(0.5 * gap / variance, rate / np.sqrt(variance))
+    size = np.minimum(gap / variance, rate / np.sqrt(variance))
     return _normalised(mix * np.exp(np.nan_to_num(size * terms).clip(-2, 2)))
 
 
@@ -138,40 +145,46 @@ def tuned_goals(
 ) -> Tuned:
     """Raise the bounds on goals towards `targets`, by steps on lines, multipliers and mix."""
     stages = rows.stages
-    if stages[0].table[0].shape[1] == 1 and not start.held.any():  # there is nothing to tune
+    if not (any(x.has_choice for x in stages) or start.held.any() or start.mix.shape[1] > 1):
         steps = 0
     cuts = np.cumsum([stage.size.shape[1] for stage in stages[:-1]])
     lines = _Lines(rows, np.split(start.positions, cuts, axis=1))
     multipliers = _Multipliers(rows, start)
     betas = np.split(multipliers.values, cuts, axis=1)
-    mix, forms = _normalised(start.mix + 1e-3), goals.forms[which]
+    mix, forms = _normalised(start.mix + 2e-3), goals.forms[which]
     sizes = magnitude(*stages[-1].box)[rows.owner]
     constants = goals.constants[which] - goals.error(which, sizes, stages[-1].affine.terms)
 
     best, best_on_input = np.full(len(which), -np.inf), np.zeros((len(which), 1))
-    best_multipliers = start.multipliers.copy()
     average: list[Array] = []
+    # A mix that is still even has far to go.
+    boldness = np.where(np.ptp(mix, axis=1, keepdims=True) == 0, 0.8, 0.3)
     for step in range(steps + 1):
         crossings: list[Crossing] = []
         mixed = (mix[:, None] @ forms)[:, 0], np.vecdot(mix, constants)
         bounds, on_input = rows.substitute(*mixed, lines.choices(), betas, crossings)
         better = (bounds > best)[:, None]
         best, best_on_input = np.maximum(best, bounds), np.where(better, on_input, best_on_input)
-        np.copyto(best_multipliers, multipliers.values, where=better)
         *points, outputs = rows.minimiser(on_input, crossings)
-        pairs = zip(average or points, points, strict=True)
+        seen = points + [x.on_output for x in crossings]
+        pairs = zip(average or seen, seen, strict=True)
         average = [mean + (point - mean) * (2 / (step + 2)) for mean, point in pairs]
         if step == steps or (best > targets).all() or stop():
             break
         if step == 0:  # aim past the target, or the steps would only ever approach it
-            aim = targets + 0.3 * np.maximum(targets - bounds, 0)
+            aim = targets + 0.22 * np.maximum(targets - bounds, 0)
             aim += 1e-5 * np.vecdot(np.abs(mixed[0]), sizes)
         gap = np.nan_to_num(np.maximum(aim - bounds, 0), posinf=0.0)[:, None]
-        decay = 0.1 ** (step / steps)
-        lines.step(crossings, points, 0.2 * decay)
+        share = step / steps
+        lines.step(crossings, points, 0.3 * 0.1**share)
         if start.held.any():
-            multipliers.step(np.hstack(points[1:]), gap)
+            multipliers.step(np.hstack(points[1:]), 0.4 * 0.18**share * gap)
         if mix.shape[1] > 1:
-            mix = _remixed(mix, goals.terms(which, outputs), gap, 0.6 * decay**0.5)
-    settings = Settings(np.hstack(lines.positions), best_multipliers, start.held, mix)
-    return Tuned(best, best_on_input, settings, average, crossings)
+            mix = _remixed(mix, goals.terms(which, outputs), gap, boldness * 0.065**share)
+    # The last settings, not the best: cells that start again from the best ones stall there.
+    positions = np.fmax(np.hstack(lines.positions), 0.0)
+    settings = Settings(positions, multipliers.values, start.held, mix)
+    points, on_outputs = average[: len(points)], average[len(points) :]
+    for i, (own, choice) in enumerate(zip(on_outputs, lines.choices(), strict=True)):
+        crossings[i] = Crossing(own, crossings[i].on_pre_activation, *rows.lookups[i](own, choice))
+    return Tuned(best, best_on_input, settings, points, crossings)

@@ -71,3 +71,29 @@ def _intervals(random, shape, scale, point):
     lower = np.where(kind == 0, centre, np.where(kind == 1, 0.0, centre - radius))
     upper = np.where(kind == 0, centre, np.where(kind == 2, -lower, centre + radius))
     return Interval(np.minimum(lower, upper), np.maximum(lower, upper))
+
+
+def deep_problem(random, names=ACTIVATIONS):
+    """A network of three to eight layers of up to six neurons, and its input box.
+
+    Half are all ReLU. In half, the weights of a layer differ in size by up to six decades, and
+    each neuron has a scale of its own. Kinks lie among the values that the inputs give.
+    """
+    sizes = [random.integers(1, 4), *random.integers(2, 7, random.integers(2, 8)), 2]
+    relu, uneven = random.random() < 0.5, random.random() < 0.5
+    centre = random.normal(size=sizes[0])
+    inputs = Interval.around(centre, 10 ** random.uniform(-2, 0) * (random.random() < 0.8))
+    values, layers = random.uniform(inputs.lower, inputs.upper, (8, sizes[0])), []
+    for m, n in pairwise(sizes):
+        weights = random.normal(size=(n, m))
+        if uneven:
+            weights *= 10.0 ** random.uniform(-3, 3, (n, m))
+        weights /= np.abs(values @ weights.T).max(0)[:, None] + 1e-3
+        weights *= 10.0 ** random.uniform(-3, 3, (n, 1)) if uneven else 1
+        z = values @ weights.T
+        bias = -z[0] + 0.3 * np.abs(z).max(0) * random.normal(0.3, 1, n)
+        name = "relu" if relu else names[random.integers(len(names))]
+        last = len(layers) + 2 == len(sizes) and random.random() < 0.8
+        layers.append(Layer(weights, bias, activation_named("identity" if last else name)))
+        values = layers[-1].activation(z + bias)
+    return Network(layers), inputs

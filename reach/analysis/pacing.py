@@ -1,0 +1,52 @@
+"""Which tolerance to try to prove next, so that the time goes to proofs that can end.
+
+The cost of a proof grows like a high power of the tolerance, and one that runs out of time proves
+nothing. None of this bears on soundness.
+"""
+
+import math
+
+from reach.engine.branching import Tree
+
+_GROWTH = 4.0  # each proof aims to cost this many times the last
+_LEAST_POWER, _MOST_POWER = 4.0, 12.0
+_RETREAT = 0.05  # how far to give way in one step, for each open cell too many that a split leaves
+
+
+class Ladder:
+    """Proofs of rising cost, up to one that takes all the time that is left."""
+
+    def __init__(self, budget: float, cost: float) -> None:
+        """`cost` is that of the proof with no tolerance."""
+        self._aim = max(0.012 * budget, 2 * cost)
+        self._multiple, self._cost, self._power = 0.0, cost, _LEAST_POWER
+
+    def rung(self, left: float) -> tuple[float, float]:
+        """The most that is worth trying, if anything has been proved yet, and the time to give."""
+        if not self._multiple:
+            return math.inf, min(2 * self._aim, max(left / 2.5, min(left, 0.3)))
+        if left > 1.7 * _GROWTH * self._aim:
+            return self._multiple * (self._aim / self._cost) ** (1 / self._power), 2 * self._aim
+        return self._multiple * (left / self._cost) ** (0.7 / self._power), left  # it steepens
+
+    def proved(self, multiple: float, cost: float) -> None:
+        if self._multiple:
+            self._power = min(max(self._power_to(multiple, cost), _LEAST_POWER), _MOST_POWER)
+        self._multiple, self._cost = multiple, max(cost, 1e-6)
+        self._aim = max(self._aim, _GROWTH * cost)
+
+    def ran_out(self, multiple: float, cost: float) -> None:
+        if self._multiple:
+            self._power = max(self._power, self._power_to(multiple, 3 * cost))
+        self._aim *= 1.5
+
+    def _power_to(self, multiple: float, cost: float) -> float:
+        return math.log(max(cost / self._cost, 1)) / (math.log(multiple / self._multiple) + 1e-9)
+
+
+def retreat(tree: Tree, left: float) -> float:
+    """The factor by which to shrink the tolerance, so that `tree` closes in the seconds `left`."""
+    left = max(left, 1e-9)
+    # In a proof that just fits, the growth falls about like this as the backlog fills the time.
+    excess = tree.growth - (2.05 - 2.1 * tree.backlog / left)
+    return math.exp(-min(max(min(excess, tree.growth), 0) * _RETREAT * (1 + 1 / left), 0.3))

@@ -1,0 +1,73 @@
+"""A stage for ReLU, which needs no table: one chord lies above it, and any slope in [0, 1] below.
+
+It is also `flat`. A neuron that gives 0 does so for any z up to 0, and its own weights can be
+changed without touching any other neuron. So it is enough to cover the members of the family in
+which such a z is as high as it can be: 0, or the top of its range at that input. A box that holds
+only those starts further right, and has a lower chord.
+"""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from reach.activations import Activation, as_activation
+from reach.engine.stage import Lookup, Own, Stage
+from reach.rounding import TINY, Array, gamma
+
+_RELU = as_activation("relu")
+
+
+class ReluStage(Stage):
+    """A position in the fan is the lower line's slope. Rounding cannot take that out of [0, 1],
+    so only the chord is padded."""
+
+    flat = True
+
+    @cached_property
+    def _chord(self) -> tuple[Array, Array]:
+        low, high = np.minimum(self.pre_activation[0], 0), np.maximum(self.pre_activation[1], 0)
+        slope = np.fmax(high / (high - low), 0.0)
+        offset = np.maximum(-slope * low, high - slope * high)
+        return slope, offset + gamma(self.affine.terms) * (offset + (high > 0) * self.size) + TINY
+
+    @property
+    def has_choice(self) -> bool:
+        return True
+
+    def choice(self, positions: Array) -> Array:
+        return positions
+
+    def lookup(self, own: Own) -> Lookup:
+        # A neuron that a split has settled keeps its choice, which then acts as a multiplier.
+        chord, offset, most = map(own, (*self._chord, 1.0 * (self.pre_activation[1] >= 0)))
+
+        def look(forms: Array, choice: NDArray[Any]) -> tuple[Array, Array, Array]:
+            above = (forms < 0).astype(float)
+            below = np.minimum(np.abs(choice), most)
+            slope = above * (chord - below)
+            slope += below
+            return above, slope, above * offset
+
+        return look
+
+    def lean(self, z: Array, line: NDArray[Any]) -> Array:
+        return z - z * line
+
+    @cached_property
+    def start(self) -> Array:
+        return np.clip(3 * self._chord[0] - 1, 0, 1)
+
+    @cached_property
+    def slack(self) -> Array:
+        return self._chord[1]
+
+    @cached_property
+    def cuts(self) -> Array:
+        """Nowhere but at the kink: `cells.reopened` relies on it."""
+        return np.zeros_like(self.size)
+
+
+def stage_for(activation: Activation) -> type[Stage]:
+    return ReluStage if activation == _RELU else Stage

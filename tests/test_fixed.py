@@ -146,3 +146,5 @@ def test_few_distinct_inputs_are_all_tried():
     for limit, verdict in (top + 1e-9, "safe"), (top - 1e-9, "unsafe"):
         spec = Requirement.ranges([-np.inf], [limit]).spec(TINY, box)
         assert reach.verify(network, spec).verdict == verdict
+    best = reach.bound(network, box, "best")
+    assert best.converged and best.upper == pytest.approx(top)

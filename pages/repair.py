@@ -4,7 +4,9 @@ import streamlit as st
 
 from pages.panels import repair_budget, repair_data, repair_property
 from pages.shared import dataset, requirement_editor, results, shell, state, text, tour, widgets
+from reach.deployed import Deployed
 from reach.design.weights import check_changeable
+from reach.network import with_layers
 
 _PROPERTY, _DATA, _BUDGET = "Make safe", "Keep accurate", "Budget"
 _QUESTIONS = {
@@ -31,7 +33,16 @@ with side:
 with heading:
     question = f"**{text.plain(scenario.name)}.** {_QUESTIONS[goal]}"
     tour.heading("repair" if goal == _PROPERTY else "", question)
-check_changeable(scenario.network)
+if isinstance(network := scenario.network, Deployed):
+    with main:
+        st.info(
+            "This network rounds as it computes, which a repair cannot follow. Open the float "
+            "network that it was made from, or go on with its weights in exact arithmetic."
+        )
+        exact = with_layers(network.stored, network.stored.layers), f"{scenario.name}, in floats"
+        st.button("Use its weights", type="primary", on_click=state.adopt, args=exact)
+    st.stop()
+check_changeable(network)
 
 if goal == _DATA and held is not None:
     repair_data.draw(scenario, held, side, main)

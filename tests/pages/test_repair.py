@@ -59,3 +59,10 @@ def test_the_budget():
     assert "geometric mean" in show(app, **{"repair goal": "Budget", "budget per": "layer"})
     ranges = app.dataframe[-1].value
     assert len(ranges) == 3 and (ranges["Smallest"] == ranges["Largest"]).all()
+
+
+def test_a_fixed_point_network_has_a_way_on():
+    deployed = reach.fixed_point(PENDULUM.network, "fixed<16,6>")
+    app = opened(replace(PENDULUM, network=deployed), "repair")
+    button(app, "Use its weights").click()
+    assert "Safe" in show(app) and scenario_of(app).network.sizes == PENDULUM.network.sizes

@@ -78,7 +78,7 @@ def _bars(bands: dict[str, Band], allowed: Interval, title: str) -> go.Figure:
     heights = style.drawable([(band.lower.min(), band.upper.max()) for band in bands.values()])
     looks = {"line": style.PROVED_LINE, "fill": "toself", "fillcolor": style.PROVED_FILL}
     for x, (low, high) in enumerate(heights):
-        ring = [x + np.array([-1, 1, 1, -1, -1]) / 5, [low, low, high, high, low]]
+        ring = np.array([x + np.array([-1, 1, 1, -1, -1]) / 5, [low, low, high, high, low]])
         canvas.path("Proved", ring, showlegend=not x, **looks)
     span = [-1, len(bands)]
     for i, height in enumerate(limits):

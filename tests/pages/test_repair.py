@@ -63,6 +63,6 @@ def test_the_budget():
 
 def test_a_fixed_point_network_has_a_way_on():
     deployed = reach.fixed_point(PENDULUM.network, "fixed<16,6>")
-    app = opened(replace(PENDULUM, network=deployed), "repair")
+    app = opened(replace(PENDULUM, network=deployed, tolerance=reach.Tolerance()), "repair")
     button(app, "Use its weights").click()
     assert "Safe" in show(app) and scenario_of(app).network.sizes == PENDULUM.network.sizes

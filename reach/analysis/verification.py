@@ -114,29 +114,29 @@ def decide(
         least = max(least, 0.0) if verdict == "safe" else least
         return Verification(verdict, witness, least, attained, clock.elapsed, scope)
 
-    def hunt(search: Search, restarts: int, seconds: float) -> Witness | None:
+    def hunt(search: Search, restarts: int, steps: int, seconds: float) -> Witness | None:
         stop = clock.after(seconds)
-        search.found.search(max(4, restarts // search.found.goals.count), 30, stop)
-        search.found.polish(15, stop)
+        search.found.search(max(4, restarts // search.found.goals.count), steps, stop)
+        search.found.polish(steps // 2, stop)
         return search.counterexample()
 
     for search in searches:
-        if witness := hunt(search, 96, 0.15 * clock.seconds / len(searches)):
+        if witness := hunt(search, 96, 20, 0.15 * clock.seconds / len(searches)):
             return result("unsafe", witness)
         clock.report(result)
         if clock.is_up():
             return result()
-    all_closed, next_hunt = True, clock.elapsed + 0.5
+    all_closed, next_hunt = True, clock.elapsed + 0.25
     for number, search in enumerate(searches):
         tree, current = search.tree(clock), number
         while not (witness := search.counterexample()) and tree.can_go_on:
             clock.report(result)
             tree.step()
-            if (began := clock.elapsed) > next_hunt:  # a tenth of the time goes to more search
+            if (began := clock.elapsed) > next_hunt:  # a twentieth of the time goes to more search
                 others = searches[number:]
-                if witness := hunt(others[int(began * 997) % len(others)], 256, 0.3):
+                if witness := hunt(others[int(began * 997) % len(others)], 192, 30, 0.3):
                     break
-                next_hunt = clock.elapsed + 9 * (clock.elapsed - began)
+                next_hunt = clock.elapsed + 19 * (clock.elapsed - began)
         if witness:
             return result("unsafe", witness)
         proved[number] = search.proved_margin(tree)

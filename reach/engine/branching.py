@@ -38,8 +38,9 @@ class _Steps(NamedTuple):
 
 _BATCH_BYTES = 3_000_000
 _GLANCE_STEPS = 2
-_ROOT_STEPS = _Steps(boxes=20, goals=40, guesses=10)
-_CELL_STEPS = _Steps(boxes=2, goals=10, guesses=0)
+_ROOT_STEPS = _Steps(boxes=8, goals=30, guesses=6)
+_INPUT_STEPS = _Steps(boxes=1, goals=5, guesses=0)
+_NEURON_STEPS = _Steps(boxes=2, goals=10, guesses=0)  # multipliers take longer to settle
 
 
 class Tree:
@@ -58,7 +59,7 @@ class Tree:
         self._goals, self._live = relaxation.goals, np.concatenate(relaxation.live)
         self._heap: list[tuple[float, int, Cell]] = []
         self._order = itertools.count()
-        self._bytes, self._batch, self._shrunk = 0, 4, 0
+        self._bytes, self._batch, self._shrunk = 0, 8, 0
         self._seconds_each = 0.0
         self.growth = 2.0
         """How many open cells each split of the last step left."""
@@ -137,8 +138,9 @@ class Tree:
             if stale:
                 lower = cells.reopened(lower, upper, tasks, self._floor)
                 parents = parents and parents._replace(unchanged=0 * parents.unchanged)
+            steps = _NEURON_STEPS if tasks.settings.held.any(1).mean() > 0.4 else _INPUT_STEPS
             waiting = len(self._heap)
-            self._examine(self._tightened(lower, upper, _CELL_STEPS, parents), tasks, _CELL_STEPS)
+            self._examine(self._tightened(lower, upper, steps, parents), tasks, steps)
             self.growth = (len(self._heap) - waiting) / len(batch)
             self._seconds_each = each = (self._clock.elapsed - started) / len(batch) + 1e-9
             fitting = min(_ROUND, 0.7 * self._clock.left) / each

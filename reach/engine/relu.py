@@ -40,12 +40,12 @@ class ReluStage(Stage):
         return positions
 
     def lookup(self, own: Own) -> Lookup:
-        # A neuron that a split has settled keeps its choice, which then acts as a multiplier.
-        chord, offset, most = map(own, (*self._chord, 1.0 * (self.pre_activation[1] >= 0)))
+        # A neuron that is always on or always off keeps its choice, which then acts as a multiplier.
+        chord, offset = map(own, self._chord)
 
         def look(forms: Array, choice: NDArray[Any]) -> tuple[Array, Array, Array]:
             above = (forms < 0).astype(float)
-            below = np.minimum(np.abs(choice), most)
+            below = choice.clip(0.0, 1.0)
             slope = above * (chord - below)
             slope += below
             return above, slope, above * offset

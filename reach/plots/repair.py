@@ -82,7 +82,9 @@ def _bars(bands: dict[str, Band], allowed: Interval, title: str) -> go.Figure:
         canvas.path("Proved", ring, showlegend=not x, **looks)
     span = [-1, len(bands)]
     for i, height in enumerate(limits):
-        canvas.path("Requirement", [span, [height] * 2], line=style.LIMIT_LINE, showlegend=not i)
+        canvas.path(
+            "Requirement", np.array([span, [height] * 2]), line=style.LIMIT_LINE, showlegend=not i
+        )
     shown = np.append(heights, limits)
     canvas.axis("x", "", span, tickvals=[*range(len(bands))], ticktext=[*bands])
     canvas.axis("y", title, framing.frames([(shown.min()[None], shown.max()[None])], most=1)[0])

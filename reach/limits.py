@@ -1,7 +1,7 @@
 """Every limit on sizes and budgets, and the checks that enforce them. See docs/limits.md."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from itertools import pairwise
 from numbers import Integral, Real
 
@@ -81,8 +81,11 @@ def check_seconds(seconds: object) -> float:
     return budget
 
 
-def check_sizes(sizes: Sequence[int]) -> None:
-    """Refuse layer sizes (inputs first) that are past the limits, before anything is built."""
+def check_sizes(sizes: Sequence[int], scalings: Container[int] = ()) -> None:
+    """Refuse layer sizes (inputs first) that are past the limits, before anything is built.
+
+    The layers numbered in `scalings` have only one weight for each neuron.
+    """
     if len(sizes) < 2:
         raise ReachError("A network needs at least one layer: give two sizes or more, as in 2, 2.")
     if len(sizes) - 1 > LAYERS:
@@ -94,7 +97,7 @@ def check_sizes(sizes: Sequence[int]) -> None:
         whole_number(size, what, 1, WIDTH)
     total = 0
     for number, (inputs, outputs) in enumerate(pairwise(sizes), 1):
-        total += (int(inputs) + 1) * int(outputs)
+        total += (2 if number in scalings else int(inputs) + 1) * int(outputs)
         if total > PARAMETERS:
             raise ReachError(
                 f"Layer {number} takes the network past the limit of {PARAMETERS:,} weights and "

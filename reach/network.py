@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from reach import limits
 from reach.activations import Activation, as_activation
+from reach.diagonal import Diagonal, Matrices, as_weights, diagonal
 from reach.display import html_table
 from reach.errors import ReachError, located
 from reach.interval import Interval, as_array, as_interval, ends
@@ -44,7 +45,7 @@ class Layer:
         fixed: bool = False,
     ) -> None:
         with located("Weights"):
-            matrix = as_interval(weights)
+            matrix = as_weights(weights)
         if len(matrix.shape) != 2 or 0 in matrix.shape:
             raise ReachError(
                 f"The weights have shape {matrix.shape}. Give a matrix of shape (outputs, inputs)."
@@ -66,15 +67,26 @@ class Layer:
 
     @cached_property
     def _weight_sizes(self) -> Array:
-        return magnitude(*ends(self.weights))
+        weights = matrices(self)
+        return magnitude(*ends(weights)) if isinstance(weights, Interval) else abs(weights.centre)
 
     @cached_property
     def _uncertain_weights(self) -> bool:
-        return not np.array_equal(*ends(self.weights))
+        return not isinstance(self.weights, Diagonal) and not np.array_equal(*ends(self.weights))
 
     @cached_property
     def _uncertain(self) -> bool:
         return self._uncertain_weights or not np.array_equal(*ends(self.bias))
+
+
+def matrices(layer: Layer) -> Interval | Matrices:
+    """The weights, for use in products. Those of a wide scaling are sparse."""
+    return layer.weights.matrices if isinstance(layer.weights, Diagonal) else layer.weights
+
+
+def weight_count(network: "Network") -> int:
+    """How many products one run takes."""
+    return sum(matrices(layer).centre.size for layer in network.layers)
 
 
 def weight_sizes(layer: Layer) -> Array:
@@ -84,6 +96,13 @@ def weight_sizes(layer: Layer) -> Array:
 
 def has_uncertain_weights(layer: Layer) -> bool:
     return layer._uncertain_weights
+
+
+def times(layer: Layer, values: Array) -> Array:
+    """The midpoint weights, applied along the last axis of `values`."""
+    if isinstance(layer.weights, Diagonal):
+        return values * layer.weights.entries
+    return values @ layer.weights.centre.T
 
 
 def is_uncertain(layer: Layer) -> bool:
@@ -107,7 +126,7 @@ def altered(
 
 def scaling_layer(factor: Array, shift: Array, activation: Activation | str = "identity") -> Layer:
     """The fixed layer `activation(factor * x + shift)`."""
-    return Layer(np.diag(factor), shift, activation, fixed=True)
+    return Layer(diagonal(factor), shift, activation, fixed=True)
 
 
 @dataclass(frozen=True)
@@ -153,7 +172,8 @@ class Network:
                     f"gives {before.weights.shape[0]}. Weights have shape (outputs, inputs)."
                 )
         vars(self).update(layers=chain, notes=tuple(notes), input_range=input_range, _about=About())
-        limits.check_sizes(self.sizes)
+        scalings = {i for i, x in enumerate(chain, 1) if isinstance(x.weights, Diagonal)}
+        limits.check_sizes(self.sizes, scalings)
         if input_range is not None and input_range.shape != self.sizes[:1]:
             raise ReachError(f"The input range needs {self.sizes[0]} entries, one for each input.")
 
@@ -172,7 +192,7 @@ class Network:
                 f"The input has shape {values.shape}, but layer 1 takes {self.sizes[0]} values."
             )
         for layer in self.layers:
-            values = layer.activation(values @ layer.weights.centre.T + layer.bias.centre)
+            values = layer.activation(times(layer, values) + layer.bias.centre)
         return values
 
     def widen(self, tolerance: Tolerance | Sequence[Tolerance]) -> "Network":
@@ -287,7 +307,11 @@ def nominal(network: Network) -> Network:
     if not _has_width(network):
         return network
     return with_layers(
-        network, [altered(x, x.weights.centre, x.bias.centre) for x in network.layers]
+        network,
+        [
+            altered(x, x.weights.centre, x.bias.centre) if is_uncertain(x) else x
+            for x in network.layers
+        ],
     )
 
 

@@ -20,12 +20,12 @@ from reach.formats.results import SCENARIO_FILE
 from reach.formats.scenario import read_scenario, write_scenario
 from reach.formats.table import write_parameters
 from reach.formats.writers import network_file
-from reach.network import nominal
+from reach.network import nominal, weight_count
 
 
 def is_large(scenario: Scenario) -> bool:
     """Whether a text file of the network might pass the size limit."""
-    return sum(x.weights.lower.size for x in scenario.network.layers) > limits.LINK_PARAMETERS
+    return weight_count(scenario.network) > limits.LINK_PARAMETERS
 
 
 def scenario_download(scenario: Scenario, name: str) -> None:

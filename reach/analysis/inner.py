@@ -15,7 +15,7 @@ from reach.engine.search import Incumbents
 from reach.errors import ReachError
 from reach.interval import Interval
 from reach.methods import crown
-from reach.network import Network, input_box
+from reach.network import Network, input_box, weight_count
 from reach.rounding import Array, quietly
 
 _RELAXED_WORK = 100_000  # weights times outputs, up to which the relaxation is cheap
@@ -58,7 +58,7 @@ def inner_bound(network: Network, inputs: Interval | ArrayLike, seed: int = 0) -
     box, outputs = input_box(network, inputs), network.sizes[-1]
     found = Incumbents(network, box, Goals.faces(outputs), limits.check_seed(seed))
     found.search(int(np.clip(2400 / outputs**1.5, 8, 160)), 50)
-    if sum(layer.weights.lower.size for layer in network.layers) * outputs <= _RELAXED_WORK:
+    if weight_count(network) * outputs <= _RELAXED_WORK:
         # Wide intervals make many local optima. The relaxation's minimisers often lie past them.
         known = [step.pre_activation for step in crown.steps(network, box)]
         Tree(found, known, found.values.copy(), Clock(limits.SECONDS))

@@ -16,7 +16,7 @@ from reach.errors import ReachError, quoted
 from reach.interval import Interval
 from reach.logits import check_one_winner
 from reach.methods.focus import focused
-from reach.network import Network, nominal
+from reach.network import Network, nominal, weight_count
 from reach.rounding import TINY, Array, Indices, Mask, gamma, magnitude, quietly
 
 Measure = Callable[[Array, Array], Array]
@@ -178,7 +178,7 @@ def _winners(network: Network, lowest: bool, lower: Array, upper: Array) -> Arra
 
 def quick_side(network: Network) -> int:
     """The finest map, up to 128 cells a side, that takes about a second at worst; or 0."""
-    work = sum(layer.weights.lower.size for layer in network.layers) * sum(network.sizes[1:])
+    work = weight_count(network) * sum(network.sizes[1:])
     return max((side for side in (16, 32, 64, 128) if side**2 * work < 3e9), default=0)
 
 

@@ -10,7 +10,15 @@ from reach import limits
 from reach.deployed import Deployed
 from reach.errors import ReachError
 from reach.interval import Interval
-from reach.network import Network, altered, has_uncertain_weights, input_box, with_layers
+from reach.network import (
+    Network,
+    altered,
+    has_uncertain_weights,
+    input_box,
+    matrices,
+    times,
+    with_layers,
+)
 from reach.rounding import Array, quietly
 
 _BLOCK = 500_000  # numbers drawn at a time
@@ -99,7 +107,7 @@ def _blocks(
     random = np.random.default_rng(limits.check_seed(seed))
 
     draw = partial(_drawn, random=random, corners=corners, normal=normal)
-    step = max(1, _BLOCK // max(layer.weights.lower.size for layer in network.layers))
+    step = max(1, _BLOCK // max(matrices(layer).centre.size for layer in network.layers))
     for start in range(0, count, step):
         rows = min(step, count - start)
         values, layers = _drawn(inputs, rows, random, corners), []
@@ -110,6 +118,6 @@ def _blocks(
             if has_uncertain_weights(layer):
                 z = (draw(layer.weights, rows) @ values[:, :, None])[:, :, 0]
             else:
-                z = values @ layer.weights.centre.T
+                z = times(layer, values)
             layers.append(values := layer.activation.function(z + draw(layer.bias, rows)))
         yield layers

@@ -18,7 +18,7 @@ from reach.engine.clock import Clock, Progress
 from reach.engine.search import Points
 from reach.errors import ReachError
 from reach.interval import ends
-from reach.network import Network, parameter_count, per_layer
+from reach.network import Network, parameter_count, per_layer, weight_sizes
 from reach.rounding import magnitude, quietly
 from reach.spec import Spec, cases_for
 from reach.tolerance import Tolerance
@@ -62,7 +62,7 @@ def max_tolerance(
         )
     clock = Clock(limits.check_seconds(seconds), progress)
     scope = scope_of(network, spec, per_layer(network, shape))
-    size = max(magnitude(*ends(x)).max() for y in network.layers for x in (y.weights, y.bias))
+    size = max(max(weight_sizes(x).max(), magnitude(*ends(x.bias)).max()) for x in network.layers)
     largest = min(min(_LARGEST, _HUGE / max(float(size), 1.0)) / unit, _HUGE)
     family, start = scaled_family(network, shape), min(0.01 / unit, largest)
     return bracketed(family, spec, clock, scope, _SMALLEST / unit, largest, start)

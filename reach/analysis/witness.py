@@ -11,7 +11,7 @@ from reach.engine.arithmetic import added
 from reach.engine.search import Points, by_layer
 from reach.interval import Interval, frozen
 from reach.methods import ibp
-from reach.network import Network, altered, with_layers
+from reach.network import Network, altered, has_uncertain_weights, times, with_layers
 from reach.rounding import Array, Ends, quietly
 
 
@@ -31,10 +31,11 @@ class Witness:
         layers, values = [], self.input
         pushes = by_layer(self._family, self._pushes)
         for layer, push in zip(self._family.layers, pushes, strict=True):
-            signs = (values > 0).astype(float) - (values < 0)
-            weights, bias = _moved(layer.weights, np.outer(push, signs)), _moved(layer.bias, push)
-            layers.append(altered(layer, weights, bias))
-            values = layer.activation(weights @ values + bias)
+            weights, signs = None, (values > 0).astype(float) - (values < 0)
+            if has_uncertain_weights(layer):
+                weights = _moved(layer.weights, np.outer(push, signs))
+            layers.append(own := altered(layer, weights, _moved(layer.bias, push)))
+            values = own.activation(times(own, values) + own.bias.centre)
         return with_layers(self._family, layers)
 
     @cached_property

@@ -8,7 +8,7 @@ from reach.deployed import Deployed
 from reach.display import down, up
 from reach.interval import Interval, ends
 from reach.names import Names
-from reach.network import Network, about, nominal
+from reach.network import Network, about, is_uncertain, nominal
 from reach.rounding import Array
 from reach.spec import Clause
 
@@ -30,8 +30,7 @@ def layer_words(numbers: Sequence[int]) -> str:
 
 
 def is_family(network: Network) -> bool:
-    parts = (part for layer in network.layers for part in (layer.weights, layer.bias))
-    return not all(np.array_equal(*ends(part)) for part in parts)
+    return any(map(is_uncertain, network.layers))
 
 
 def network_words(network: Network) -> str:

@@ -9,11 +9,17 @@ from functools import cached_property
 
 import numpy as np
 
+from reach.diagonal import dense
 from reach.engine.arithmetic import drift
-from reach.network import Layer, has_uncertain_weights
+from reach.network import Layer, has_uncertain_weights, matrices
 from reach.rounding import TINY, Array, Ends, Indices, magnitude
 
 _SMALL = 20_000
+
+
+def _columns(matrix: Array, columns: Indices) -> Array:
+    """Indexing would give an array in column order, with which products are slower."""
+    return matrix.take(columns, 1) if isinstance(matrix, np.ndarray) else matrix[:, columns]
 
 
 @dataclass
@@ -21,6 +27,7 @@ class Affine:
     """A layer's map over a batch of cells: `centre x + bias ± (radius (abs_slope x) + spread)`.
 
     `abs_slope` is that of the chord over |x|, or None if the weights are exact.
+    The matrices of a wide scaling are sparse.
     """
 
     centre: Array
@@ -37,7 +44,7 @@ class Affine:
     @staticmethod
     def of(layer: Layer, inputs: Ends, terms: int) -> "Affine":
         low, high = inputs
-        size, radius, abs_slope = magnitude(low, high), layer.weights.radius, None
+        size, radius, abs_slope = magnitude(low, high), matrices(layer).radius, None
         rounding = drift(layer, size, terms)
         spread, sure = layer.bias.radius + rounding, layer.bias.radius - 2 * rounding
         if has_uncertain_weights(layer):
@@ -47,7 +54,7 @@ class Affine:
                 # Above both ends, so that the line holds even if the slope has overflowed.
                 at_zero = np.maximum(high * (1 - abs_slope), -low * (1 + abs_slope)) + TINY
                 spread += np.where(straddles, at_zero, 0.0) @ radius.T
-        centre, bias = layer.weights.centre, layer.bias.centre
+        centre, bias = matrices(layer).centre, layer.bias.centre
         return Affine(
             centre, radius, bias, abs_slope, spread, inputs, size, terms, sure_spread=sure
         )
@@ -68,8 +75,8 @@ class Affine:
         """The same map, without inputs that are always 0."""
         return replace(
             self,
-            centre=self.centre.take(columns, 1),
-            radius=self.radius.take(columns, 1),
+            centre=_columns(self.centre, columns),
+            radius=_columns(self.radius, columns),
             abs_slope=None if self.abs_slope is None else self.abs_slope.take(columns, 1),
         )
 
@@ -90,7 +97,7 @@ class Affine:
 
         With `top`, the first lie below only the greatest z that the family gives for the input.
         """
-        centre, bias = self.centre.take(neurons, 0), self.bias[neurons]
+        centre, bias = dense(self.centre[neurons]), self.bias[neurons]
         reach: Array | float = 0.0 if self.abs_slope is None else self.radius.take(neurons, 0)
         if self.abs_slope is not None and self.signed:
             reach = reach * self.abs_slope.take(cells, 0)

@@ -6,7 +6,7 @@ Any argument except the left factor of a product may have a first axis that runs
 import numpy as np
 
 from reach.interval import ends
-from reach.network import Layer, has_uncertain_weights, weight_sizes
+from reach.network import Layer, has_uncertain_weights, matrices, weight_sizes
 from reach.rounding import EPS, TINY, Array, Ends, gamma, magnitude, settled
 
 _BLOCK = 32_768  # entries worked on at a time, so that they stay in the processor's cache
@@ -110,17 +110,17 @@ def meet(first: Ends, second: Ends) -> Ends:
 def interval_image(layer: Layer, values: Ends) -> Ends:
     """The exact range of `W x + b` for x in a box, or in each of a batch of boxes."""
     low, high = values
-    weights, bias = layer.weights, layer.bias
+    weights, bias = matrices(layer), layer.bias
     if has_uncertain_weights(layer) and (low < 0).any():
-        lower, upper = product(ends(weights), (np.atleast_2d(low).T, np.atleast_2d(high).T))
+        lower, upper = product(ends(layer.weights), (np.atleast_2d(low).T, np.atleast_2d(high).T))
         shape = (*low.shape[:-1], -1)
         return added((lower.T.reshape(shape), upper.T.reshape(shape)), ends(bias))
     # Here each end takes one end of the weights, whatever x is.
     middle, half = low / 2 + high / 2, high / 2 - low / 2 + TINY
     pad = drift(layer, magnitude(low, high), 2 * low.shape[-1])
     return settled(
-        middle @ weights.lower.T - half @ np.abs(weights.lower).T + bias.lower - pad,
-        middle @ weights.upper.T + half @ np.abs(weights.upper).T + bias.upper + pad,
+        middle @ weights.lower.T - half @ abs(weights.lower).T + bias.lower - pad,
+        middle @ weights.upper.T + half @ abs(weights.upper).T + bias.upper + pad,
     )
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from reach.activations import Activation
 from reach.activations.relaxation import fan
+from reach.diagonal import Diagonal
 from reach.engine import splitting
 from reach.engine.goals import Goals
 from reach.engine.relu import stage_for
@@ -180,11 +181,13 @@ def pruned(network: Network, live: Sequence[Mask]) -> Network:
 
 
 def live_neurons(network: Network, known: Sequence[Ends]) -> list[Mask]:
-    """By layer, all but the hidden neurons that only ever give 0."""
+    """By layer, all but the hidden neurons that only ever give 0. A scaling stays square."""
     live = []
-    for number, (layer, box) in enumerate(zip(network.layers, known, strict=True), 1):
+    scalings = [isinstance(layer.weights, Diagonal) for layer in network.layers]
+    for i, (layer, box) in enumerate(zip(network.layers, known, strict=True)):
         low, high = layer.activation.image(*box)
-        keep = (low != 0) | (high != 0) | (number == len(network.layers))
+        whole = i + 1 == len(network.layers) or any(scalings[i : i + 2])
+        keep = (low != 0) | (high != 0) | whole
         keep[0] |= not keep.any()
         live.append(keep)
     return live

@@ -16,7 +16,15 @@ from reach.engine.goals import Goals
 from reach.engine.trials import tried
 from reach.errors import ReachError
 from reach.interval import Interval
-from reach.network import Layer, Network, has_uncertain_weights, is_uncertain
+from reach.network import (
+    Layer,
+    Network,
+    has_uncertain_weights,
+    is_uncertain,
+    matrices,
+    times,
+    weight_count,
+)
 from reach.rounding import TINY, Array, Indices
 
 
@@ -46,7 +54,7 @@ def run(network: Network, points: Points, trace: list[tuple[Array, Array]] | Non
     """The outputs at the points. `trace` collects each layer's input and pre-activation."""
     values = points.inputs
     for layer, push in zip(network.layers, by_layer(network, points.pushes), strict=True):
-        z = values @ layer.weights.centre.T + layer.bias.centre
+        z = times(layer, values) + layer.bias.centre
         if is_uncertain(layer):
             z += push * _reach(layer, values)
         if trace is not None:
@@ -80,7 +88,7 @@ def gradient(
         # A flat stretch gives no direction. The leak says which way a dead neuron would help.
         on_z = forms * (slope + 1e-9)
         on_layers.insert(0, on_z)
-        forms = on_z @ layer.weights.centre
+        forms = on_z @ matrices(layer).centre
         if has_uncertain_weights(layer):
             forms += ((on_z * push) @ layer.weights.radius) * np.sign(values)
     return forms, on_layers
@@ -152,7 +160,7 @@ class Incumbents:
                 "Use crown, or keep only the outputs that matter."
             )
         self._block = max(16, 50_000 // max(*network.sizes, goals.forms[0].size))
-        self.weights = sum(layer.weights.lower.size for layer in network.layers)
+        self.weights = weight_count(network)
         centre = np.tile(inputs.centre, (goals.count, 1))
         self.points = Points(centre, np.zeros((goals.count, self._neurons)))
         self.values = np.full(goals.count, np.inf)

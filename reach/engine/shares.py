@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from reach.diagonal import dense
 from reach.engine.stage import Lines, Stage
 from reach.engine.substitution import Bounder, Kind, Picker, Rows, plain, relaxed
 from reach.network import Network
@@ -102,7 +103,7 @@ def _first(stage: Stage, radius: Array) -> Array:
     if radius.shape[1] > _TRACKED_INPUTS:
         owed = (radius @ sizes)[:, None]
     else:
-        owed = radius[:, :, None] * sizes
+        owed = radius[:, :, None] * dense(sizes)
     return np.fmin(2 * owed / (high - low + TINY)[:, None], 1.0)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from reach.engine.goals import Goals
 from reach.interval import Interval
-from reach.network import Network
+from reach.network import Network, weight_count
 from reach.rounding import Array
 
 _SPREADS = (np.inf, np.inf, 0.3, 0.1, 0.1, 0.03)
@@ -16,7 +16,7 @@ _WORK = 5_000_000  # products in a round
 
 def rows_for(network: Network, more_work: int = 0) -> int:
     """How many inputs make a cheap round of trials."""
-    work = sum(layer.weights.lower.size for layer in network.layers) + more_work
+    work = weight_count(network) + more_work
     return int(np.clip(_WORK // work, 8, 4096))
 
 

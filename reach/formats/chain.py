@@ -50,7 +50,8 @@ def assemble(inputs: int, steps: Iterable[Dense | Scale | Activation]) -> list[L
     sizes = [inputs]
     for part, _ in parts:
         sizes.append(len(part.weights) if isinstance(part, Dense) else sizes[-1])
-    limits.check_sizes(sizes)
+    scalings = {i for i, (part, _) in enumerate(parts, 1) if isinstance(part, Scale)}
+    limits.check_sizes(sizes, scalings)
     layers = []
     for number, (part, activation) in enumerate(parts, 1):
         after = activation or "identity"

@@ -16,6 +16,7 @@ from reach.activations.custom import custom_activation
 from reach.analysis.requirement import Requirement, rule_of
 from reach.analysis.scenario import Scenario
 from reach.deployed import Deployed
+from reach.diagonal import Diagonal, diagonal
 from reach.errors import ReachError, located, quoted
 from reach.formats.files import FilePath, as_path, check_size, read_bytes, unpacked, write_text
 from reach.formats.text import decode
@@ -95,6 +96,8 @@ def write_scenario(scenario: Scenario) -> str:
 
 
 def _write_interval(values: Interval) -> Any:
+    if isinstance(values, Diagonal):
+        return {"diagonal": plain(values.entries)}
     if values.lower.tobytes() == values.upper.tobytes():
         return plain(values.lower)
     return {"lower": plain(values.lower), "upper": plain(values.upper)}
@@ -232,7 +235,10 @@ def _read_layer(entry: Any) -> Layer:
     named = entry["activation"]
     activation = custom_activation(**named) if isinstance(named, dict) else as_activation(named)
     bias = None if entry["bias"] is None else _read_interval(entry["bias"])
-    return Layer(_read_interval(entry["weights"]), bias, activation, fixed=_flag(entry["fixed"]))
+    given = entry["weights"]
+    scaling = isinstance(given, dict) and "diagonal" in given
+    weights = diagonal(given["diagonal"]) if scaling else _read_interval(given)
+    return Layer(weights, bias, activation, fixed=_flag(entry["fixed"]))
 
 
 def read_requirement(entry: Any, outputs: int) -> Requirement | Spec | None:

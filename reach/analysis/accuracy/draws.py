@@ -7,6 +7,7 @@ import numpy as np
 from reach.analysis.accuracy.task import Task
 from reach.analysis.sampling import drawn_network
 from reach.deployed import Deployed
+from reach.network import weight_count
 from reach.rounding import Array, Indices, quietly
 
 
@@ -31,7 +32,7 @@ def sampled(
 
 def affordable(task: Task, most: int, work: float) -> int:
     """How many draws fit into `work` multiplications. Drawing a weight costs a few hundred."""
-    weights = sum(layer.weights.lower.size for layer in task.network.layers)
+    weights = weight_count(task.network)
     return int(np.clip(work / (weights * (len(task.labels) + 300)), min(most, 10), most))
 
 

@@ -14,7 +14,7 @@ from reach.analysis.accuracy.study import Level, Question, Study
 from reach.analysis.accuracy.task import Task
 from reach.analysis.accuracy.trial import Trial
 from reach.engine.clock import Clock, Progress
-from reach.network import Network
+from reach.network import Network, weight_count
 from reach.rounding import Mask, quietly
 
 _LADDER = [float(f"{m}e{e}") for e in range(-9, 4) for m in (1, 1.5, 2, 3, 5, 7)]
@@ -43,7 +43,7 @@ def studied(
 
 def is_quick(question: Question) -> bool:
     """Whether a first look takes only seconds."""
-    weights = sum(layer.weights.lower.size for layer in question.network.layers)
+    weights = weight_count(question.network)
     return weights * (len(question.data) + 300) <= 4e8
 
 

@@ -12,10 +12,11 @@ from onnx import NodeProto, TensorProto, helper, numpy_helper
 
 from reach.activations import Activation
 from reach.activations.catalogue import CATALOGUE
+from reach.diagonal import Diagonal
 from reach.errors import ReachError
 from reach.formats.onnx.metadata import metadata_of
-from reach.network import Network
-from reach.rounding import quietly
+from reach.network import Layer, Network
+from reach.rounding import Array, quietly
 
 _PLAIN = {"relu": "Relu", "tanh": "Tanh", "sigmoid": "Sigmoid"}
 _CLIPS = {"relu6": (0.0, 6.0), "hardtanh": (-1.0, 1.0)}
@@ -31,15 +32,20 @@ def write_onnx(network: Network, last: str | None) -> bytes:
             "reach cannot write a custom activation as ONNX. Save the weights as .npz or .csv, "
             "and name the activation when you open them."
         )
-    numbers = [(x.weights.centre, x.bias.centre, np.array(_parts(x.activation)[1])) for x in layers]
+    numbers = [(_weights(x), x.bias.centre, np.array(_parts(x.activation)[1])) for x in layers]
     single = all(np.array_equal(x, x.astype(np.float32)) for own in numbers for x in own)
     graph = _Graph(single)
     value = graph.widened("input")
     for number, layer in enumerate(layers, 1):
-        operands = [graph.constant(layer.weights.centre, f"layer{number}.weight")]
+        operands = [graph.constant(_weights(layer), f"layer{number}.weight")]
         if layer.has_bias:
             operands.append(graph.constant(layer.bias.centre, f"layer{number}.bias"))
-        value = _activated(graph, graph.node("Gemm", value, *operands, transB=1), layer.activation)
+        if _weights(layer).ndim == 2:
+            value = graph.node("Gemm", value, *operands, transB=1)
+        else:
+            for operator, operand in zip(("Mul", "Add"), operands, strict=False):
+                value = graph.node(operator, value, operand)
+        value = _activated(graph, value, layer.activation)
     value = graph.narrowed(value)
     if last:
         graph.node(last, value, axis=1)
@@ -57,6 +63,12 @@ def write_onnx(network: Network, last: str | None) -> bytes:
     )
     helper.set_model_props(model, metadata_of(network))
     return bytes(model.SerializeToString())
+
+
+def _weights(layer: Layer) -> Array:
+    """The matrix or, for a wide scaling, its diagonal."""
+    weights = layer.weights
+    return weights.entries if layer.fixed and isinstance(weights, Diagonal) else weights.centre
 
 
 class _Graph:

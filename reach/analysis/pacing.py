@@ -27,7 +27,7 @@ class Ladder:
             return math.inf, min(2 * self._aim, max(left / 2.5, min(left, 0.3)))
         if left > 1.7 * _GROWTH * self._aim:
             return self._multiple * (self._aim / self._cost) ** (1 / self._power), 2 * self._aim
-        return self._multiple * (left / self._cost) ** (0.7 / self._power), left  # it steepens
+        return self._multiple * (left / self._cost) ** (0.6 / self._power), left  # it steepens
 
     def proved(self, multiple: float, cost: float) -> None:
         if self._multiple:
@@ -35,18 +35,23 @@ class Ladder:
         self._multiple, self._cost = multiple, max(cost, 1e-6)
         self._aim = max(self._aim, _GROWTH * cost)
 
-    def ran_out(self, multiple: float, cost: float) -> None:
+    def ran_out(self, multiple: float, seconds: float) -> None:
         if self._multiple:
-            self._power = max(self._power, self._power_to(multiple, 3 * cost))
+            self._power = max(self._power, self._power_to(multiple, 3 * seconds))
         self._aim *= 1.5
 
     def _power_to(self, multiple: float, cost: float) -> float:
         return math.log(max(cost / self._cost, 1)) / (math.log(multiple / self._multiple) + 1e-9)
 
 
-def retreat(tree: Tree, left: float) -> float:
-    """The factor by which to shrink the tolerance, so that `tree` closes in the seconds `left`."""
+def retreat(tree: Tree, spent: float, left: float) -> float:
+    """The factor by which to shrink the tolerance, so that `tree` closes in the seconds `left`.
+
+    It is 0 while starting afresh is better: cells that were cut for too wide a family are many.
+    """
     left = max(left, 1e-9)
     # In a proof that just fits, the growth falls about like this as the backlog fills the time.
-    excess = tree.growth - (2.05 - 2.1 * tree.backlog / left)
-    return math.exp(-min(max(min(excess, tree.growth), 0) * _RETREAT * (1 + 1 / left), 0.3))
+    excess = min(tree.growth - (2.3 - 2.1 * tree.backlog / left), tree.growth)
+    if excess <= 0:
+        return 1.0
+    return 0.0 if spent < left / 2 else math.exp(-min(excess * _RETREAT * (1 + 1 / left), 0.3))

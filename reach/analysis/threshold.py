@@ -141,7 +141,7 @@ class _Bracketing:
             elif verdict == "unsafe":
                 self._lower_broken(smallest, clock.after(0.2 * clock.left))
             elif verdict == "slow":
-                ladder.ran_out(multiple, clock.elapsed - began)
+                ladder.ran_out(multiple, seconds)
             else:
                 failed = multiple
             multiple = min(multiple, self._broken) / (2 if verdict == "unsafe" else 4)
@@ -216,11 +216,8 @@ class _Bracketing:
             search = Search(family, case, self._starts[number])
             tree = search.tree(clock)
             while not (broken := self._noted(multiple, number, search)) and tree.can_go_on:
-                if (
-                    factor := retreat(
-                        tree, share * (clock.seconds - began) - (clock.elapsed - began)
-                    )
-                ) < 1:
+                spent = clock.elapsed - began
+                if (factor := retreat(tree, spent, share * (clock.seconds - began) - spent)) < 1:
                     if (multiple := factor * multiple) <= self._certified:
                         return "slow"
                     search = Search(family := self._family(multiple), case)

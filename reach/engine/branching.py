@@ -62,7 +62,7 @@ class Tree:
         self._bytes, self._batch, self._shrunk = 0, 8, 0
         self._seconds_each = 0.0
         self.growth = 2.0
-        """How many open cells each split of the last step left."""
+        """How many open cells each split has left of late."""
         self._given_up = np.full(self._goals.count, np.inf)
         """Each goal's least bound in the cells that are open but will not be split."""
 
@@ -141,7 +141,7 @@ class Tree:
             steps = _NEURON_STEPS if tasks.settings.held.any(1).mean() > 0.4 else _INPUT_STEPS
             waiting = len(self._heap)
             self._examine(self._tightened(lower, upper, steps, parents), tasks, steps)
-            self.growth = (len(self._heap) - waiting) / len(batch)
+            self.growth = (self.growth + (len(self._heap) - waiting) / len(batch)) / 2
             self._seconds_each = each = (self._clock.elapsed - started) / len(batch) + 1e-9
             fitting = min(_ROUND, 0.7 * self._clock.left) / each
             self._batch = int(np.clip(fitting, 4, min(2 * self._batch, 256)))

@@ -27,11 +27,12 @@ def test_the_ladder_keeps_most_of_the_time_for_a_last_proof_that_nearly_fits(pow
 
 
 def test_a_proof_gives_way_only_when_it_is_behind():
-    def factor(backlog, growth):
-        return retreat(SimpleNamespace(backlog=backlog, growth=growth), 10)
+    def factor(backlog, growth, spent=10):
+        return retreat(SimpleNamespace(backlog=backlog, growth=growth), spent, 10)
 
     assert factor(0.01, 2) == factor(5, 0.5) == 1
     assert 0.5 < factor(9, 2) < factor(2, 2) < 1
+    assert factor(2, 2, spent=1) == 0
 
 
 def test_a_proof_that_gave_way_certifies_only_where_it_ended(monkeypatch):

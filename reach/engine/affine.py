@@ -1,7 +1,8 @@
 """A layer's weights and bias over a batch of cells, as a linear map with a spread.
 
 For a given x, neuron i takes exactly the values Wc_i x + bc_i ± (Wr_i |x| + br_i) (Oettli and
-Prager). With |x| under its chord, both ends are linear in x.
+Prager). With |x| under its chord, both ends are linear in x. Rounding in the coefficients of a
+substitution is paid for in advance, as extra spread.
 """
 
 from dataclasses import dataclass, field, replace

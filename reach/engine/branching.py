@@ -73,7 +73,7 @@ class Tree:
 
         # Tightening every neuron is dear, and the boxes that are known often settle the goals.
         stages = relaxation.stages(*root, steps=0, stop=lambda: True)
-        flat = [np.full(stage.size.size, stage.flat) for stage in stages]
+        flat = [np.full(stage.z_size.size, stage.flat) for stage in stages]
         self._floor = np.append(inputs.lower + np.inf, np.where(np.hstack(flat), lower, np.inf))
         tasks = self._root_tasks(stages, exhausted(incumbents, targets, clock))
         self._root_bounds = self._bound(stages, tasks, _GLANCE_STEPS)[0]

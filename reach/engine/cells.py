@@ -141,7 +141,7 @@ def open_cells(
     for row, key in enumerate(zip(tasks.owner.tolist(), splits.tolist(), strict=True)):
         groups.setdefault(key, []).append(row)
     n = start[0].shape[1]
-    firsts = np.cumsum([n, *(stage.size.shape[1] for stage in stages)]).tolist()
+    firsts = np.cumsum([n, *(stage.z_size.shape[1] for stage in stages)]).tolist()
     shares = joined(stages)
     narrowed = inputs[1] - inputs[0] < 0.8 * (start[1] - start[0])[tasks.owner]
     for (cell, split), members in groups.items():
@@ -220,7 +220,7 @@ class Relaxation:
 
     def on_neurons(self, result: Tuned) -> list[Array]:
         """The bounds' coefficients on the live pre-activations of the family."""
-        return [crossing.on_pre_activation for crossing in result.crossings]
+        return [visit.on_pre_activation for visit in result.visits]
 
     def narrow(self, known: Sequence[Ends], root: Sequence[Stage]) -> None:
         """Put into `known` what the root's stages say about the family's pre-activations."""

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from reach.activations.difference import Difference
-from reach.engine.stage import Crossing, Stage, halfway
+from reach.engine.stage import Stage, Visit, halfway
 from reach.rounding import TINY, Array, Indices, gamma
 
 LINES = 9
@@ -28,7 +28,7 @@ class PairStage(Stage):
         return self._beside_own(slopes, self._padded(slopes, 0.0, offsets))
 
     def _padded(self, on_delta: Array, on_z: Array | float, offsets: Array) -> Array:
-        z, delta = np.split(self.size, 2, axis=1)
+        z, delta = np.split(self.z_size, 2, axis=1)
         sizes = np.abs(offsets) + np.abs(on_delta) * delta + np.abs(on_z) * z
         pad = gamma(self.affine.terms + 8) * sizes + TINY
         pad[0] *= -1
@@ -40,7 +40,7 @@ class PairStage(Stage):
 
     @cached_property
     def start(self) -> Array:
-        return np.full(self.size.shape, 0.5)
+        return np.full(self.z_size.shape, 0.5)
 
     def lean(self, z: Array, line: Indices) -> Array:
         return np.zeros_like(z)
@@ -88,23 +88,23 @@ class FanStage(PairStage):
 
     @cached_property
     def start(self) -> Array:
-        return np.hstack([self.own.start, np.full(self.own.size.shape, 0.5)])
+        return np.hstack([self.own.start, np.full(self.own.z_size.shape, 0.5)])
 
     def backward(self, forms: Array, line: Indices, slope: Array) -> Array:
         n, weights = forms.shape[1] // 2, forms * slope
         weights[:, :n] += forms[:, n:] * self._on_z.take(line[:, n:])
         return weights
 
-    def forward(self, z: Array, crossing: Crossing) -> Array:
-        n, values = z.shape[1] // 2, super().forward(z, crossing)
-        values[:, n:] += z[:, :n] * self._on_z.take(crossing.line[:, n:])
+    def forward(self, z: Array, visit: Visit) -> Array:
+        n, values = z.shape[1] // 2, super().forward(z, visit)
+        values[:, n:] += z[:, :n] * self._on_z.take(visit.line[:, n:])
         return values
 
     @cached_property
     def _gains(self) -> Array:
         """What the next line of a fan gains, as coefficients on the entry, on z, and on 1."""
-        gains, n = np.zeros((3, *self.table[0].shape)), self.own.size.shape[1]
-        gains[0, ..., :n], gains[2, ..., :n] = 1, -self.own.touch
+        gains, n = np.zeros((3, *self.table[0].shape)), self.own.z_size.shape[1]
+        gains[0, ..., :n], gains[2, ..., :n] = 1, -self.own.tight_at
         gains[..., n:] = (LINES - 1) * np.gradient(self._planes, axis=2)
         gains[:, 1, ..., n:] *= -1
         return gains

@@ -30,7 +30,7 @@ class ReluStage(Stage):
         low, high = np.minimum(self.pre_activation[0], 0), np.maximum(self.pre_activation[1], 0)
         slope = np.fmax(high / (high - low), 0.0)
         offset = np.maximum(-slope * low, high - slope * high)
-        return slope, offset + gamma(self.affine.terms) * (offset + (high > 0) * self.size) + TINY
+        return slope, offset + gamma(self.affine.terms) * (offset + (high > 0) * self.z_size) + TINY
 
     @property
     def has_choice(self) -> bool:
@@ -40,7 +40,7 @@ class ReluStage(Stage):
         return positions
 
     def lookup(self, own: Own) -> Lookup:
-        # A neuron that is always on or always off keeps its choice, which then acts as a multiplier.
+        # A neuron that is always on or off keeps its choice, which then acts as a multiplier.
         chord, offset = map(own, self._chord)
 
         def look(forms: Array, choice: NDArray[Any]) -> tuple[Array, Array, Array]:
@@ -66,7 +66,7 @@ class ReluStage(Stage):
     @cached_property
     def cuts(self) -> Array:
         """Nowhere but at the kink: `cells.reopened` relies on it."""
-        return np.zeros_like(self.size)
+        return np.zeros_like(self.z_size)
 
 
 def stage_for(activation: Activation) -> type[Stage]:

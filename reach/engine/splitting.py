@@ -43,14 +43,14 @@ def input_scores(
 
 def blame(rows: Rows, tuned: Tuned, i: int) -> Array:
     """What each neuron's relaxation costs the bound."""
-    stage, crossing = rows.stages[i], tuned.crossings[i]
+    stage, visit = rows.stages[i], tuned.visits[i]
     z = np.clip(tuned.points[i + 1], *rows.pre_activations[i])
     value = stage.function(z)
-    at_minimiser = np.abs(value - stage.forward(z, crossing))
-    at_cut = rows.own(stage.function(stage.cuts)) - stage.forward(rows.own(stage.cuts), crossing)
+    at_minimiser = np.abs(value - stage.forward(z, visit))
+    at_cut = rows.own(stage.function(stage.cuts)) - stage.forward(rows.own(stage.cuts), visit)
     at_cut = np.abs(at_cut)
     loss = _AT_WORST * at_cut + (1 - _AT_WORST) * np.minimum(at_minimiser, at_cut)
-    cost = np.abs(crossing.on_output) * loss
+    cost = np.abs(visit.on_output) * loss
     if i + 1 < len(rows.stages):
         cost += _chord_loss(rows, tuned, i + 1, value)
     return cost
@@ -63,5 +63,5 @@ def _chord_loss(rows: Rows, tuned: Tuned, i: int, values: Array) -> Array:
         return np.zeros_like(values)
     at_zero = np.where(np.abs(affine.abs_slope) < 1, affine.inputs[1] * (1 - affine.abs_slope), 0.0)
     less = np.abs(values) - rows.own(affine.abs_slope) * values
-    weights = np.abs(tuned.crossings[i].on_pre_activation) @ affine.radius
+    weights = np.abs(tuned.visits[i].on_pre_activation) @ affine.radius
     return weights * np.maximum(rows.own(at_zero) - (1 - _AT_WORST) * less, 0)

@@ -39,13 +39,13 @@ class Stage:
     """Whether a z below 0 is taken to be the greatest that its input allows: see `relu`."""
 
     @cached_property
-    def size(self) -> Array:
+    def z_size(self) -> Array:
         return magnitude(*self.pre_activation)
 
     @cached_property
     def table(self) -> tuple[Array, Array]:
         slopes, offsets = self.lines(self.activation, *self.pre_activation)
-        pad = gamma(self.affine.terms) * (np.abs(offsets) + np.abs(slopes) * self.size) + TINY
+        pad = gamma(self.affine.terms) * (np.abs(offsets) + np.abs(slopes) * self.z_size) + TINY
         pad[0] *= -1
         return slopes, offsets + pad
 
@@ -61,12 +61,12 @@ class Stage:
     def lookup(self, own: Own) -> Lookup:
         """A positive coefficient takes a line below Φ, and a negative one a line above."""
         slopes, offsets = self.table
-        first = own(np.arange(self.size.size).reshape(self.size.shape))
+        first = own(np.arange(self.z_size.size).reshape(self.z_size.shape))
 
         def look(forms: Array, choice: NDArray[Any]) -> tuple[Indices, Array, Array]:
             line = (forms < 0) * slopes[0].size
             line += first
-            line += choice * self.size.size
+            line += choice * self.z_size.size
             return line, slopes.take(line), offsets.take(line)
 
         return look
@@ -79,7 +79,7 @@ class Stage:
         return heights[1].min(0) - heights[0].max(0)
 
     @cached_property
-    def touch(self) -> Array:
+    def tight_at(self) -> Array:
         """Where each line of a fan is the best one."""
         slopes, offsets = self.table
         points = np.diff(offsets, axis=1) / -np.diff(slopes, axis=1)
@@ -91,28 +91,30 @@ class Stage:
     def start(self) -> Array:
         """Where in a fan to start, from 0 to 1: at the line that is best in mid-range."""
         if not self.has_choice:
-            return np.zeros_like(self.size)
+            return np.zeros_like(self.z_size)
         slopes, middle = self.table[0], self.pre_activation[0] / 2 + self.pre_activation[1] / 2
-        below, above = (self.touch < middle).mean(1)
+        below, above = (self.tight_at < middle).mean(1)
         spans = np.abs(slopes[:, -1] - slopes[:, 0])
         return np.where(spans[0] >= spans[1], below, above)
 
     @cached_property
     def underflow(self) -> Array:
         """What underflow in the coefficients can lose here, for each cell."""
-        return TINY * (self.affine.input_size.sum(1) + (self.size + self.affine.spread).sum(1) + 1)
+        return TINY * (
+            self.affine.input_size.sum(1) + (self.z_size + self.affine.spread).sum(1) + 1
+        )
 
     def backward(self, forms: Array, line: Indices, slope: Array) -> Array:
         """Forms of the output, as forms of the pre-activation under the chosen lines."""
         return forms * slope
 
-    def forward(self, z: Array, crossing: "Crossing") -> Array:
+    def forward(self, z: Array, visit: "Visit") -> Array:
         """The chosen lines' values."""
-        return crossing.slope * z + crossing.offset
+        return visit.slope * z + visit.offset
 
     def lean(self, z: Array, line: Indices) -> Array:
         """Positive where, at `z`, a later line of the fan is better than the chosen one."""
-        return z - self.touch.take(line)
+        return z - self.tight_at.take(line)
 
     def function(self, z: Array) -> Array:
         return self.activation.function(z)
@@ -137,7 +139,7 @@ def halfway(low: Array, high: Array) -> Array:
     return np.where(np.abs(middle) < (high - low) / 4, 0.0, middle)
 
 
-class Crossing(NamedTuple):
+class Visit(NamedTuple):
     """What back-substitution met at one layer, a row per form."""
 
     on_output: Array

@@ -1,12 +1,9 @@
 """Back-substitution: lower bounds on linear forms of a layer, for many cells at once.
 
-A cell is a box for the input and for each layer's pre-activation; arrays have a row per cell.
-For a given x, neuron i takes exactly the values Wc_i x + bc_i ± (Wr_i |x| + br_i) (Oettli and
-Prager), so λ·z >= λ Wc x - |λ| Wr |x| + λ bc - |λ| br. With |x| under its chord and each
-activation between two lines, a form of z becomes a form of the layer before, and so on down.
-
-Rounding is paid for in advance: errors in the coefficients as extra bias radius, and errors in
-applying a line as extra offset. Any choice of lines and multipliers gives a sound bound.
+Arrays have a row for each cell or form. With a layer's map between two linear ones (`affine`), and
+each activation between two lines (`stage`), a form of z becomes a form of the layer before, and so
+on down. Both pay for rounding in advance. Any choice of lines and multipliers gives a sound bound.
+docs/engine.md has the terms and the argument.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -20,7 +17,7 @@ from numpy.typing import NDArray
 from reach.activations import Activation
 from reach.engine.affine import Affine
 from reach.engine.arithmetic import interval_image, meet
-from reach.engine.stage import Crossing, Lines, Stage
+from reach.engine.stage import Lines, Stage, Visit
 from reach.network import Network, is_uncertain
 from reach.rounding import TINY, Array, Ends, Indices, Mask, floored, gamma, magnitude
 
@@ -30,7 +27,7 @@ class Rows:
 
     def __init__(self, stages: Sequence[Stage], owner: Indices) -> None:
         self.stages, self.owner = stages, owner
-        self._shared = len(stages[0].size) == 1
+        self._shared = len(stages[0].z_size) == 1
         low, high = stages[0].affine.inputs
         self._centre = self.own(low / 2 + high / 2)
         self._radius = self.own(high / 2 - low / 2 + TINY)
@@ -60,7 +57,7 @@ class Rows:
         constants: Array,
         choices: Sequence[NDArray[Any]],
         multipliers: Sequence[Array] = (),
-        crossings: list[Crossing] | None = None,
+        visits: list[Visit] | None = None,
     ) -> tuple[Array, Array]:
         """Lower bounds of `forms @ output + constants`, and their coefficients on the input.
 
@@ -82,8 +79,8 @@ class Rows:
                 bounds += np.minimum(beta * low, beta * high).sum(1)
                 bounds -= gamma(affine.terms) * np.vecdot(np.abs(beta), magnitude(low, high))
             sizes = np.abs(weights)
-            if crossings is not None:
-                crossings.insert(0, Crossing(forms, weights, line, slope, offset))
+            if visits is not None:
+                visits.insert(0, Visit(forms, weights, line, slope, offset))
             bounds += weights @ affine.bias - np.vecdot(sizes, self._spread[i])
             forms = weights @ affine.centre
             if affine.abs_slope is not None:
@@ -93,21 +90,21 @@ class Rows:
         bounds += np.vecdot(forms, self._centre) - np.vecdot(np.abs(forms), self._radius)
         return floored(bounds), forms
 
-    def minimiser(self, on_input: Array, crossings: Sequence[Crossing]) -> list[Array]:
+    def minimiser(self, on_input: Array, visits: Sequence[Visit]) -> list[Array]:
         """The point of the relaxed network at which each bound is attained: the input, each
         pre-activation, and the output. The bound's gradient in any slope can be read off it."""
         values = self._centre - np.copysign(self._radius, on_input)
         points = [values]
-        for i, crossing in enumerate(crossings):
+        for i, visit in enumerate(visits):
             affine, spread = self.stages[i].affine, self._spread[i]
             centre, radius = affine.transposed
             if affine.abs_slope is not None:
                 spread = spread + self._under_chord(i, values) @ radius
             values = values @ centre + affine.bias
             # A coefficient that a flat line made 0 still has its sign.
-            values -= np.copysign(spread, crossing.on_pre_activation)
+            values -= np.copysign(spread, visit.on_pre_activation)
             points.append(values)
-            values = self.stages[i].forward(values, crossing)
+            values = self.stages[i].forward(values, visit)
         return [*points, values]
 
     def _under_chord(self, i: int, values: Array) -> Array:

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from reach.engine.goals import Goals
-from reach.engine.stage import Crossing
+from reach.engine.stage import Visit
 from reach.engine.substitution import Rows
 from reach.rounding import TINY, Array, Indices, Mask, magnitude
 
@@ -35,10 +35,10 @@ class _Lines:
         boxes = (stage.pre_activation for stage in self._rows.stages)
         return [self._rows.own(1 / (_FULL_STEP * (high - low) + TINY)) for low, high in boxes]
 
-    def step(self, crossings: Sequence[Crossing], points: Sequence[Array], rate: float) -> None:
-        for i, (stage, crossing) in enumerate(zip(self._rows.stages, crossings, strict=True)):
+    def step(self, visits: Sequence[Visit], points: Sequence[Array], rate: float) -> None:
+        for i, (stage, visit) in enumerate(zip(self._rows.stages, visits, strict=True)):
             if stage.has_choice:
-                moved = stage.lean(points[i + 1], crossing.line) * self._scales[i]
+                moved = stage.lean(points[i + 1], visit.line) * self._scales[i]
                 moved.clip(-1.0, 1.0, out=moved)
                 moved *= rate
                 moved += self.positions[i]
@@ -54,11 +54,11 @@ def tuned(
     for step in range(steps + 1):
         if stop():
             break
-        crossings: list[Crossing] = []
-        bounds, on_input = rows.substitute(forms, constants, lines.choices(), (), crossings)
+        visits: list[Visit] = []
+        bounds, on_input = rows.substitute(forms, constants, lines.choices(), (), visits)
         best = np.maximum(best, bounds)
         if step < steps:
-            lines.step(crossings, rows.minimiser(on_input, crossings), 0.6 * 0.2 ** (step / steps))
+            lines.step(visits, rows.minimiser(on_input, visits), 0.6 * 0.2 ** (step / steps))
     return best
 
 
@@ -98,7 +98,7 @@ class Tuned:
     settings: Settings
     points: list[Array]
     """The input and each pre-activation, averaged over the minimisers met."""
-    crossings: list[Crossing]
+    visits: list[Visit]
     """The last lines, for the averages of the coefficients met."""
 
 
@@ -147,7 +147,7 @@ def tuned_goals(
     stages = rows.stages
     if not (any(x.has_choice for x in stages) or start.held.any() or start.mix.shape[1] > 1):
         steps = 0
-    cuts = np.cumsum([stage.size.shape[1] for stage in stages[:-1]])
+    cuts = np.cumsum([stage.z_size.shape[1] for stage in stages[:-1]])
     lines = _Lines(rows, np.split(start.positions, cuts, axis=1))
     multipliers = _Multipliers(rows, start)
     betas = np.split(multipliers.values, cuts, axis=1)
@@ -160,13 +160,13 @@ def tuned_goals(
     # A mix that is still even has far to go.
     boldness = np.where(np.ptp(mix, axis=1, keepdims=True) == 0, 0.8, 0.3)
     for step in range(steps + 1):
-        crossings: list[Crossing] = []
+        visits: list[Visit] = []
         mixed = (mix[:, None] @ forms)[:, 0], np.vecdot(mix, constants)
-        bounds, on_input = rows.substitute(*mixed, lines.choices(), betas, crossings)
+        bounds, on_input = rows.substitute(*mixed, lines.choices(), betas, visits)
         better = (bounds > best)[:, None]
         best, best_on_input = np.maximum(best, bounds), np.where(better, on_input, best_on_input)
-        *points, outputs = rows.minimiser(on_input, crossings)
-        seen = points + [x.on_output for x in crossings]
+        *points, outputs = rows.minimiser(on_input, visits)
+        seen = points + [x.on_output for x in visits]
         pairs = zip(average or seen, seen, strict=True)
         average = [mean + (point - mean) * (2 / (step + 2)) for mean, point in pairs]
         if step == steps or (best > targets).all() or stop():
@@ -176,7 +176,7 @@ def tuned_goals(
             aim += 1e-5 * np.vecdot(np.abs(mixed[0]), sizes)
         gap = np.nan_to_num(np.maximum(aim - bounds, 0), posinf=0.0)[:, None]
         share = step / steps
-        lines.step(crossings, points, 0.3 * 0.1**share)
+        lines.step(visits, points, 0.3 * 0.1**share)
         if start.held.any():
             multipliers.step(np.hstack(points[1:]), 0.4 * 0.18**share * gap)
         if mix.shape[1] > 1:
@@ -186,5 +186,5 @@ def tuned_goals(
     settings = Settings(positions, multipliers.values, start.held, mix)
     points, on_outputs = average[: len(points)], average[len(points) :]
     for i, (own, choice) in enumerate(zip(on_outputs, lines.choices(), strict=True)):
-        crossings[i] = Crossing(own, crossings[i].on_pre_activation, *rows.lookups[i](own, choice))
-    return Tuned(best, best_on_input, settings, points, crossings)
+        visits[i] = Visit(own, visits[i].on_pre_activation, *rows.lookups[i](own, choice))
+    return Tuned(best, best_on_input, settings, points, visits)

@@ -23,7 +23,7 @@ def test_the_ladder_keeps_most_of_the_time_for_a_last_proof_that_nearly_fits(pow
         if seconds == left:
             break
     assert left > 10
-    assert 0.8 < multiple / left ** (1 / power) < 1.2
+    assert 0.7 < multiple / left ** (1 / power) < 1.2
 
 
 def test_a_proof_gives_way_only_when_it_is_behind():

@@ -3,12 +3,12 @@
 import itertools
 import math
 from collections.abc import Callable, Sequence
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
 from reach import limits
-from reach.analysis.answers import Bracket, Verdict, Verification
+from reach.analysis.answers import Bracket, Verdict
 from reach.analysis.pacing import Ladder, retreat
 from reach.analysis.scope import Scope, scope_of
 from reach.analysis.verification import Search, decide
@@ -173,7 +173,7 @@ class _Bracketing:
 
         return stop
 
-    def _within(self, seconds: float) -> Clock[Verification]:
+    def _within(self, seconds: float) -> Clock[Any]:
         return Clock(max(seconds, 1e-3), lambda *_: self._clock.report(self.bracket))
 
     def _lower_broken(self, smallest: float, stop: Callable[[], bool], stride: float = 4) -> None:
@@ -206,7 +206,7 @@ class _Bracketing:
             self._starts[number] = search.found.points
         return witness is not None
 
-    def _prove(self, multiple: float, clock: Clock[Verification]) -> Verdict | Literal["slow"]:
+    def _prove(self, multiple: float, clock: Clock[Any]) -> Verdict | Literal["slow"]:
         """Prove `multiple` or, if the time is too short for that, some less."""
         if self._breaks(multiple, restarts=0):
             return "unsafe"
@@ -214,6 +214,7 @@ class _Bracketing:
         for number, case in enumerate(self._cases):
             began, share = clock.elapsed, self._costs[number] / sum(self._costs[number:])
             search = Search(family, case, self._starts[number])
+            clock.report(self.bracket)
             tree = search.tree(clock)
             while not (broken := self._noted(multiple, number, search)) and tree.can_go_on:
                 spent = clock.elapsed - began
@@ -223,7 +224,7 @@ class _Bracketing:
                     search = Search(family := self._family(multiple), case)
                     tree.shrink(search.found)
                 tree.step()
-                self._clock.report(self.bracket)
+                clock.report(self.bracket)
             if broken:
                 return "unsafe"
             if not np.isposinf(tree.open_bounds()).all():

@@ -22,12 +22,12 @@ from reach.network import Layer, Network, has_uncertain_weights, is_uncertain
 from reach.rounding import TINY, Array, Ends, Indices, Mask, gamma, magnitude
 
 _LINES = 9  # in the fan on each side of an activation
-_AGREEMENT = 0.15  # a goal joins its cell's favourite split if it gains this share of its best
+_AGREEMENT = 0.2  # a goal joins its cell's favourite split if it gains this share of its best
 
 
 @dataclass
 class Tasks:
-    """Goals still to be bounded, a row each: goal `which[row]` in cell `owner[row]`."""
+    """Goals still to be bounded, a row each: goal `which[row]` in cell `owner[row]`, by cell."""
 
     owner: Indices
     which: Indices
@@ -131,9 +131,9 @@ def open_cells(
     cuts = np.hstack([start[0], *(stage.cuts for stage in stages)])
     scores = scores * (upper - lower > 1e-11 * magnitude(lower, upper) + 1e-140)[tasks.owner]
     scores /= scores.max(1, keepdims=True) + TINY
-    votes = np.zeros_like(lower)
-    np.add.at(votes, tasks.owner, scores * np.nan_to_num(gaps, posinf=1.0)[:, None])
-    favourite = votes.argmax(1)[tasks.owner]
+    _, starts, ballot = np.unique(tasks.owner, return_index=True, return_inverse=True)
+    votes = np.add.reduceat(scores * np.nan_to_num(gaps, posinf=1.0)[:, None], starts)
+    favourite = votes.argmax(1)[ballot]
     agrees = scores[np.arange(favourite.size), favourite] >= _AGREEMENT
     splits = np.where(agrees, favourite, np.where(scores.any(1), scores.argmax(1), -1))
 

@@ -10,6 +10,7 @@ from reach.engine.tuning import Tuned
 from reach.rounding import TINY, Array
 
 _INPUT_WEIGHT = 0.85  # against a neuron's, whose split seldom gains all of its blame either
+_SMOOTH_WEIGHT = 2.5  # halving a smooth neuron's box helps every bound that passes through it
 _LAST_RESORT = 1e-7  # far above rounding noise, and far below any real gain
 _AT_WORST = 0.7  # weight of a relaxation's worst loss, against its loss at the minimiser
 
@@ -18,7 +19,9 @@ def scores(rows: Rows, tuned: Tuned) -> Array:
     """For each row, what splitting each input and each neuron is expected to gain."""
     blames = [blame(rows, tuned, i) for i in range(len(rows.stages))]
     on_inputs = input_scores(rows, tuned, rows.stages, blames, 1.0)
-    return np.nan_to_num(np.hstack([on_inputs, *blames]), posinf=0.0)
+    pairs = zip(rows.stages, blames, strict=True)
+    on_neurons = [own if x.activation.kinks else _SMOOTH_WEIGHT * own for x, own in pairs]
+    return np.nan_to_num(np.hstack([on_inputs, *on_neurons]), posinf=0.0)
 
 
 def input_scores(

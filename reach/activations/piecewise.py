@@ -32,6 +32,8 @@ class PiecewiseLinear(Activation):
         return self._function(z)
 
     def derivative(self, z: Array) -> Array:
+        if self.gradients == (0.0, 1.0):
+            return np.greater(z, self.kinks[0]).astype(float)
         segment = np.zeros(np.shape(z), np.intp)
         for kink in self.kinks:
             segment += z > kink

@@ -61,6 +61,12 @@ class Affine:
         )
 
     @cached_property
+    def exact(self) -> bool:
+        """Whether the spread is only rounding."""
+        sure = self.sure_spread
+        return self.abs_slope is None and sure is not None and not (sure > 0).any()
+
+    @cached_property
     def signed(self) -> bool:
         """Whether `abs_slope` is anywhere less than 1."""
         return self.abs_slope is not None and not (self.abs_slope == 1).all()

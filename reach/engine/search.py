@@ -7,6 +7,7 @@ Oettli-Prager theorem these points reach every output that the family reaches.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -40,7 +41,8 @@ class Points:
 
 
 def by_layer(network: Network, per_neuron: Array) -> list[Array]:
-    return np.split(per_neuron, np.cumsum(network.sizes[1:-1]), axis=-1)
+    cuts = accumulate((layer.bias.lower.size for layer in network.layers), initial=0)
+    return [per_neuron[..., start:stop] for start, stop in pairwise(cuts)]
 
 
 def _reach(layer: Layer, values: Array) -> Array:
@@ -125,7 +127,7 @@ def descend(
 ) -> tuple[Array, Points]:
     """Lower goal `which[row]` from each starting point. Gives the least values, and where."""
     best, least = Points(start.inputs.copy(), start.pushes.copy()), np.full(len(which), np.inf)
-    points = start
+    points, uncertain = start, any(map(is_uncertain, network.layers))
     for step in range(steps + 1):
         values, slopes = evaluated(network, goals, which, points)
         # On a flat stretch the later point wins: it is further from the edge, so a replay holds.
@@ -137,8 +139,10 @@ def descend(
         on_input, on_layers = slopes(None)
         size = first_step * 0.003 ** ((step / steps) ** 2)
         moved = points.inputs - size * inputs.radius * signs(on_input)
-        pushed = points.pushes - np.minimum(2 * size, 1) * signs(np.hstack(on_layers))
-        points = Points(np.clip(moved, inputs.lower, inputs.upper), np.clip(pushed, -1, 1))
+        pushed = points.pushes
+        if uncertain:
+            pushed = (pushed - np.minimum(2 * size, 1) * signs(np.hstack(on_layers))).clip(-1, 1)
+        points = Points(np.clip(moved, inputs.lower, inputs.upper), pushed)
     return least, best
 
 

@@ -100,9 +100,10 @@ class Rows:
             centre, radius = affine.transposed
             if affine.abs_slope is not None:
                 spread = spread + self._under_chord(i, values) @ radius
-            values = values @ centre + affine.bias
-            # A coefficient that a flat line made 0 still has its sign.
-            values -= np.copysign(spread, visit.on_pre_activation)
+            values = values @ centre
+            values += affine.bias
+            if not affine.exact:  # a coefficient that a flat line made 0 still has its sign
+                values -= np.copysign(spread, visit.on_pre_activation)
             points.append(values)
             values = self.stages[i].forward(values, visit)
         return [*points, values]

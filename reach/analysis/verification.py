@@ -2,16 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
 from reach import limits
+from reach.analysis import ties
 from reach.analysis.answers import Verdict, Verification
 from reach.analysis.reference import beside
 from reach.analysis.scope import Scope, scope_of
-from reach.analysis.witness import Witness, enclosure, witness_at
+from reach.analysis.witness import Witness, enclosure, point_of, witness_at
+from reach.deployed import Deployed
 from reach.engine.branching import Tree
 from reach.engine.clock import Clock, Progress
 from reach.engine.goals import Goals
@@ -38,11 +39,18 @@ class Search:
         strict = [bool(clause.strict) and all(clause.strict) for clause in case.clauses]
         self._doubts = np.array([clause.doubt for clause in case.clauses])
         self.targets = np.where(strict & (self._doubts == 0), np.nextafter(0, -1), self._doubts)
-        self._replayed = np.full(len(strict), np.inf)
+        self._replayed, self._tried = np.full((2, len(strict)), np.inf)
+        continuous = reference is None and not isinstance(network, Deployed)
+        pairs = enumerate(map(ties.equality_in, case.clauses if continuous else ()))
+        self._equalities = {goal: pair for goal, pair in pairs if pair}
 
     def tree(self, clock: Clock[Any]) -> Tree:
         known = crown.pre_activations(self.network, self.case.inputs, clock)
-        return Tree(self.found, known, self.targets, clock)
+        targets = self.targets.copy()
+        if self.case.reference is None:
+            out = ties.out_of_range(self.network, known, self.case.clauses)
+            targets[out] = np.where(targets[out] <= 0, -np.inf, targets[out])
+        return Tree(self.found, known, targets, clock)
 
     def proved_margin(self, tree: Tree) -> float:
         return float((tree.bounds() - self._doubts).min())
@@ -54,8 +62,21 @@ class Search:
             if values[goal] <= 0 and values[goal] < self._replayed[goal]:
                 self._replayed[goal] = values[goal]
                 witness = witness_at(self.network, self.found.points, goal)
-                if _violates(witness, self.case.clauses[goal], self.case.reference):
+                if ties.holds_on(enclosure(witness, self.case.reference), self.case.clauses[goal]):
                     return witness
+        return self._on_equality()
+
+    def _on_equality(self) -> Witness | None:
+        """Each clause with an equality is tried again whenever the search has come much closer."""
+        found = self.found
+        waiting = [x for x in self._equalities if abs(found.values[x]) < self._tried[x] / 8]
+        for goal in sorted(waiting, key=lambda x: found.values[x])[:4]:
+            self._tried[goal], which = abs(found.values[goal]), np.array([goal])
+            problem = self.network, self.case.inputs, self.case.clauses[goal]
+            if witness := ties.crossing(*problem, self._equalities[goal], found.points[which]):
+                found.offer(which, point_of(witness))
+                found.values[goal] = min(found.values[goal], 0.0)
+                return witness
         return None
 
 
@@ -68,19 +89,6 @@ def _goals(clauses: Sequence[Clause]) -> Goals:
             rows = np.arange(shape[0]) % len(clause.limit)
             forms[i], constants[i] = clause.matrix[rows], -clause.limit[rows]
     return Goals(forms, constants)
-
-
-def _violates(witness: Witness, clause: Clause, reference: Network | None) -> bool:
-    """Enclose the witness's real output, and test the whole enclosure in exact arithmetic."""
-    box = enclosure(witness, reference)
-    if not np.isfinite(box).all():
-        return False
-    for row, limit, strict in zip(clause.matrix, clause.limit, clause.strict, strict=True):
-        worst = np.where(row > 0, box[1], box[0])
-        total = sum(Fraction(row[i]) * Fraction(worst[i]) for i in np.flatnonzero(row))
-        if total > Fraction(limit) or (strict and total == Fraction(limit)):
-            return False
-    return True
 
 
 @quietly

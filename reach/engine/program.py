@@ -132,7 +132,7 @@ class Program:
             constraints=self.constraints,
             integrality=self.integrality,
             bounds=Bounds(0, 1),
-            options={"time_limit": max(seconds, 1e-3), "mip_rel_gap": 1e-7},
+            options={"time_limit": max(seconds, 1e-3), "mip_rel_gap": 1e-7, "presolve": False},
         )
         point = None if result.x is None else self._point(face, result.x)
         dual = result.mip_dual_bound

@@ -1,4 +1,4 @@
-"""Hold every method against witnesses on random problems. Exits with 1 on any violation."""
+"""Hold every kind of bound against witnesses on random problems. Exits with 1 on any violation."""
 
 import argparse
 import sys
@@ -8,7 +8,7 @@ from functools import partial
 from multiprocessing import Pool
 
 from reach.methods import METHODS
-from tests.soundness.campaign import BUDGETED, CYCLE, Tally, check
+from tests.soundness.campaign import BUDGETED, CYCLE, KINDS, Tally, check, check_kind
 from tests.soundness.faults import FAULTS, plant
 
 
@@ -25,6 +25,12 @@ def _options():
     parser = argparse.ArgumentParser(prog="python -m tests.soundness", description=__doc__)
     add = parser.add_argument
     add("--problems", type=_at_least(1), default=1000)
+    add(
+        "--kinds",
+        nargs="*",
+        choices=KINDS,
+        help="in place of the methods, these kinds of bound in turn; with no names, all of them",
+    )
     add("--seed", type=_at_least(0), default=0)
     add("--jobs", type=_at_least(1), default=1, help="processes to use")
     add("--first", type=_at_least(0), default=0, help="the number of the first problem")
@@ -41,6 +47,8 @@ def _options():
 def _tallies(options):
     numbers = range(options.first, options.first + options.problems)
     one = partial(check, options.seed, cycle=options.cycle)
+    if options.kinds is not None:
+        one = partial(check_kind, options.kinds or [*KINDS], options.seed)
     if options.jobs == 1:
         plant(options.plant)
         yield from map(one, numbers)
@@ -59,7 +67,7 @@ def main():
         print(f"Problem {number}, {name}: {text}")
     failed = Counter(name for _, name, _ in total.violations)
     print(f"{'method':<14}{'problems':>9}{'violations':>12}")
-    for name in [*METHODS, "verify"]:
+    for name in [*METHODS, "verify"] if options.kinds is None else options.kinds or KINDS:
         notes = [
             f"{n:,} {what}" for (own, what), n in sorted(total.outcomes.items()) if own == name
         ]

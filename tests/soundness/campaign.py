@@ -11,7 +11,18 @@ from reach.methods import METHODS
 from reach.rounding import quietly
 from reach.spec import Case, Clause, Spec
 from tests.members import belongs, escapes, excesses, is_unsafe, member_of, replay
-from tests.soundness.problems import ACTIVATIONS, PIECEWISE_LINEAR, problem
+from tests.soundness import (
+    accuracy,
+    bits,
+    branching,
+    design,
+    deviation,
+    integers,
+    logits,
+    solver,
+    views,
+)
+from tests.soundness.problems import ACTIVATIONS, PIECEWISE_LINEAR, deep_family, problem
 from tests.soundness.witnesses import candidates, closest, extremes, member_at
 
 FAST = [name for name, method in METHODS.items() if method.steps]
@@ -20,6 +31,18 @@ BUDGETED = [*(name for name, method in METHODS.items() if method.refine), "verif
 """These cost thirty times as much, so few problems go to them."""
 CYCLE = 100
 """Of this many problems, each of BUDGETED gets one."""
+KINDS = {
+    "deep": branching,
+    "solver": solver,
+    "views": views,
+    "deviation": deviation,
+    "accuracy": accuracy,
+    "fixed-point": bits,
+    "int8": integers,
+    "logits": logits,
+    "repair": design,
+}
+"""Each has problems of its own: `violations(seed)` gives a count of witnesses, and the faults."""
 _SECONDS = 0.1
 
 
@@ -43,7 +66,10 @@ def check(seed, number, cycle=CYCLE):
     """A problem depends on the arguments alone, so it can be run again on its own."""
     random, place = np.random.default_rng([seed, number]), number % cycle
     name = BUDGETED[place] if place < len(BUDGETED) else FAST[random.integers(len(FAST))]
-    family, inputs = problem(random, PIECEWISE_LINEAR if name == "exact" else ACTIVATIONS)
+    deep = name != "esip-expanded" and number // cycle % 5 == 4
+    family, inputs = (deep_family if deep else problem)(
+        random, PIECEWISE_LINEAR if name == "exact" else ACTIVATIONS
+    )
     tally = Tally(runs=Counter([name]))
     try:
         fault = (_verdict if name == "verify" else _boxes)(name, family, inputs, random, tally)
@@ -52,6 +78,15 @@ def check(seed, number, cycle=CYCLE):
     if fault:
         tally.violations.append((number, name, fault))
     return tally
+
+
+def check_kind(names, seed, number):
+    name = names[number % len(names)]
+    try:
+        replays, faults = KINDS[name].violations(seed * 10**6 + number // len(names))
+    except Exception as error:
+        replays, faults = 0, [f"raised {error!r}"]
+    return Tally(Counter([name]), Counter(), replays, [(number, name, x) for x in faults[:1]])
 
 
 def _boxes(name, family, inputs, random, tally):

@@ -11,7 +11,13 @@ from reach.engine.goals import Goals
 from reach.network import altered, nominal
 from reach.rounding import quietly
 from tests.members import Member, belongs, member_of, replay
-from tests.soundness.problems import ACTIVATIONS, PIECEWISE_LINEAR, activation_named, problem
+from tests.soundness.problems import (
+    ACTIVATIONS,
+    PIECEWISE_LINEAR,
+    activation_named,
+    deep_family,
+    problem,
+)
 from tests.soundness.witnesses import extremes, member_at
 
 _BRANCHING = 4
@@ -48,7 +54,7 @@ def difference(member, family, reference):
 def violations(seed):
     random = np.random.default_rng([13, seed])
     names = PIECEWISE_LINEAR if random.random() < 0.4 else ACTIVATIONS
-    family, inputs = problem(random, names)
+    family, inputs = (deep_family if random.random() < 0.4 else problem)(random, names)
     reference = _reference(family, random, names)
     goals = replace(Goals.faces(family.sizes[-1]), reference=reference)
     points = extremes(family, inputs, goals, random, steps=10)

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from reach import Interval, Layer, Network, custom_activation
+from reach import Interval, Layer, Network, Tolerance, custom_activation
 from reach.activations.catalogue import CATALOGUE, as_activation
 from reach.activations.custom import EXAMPLES
 
@@ -97,3 +97,9 @@ def deep_problem(random, names=ACTIVATIONS):
         layers.append(Layer(weights, bias, activation_named("identity" if last else name)))
         values = layers[-1].activation(z + bias)
     return Network(layers), inputs
+
+
+def deep_family(random, names=ACTIVATIONS):
+    network, inputs = deep_problem(random, names)
+    share = 10 ** random.uniform(-5, -1) * (random.random() < 0.9)
+    return network.widen(Tolerance(weight_rel=share, bias_rel=share)), inputs

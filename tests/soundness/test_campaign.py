@@ -8,7 +8,7 @@ import pytest
 
 from reach.methods import METHODS
 from tests.clocks import count_looks
-from tests.soundness.campaign import Tally, check
+from tests.soundness.campaign import KINDS, Tally, check, check_kind
 
 
 def violations(*options):
@@ -28,6 +28,14 @@ def test_a_short_campaign_finds_nothing(monkeypatch):
     assert set(total.runs) == {*METHODS, "verify"}
     assert total.outcomes["verify", "safe"]
     assert total.outcomes["verify", "unsafe"]
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_each_other_kind_of_bound(kind, monkeypatch):
+    count_looks(monkeypatch, 0.002)
+    tallies = [check_kind([kind], 1, number) for number in range(4)]
+    assert [x for tally in tallies for x in tally.violations] == []
+    assert sum(tally.replays for tally in tallies)
 
 
 def test_the_command_passes_without_a_fault():

@@ -37,7 +37,7 @@ _KINDS = {
 
 def chosen(scenario: Scenario) -> Requirement | Spec | None:
     """The requirement to judge by. A user's own network has none until they choose one."""
-    if scenario.requirement is None and state.origin() is not None:
+    if scenario.requirement is None and not state.is_own():
         return Requirement.close_to(suggested_distance(scenario.network, scenario.inputs))
     return scenario.requirement
 

@@ -36,7 +36,7 @@ from reach.network import Layer, Network
 from reach.teaching.experiments import experiment, sweep
 from reach.tolerance import Tolerance
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 __all__ = [
     "Dataset",
     "Interval",

@@ -56,9 +56,10 @@ def check_one_winner(network: Network) -> None:
 def _check_known(dropped: Dropped) -> None:
     if not dropped.groups:
         raise ReachError(
-            f"The file's final {quoted(dropped.operation)} is left out, and it is not known which "
-            "outputs it spans. Open the network's own file again, or state ranges or linear "
-            "inequalities, which speak of the values before it."
+            f"The file's final {quoted(dropped.operation)} is left out, and the order of its "
+            "outputs cannot be told from the values before it. If it is quantised, export the "
+            "model without it; if this is a scenario, open the network's own file again. Or state "
+            "ranges or linear inequalities, which speak of the values before it."
         )
 
 

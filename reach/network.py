@@ -302,8 +302,9 @@ def _has_width(network: Network) -> bool:
 
 def nominal(network: Network) -> Network:
     """The midpoint network, or the float network behind one that rounds as it computes."""
-    if (original := network._about.original) is not None:
-        return described(original, names=network._about.names)
+    known = network._about
+    if known.original is not None:
+        return described(known.original, names=known.names, dropped=known.dropped)
     if not _has_width(network):
         return network
     return with_layers(

@@ -138,6 +138,8 @@ class About:
     file: File | None = field(default=None, compare=False)
     errors: tuple[str, ...] = field(default=(), compare=False)
     """What has been done to the nominal weights, each as in "weights off by up to 1%"."""
+    centred: int = field(default=0, compare=False)
+    """How many of a family's `errors` came before it had a width: its midpoint has those too."""
     original: "Network | None" = None
     """For a network that rounds as it computes: the float network that it was made from."""
 
@@ -233,6 +235,12 @@ class Network:
             else x
             for number, x in enumerate(self.layers, 1)
         ]
+        if self._about.errors and _has_width(self) and tuple(changed) != self.layers:
+            check_float(self)
+            raise ReachError(
+                "This network already has its tolerances, and they would stay as they are. Fix or "
+                "free the layers first, and then widen it."
+            )
         return with_errors(self, changed, "")
 
     def __repr__(self) -> str:
@@ -255,14 +263,24 @@ class Network:
         return html_table(" ".join((title, *self.notes)), header, rows)
 
 
-def with_layers(network: Network, layers: Iterable[Layer]) -> Network:
-    """Other layers for the same inputs and outputs. They are no longer those of a file."""
-    old = network._about
-    if old.original is not None:
+def check_network(network: Network) -> None:
+    if not isinstance(network, Network):
+        raise ReachError("Expected a reach.Network. Open a file with reach.load_network first.")
+
+
+def check_float(network: Network) -> None:
+    check_network(network)
+    if network._about.original is not None:
         raise ReachError(
             "This network rounds as it computes, so its weights cannot be changed or given "
             "tolerances. Work on the float network, then convert it again."
         )
+
+
+def with_layers(network: Network, layers: Iterable[Layer]) -> Network:
+    """Other layers for the same inputs and outputs. They are no longer those of a file."""
+    check_float(network)
+    old = network._about
     new = Network(layers, notes=network.notes, input_range=network.input_range)
     if new.sizes[-1] != network.sizes[-1]:
         old = About(replace(old.names, outputs=(), output_units=()))
@@ -271,11 +289,12 @@ def with_layers(network: Network, layers: Iterable[Layer]) -> Network:
 
 def with_errors(network: Network, layers: Iterable[Layer], words: str) -> Network:
     """The same file's network, with the errors that `words` describe."""
-    errors = network._about.errors
-    if words and not errors and _has_width(network):
+    old, wide = network._about, _has_width(network)
+    errors, centred = old.errors, old.centred if wide else len(old.errors)
+    if words and not errors and wide:
         errors = ("weights and biases anywhere in their own intervals",)
     errors += (words,) if words else ()
-    return described(with_layers(network, layers), file=network._about.file, errors=errors)
+    return described(with_layers(network, layers), file=old.file, errors=errors, centred=centred)
 
 
 def about(network: Network) -> About:
@@ -307,13 +326,11 @@ def nominal(network: Network) -> Network:
         return described(known.original, names=known.names, dropped=known.dropped)
     if not _has_width(network):
         return network
-    return with_layers(
-        network,
-        [
-            altered(x, x.weights.centre, x.bias.centre) if is_uncertain(x) else x
-            for x in network.layers
-        ],
-    )
+    layers = [
+        altered(x, x.weights.centre, x.bias.centre) if is_uncertain(x) else x
+        for x in network.layers
+    ]
+    return described(with_layers(network, layers), errors=known.errors[: known.centred])
 
 
 def parameter_count(network: Network) -> int:
@@ -332,8 +349,7 @@ def per_layer(network: Network, tolerance: Tolerance | Sequence[Tolerance]) -> l
 
 def input_box(network: Network, inputs: Interval | ArrayLike) -> Interval:
     """`inputs` as a finite box that fits the network."""
-    if not isinstance(network, Network):
-        raise ReachError("Expected a reach.Network. Open a file with reach.load_network first.")
+    check_network(network)
     with located("Input"):
         box = as_interval(inputs)
     if box.shape != network.sizes[:1]:

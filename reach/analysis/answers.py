@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from reach.analysis.scope import Scope, scope_rows
-from reach.analysis.witness import Witness
+from reach.analysis.witness import Witness, is_one_of_many
 from reach.display import down, html_table, up
 
 Verdict = Literal["safe", "unsafe", "unknown"]
@@ -77,6 +77,8 @@ class Bracket:
 def sentence(bracket: Bracket, percent: bool) -> str:
     """The bracket in words, rounded so that both halves stay true."""
     if bracket.nominal == "unsafe":
+        if bracket.counterexample is not None and is_one_of_many(bracket.counterexample):
+            return "The errors that the network already has break the requirement, with no more."
         return "The nominal network already breaks the requirement, with no tolerance at all."
     factor, unit = (100, "%") if percent else (1, "")
     proved = f"Proved safe up to {down(factor * bracket.certified, 3)}{unit}"

@@ -114,3 +114,29 @@ def test_layers_that_look_untrained_are_pointed_out(weights, kind):
     assert constant_layers(network) == ({2: kind} if kind else {})
     assert any("--fix 2" in x for x in cautions(reach.Scenario(network, BOX))) == bool(kind)
     assert not cautions(reach.Scenario(network.fix(2), BOX))
+
+
+def test_the_midpoint_of_a_rounded_family_is_said_to_be_rounded():
+    one = Tolerance(weight_rel=0.01)
+    for network, rounded in (reach.rounded(NETWORK, "int2"), True), (NETWORK, False):
+        family = reach.quantised(network.widen(one), "int8")
+        words = scope_of(family, Requirement.close_to(1).spec(family, BOX)).reference
+        assert ("2-bit grid" in words) == rounded and ("no errors" in words) != rounded
+        assert "off by" not in words
+
+
+def test_layers_are_fixed_or_freed_before_they_are_widened():
+    one = Tolerance(weight_rel=0.01)
+    network = reach.random_network([2, 2, 2]).fix(1)
+    for layer, fixed in (1, False), (2, True):
+        with pytest.raises(reach.ReachError, match="and then widen"):
+            network.widen(one).fix(layer, fixed=fixed)
+    assert network.widen(one).fix(1) == network.widen(one)
+    assert reach.random_network([2, 2], intervals=True).fix(1).layers[0].fixed
+
+
+def test_a_bracket_does_not_blame_the_nominal_network_for_its_intervals():
+    family = reach.Network([reach.Layer(reach.Interval([[0.0]], [[2.0]]), None)])
+    spec = Requirement.ranges(0.5, 1.5).spec(family, [1])
+    found = reach.max_tolerance(family, spec, Tolerance(weight_abs=1))
+    assert found.nominal == "unsafe" and str(found).startswith("The errors that the network")

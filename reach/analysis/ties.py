@@ -11,13 +11,14 @@ from reach.engine.search import Incumbents, Points, run
 from reach.interval import Interval, ends
 from reach.methods import ibp
 from reach.network import Layer, Network, altered
-from reach.rounding import Array, Ends, magnitude
+from reach.rounding import EPS, Array, Ends, magnitude
 from reach.spec import Clause
 
 _Exact = list[tuple[Fraction, Fraction]]
 _MOST_WEIGHTS = 20_000  # that go through rational arithmetic
 _NARROW = 1e-4  # two opposite limits this close count as an equality
 _HALVINGS = 64
+_MOST_HALVINGS = 2100  # from the largest float to the smallest
 
 
 def holds_on(box: Ends, clause: Clause, rows: Sequence[int] | None = None) -> bool:
@@ -122,24 +123,34 @@ def crossing(
         return None
     level = clause.limit[pair[0]] / 2 - clause.limit[pair[1]] / 2
     history = _bisected(network, sides.points, clause.matrix[pair[0]], level)
+    closest = witness_at(network, history[-1], 0)
+    if not holds_on(enclosure(closest), clause, others):
+        return None
     for points in history[::-8]:
         both = [witness_at(network, points, side) for side in (0, 1)]
         apart = all(holds_on(enclosure(x), clause, [i]) for x, i in zip(both, pair, strict=True))
         if apart and holds_on(_between(*both), clause, others):
-            return witness_at(network, history[-1], 0)
+            return closest
     return None
 
 
 def _bisected(network: Network, points: Points, form: Array, level: float) -> list[Points]:
-    """Ever closer pairs of points: the first below the level, and the second above it."""
-    history = [points]
-    for _ in range(_HALVINGS):
+    """Ever closer pairs of points: the first below the level, and the second above it.
+
+    In the last pair, only rounding keeps the values or the points apart.
+    """
+    history, values = [points], run(network, points) @ form
+    for step in range(_MOST_HALVINGS):
         inputs, pushes = history[-1].inputs.copy(), history[-1].pushes.copy()
         middle = Points(
             *(np.clip(x[:1] / 2 + x[1:] / 2, x.min(0), x.max(0)) for x in (inputs, pushes))
         )
-        side = int(run(network, middle)[0] @ form > level)
-        inputs[side], pushes[side] = middle.inputs[0], middle.pushes[0]
+        value = run(network, middle)[0] @ form
+        side = int(value > level)
+        stuck = (inputs[side] == middle.inputs).all() and (pushes[side] == middle.pushes).all()
+        if stuck or (step >= _HALVINGS and np.ptp(values) <= 16 * EPS * (1 + abs(level))):
+            break
+        inputs[side], pushes[side], values[side] = middle.inputs[0], middle.pushes[0], value
         history.append(Points(inputs, pushes))
     return history
 

@@ -94,3 +94,10 @@ def test_an_equality_that_is_not_reached():
     assert verify(twins, equal_to(8.5), 1).verdict == "safe"
     assert verify(twins, equal_to(0.3, strict=True), 1).verdict != "unsafe"
     assert verify(twins, equal_to(0.3, ([0, 1], 0.3 - 1e-13)), 1).verdict != "unsafe"
+
+
+@pytest.mark.parametrize("size", [1e20, 1e200])
+def test_an_equality_is_met_however_wide_the_box_is(size):
+    case = Case(Interval([-size], [size]), (Clause([[1], [-1]], [0.25, -0.25]),))
+    result = verify(Network([Layer([[1]], [0])]), Spec((case,)), 1)
+    assert result.counterexample.output[0] == pytest.approx(0.25, abs=1e-14)

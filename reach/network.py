@@ -173,6 +173,8 @@ class Network:
                     f"Layer {number} takes {layer.weights.shape[1]} inputs, but layer {number - 1} "
                     f"gives {before.weights.shape[0]}. Weights have shape (outputs, inputs)."
                 )
+        if not isinstance(notes, Iterable) or not isinstance(input_range, Interval | None):
+            raise ReachError("Give the notes as a list, and the input range as a reach.Interval.")
         vars(self).update(layers=chain, notes=tuple(notes), input_range=input_range, _about=About())
         scalings = {i for i, x in enumerate(chain, 1) if isinstance(x.weights, Diagonal)}
         limits.check_sizes(self.sizes, scalings)
@@ -340,6 +342,7 @@ def parameter_count(network: Network) -> int:
 
 
 def per_layer(network: Network, tolerance: Tolerance | Sequence[Tolerance]) -> list[Tolerance]:
+    check_network(network)
     count = len(network.layers)
     each = list(tolerance) if isinstance(tolerance, Sequence) else [tolerance] * count
     if len(each) != count or not all(isinstance(own, Tolerance) for own in each):

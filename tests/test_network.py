@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+import reach
 from reach import Interval, Layer, Network, ReachError, limits, random_network
 from reach.network import nominal, parameter_count, range_warning
 
@@ -75,3 +76,23 @@ def test_the_seed_decides_a_random_network(intervals):
     )
     assert first == again
     assert first != other
+
+
+def test_arguments_of_the_wrong_kind_are_refused_in_words(tmp_path):
+    network, one = reach.random_network([1, 1]), reach.Tolerance(weight_rel=1)
+    broken = reach.Requirement.ranges(8, 9).spec(network, [0])
+    fixed = reach.fixed_point(network, "fixed<8,3>")
+    for words, call in [
+        ("load_network first", lambda: reach.quantised("model.onnx", "int8")),
+        ("load_network first", lambda: reach.rounded("model.onnx", "int8")),
+        ("load_network first", lambda: reach.layer_brackets("model.onnx", broken, one)),
+        ("no rounding preset", lambda: reach.rounded(network, np.ones(2))),
+        ("rounds as it computes", lambda: reach.max_tolerance(fixed, broken, one)),
+        ("as a reach.Interval", lambda: reach.Network(network.layers, input_range=(0, 1))),
+        ("equal length", lambda: reach.Requirement.ranges([[1, 2], [3]], 4)),
+        ("one row", lambda: reach.Requirement.ranges([[1]], [[4]])),
+        ("one a layer", lambda: reach.Scenario(network, [0], layer_factors=2)),
+        ("reach.Scenario", lambda: reach.save_scenario(network, tmp_path / "scenario.json")),
+    ]:
+        with pytest.raises(reach.ReachError, match=words):
+            call()

@@ -13,7 +13,7 @@ from reach.display import html_table
 from reach.engine.clock import Clock, Progress
 from reach.errors import ReachError, located, quoted
 from reach.interval import Interval, ends, widened
-from reach.network import Network, altered, nominal, with_errors
+from reach.network import Network, altered, check_network, nominal, with_errors
 from reach.rounding import Array, magnitude, quietly
 from reach.spec import Spec, cases_for
 
@@ -51,8 +51,9 @@ def _scales(per_row: bool) -> str:
 
 
 def check_preset(preset: str) -> str:
-    match = re.fullmatch(r"int([1-9]\d?)(-row)?", preset) if isinstance(preset, str) else None
-    if not (match and int(match[1]) in BITS) and preset not in tuple(_FLOATS):
+    name = preset if isinstance(preset, str) else ""
+    match = re.fullmatch(r"int([1-9]\d?)(-row)?", name)
+    if not (match and int(match[1]) in BITS) and name not in _FLOATS:
         raise ReachError(
             f"There is no rounding preset {quoted(preset)}. Use float16, bfloat16, or int2 to "
             "int24 for a symmetric grid; add -row for a scale per row, as in int8-row."
@@ -69,6 +70,7 @@ def quantised(network: Network, preset: str) -> Network:
     Fixed layers and the arithmetic stay exact, so the networks that real int8, float16 and
     fixed-point tools make need not lie in this family.
     """
+    check_network(network)
     check_preset(preset)
     layers = []
     for number, layer in enumerate(network.layers, 1):
@@ -84,6 +86,7 @@ def quantised(network: Network, preset: str) -> Network:
 @quietly
 def rounded(network: Network, preset: str) -> Network:
     """The one network that rounding to nearest, ties to even, makes of the midpoint network."""
+    check_network(network)
     check_preset(preset)
     network = nominal(network)
     layers = []

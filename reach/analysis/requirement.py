@@ -43,7 +43,9 @@ class Requirement:
     def ranges(lower: ArrayLike, upper: ArrayLike) -> "Requirement":
         """Each output stays in its range. An infinite end sets no limit."""
         with located("Output ranges"):
-            box = Interval(np.atleast_1d(lower), np.atleast_1d(upper))
+            box = Interval(np.atleast_1d(as_array(lower)), np.atleast_1d(as_array(upper)))
+            if len(box.shape) > 1:
+                raise ReachError("Give each end as one row, with a number for each output.")
             if np.isposinf(box.lower).any() or np.isneginf(box.upper).any():
                 raise ReachError("A range holds no number. Use -inf below and inf above.")
             if np.isinf(box.lower).all() and np.isinf(box.upper).all():

@@ -1,5 +1,6 @@
 """One immutable value that holds a whole problem: what the pages share, and what is saved."""
 
+from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 
@@ -13,6 +14,7 @@ from reach.display import html_table
 from reach.errors import ReachError, located
 from reach.interval import Interval, widened
 from reach.network import Network, about, altered, input_box, with_layers
+from reach.rounding import quietly
 from reach.spec import Spec, cases_of, check_sizes, with_cases
 from reach.tolerance import KINDS, Tolerance, unit_tolerance
 
@@ -43,9 +45,10 @@ class Scenario:
         if not isinstance(self.tolerance, Tolerance) or not isinstance(self.name, str):
             raise ReachError("A scenario needs one reach.Tolerance, and text for its name.")
         if self.layer_factors is not None:
+            given = self.layer_factors if isinstance(self.layer_factors, Iterable) else ()
             factors = tuple(
                 limits.non_negative(factor, f"Layer {number}: the tolerance factor")
-                for number, factor in enumerate(self.layer_factors, 1)
+                for number, factor in enumerate(given, 1)
             )
             if len(factors) != len(self.network.layers):
                 raise ReachError(f"Give {len(self.network.layers)} tolerance factors: one a layer.")
@@ -128,6 +131,7 @@ def allowed(scenario: Scenario) -> Interval | None:
     return rule_of(requirement).ranges if isinstance(requirement, Requirement) else None
 
 
+@quietly
 def scaled(scenario: Scenario, factor: float) -> tuple[Network, Interval]:
     """The family and the input box, with every radius multiplied by `factor`."""
 

@@ -18,7 +18,7 @@ from reach.engine.clock import Clock, Progress
 from reach.engine.search import Points
 from reach.errors import ReachError
 from reach.interval import ends
-from reach.network import Network, parameter_count, per_layer, weight_sizes
+from reach.network import Network, check_float, parameter_count, per_layer, weight_sizes
 from reach.rounding import magnitude, quietly
 from reach.spec import Spec, cases_for
 from reach.tolerance import Tolerance
@@ -54,6 +54,7 @@ def max_tolerance(
     `progress(share of the budget used, bracket so far)` is called a few times a second.
     """
     cases_for(network, spec)
+    check_float(network)
     unit = max(max(vars(own).values()) for own in per_layer(network, shape))
     if not unit or not parameter_count(network):
         raise ReachError(

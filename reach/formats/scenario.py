@@ -31,6 +31,8 @@ FORMAT, VERSION = "reach-scenario", 2
 
 def save_scenario(scenario: Scenario, path: FilePath) -> None:
     """Write a scenario as JSON."""
+    if not isinstance(scenario, Scenario):
+        raise ReachError("Expected a reach.Scenario to save, and then the path of the file.")
     write_text(path, write_scenario(scenario))
 
 

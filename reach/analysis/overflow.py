@@ -78,20 +78,32 @@ def overflows(
         for part in "weight", "bias":
             if dense.misfits[part]:
                 report(i, part, getattr(dense.types, part))
+        wrapping: Array | None = None  # the likeliest inputs, if the accumulator may wrap
         for part, kind in ("accum", dense.types.accum), ("result", dense.types.result):
+            doubts: Array | None = None
             if tried[i][part].any():
-                report(i, part, kind, rows[tried[i][part]])
+                doubts = rows[tried[i][part]]
             elif part == "accum" and kind.saturates:
                 if np.any(dense.lost(layers[i - 1].activation.image(*boxes[i - 1]))):
-                    report(i, part, kind, rows[:0])
+                    doubts = rows[:0]
             else:
                 low, high = kind.zone
                 low = -np.inf if dense.relu and kind.saturates else low  # ReLU hides it
                 share = Clock[Any](max(clock.left, 1e-3) / min(3, len(layers) - i + 1))
                 doubts = _doubts(layers[: i + 1], box, boxes[i], (low, high), share)
-                if doubts is not None:
-                    report(i, part, kind, doubts[_flags(network, doubts)[i][part]])
+                if wrapping is not None and not _holds(kind, dense.types.accum, (low, high)):
+                    doubts = wrapping if doubts is None else np.vstack([wrapping, doubts])
+            if doubts is not None:
+                causes = doubts[_flags(network, doubts)[i][part]] if len(doubts) else doubts
+                report(i, part, kind, causes)
+                wrapping = None if kind.saturates else doubts
     return tuple(found)
+
+
+def _holds(result: Fixed, accum: Fixed, zone: tuple[float, float]) -> bool:
+    """Whether `zone` holds whatever the accumulator can wrap to, once `result` has rounded it."""
+    low, high = result.levels(np.array(accum.range)) * result.step
+    return bool(zone[0] <= low and high <= zone[1])
 
 
 def _flags(network: FixedPoint, rows: Array) -> list[Flags]:

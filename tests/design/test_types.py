@@ -113,6 +113,17 @@ def test_a_rare_overflow_is_found_and_a_near_miss_is_proved():
         overflows(spike, box)
 
 
+@pytest.mark.parametrize(
+    ("result", "parts"), [("ufixed<16,4>", ["accum", "result"]), ("fixed<16,4>", ["accum"])]
+)
+def test_a_sum_that_wraps_can_overflow_a_result_that_the_true_sum_fits(result, parts):
+    network = Network([Layer([[1 / 16, -1 / 16] * 16], [1.0625])])
+    row = dict.fromkeys(PARTS, "fixed<8,3>") | {"accum": "fixed<14,2>", "result": result}
+    fixed = fixed_point(network, {"input": "fixed<8,3>", "layers": [row]})
+    found = overflows(fixed, Interval([-0.5] * 32, [0.5] * 32), 5)
+    assert [(x.part, x.certain) for x in found] == [(part, True) for part in parts]
+
+
 def test_the_error_is_put_down_to_the_coarse_layer_and_falls_with_width():
     rows = [dict.fromkeys(PARTS, "fixed<30,6>") for _ in range(3)]
     rows[1]["weight"] = "fixed<7,2>"

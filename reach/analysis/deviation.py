@@ -25,8 +25,8 @@ from reach.names import Names
 from reach.network import Network, about, input_box, nominal
 from reach.rounding import Array, Ends, quietly
 
-_LARGEST_FIRST = 0.75
-"""The share of the budget that may go to the largest deviation alone."""
+_ALL_FIRST = 0.2
+"""The share of the budget after which the largest deviation goes before the others."""
 _PRECISION = 1e-3
 """An end has converged once it is within this share of the attained range."""
 
@@ -90,7 +90,7 @@ def deviation(
     fitted = beside(network, nominal(network) if reference is None else reference)
     network = focused(network, box)
     found = Incumbents(network, box, replace(Goals.faces(network.sizes[-1]), reference=fitted), 0)
-    found.search(96, 20, clock.after(0.08 * clock.seconds))
+    found.search(64, 20, clock.after(0.08 * clock.seconds))
     found.polish(20, clock.after(0.02 * clock.seconds))
     known, proved = crown.pre_activations(network, box, clock), np.full(found.goals.count, -np.inf)
     noise = _noise(fitted, box)
@@ -109,25 +109,28 @@ def deviation(
         met = (bounds >= each()) & np.isfinite(each())
         return _collected(found, bounds, bool(met.all()), clock.elapsed)
 
-    def branched(targets: Callable[[], Array], stop: Callable[[], bool]) -> Tree:
-        tree, next_polish = Tree(found, known, targets(), clock), 0.0
+    def branch(tree: Tree, targets: Callable[[], Array], stop: Callable[[], bool]) -> None:
+        next_polish = 0.0
         while tree.can_go_on and not stop():
             clock.report(lambda: result(tree))
+            tree.targets = np.minimum(tree.targets, targets())
             before = found.values.copy()
             tree.step()
             if (found.values < before).any() and (began := clock.elapsed) > next_polish:
                 found.polish(15, clock.is_up)
                 next_polish = clock.elapsed + 10 * (clock.elapsed - began)
-            tree.targets = np.minimum(tree.targets, targets())
-        return tree
 
+    tree = Tree(found, known, each(), clock)
+    branch(tree, each, clock.after(_ALL_FIRST * clock.left))
     # The largest deviation is the first thing asked, and it is proved sooner on its own.
-    if found.values.max() > 0.9 * found.values.min():
-        first = branched(largest, clock.after(_LARGEST_FIRST * clock.left))
-        if clock.is_up():
-            return result(first)
-        proved = first.bounds()
-    return result(branched(each, bool))
+    if tree.can_go_on and found.values.max() > 0.9 * found.values.min():
+        proved = tree.bounds()
+        branch(tree, largest, bool)
+        if not clock.is_up():
+            proved = np.maximum(proved, tree.bounds())
+            tree = Tree(found, known, each(), clock)
+    branch(tree, each, bool)
+    return result(tree)
 
 
 def _noise(reference: Network, box: Interval) -> Array:

@@ -213,7 +213,7 @@ class Tree:
             np.minimum.at(self._given_up, cell.tasks.which, cell.tasks.bounds)
             return
         self._bytes += cell.bytes
-        priority = (cell.tasks.bounds - self.targets[cell.tasks.which]).min()
+        priority = -cell.gap
         if self._bytes > limits.BRANCHING_BYTES / 2:  # go depth first, which frees memory
             priority = -np.inf
         heapq.heappush(self._heap, (priority, -next(self._order), cell))

@@ -1,6 +1,5 @@
 """Bounding goals on a batch of cells, and preparing what stays open for its next split."""
 
-from bisect import bisect_right
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -46,11 +45,13 @@ class Cell:
     lower: Array
     upper: Array
     tasks: Tasks
+    shares: Array | None
     split: int | None
     cut: float
-    shares: Array | None
     unchanged: int
     """How many layers the split leaves as they are."""
+    gap: float
+    """How far the worst of its bounds is from the target."""
 
     @property
     def bytes(self) -> int:
@@ -132,28 +133,37 @@ def open_cells(
     scores = scores * (upper - lower > 1e-11 * magnitude(lower, upper) + 1e-140)[tasks.owner]
     scores /= scores.max(1, keepdims=True) + TINY
     _, starts, ballot = np.unique(tasks.owner, return_index=True, return_inverse=True)
-    votes = np.add.reduceat(scores * np.nan_to_num(gaps, posinf=1.0)[:, None], starts)
+    votes = scores * np.nan_to_num(gaps, posinf=1.0)[:, None]
+    if starts.size < ballot.size:
+        votes = np.add.reduceat(votes, starts)
     favourite = votes.argmax(1)[ballot]
     agrees = scores[np.arange(favourite.size), favourite] >= _AGREEMENT
     splits = np.where(agrees, favourite, np.where(scores.any(1), scores.argmax(1), -1))
 
-    groups: dict[tuple[int, int], list[int]] = {}
-    for row, key in enumerate(zip(tasks.owner.tolist(), splits.tolist(), strict=True)):
-        groups.setdefault(key, []).append(row)
-    n = start[0].shape[1]
-    firsts = np.cumsum([n, *(stage.z_size.shape[1] for stage in stages)]).tolist()
-    shares = joined(stages)
-    narrowed = inputs[1] - inputs[0] < 0.8 * (start[1] - start[0])[tasks.owner]
-    for (cell, split), members in groups.items():
-        rows, low, high = np.array(members), lower[cell].copy(), upper[cell].copy()
-        low[:n], high[:n] = inputs[0][rows].min(0), inputs[1][rows].max(0)
-        cut = cuts[cell, split] if split >= n else halfway(low[split], high[split])
-        own = tasks[rows]
-        if split >= n:
-            own.settings.held[:, split - n] = True
-        kept = None if shares is None else shares[cell].copy()
-        unchanged = 0 if narrowed[rows].any(1).all() else bisect_right(firsts, split)
-        yield Cell(low, high, own, split if split >= 0 else None, float(cut), kept, unchanged)
+    order = np.lexsort((splits, tasks.owner))
+    tasks, splits, n = tasks[order], splits[order], start[0].shape[1]
+    tasks.settings.held[splits >= n, splits[splits >= n] - n] = True
+    firsts = np.flatnonzero(np.diff(tasks.owner, prepend=-1) | np.diff(splits, prepend=-1))
+    owners, splits, inputs = (
+        tasks.owner[firsts],
+        splits[firsts],
+        (inputs[0][order], inputs[1][order]),
+    )
+    lower, upper, place = lower[owners], upper[owners], (np.arange(firsts.size), splits)
+    lower[:, :n] = np.minimum.reduceat(inputs[0], firsts)
+    upper[:, :n] = np.maximum.reduceat(inputs[1], firsts)
+    cuts = np.where(splits >= n, cuts[owners, splits], halfway(lower[place], upper[place]))
+    narrowed = (inputs[1] - inputs[0] < 0.8 * (start[1] - start[0])[tasks.owner]).any(1)
+    layers = np.cumsum([n, *(stage.z_size.shape[1] for stage in stages)])
+    unchanged = layers.searchsorted(splits, "right") * ~np.logical_and.reduceat(narrowed, firsts)
+
+    shares, ends = joined(stages), [*firsts.tolist(), order.size]
+    columns = owners, splits, cuts, unchanged, np.maximum.reduceat(gaps[order], firsts)
+    for i, (owner, split, *rest) in enumerate(zip(*(x.tolist() for x in columns), strict=True)):
+        # Copies, so that a cell which waits does not hold on to its whole batch.
+        own = lower[i].copy(), upper[i].copy(), tasks[np.arange(ends[i], ends[i + 1])]
+        kept = None if shares is None else shares[owner].copy()
+        yield Cell(*own, kept, split if split >= 0 else None, *rest)
 
 
 def clipped(lower: Array, upper: Array, result: Tuned, targets: Array) -> Ends:

@@ -50,6 +50,9 @@ class Pair:
         self._network, self._reference, self._known = network, reference, known
         self._layers = list(zip(reference.layers, network.layers, strict=True))
         self._wide = [_wide(*layers, first=not i) for i, layers in enumerate(self._layers)]
+        own, other = (layer.weights.centre for layer in self._layers[0])
+        self._independent = int(np.array_equal(own, other))
+        """Up to this layer, δ comes from independent pushes, so intervals bound it well."""
 
     def stages(
         self,
@@ -78,7 +81,7 @@ class Pair:
             affine = self._affine(i, own.affine, values, others)
             of_delta = affine.of_neurons(np.arange(self._sizes[i], 2 * self._sizes[i]))
             delta = meet(_image(of_delta, values), deltas[i])
-            if stages:
+            if i > self._independent:
                 tighten(stages, of_delta, delta, self._bent(i, z, delta) & (not stop()), bound)
             total = added(z, delta)
             if i < len(self._known):

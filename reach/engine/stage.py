@@ -55,7 +55,8 @@ class Stage:
 
     def choice(self, positions: Array) -> NDArray[Any]:
         """What `lookup` takes for these positions in the fan, from 0 to 1."""
-        last = self.table[0].shape[1] - 1
+        if not (last := self.table[0].shape[1] - 1):
+            return np.zeros(1, np.intp)
         return np.fmax(positions * last + 0.5, 0.0).astype(np.intp)
 
     def lookup(self, own: Own) -> Lookup:

@@ -74,9 +74,8 @@ class Settings:
     """The weights of the goal's forms: any average of them lies below the greatest."""
 
     def __getitem__(self, rows: Indices) -> "Settings":
-        return Settings(
-            self.positions[rows], self.multipliers[rows], self.held[rows], self.mix[rows]
-        )
+        parts = self.positions, self.multipliers, self.held, self.mix
+        return Settings(*[part.take(rows, 0) for part in parts])
 
     @staticmethod
     def stacked(parts: Sequence["Settings"]) -> "Settings":
@@ -106,19 +105,22 @@ class _Multipliers:
     """Polyak steps on the multipliers: as far as it would take to make a given gain."""
 
     def __init__(self, rows: Rows, start: Settings) -> None:
-        self.values = start.multipliers.copy()
-        self._low, self._high = (np.hstack(end) for end in zip(*rows.pre_activations, strict=True))
-        self._per_width = start.held / (self._high - self._low + TINY)
+        self.values, self._rows, self._held = start.multipliers.copy(), rows, start.held
         self._momentum: Array | None = None
 
+    @cached_property
+    def _boxes(self) -> tuple[Array, Array, Array]:
+        low, high = (np.hstack(end) for end in zip(*self._rows.pre_activations, strict=True))
+        return low, high, self._held / (high - low + TINY)
+
     def step(self, z: Array, gain: Array) -> None:
-        beta, low, high = self.values, self._low, self._high
+        beta, (low, high, per_width) = self.values, self._boxes
         pull = np.where(beta > 0, low, np.where(beta < 0, high, np.clip(z, low, high))) - z
-        pull *= self._per_width
+        pull *= per_width
         if self._momentum is not None:
             pull = 0.43 * self._momentum + 0.57 * pull
         self._momentum = pull
-        moved = beta + pull * self._per_width * (gain / (np.vecdot(pull, pull)[:, None] + 0.05))
+        moved = beta + pull * per_width * (gain / (np.vecdot(pull, pull)[:, None] + 0.05))
         beta[:] = np.where((moved * beta >= 0) & np.isfinite(moved), moved, 0.0)
 
 

@@ -4,6 +4,7 @@ import pytest
 
 import reach
 from reach import Interval, Layer, Network, ReachError, Requirement, Tolerance, diagonal
+from reach.analysis.sampling import drawn_network
 from reach.diagonal import Diagonal
 from reach.network import scaling_layer
 from tests.clocks import count_looks
@@ -59,6 +60,13 @@ def test_verdicts_need_no_matrix(share, verdict):
     )
     spec = Requirement.ranges(limits.lower, limits.upper).spec(network, inputs)
     assert reach.verify(family, spec, 5).verdict == verdict
+
+
+@pytest.mark.usefixtures("_never_built")
+def test_a_drawn_network_keeps_its_scalings():
+    network, _ = scaled(300, 128)
+    drawn = drawn_network(network.widen(Tolerance(weight_rel=0.01)), 0, 0, normal=False)
+    assert drawn.layers[::2] == network.layers[::2] and drawn.layers[1] != network.layers[1]
 
 
 @pytest.mark.parametrize("method", ["ibp", "crown", "mm"])

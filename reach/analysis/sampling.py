@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from reach import limits
 from reach.deployed import Deployed
+from reach.diagonal import Diagonal
 from reach.errors import ReachError
 from reach.interval import Interval
 from reach.network import (
@@ -59,10 +60,11 @@ def sample(
 def drawn_network(family: Network, seed: int, number: int, normal: bool) -> Network:
     """Draw `number` of a series. Families of one shape get the same errors, to scale."""
     random = np.random.default_rng([seed, number])
-    layers = [
-        altered(x, _member(x.weights, random, normal), _member(x.bias, random, normal))
-        for x in family.layers
-    ]
+    layers = []
+    for layer in family.layers:
+        scaling = layer.fixed and isinstance(layer.weights, Diagonal)
+        weights = None if scaling else _member(layer.weights, random, normal)
+        layers.append(altered(layer, weights, _member(layer.bias, random, normal)))
     return with_layers(family, layers)
 
 

@@ -16,6 +16,7 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 
 from reach.activations import Activation, as_activation
 from reach.engine.arithmetic import drift
+from reach.engine.clock import Clock
 from reach.engine.search import Points
 from reach.interval import Interval, ends
 from reach.network import Layer, Network, has_uncertain_weights
@@ -125,6 +126,16 @@ class Program:
         return Program(network, inputs, layers, constraints, integrality, objectives, constants)
 
     def least(self, face: int, seconds: float) -> Solution:
+        """On very uneven weights the solver can cut off the optimum, with its presolve or without,
+        but on different programs. So an optimum is solved for both ways, and the lower counts."""
+        clock = Clock[None](seconds)
+        first = self._solved(face, seconds, presolve=False)
+        if first.timed_out or first.bound == -np.inf:
+            return first
+        second = self._solved(face, clock.left, presolve=True)
+        return Solution(min(first.bound, second.bound), first.point, second.timed_out)
+
+    def _solved(self, face: int, seconds: float, presolve: bool) -> Solution:
         objective = self.objectives[[face]].toarray()[0]
         scale = np.abs(objective).max(initial=TINY) / 100
         result = milp(
@@ -132,7 +143,7 @@ class Program:
             constraints=self.constraints,
             integrality=self.integrality,
             bounds=Bounds(0, 1),
-            options={"time_limit": max(seconds, 1e-3), "mip_rel_gap": 1e-7, "presolve": False},
+            options={"time_limit": max(seconds, 1e-3), "mip_rel_gap": 1e-7, "presolve": presolve},
         )
         point = None if result.x is None else self._point(face, result.x)
         dual = result.mip_dual_bound

@@ -33,7 +33,8 @@ def outline(
     """
     box, outputs = input_box(network, inputs), network.sizes[-1]
     network = focused(network, box)
-    columns = [limits.whole_number(i, "An output's index", 0, outputs - 1) for i in pair]
+    given = np.ravel(np.array(pair, dtype=object))
+    columns = [limits.whole_number(i, "An output's index", 0, outputs - 1) for i in given]
     if len(set(columns)) != 2:
         raise ReachError("An outline needs two different outputs, such as (0, 1).")
     clock = Clock(limits.check_seconds(seconds), progress)

@@ -5,7 +5,14 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from reach.analysis.wording import box_words, is_family, layer_words, network_words, rows_words
+from reach.analysis.wording import (
+    box_words,
+    is_family,
+    is_uncertain,
+    layer_words,
+    network_words,
+    rows_words,
+)
 from reach.deployed import Deployed
 from reach.interval import Interval
 from reach.logits import outputs_note
@@ -134,6 +141,6 @@ def _errors(network: Network, more: str) -> str:
     parts += [more] * bool(more)
     if not parts:
         return "none: exact weights and exact arithmetic"
-    if fixed := [i for i, layer in enumerate(network.layers, 1) if layer.fixed]:
+    if fixed := [i for i, x in enumerate(network.layers, 1) if x.fixed and not is_uncertain(x)]:
         parts.append(f"none in the fixed {layer_words(fixed)}")
     return "; ".join([*parts, "exact arithmetic"])

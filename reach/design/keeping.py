@@ -118,6 +118,8 @@ class Keeper:
         for sign, least, weight in self._ends:
             gaps = _gaps(sign * self._outputs, sign * self._outputs)
             weights += weight * ((gaps > 0) / (gaps**2 + least)).sum(1)
+        if not 0 < weights.sum() < np.inf:  # the outputs have overflowed
+            weights = np.ones_like(weights)
         self._chances = 0.75 * weights / weights.sum() + 0.25 / len(weights)
 
     def score(self, network: Network) -> float:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import Generic, TypeVar
 
 from reach.engine.result import Step
+from reach.errors import ReachError
 
 _T = TypeVar("_T")
 Progress = Callable[[float, _T], object]
@@ -15,6 +16,8 @@ class Clock(Generic[_T]):
     """A time budget, with progress reports a few times a second."""
 
     def __init__(self, seconds: float, progress: Progress[_T] | None = None) -> None:
+        if progress is not None and not callable(progress):
+            raise ReachError("Give progress as a function of the share done and the result so far.")
         self.seconds, self._progress = seconds, progress
         self._start = time.perf_counter()
         self._next_report = 0.0

@@ -2,7 +2,7 @@
 
 import threading
 import tracemalloc
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from statistics import fmean
 
 from reach.analysis.comparison import compare, sample_count
@@ -119,6 +119,8 @@ def sweep(
     progress: Progress[list[Record]] | None = None,
 ) -> list[Record]:
     """Width against radius: all the scenario's radii, scaled together from 1/100 to 100 times."""
+    if not isinstance(scenario, Scenario) or not isinstance(methods, Iterable):
+        raise ReachError("Give a scenario and names of methods, as in sweep(example(), ['mm']).")
 
     def plan() -> _Plan:
         factors = [10 ** (step / 4) for step in range(-8, 9)]

@@ -15,6 +15,7 @@ from reach.methods import METHODS, crown
 from reach.rounding import quietly
 from tests.clocks import count_looks
 from tests.families import inside, wide, widened
+from tests.soundness import solver
 
 both = pytest.mark.parametrize("method", ["best", "exact"])
 PLENTY = 600
@@ -167,3 +168,9 @@ def test_a_method_is_left_before_the_layer_that_would_overrun(monkeypatch):
     assert list(Clock(1.0).while_time_lasts(layers())) == [0, 1]
     Clock.elapsed = 1.0
     assert list(Clock(1.0).while_time_lasts(layers())) == []
+
+
+@pytest.mark.parametrize("first", [0, 900])
+def test_the_solvers_own_bounds_hold_on_very_uneven_weights(first):
+    """HiGHS is wrong on seed 3 without its presolve, and on seed 907 with it."""
+    assert [x for seed in range(first, first + 15) for x in solver.violations(seed)[1]] == []

@@ -22,7 +22,7 @@ _SHALLOW = ("cartpole", 14), ("cartpole", 46), ("lunarlander", 12), ("lunarlande
 Problem = tuple[str, reach.Network, Spec]
 
 
-def _opened(folder: Path, names: list[tuple[str, str]]) -> Iterator[Problem]:
+def opened(folder: Path, names: list[tuple[str, str]]) -> Iterator[Problem]:
     for network, spec in names:
         model = next(folder.rglob(f"{network}.onnx*"), None)
         prop = next(folder.rglob(f"{spec}.vnnlib*"), None)
@@ -30,7 +30,7 @@ def _opened(folder: Path, names: list[tuple[str, str]]) -> Iterator[Problem]:
             yield f"{network} {spec}", reach.load_network(model), reach.load_spec(prop)
 
 
-def _acas(network: str, number: int) -> tuple[str, str]:
+def acas(network: str, number: int) -> tuple[str, str]:
     return f"ACASXU_run2a_{network}_batch_2000", f"prop_{number}"
 
 
@@ -45,16 +45,16 @@ def _verified(problems: Iterator[Problem], seconds: float) -> None:
 
 def verdicts(folder: Path) -> None:
     """Properties 1 to 4 on every ACAS Xu network, with exact weights."""
-    names = [_acas(f"{a}_{b}", p) for a in range(1, 6) for b in range(1, 10) for p in range(1, 5)]
-    _verified(_opened(folder, names), 60)
+    names = [acas(f"{a}_{b}", p) for a in range(1, 6) for b in range(1, 10) for p in range(1, 5)]
+    _verified(opened(folder, names), 60)
 
 
 def brackets(folder: Path) -> None:
     """The largest relative tolerance, in 20 s."""
     shallow = [(name, f"{name}_case_safe_{number}") for name, number in _SHALLOW]
-    for names in shallow, [_acas(*each) for each in _DEEP]:
+    for names in shallow, [acas(*each) for each in _DEEP]:
         ratios = []
-        for name, network, spec in _opened(folder, names):
+        for name, network, spec in opened(folder, names):
             found = reach.max_tolerance(network, spec, _RELATIVE, 20)
             ratios.append(found.broken / max(found.certified, 1e-9))
             ends = f"{found.certified:.3%} to {found.broken:.3%}"
@@ -68,7 +68,7 @@ def float16(folder: Path) -> None:
     near = reach.Requirement.close_to([0.01, *[np.inf] * 4])
     problems = (
         (name, reach.rounded(network, "float16"), near.spec(network, spec.inputs))
-        for name, network, spec in _opened(folder, [_acas(x, p) for x in _ACAS for p in (1, 3, 4)])
+        for name, network, spec in opened(folder, [acas(x, p) for x in _ACAS for p in (1, 3, 4)])
     )
     _verified(problems, 60)
 
@@ -76,7 +76,7 @@ def float16(folder: Path) -> None:
 def repairs(folder: Path) -> None:
     """Make ACAS Xu meet property 2, and count the advisories that stay."""
     x = np.random.default_rng(1).uniform(_ACAS_RANGE.lower, _ACAS_RANGE.upper, (50_000, 5))
-    for name, network, spec in _opened(folder, [_acas(each, 2) for each in _ACAS[1:]]):
+    for name, network, spec in opened(folder, [acas(each, 2) for each in _ACAS[1:]]):
         started = time.perf_counter()
         found = reach.repair(network, spec, reach.Tolerance(), keep=_ACAS_RANGE, seconds=120)
         seconds = time.perf_counter() - started

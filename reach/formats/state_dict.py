@@ -129,7 +129,7 @@ class StateDict:
 
     def _notes(self, names: list[str], activation: Activations, last: Activation) -> list[str]:
         notes = [
-            f"A state dict holds no graph. It is read as the chain {' → '.join(map(quoted, names))}"
+            f"The file has no graph. It is read as the chain {' → '.join(map(quoted, names))}"
             f", and the last layer's activation is {last.name}."
         ]
         tail = _step(names[-1], 1)

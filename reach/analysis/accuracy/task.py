@@ -141,7 +141,8 @@ def _check_fit(network: Network, data: Dataset) -> None:
             remedy = "If one column holds the labels, choose it as the label column."
         elif given == inputs - 1 and data.labels is not None:
             remedy = "If the data has no labels, choose no label column."
-        raise ReachError(f"The rows have {given} inputs, but the network takes {inputs}. {remedy}")
+        have = f"{given} input{'s' * (given > 1)}"
+        raise ReachError(f"The rows have {have}, but the network takes {inputs}. {remedy}")
     check_one_winner(network)
     if data.classes and len(data.classes) != max(2, outputs):
         raise ReachError(

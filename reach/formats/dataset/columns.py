@@ -62,7 +62,9 @@ def read_table(text: str, label: Label, inputs: int | None) -> Rows:
         notes.append("The first line numbers the columns, and is read as a header.")
 
     if header and all(is_text(header[i]) for i in used):
-        notes.append(f"The inputs are {quoted(', '.join(header[i] for i in used))}.")
+        first, last = (quoted(header[used[i]]) for i in (0, -1))
+        span = f"inputs are the columns {first} to {last}" if used[1:] else f"input is {first}"
+        notes.append(f"The {span}.")
 
     values, labels, marks = [], [], _Marks()
     for block in _blocks(layout):

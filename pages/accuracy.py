@@ -5,7 +5,7 @@ from dataclasses import replace
 import streamlit as st
 
 from pages.panels import accuracy_answers, accuracy_data, accuracy_work
-from pages.shared import dataset, shell, state, text, widgets
+from pages.shared import dataset, files, shell, state, text, widgets
 from reach.analysis.accuracy import percent
 from reach.analysis.accuracy.study import question_of
 from reach.analysis.accuracy.task import task_of
@@ -48,7 +48,7 @@ if held is None:
 data, network = held.scored, scenario.network
 with st.container():
     accuracy_data.problem(scenario)
-    accuracy_data.doubt(network, held)
+    dataset.doubt(held.before or network)
     if isinstance(network, Deployed):
         exact = percent((task_of(network, data).margins() > 0).mean())
         st.info(
@@ -56,8 +56,9 @@ with st.container():
             "errors to its stored weights, with exact arithmetic."
         )
         scenario = replace(scenario, network=network.stored)
+    if stand_in := not scenario.tolerance and not is_family(scenario.family):
+        st.info(dataset.STANDING_IN)
 
-stand_in = not scenario.tolerance and not is_family(scenario.family)
 asked = replace(scenario, tolerance=held.tolerance) if stand_in else scenario
 normal = noise != "Bounded" and not only_bounded
 question, size = question_of(asked, data, normal)
@@ -67,20 +68,20 @@ if held.before is not None:
 
 answers = accuracy_answers.Answers(held, size)
 scope = scope_over(asked.family, "")
-rows = f"{len(data):,} test rows" if held.is_example else f"{len(data):,} rows of {held.name}"
 said = [
-    f"On {rows}" + ", which hardening did not see" * bool(before) + ".",
+    f"On {held.words(len(data))}.",
     f"Errors: {(as_deviations(scope) if normal else scope).errors}.",
-    *["The sidebar sets no error, so this is a usual one."] * stand_in,
     *question.task.notes,
     *["Data: Alpaydin and Kaynak, CC BY 4.0."] * held.is_example,
 ]
 answers.scope.caption(text.plain(" ".join(said)))
+if before:
+    with answers.leaving:
+        files.draw_more(scenario)
+        state.way_back()
 accuracy_work.fill(answers, question, before, size)
 study = accuracy_work.known(question)
 answers.failing(study)
 accuracy_answers.details(study, held)
-if before:
-    state.way_back()
 for caution in cautions_for(network, network.input_range or scenario.box):
     text.warning(caution)

@@ -2,6 +2,7 @@
 
 from itertools import count
 
+import numpy as np
 import pandas as pd
 import streamlit as st
 
@@ -14,7 +15,7 @@ from reach.formats.text import write_csv
 from reach.plots import accuracy as plots
 from reach.tolerance import amount
 
-_FAILURES = 8
+_FAILURES, _PICTURE = 8, 72  # rows, and the width of each in pixels
 _WAITING, _UNFINISHED = "…", "**Each layer alone.** Not all are worked out yet."
 
 
@@ -28,7 +29,7 @@ class Answers:
         self.scope = st.container()
         left, right = st.columns([5, 3], gap="medium")
         self._curve, self._blame, self._layers = left.empty(), right.empty(), right.empty()
-        self.controls = st.container()
+        self.controls, self.leaving = st.container(), st.container()
         self._failing = st.empty()
         self._shown: dict[str, object] = {}
 
@@ -58,7 +59,9 @@ class Answers:
         elif len(varied) < 2:
             self._blame.caption(f"{'Only one' if varied else 'No'} layer takes errors.")
         else:
-            self._blame.markdown(_blame(layers) if len(layers) == len(varied) else _UNFINISHED)
+            self._blame.markdown(
+                _blame(study, layers) if len(layers) == len(varied) else _UNFINISHED
+            )
         if layers:
             with self._layers:
                 figure = plots.layers(layers, study.question.nominal)
@@ -87,8 +90,14 @@ class Answers:
                 columns = ["Row", "Label", "Taken for", "At"]
                 st.dataframe(pd.DataFrame(rows, columns=columns), hide_index=True)
                 return
-            lines = [(f"Row {n}: {a[:12]}", f"→ {b[:12]} at {size}") for n, a, b, size in rows]
-            widgets.chart(plots.strip(images, lines), self._key(), "Rows that fail first", True)
+            cells = st.grid(_FAILURES, min_column_width=100, gap="xsmall")
+            for image, (number, label, other, size) in zip(images, rows, strict=True):
+                with cells.container(gap="xxsmall"):
+                    times = -(-2 * _PICTURE // image.shape[1])  # so that the browser blurs nothing
+                    large = np.repeat(np.repeat(image, times, 0), times, 1)
+                    st.image(large, width=_PICTURE, output_format="PNG", alt=f"Row {number}")
+                    label, other = text.plain(label), text.plain(other)
+                    st.caption(f"Row {number}, at {size}  \n{label} → {other}")
 
     def _is_new(self, name: str, content: object) -> bool:
         new = name not in self._shown or self._shown[name] != content
@@ -106,7 +115,8 @@ def _figures(study: Study, level: Level) -> list[tuple[str, str, str]]:
     if draws := level.sampled.size:
         low, middle, high = map(percent, spread(level.sampled))
         typical, lowest = middle, percent(level.sampled.min())
-        about = f"The median of {draws:,} random draws. Nine in ten get {low} to {high}."
+        about = f"The median of {draws:,} random draws. Nine in ten get {low}"
+        about += f" to {high}." if low != high else "."
     first = [
         ("**No errors**", percent(study.question.nominal), "The nominal network."),
         (":gray[**Typical**]", typical, about),
@@ -115,7 +125,7 @@ def _figures(study: Study, level: Level) -> list[tuple[str, str, str]]:
         return [
             *first,
             (":gray[**Lowest drawn**]", lowest, "More draws would find lower ones."),
-            ("**Guaranteed**", "None", "Normal noise has no worst case: this is all statistics."),
+            ("**Guaranteed**", "–", "Normal noise has no worst case, so nothing can be proved."),
         ]
     worst = _WAITING if level.attained is None else percent(level.attained)
     proved = _WAITING if level.proved is None else percent(level.proved, floor=True)
@@ -135,28 +145,38 @@ def _figures(study: Study, level: Level) -> list[tuple[str, str, str]]:
     ]
 
 
-def _blame(layers: dict[int, Level]) -> str:
-    if (number := weakest(layers)) is None:
-        return "**No one layer stands out.** Here is each with errors in it alone."
+def _blame(study: Study, layers: dict[int, Level]) -> str:
+    if not (numbers := weakest(layers, study.question.nominal)):
+        return "**No layer stands out.** Here is each with errors in it alone."
+    *others, number = numbers
+    if others:
+        names = f"Layers {', '.join(map(str, others))} and {number}"
+        return f"**{names} are most to blame,** about equally. Here is each layer alone."
     level = layers[number]
-    found = f"drawn networks get {percent(level.sampled.mean())} on average"
+    found = f"{percent(level.sampled.mean())} on average"
     if level.proved is not None and level.attained is not None:
         floor = percent(level.proved, floor=True)
-        found = f"the worst found gets {percent(level.attained)}, and {floor} is guaranteed"
-    return f"**Layer {number} is most to blame.** With errors in it alone, {found}."
+        found += f", {percent(level.attained)} worst found, {floor} guaranteed"
+    return f"**Layer {number} is most to blame.** With errors in it alone: {found}."
 
 
 def details(study: Study, held: Held) -> None:
     with st.expander("How to read this, and the data"):
-        st.markdown(
-            "- **Typical** comes from networks drawn at random, each error on its own. The grey "
-            "band holds nine in ten. Random errors mostly cancel, so it falls late.\n"
+        bounded = (
             "- **Worst found** is one set of weights, searched for against all the rows at once. "
             "A worse one may exist.\n"
             "- **Guaranteed** is a proved floor: the share of rows that every network gets right. "
             "Each row has its own worst network, so no single one need be this bad.\n"
+        )
+        marks = "the diamond is the worst found, and the bar is the most that can be lost"
+        if study.question.normal:
+            bounded, marks = "", "and the bar is their average"
+        st.markdown(
+            "- **Typical** comes from networks drawn at random, each error on its own. The grey "
+            f"band holds nine in ten. Random errors mostly cancel, so it falls late.\n{bounded}"
+            f"- For **each layer**, the dots are drawn networks, {marks}.\n"
             "- A tie counts as wrong. The inputs are taken as exact: the sidebar's input box plays "
-            "no part. All three speak of these rows, not of new ones."
+            "no part. The figures are for these rows, not for new ones."
         )
         for note in (*held.whole.notes, *study.question.task.notes):
             st.caption(text.plain(note))

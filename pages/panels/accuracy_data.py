@@ -1,16 +1,13 @@
 """Getting a classifier and its test rows onto the Accuracy page."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 import streamlit as st
 
 from pages.shared import dataset, files, state, text, widgets
-from pages.shared.dataset import Held, Upload
-from reach.analysis.accuracy.doubts import Doubt, doubt_about
+from pages.shared.dataset import Upload
 from reach.analysis.scenario import Scenario
-from reach.dataset import Dataset
 from reach.errors import quoted
 from reach.examples.digits import digits
 from reach.formats.dataset import write_dataset
@@ -35,14 +32,13 @@ def uploads(scenario: Scenario) -> None:
             "name. A header is optional, and so are labels. Or an .npz file of inputs and labels."
         )
         st.file_uploader("Open the test data", key="data file", on_change=_uploaded, help=about)
-    if (upload := dataset.latest(scenario.network)) is not None:
-        _options(upload, scenario.network)
-    with widgets.row():
-        sample = "A sample CSV", "digits.csv"
-        widgets.download(*sample, lambda: write_dataset(digits("test")), type="tertiary")
-        if upload is not None:
-            looks: dict[str, Any] = {"icon": ":material/delete:", "type": "tertiary"}
-            st.button(f"Remove {text.plain(upload.name)}", on_click=dataset.forget, **looks)
+        if (upload := dataset.latest(scenario.network)) is None:
+            sample = "A sample CSV", "digits.csv"
+            widgets.download(*sample, lambda: write_dataset(digits("test")), type="tertiary")
+            return
+        looks: dict[str, Any] = {"icon": ":material/delete:", "type": "tertiary"}
+        st.button(f"Remove {text.plain(upload.name)}", on_click=dataset.forget, **looks)
+    _options(upload, scenario.network)
 
 
 def _options(upload: Upload, network: Network) -> None:
@@ -96,9 +92,10 @@ def ask(scenario: Scenario) -> None:
     inputs, outputs = scenario.network.sizes[0], max(2, scenario.network.sizes[-1])
     st.markdown("#### Open its test data to find out", anchors=False)
     st.markdown(
-        f"Give a CSV table with a row for each example: the {inputs:,} inputs, scaled as in "
-        f"training, and a label for one of the {outputs:,} classes. You then get the typical, the "
-        "worst found and the guaranteed accuracy at each size of error, and the layer to blame."
+        f"Give a CSV table with a row for each example: {inputs:,} input{'s' * (inputs > 1)}, "
+        f"scaled as in training, and a label for one of the {outputs:,} classes. You then get the "
+        "typical, the worst found and the guaranteed accuracy at each size of error, and the "
+        "layer to blame."
     )
     problem(scenario)
     with st.container(border=True):
@@ -108,25 +105,3 @@ def ask(scenario: Scenario) -> None:
             "See it on handwritten digits", on_click=state.open_example, args=[dataset.EXAMPLE]
         )
         st.caption("Not a classifier? The Tolerance page bounds how far the outputs can move.")
-
-
-def doubt(network: Network, held: Held) -> None:
-    """A warning if the data does not seem to suit the network, with the likely cure."""
-    if held.is_example:
-        return
-    network = held.before or network
-    kept: tuple[object, Doubt | None] = st.session_state.get("doubt", (None, None))
-    if kept[0] != (network, held.whole):
-        kept = st.session_state["doubt"] = (network, held.whole), doubt_about(network, held.whole)
-    if (found := kept[1]) is not None:
-        text.warning(found.words)
-        if found.cured is not None:
-            label = text.plain(found.cure[0].upper() + found.cure[1:])
-            st.button(label, type="primary", on_click=_cure, args=[found.cured, network])
-
-
-def _cure(cured: Callable[[], Dataset], network: Network) -> None:
-    if (upload := dataset.in_use(network)) is not None:
-        data = cured()
-        options: dict[str, Any] = {"classes": data.classes or None, "lowest": data.lowest}
-        dataset.give(replace(upload, data=data, threshold=data.threshold, **options), network)

@@ -1,6 +1,7 @@
 """The Accuracy page's studies: kept for the session, and filled in before the visitor's eyes."""
 
 import time
+from dataclasses import replace
 from functools import partial
 
 import streamlit as st
@@ -49,7 +50,10 @@ def fill(answers: Answers, question: Question, before: Question | None, size: fl
 
     def work(own: Question, seconds: float, thorough: bool) -> None:
         job = "accuracy" if own is question else "before"
-        task = partial(studied, known(own), size, seconds, thorough=thorough)
+        start = known(own)
+        if not start.ladder:  # curves are compared at the same sizes
+            start = replace(start, ladder=known(question).ladder)
+        task = partial(studied, start, size, seconds, thorough=thorough)
         jobs.run(job, own, _JOBS[job], task, preview, known(own), lambda new, _: new)
         _keep(jobs.latest(job, own) or known(own))
 
@@ -66,7 +70,8 @@ def fill(answers: Answers, question: Question, before: Question | None, size: fl
             st.session_state["accuracy stopped"] = question, size  # if it ran out of time
             st.rerun()
         with buttons.container(horizontal=True, vertical_alignment="center"):
-            label = ("Carry on" if stopped else "Work it out") if waiting else "Search longer"
+            more = "Draw more" if question.normal else "Search longer"
+            label = ("Carry on" if stopped else "Work it out") if waiting else more
             st.button(label, on_click=_ask, type="primary" if waiting else "secondary")
             seconds = widgets.budget("accuracy budget", first=20)
             st.caption(_advice(known(question), bool(waiting), stopped))
@@ -84,7 +89,7 @@ def _ask() -> None:
 
 def _advice(study: Study, waiting: bool, stopped: bool) -> str:
     if waiting and stopped:
-        return "Stopped early. What was found until then stands."
+        return "Not finished. What has been found so far stands."
     if waiting:
         return "This network and data are large, so the work starts when you ask."
     if study.question.normal:

@@ -8,36 +8,51 @@ import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
 from pages.panels import repair_work
-from pages.shared import jobs, shell, state, text, verdict, widgets
+from pages.shared import dataset, jobs, shell, state, text, verdict, widgets
 from pages.shared.cache import cached
 from pages.shared.dataset import Held
-from reach.analysis.accuracy import Accuracy, percent
+from reach.analysis.accuracy import percent
+from reach.analysis.accuracy.task import task_of
 from reach.analysis.scenario import Scenario, layered
 from reach.analysis.scope import scope_over
-from reach.dataset import rows_of
-from reach.design.answers import Repair, details, headline
+from reach.dataset import Dataset, rows_of
+from reach.design.answers import Repair
 from reach.design.keeping import affordable
 from reach.design.repair import repair
-from reach.design.weights import Errors
+from reach.design.weights import Errors, in_float32, matrices
+from reach.errors import quoted
+from reach.network import Network
 from reach.plots.repair import AccuracyView
+
+_ROWS = 500  # of the test rows; fewer on a large network
+_COSTLY = 0.01  # of accuracy with no errors
 
 
 def draw(scenario: Scenario, held: Held, side: DeltaGenerator, main: DeltaGenerator) -> None:
     network, train = scenario.network, held.train
     tolerance = scenario.tolerance if scenario.rounding else held.tolerance
     errors = Errors(layered(scenario, tolerance), scenario.rounding)
-    shown = rows_of(held.test, np.arange(min(len(held.test), affordable(network, 150))))
+    trained = held.trained()
+    order = np.random.default_rng(0).permutation(len(test := trained.scored))
+    shown = rows_of(test, order[: min(_ROWS, affordable(network, 6 * _ROWS))])
     view = cached(AccuracyView, network, shown, errors)
     problem = network, train, errors
     found: Repair | None = jobs.latest(repair_work.JOB, problem)
 
     with side:
-        source = "the digits' training set" if held.is_example else f"half of {held.name}"
+        source = held.training[0] if held.training else f"{held.name}, a random half"
         st.markdown(
-            f"Each of the {len(train):,} rows of {text.plain(source)} is trained against the "
-            "errors that hurt it most, except for some that are held out to measure the gain."
+            "Hardening retrains the network against the errors that hurt it most, on "
+            f"{len(train):,} rows of {text.plain(source)}."
         )
         asked, seconds = repair_work.controls("Harden", found)
+        if not held.is_example:
+            _training_file(network)
+    with main.container():
+        dataset.doubt(held.before or network)
+        dataset.doubt(held.before or network, of_training=True)
+        if tolerance != scenario.tolerance:
+            st.caption(dataset.STANDING_IN)
     resting, running = main.empty(), main.container()  # so that a run clears the last picture
     if asked:
         work = partial(repair, network, train, errors.tolerances, rounding=errors.rounding)
@@ -46,38 +61,77 @@ def draw(scenario: Scenario, held: Held, side: DeltaGenerator, main: DeltaGenera
         if jobs.latest(repair_work.JOB, problem) is not None:
             st.rerun()
         return
+    after = None
+    if found is not None and found.changed:  # a run that was stopped has not rounded its weights
+        after = found.network if found.after else in_float32(network, matrices(found.network))
     with resting.container():
-        if found is None:
-            st.info(
-                f"One quick pass proves **{percent(view.proved, floor=True)}** of the rows at this "
-                "tolerance. Press Harden to raise the curve."
-            )
-            verdict.scope(scope_over(errors.family(network), f"{len(shown):,} test rows"))
-            if repair_work.is_result(scenario):
-                with st.container(horizontal=True):
-                    repair_work.download(network)
-                    state.way_back()
+        proved = percent(view.proved, floor=True)
+        if after is not None:
+            _outcome(network, after, shown, errors, held, side)
+        elif found is None or found.after is None:
+            st.info(f"Guaranteed accuracy is **{proved}** now. Press Harden to raise the curve.")
+        elif found.verdict == "safe":
+            st.info("There is nothing to learn: every training row is already proved right.")
         else:
-            _outcome(scenario, found)
-            side.markdown("\n".join(f"- :small[{text.plain(line)}]" for line in details(found)))
-        after = found.network if found is not None and found.changed else None
-        widgets.chart(view(after), "repair curve", "The proved accuracy, before and after")
-        st.caption(f"From one quick pass over {len(shown):,} test rows. A search proves more.")
-
-
-def _outcome(scenario: Scenario, found: Repair) -> None:
-    gained = found.changed and isinstance(found.after, Accuracy)
-    (st.success if gained or found.verdict == "safe" else st.warning)(text.plain(headline(found)))
-    verdict.scope(found.scope)
-    if gained:
-        name = repair_work.new_name(scenario, True)
-        with st.container(horizontal=True, vertical_alignment="center"):
-            shell.button(
-                "Keep, and see its accuracy",
-                "accuracy",
-                lambda old: (replace(old, network=found.network, name=name), None),
-                type="primary",
-                icon=":material/check:",
+            st.warning(
+                "Training did not raise the guaranteed accuracy, so the network is unchanged. "
+                "Allow more time, give more training rows, or lower the tolerance."
             )
-            repair_work.download(found.network)
-            repair_work.discard()
+        scope = scope_over(errors.family(network), trained.words(len(shown)))
+        verdict.scope(replace(scope, network=found.scope.network) if found and after else scope)
+        if after is not None:
+            _choices(scenario, held, after)
+        elif repair_work.is_result(scenario):
+            with widgets.row():
+                repair_work.download(network)
+                state.way_back()
+        widgets.chart(view(after), "repair curve", "The proved accuracy, before and after")
+        st.caption("From one quick pass. The Accuracy page searches longer, and may prove more.")
+
+
+def _training_file(network: Network) -> None:
+    def uploaded() -> None:
+        if (file := st.session_state["training file"]) is not None:
+            dataset.give_training(quoted(file.name)[1:-1], file.getvalue(), network)
+
+    if (upload := dataset.training(network)) is None or upload.problem:
+        about = "Laid out like the test data. It gives a better network, and spares the test rows."
+        label = "Open the training data, if you have it"
+        st.file_uploader(label, key="training file", on_change=uploaded, help=about)
+    if upload is not None:
+        if upload.problem:
+            text.error(upload.problem)
+        label, icon = f"Remove {text.plain(upload.name)}", ":material/delete:"
+        st.button(label, icon=icon, type="tertiary", on_click=dataset.forget_training)
+
+
+def _outcome(
+    before: Network, after: Network, rows: Dataset, errors: Errors, held: Held, side: DeltaGenerator
+) -> None:
+    """The gain and its price, on the rows of the picture."""
+    old, new = (cached(AccuracyView, x, rows, errors).proved for x in (before, after))
+    was, now = ((task_of(x, rows).margins() > 0).mean() for x in (before, after))
+    (st.success if new > old else st.warning)(
+        f"Guaranteed accuracy went from {percent(old, floor=True)} to "
+        f"**{percent(new, floor=True)}**; with no errors, from {percent(was)} to "
+        f"{percent(now)}."
+    )
+    if was - now > _COSTLY:
+        remedy = "A lower tolerance" if held.training else "Opening the training data"
+        side.warning(f"A typical chip may do worse than before. {remedy} can cut that cost.")
+
+
+def _choices(scenario: Scenario, held: Held, hardened: Network) -> None:
+    name = repair_work.new_name(scenario, True)
+    # A stopped run may take one more step after the page is drawn. Keep the weights that were seen.
+    seen, st.session_state["on offer"] = st.session_state.get("on offer", hardened), hardened
+
+    def keep(old: Scenario) -> state.Changed:
+        dataset.keep_hardening(old, held, name)
+        return replace(old, network=seen, name=name), None
+
+    with widgets.row():
+        label, icon = "Keep, and see its accuracy", ":material/check:"
+        shell.button(label, "accuracy", keep, type="primary", icon=icon)
+        repair_work.download(hardened)
+        repair_work.discard()

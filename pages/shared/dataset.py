@@ -1,27 +1,32 @@
 """The visitor's data set, for the Accuracy and Repair pages. It never leaves their session."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import streamlit as st
 
 import reach
-from pages.shared import state
+from pages.shared import state, text
+from reach.analysis.accuracy.doubts import doubt_about
 from reach.analysis.accuracy.task import labelled, task_of
 from reach.analysis.scenario import Scenario
 from reach.dataset import Dataset, rows_of
 from reach.errors import ReachError, located, quoted
 from reach.examples.digits import digits
 from reach.formats.dataset import dataset_of, read_rows
-from reach.network import Network, about, names_of
+from reach.network import Network, names_of
 from reach.rounding import Indices
 from reach.tolerance import Tolerance
 
 EXAMPLE = "digits"
 USUAL = Tolerance(weight_rel=0.02, bias_rel=0.02)
 """Stands in where the sidebar sets no error."""
-_LATEST, _EARLIER, _LENT, _WANTED = "data", "earlier data", "before hardening", "harden"
+STANDING_IN = "The sidebar sets no error, so this page uses 2% of each weight's size."
+_LATEST, _EARLIER, _TRAINING = "data", "earlier data", "training data"
+_HARDENING, _WANTED = "hardening", "harden"
 
 
 @dataclass(frozen=True)
@@ -43,36 +48,57 @@ class Upload:
 class Held:
     """A data set that fits the scenario's network.
 
-    Hardening learns from `train`, and `test` has none of those rows. A visitor's file is cut in
-    half for that. `before` is the network that this one was hardened from, if it was.
+    `before` is the network that this one was hardened from, if it was, and `learnt` marks the rows
+    that it learnt from. `training` is the visitor's file of rows to harden on, with its name.
     """
 
     name: str
     whole: Dataset
     tolerance: Tolerance
     before: Network | None
+    learnt: frozenset[int]
+    training: tuple[str, Dataset] | None = None
     is_example: bool = False
 
-    @property
+    @cached_property
     def train(self) -> Dataset:
-        return digits("train") if self.is_example else rows_of(self.whole, self._half(0))
+        """Without rows for the purpose, a random half of the whole."""
+        if self.training is not None:
+            return self.training[1]
+        order = np.random.default_rng(0).permutation(len(self.whole))
+        return rows_of(self.whole, np.sort(order[::2]))
 
-    @property
-    def test(self) -> Dataset:
-        return self.whole if self.is_example else rows_of(self.whole, self._half(1))
+    @cached_property
+    def unseen(self) -> Indices:
+        """The rows that the network has not learnt from here."""
+        if not self.learnt:
+            return np.arange(len(self.whole))
+        return np.flatnonzero([mark not in self.learnt for mark in _marks(self.whole)])
 
     @property
     def scored(self) -> Dataset:
-        """All the rows that the network has not learnt from here."""
-        return self.whole if self.before is None else self.test
+        """The unseen rows, unless there are none."""
+        some = 0 < self.unseen.size < len(self.whole)
+        return rows_of(self.whole, self.unseen) if some else self.whole
 
     def row_number(self, row: int) -> int:
         """Of a row that is scored: its place in the whole, counted from 1."""
-        return 1 + (row if self.before is None or self.is_example else int(self._half(1)[row]))
+        return 1 + (int(self.unseen[row]) if self.unseen.size else row)
 
-    def _half(self, which: int) -> Indices:
-        order = np.random.default_rng(0).permutation(len(self.whole))
-        return np.sort(order[which::2] if order.size > 1 else order)
+    def words(self, count: int) -> str:
+        """For this many of the scored rows."""
+        rows = f"{count:,} test rows" if self.is_example else f"{count:,} rows of {self.name}"
+        seen = "has not seen" if self.unseen.size else "learnt from, so the figures flatter it"
+        return rows + f", which hardening {seen}" * bool(self.learnt)
+
+    def trained(self) -> "Held":
+        """As it is after hardening on `train`."""
+        return replace(self, learnt=self.learnt.union(_marks(self.train)))
+
+
+def _marks(data: Dataset) -> list[int]:
+    """Rows are known by their inputs, so that it makes no difference which file they are in."""
+    return [hash(row.tobytes()) for row in data.inputs]
 
 
 def _extras() -> dict[str, Any]:
@@ -90,27 +116,36 @@ def _reads_digits(network: Network) -> bool:
 
 def current(scenario: Scenario) -> Held | None:
     network, tolerance = scenario.network, scenario.tolerance or USUAL
-    before = _before(network)
+    before, learnt = _hardening(scenario)
+
+    def settled(data: Dataset) -> Dataset:
+        """Where weights change, the original's decisions stay the labels of rows that have none."""
+        changing = before or st.session_state.get("page") == "repair"
+        return labelled(before or network, data) if changing and data.labels is None else data
+
     if (upload := in_use(network)) is not None and upload.data is not None:
-        data = upload.data
-        if data.labels is None and (before or st.session_state.get("page") == "repair"):
-            data = labelled(before or network, data)
-        held = Held(upload.name, data, tolerance, before)
-    elif _reads_digits(network):
-        held = Held("the digits' test rows", digits("test"), tolerance, before, is_example=True)
-    else:
-        return None
-    if before is None and st.session_state.get("page") == "repair":
-        _extras()[_LENT] = network
-    return held
+        held = Held(upload.name, settled(upload.data), tolerance, before, learnt)
+        if (more := training(network)) is not None and more.data is not None and not more.problem:
+            held = replace(held, training=(more.name, settled(more.data)))
+        return held
+    if _reads_digits(network):
+        own = "the digits' training set", digits("train")
+        return Held("the digits' test rows", digits("test"), tolerance, before, learnt, own, True)
+    return None
 
 
-def _before(network: Network) -> Network | None:
-    """The network that went to the Repair page with the data, if this is a changed one."""
-    lent: Network | None = _extras().get(_LENT)
-    if lent is None or state.origin() is not None or about(network).file:
-        return None
-    return lent if lent.sizes == network.sizes and lent.layers != network.layers else None
+def keep_hardening(scenario: Scenario, held: Held, name: str) -> None:
+    """Remember where the hardened network of this `name` came from, and what it learnt from."""
+    stem = name.rpartition(", ")[0]
+    _extras()[_HARDENING] = stem, held.before or scenario.network, held.trained().learnt
+
+
+def _hardening(scenario: Scenario) -> tuple[Network | None, frozenset[int]]:
+    """It still holds after a further repair, which changes the end of the name."""
+    stem, before, learnt = _extras().get(_HARDENING, ("", None, frozenset()))
+    if before and before.sizes == scenario.network.sizes and scenario.name.startswith(f"{stem}, "):
+        return before, learnt
+    return None, frozenset()
 
 
 def ask_to_harden() -> None:
@@ -144,8 +179,48 @@ def give(upload: Upload, network: Network) -> None:
 
 
 def forget() -> None:
-    for key in (_LATEST, _EARLIER):
+    for key in (_LATEST, _EARLIER, _TRAINING):
         _extras().pop(key, None)
+
+
+def training(network: Network) -> Upload | None:
+    return _fitted(_TRAINING, network)
+
+
+def give_training(name: str, content: bytes, network: Network) -> None:
+    """It is read with the options of the test data."""
+    like = in_use(network) or Upload(name, content)
+    _extras()[_TRAINING] = replace(like, name=name, content=content, inputs=0)
+
+
+def forget_training() -> None:
+    _extras().pop(_TRAINING, None)
+
+
+def doubt(network: Network, of_training: bool = False) -> None:
+    """A warning if a file does not seem to suit the network, with the likely cure."""
+    upload, key = training(network) if of_training else in_use(network), f"doubt {of_training}"
+    if upload is None or upload.data is None or upload.problem:
+        return
+    asked, found = st.session_state.get(key, (None, None))
+    if asked != (network, upload.data):
+        found = doubt_about(network, upload.data)
+        st.session_state[key] = (network, upload.data), found
+
+    def cure(cured: Callable[[], Dataset]) -> None:
+        data = cured()
+        options: dict[str, Any] = {"classes": data.classes or None, "lowest": data.lowest}
+        new = replace(upload, data=data, threshold=data.threshold, **options)
+        if of_training:
+            _extras()[_TRAINING] = new
+        else:
+            give(new, network)
+
+    if found is not None:
+        text.warning(f"{quoted(upload.name)}: {found.words}")
+        if found.cured is not None:
+            label = text.plain(found.cure[0].upper() + found.cure[1:])
+            st.button(label, f"cure {key}", type="primary", on_click=cure, args=[found.cured])
 
 
 def _fitted(key: str, network: Network) -> Upload | None:

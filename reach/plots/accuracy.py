@@ -12,11 +12,12 @@ from reach.analysis.accuracy.study import Level, Study
 from reach.analysis.yields import Yield
 from reach.dataset import Dataset, row_shape
 from reach.plots import style
-from reach.plots.style import escaped, faded, finished
+from reach.plots.style import faded, finished
 from reach.rounding import Array
 from reach.tolerance import KINDS, amount
 
 PROVED, ATTAINED, SAMPLED = "Guaranteed", "Worst found", "Typical"
+_BAND = 5  # draws; fewer show no spread
 _DIAMOND = style.ATTAINED_MARKER | {"size": 7}
 _GREY_LINE = {"color": style.SAMPLED, "width": 2}
 
@@ -25,7 +26,7 @@ def curve(study: Study, now: float, before: Study | None = None) -> go.Figure:
     """With an earlier network's curves dashed, if it is given."""
     figure, question = go.Figure(), study.question
     figure.add_hline(100 * question.nominal, line=style.NOMINAL_LINE | {"width": 1})
-    drawn = {x: spread(level.sampled) for x, level in study.curve().items() if level.sampled.size}
+    drawn = {x: spread(y.sampled) for x, y in study.curve().items() if y.sampled.size >= _BAND}
     if drawn:
         low, _, high = 100 * np.array(list(drawn.values())).T
         band = {"fill": "toself", "fillcolor": style.SAMPLED_FILL, "mode": "none"}
@@ -116,7 +117,8 @@ def layers(levels: Mapping[int, Level], nominal: float) -> go.Figure:
 def pictures(data: Dataset, rows: Sequence[int]) -> Array | None:
     """These rows as (row, height, width[, colour]) from 0 to 1, if the data looks like images.
 
-    Unless the rows had such a shape, that is when the values a line apart are alike.
+    Unless the rows had such a shape, that is when the values a line apart are alike. Grey images
+    are dark on white.
     """
     count, shape = data.inputs.shape[1], tuple(n for n in row_shape(data) if n > 1)
     shapes = [shape]
@@ -132,7 +134,7 @@ def pictures(data: Dataset, rows: Sequence[int]) -> Array | None:
     if len(shape) < 2 and _roughness(_as_images(some, best)) > 0.8:
         return None
     scaled: Array = (_as_images(data.inputs[list(rows)], best) - some.min()) / np.ptp(some)
-    return scaled.clip(0, 1)
+    return (scaled if scaled.ndim == 4 else 1 - scaled).clip(0, 1)
 
 
 def _as_images(rows: Array, shape: tuple[int, ...]) -> Array:
@@ -145,25 +147,6 @@ def _roughness(images: Array) -> float:
     flat = images.reshape(len(images), -1)
     anywhere = np.abs(flat - np.random.default_rng(0).permutation(flat, axis=1)).mean()
     return float(np.abs(np.diff(images, axis=1)).mean() / (anywhere + 1e-300))
-
-
-def strip(images: Array, captions: Sequence[Sequence[str]]) -> go.Figure:
-    """Images side by side, each over its lines of text."""
-    height, width = images.shape[1:3]
-    colours = images if images.ndim == 4 else np.repeat(1 - images[..., None], 3, -1)
-    figure, pitch = go.Figure(), 1.6 * width
-    for i, image in enumerate((255 * colours).round().astype(np.uint8)):
-        figure.add_image(z=image, x0=i * pitch, hoverinfo="skip")
-    figure.update_xaxes(
-        tickvals=[i * pitch + (width - 1) / 2 for i in range(len(images))],
-        ticktext=["<br>".join(map(escaped, lines)) for lines in captions],
-        tickangle=0,
-        tickfont={"size": 12},
-        range=[-0.3 * width - 0.5, (len(images) * 1.6 - 0.3) * width],
-        showgrid=False,
-    )
-    figure.update_yaxes(visible=False, range=[height - 0.5, -0.5])
-    return finished(figure, 150).update_layout(margin={"t": 4})
 
 
 def yield_bar(found: Yield) -> go.Figure:

@@ -7,7 +7,7 @@ import reach
 from reach import Dataset, Layer, Network, ReachError, Tolerance
 from reach.analysis.accuracy import percent
 from reach.analysis.accuracy.doubts import doubt_about
-from reach.analysis.accuracy.study import Question, Study, weakest
+from reach.analysis.accuracy.study import Level, Question, Study, weakest
 from reach.analysis.accuracy.sweep import studied
 from reach.dataset import from_file, rows_of
 from reach.engine import batch
@@ -208,11 +208,20 @@ def test_the_curve_is_ordered_and_blames_the_layer_with_the_large_errors():
     assert all(x.proved <= x.attained <= x.sampled.min() for x in levels)
     family = NETWORK.widen([own * 0.05 for own in question.shape])
     assert study.level(0.05).proved == reach.accuracy(family, DATA).proved
-    assert weakest(study.by_layer(0.05)) == 2
+    assert weakest(study.by_layer(0.05), question.nominal) == [2]
     first = study.first_failures(3)[0]
     family = NETWORK.widen([own * first.size for own in question.shape])
     assert reach.accuracy(family, rows_of(DATA, [first.row])).verdicts == ("unsafe",)
     assert NETWORK(X[first.row]).argmax() == Y[first.row]
+
+
+def test_where_every_layer_can_lose_everything_the_draws_decide_the_blame():
+    def level(attained, typical):
+        return Level(np.zeros(5, int), np.zeros(5, bool), attained, np.full(20, typical))
+
+    assert weakest({1: level(0.01, 0.9), 2: level(0, 0.9), 3: level(0.01, 0.6)}, 0.9) == [3]
+    assert weakest({1: level(0.01, 0.9), 2: level(0, 0.9)}, 0.9) == []
+    assert weakest({1: level(0.5, 0.9), 2: level(0.51, 0.9), 3: level(0.8, 0.9)}, 0.9) == [1, 2]
 
 
 def test_normal_noise_gets_no_guarantee():
@@ -223,7 +232,7 @@ def test_normal_noise_gets_no_guarantee():
 
 
 def test_only_images_are_drawn_as_pictures():
-    assert (pictures(Dataset(X), [3])[0] == X[3].reshape(8, 8)).all()
+    assert (pictures(Dataset(X), [3])[0] == 1 - X[3].reshape(8, 8)).all()
     assert pictures(Dataset(np.random.default_rng(0).normal(size=(50, 64))), [3]) is None
 
 

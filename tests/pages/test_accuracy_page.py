@@ -4,16 +4,16 @@ import numpy as np
 import pytest
 
 import reach
-from pages.shared import dataset
 from pages.shared.dataset import Upload
 from reach.analysis.accuracy import sweep
+from reach.design import hardening
 from reach.examples.digits import digits
 from reach.formats.dataset import write_dataset
-from reach.network import altered
-from tests.pages.visitor import button, opened, show
+from tests.pages.visitor import button, opened, scenario_of, show
 
 NETWORK = reach.Network([reach.Layer(np.eye(2), None, "relu"), reach.Layer(np.eye(2), [0.5, 0])])
 OWN = reach.Scenario(NETWORK, [0, 0], tolerance=reach.Tolerance(weight_rel=0.1))
+FRAIL = replace(OWN, tolerance=reach.Tolerance(weight_abs=0.15))
 X = np.random.default_rng(0).random((60, 2))
 Y = NETWORK(X).argmax(1)
 
@@ -23,9 +23,9 @@ def short_curves(monkeypatch):
     monkeypatch.setattr(sweep, "_RUNGS", 2)
 
 
-def given(app, content):
+def given(app, content, key="data"):
     text = content if isinstance(content, str) else write_dataset(content)
-    app.session_state["session"].extras["data"] = Upload("rows.csv", text.encode())
+    app.session_state["session"].extras[key] = Upload("rows.csv", text.encode())
 
 
 def figures(app):
@@ -55,22 +55,46 @@ def test_from_no_data_to_an_answer():
     extras["earlier data"] = extras["data"]
     given(app, "0.5,0.5\n1\n1,1")
     assert "Line 2" in show(app) and figures(app)[0] == "100%"  # the earlier file stays
-    assert "no worst case" in show(app, noise="Normal noise") and figures(app)[3] == "None"
+    assert "no worst case" in show(app, noise="Normal noise") and figures(app)[3] == "–"
     assert "Open its test data" in show(opened(OWN, "accuracy"))  # another visitor sees none of it
 
 
-def test_a_hardened_network_is_scored_on_rows_that_it_did_not_learn_from():
-    app = opened(OWN, "accuracy")
+@pytest.fixture
+def quick_training(monkeypatch):
+    monkeypatch.setattr(hardening, "_STEPS", (60, 60))
+
+
+def hardened(app):
+    assert "Press Harden" in show(app, "repair", **{"repair goal": "Keep accurate"})
+    app.session_state["in_shell"] = True  # or the page starts again, and AppTest loses the click
+    button(app, "Harden").click()
+    assert "Guaranteed accuracy went from" in show(app)
+    app.session_state["in_shell"] = True
+    button(app, "Keep, and see its accuracy").click().run()
+    return show(app, "accuracy")
+
+
+def test_a_hardened_network_is_scored_on_rows_that_it_did_not_learn_from(quick_training):
+    app = opened(FRAIL, "accuracy")
     given(app, reach.Dataset(X, Y))
-    session = app.session_state["session"]
-    session.extras["before hardening"] = NETWORK
-    hardened = reach.Network([NETWORK.layers[0], altered(NETWORK.layers[1], bias=[0.4, 0])])
-    session.scenario = replace(OWN, network=hardened)
-    assert "30 rows of rows.csv, which hardening did not see" in show(app)
+    assert "30 rows of rows.csv, which hardening has not seen" in hardened(app)
     assert "was 100%" in app.metric[0].label
-    held = dataset.Held("", reach.Dataset(X, Y), dataset.USUAL, NETWORK)
-    assert not {*held.train.inputs[:, 0]} & {*held.scored.inputs[:, 0]}
-    assert (X[held.row_number(4) - 1] == held.scored.inputs[4]).all()
+    failing = app.dataframe[0].value
+    assert [*failing["Label"]] == [f"Class {Y[row - 1]}" for row in failing["Row"]]
+    given(app, reach.Dataset(X[::-1], Y[::-1]))
+    assert "30 rows of rows.csv, which hardening has not seen" in show(app)
+    app.session_state["in_shell"] = True
+    button(app, f"Back to {FRAIL.name}").click()
+    assert "On 60 rows of rows.csv." in show(app) and scenario_of(app).network == FRAIL.network
+
+
+def test_training_rows_spare_the_test_rows_unless_they_are_the_same(quick_training):
+    app = opened(FRAIL, "accuracy")
+    given(app, reach.Dataset(X[:25], Y[:25]))
+    given(app, reach.Dataset(X[20:], Y[20:]), "training data")
+    assert "20 rows of rows.csv, which hardening has not seen" in hardened(app)
+    given(app, reach.Dataset(X[20:], Y[20:]))
+    assert "40 rows of rows.csv, which hardening learnt from" in show(app)
 
 
 @pytest.mark.parametrize(

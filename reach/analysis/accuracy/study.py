@@ -160,21 +160,21 @@ class Study:
         return list(found.values())[:count]
 
 
-def weakest(layers: Mapping[int, Level]) -> int | None:
-    """The layer whose errors cost the most accuracy, unless another is within a hair of it.
+def weakest(layers: Mapping[int, Level], nominal: float) -> list[int]:
+    """The layers whose errors clearly cost more than the others': at worst, or else when drawn.
 
     It goes by what real networks do. The floor would blame early layers for their looser proofs.
     """
-
-    def kept(level: Level) -> float:
-        if level.attained is None:
-            return float(level.sampled.mean())
-        return (level.attained + float((level.mistaken < 0).mean())) / 2
-
-    if len(order := sorted(layers, key=lambda number: kept(layers[number]))) < 2:
-        return None
-    first, second = layers[order[0]], layers[order[1]]
-    noise = 0.0
-    if first.attained is None:  # the standard error of the difference
-        noise = np.sqrt(sum(x.sampled.var() / x.sampled.size for x in (first, second)))
-    return order[0] if kept(second) - kept(first) >= max(0.002, 2 * noise) else None
+    worst = {
+        number: (x.attained + float((x.mistaken < 0).mean())) / 2
+        for number, x in layers.items()
+        if x.attained is not None
+    }
+    drawn = {number: float(x.sampled.mean()) for number, x in layers.items()}
+    errors = sorted(x.sampled.var() / x.sampled.size for x in layers.values())
+    for kept, noise in (worst, 0.0), (drawn, 2 * np.sqrt(sum(errors[-2:]))):
+        least = min(kept.values(), default=0)
+        gap = max(0.002, noise, 0.1 * (nominal - least))
+        if len(found := [number for number in kept if kept[number] - least < gap]) < len(kept):
+            return found
+    return []

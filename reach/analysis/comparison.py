@@ -99,11 +99,11 @@ def summary(rows: Sequence[Row]) -> str:
         return f"The samples all coincide, and {name} holds them in a box {first.width:.2g} wide."
     if inner and inner.times_samples and first.excess_over_inner is not None:
         over = first.excess_over_inner
-        gap = (
-            f"{excess(over).lstrip('+')} wider than"
-            if over < 1
-            else f"{times(1 + over)} as wide as"
-        )
+        gap = f"{excess(over).lstrip('+')} wider than"
+        if over < 0.001:
+            gap = "within 0.1% of"
+        elif over >= 1:
+            gap = f"{times(1 + over)} as wide as"
         return (
             f"{name} is {gap} the inner box, which witnesses attain. "
             f"The samples span {1 / inner.times_samples:.0%} of the inner box."
@@ -112,13 +112,15 @@ def summary(rows: Sequence[Row]) -> str:
     if len(boxes) == 1:
         return f"{name} is {against}; the true box lies between the two."
     last, other = boxes[-1], label(boxes[-1].method)
-    if last.width <= 1.005 * first.width:
-        return f"{name} and {other} agree, and are {against}."
+    tied = [label(row.method) for row in boxes if row.width <= 1.005 * first.width]
+    tightest = f"{', '.join(tied[:-1])} and {tied[-1]} are" if tied[1:] else f"{name} is"
+    if len(tied) == len(boxes):
+        return f"{tightest} equally tight, {against}."
     if not np.isfinite(last.width):
         return f"{name} is {against}, while {other} has overflowed to ±∞."
     more = last.width / first.width
     wider = f"{more - 1:.0%} wider still" if more < 2 else f"{times(more)} as wide as {name}"
-    return f"{name} is tightest here, {against}; {other} is {wider}."
+    return f"{tightest} tightest here, {against}; {other} is {wider}."
 
 
 def _work(network: Network) -> float:

@@ -46,7 +46,11 @@ def stake(scenario: Scenario) -> str:
         errors = errors or ["rounded arithmetic"]
     elif is_family(scenario.network) and not about(scenario.network).errors:
         errors.insert(0, "weights anywhere in their intervals")
-    inputs = "its inputs anywhere in their ranges" if scenario.box.radius.any() else "one input"
+    inputs = "its inputs anywhere in their ranges"
+    if not scenario.box.radius.any():
+        inputs = "its input held fixed"
+    elif scenario.box.shape == (1,):
+        inputs = "its input anywhere in its range"
     words = "; ".join(errors).replace(" of their size", "") or "exact weights"
     return f"With {words}, and {inputs}, what can it output?"
 
@@ -140,7 +144,8 @@ def causes(names: Names, output: int, exact: Array | None, at_centre: Array) -> 
 
     name = names.output(output)
     if exact is None:
-        return f"The input is one point, so the samples' spread in {name} is all from the weights."
+        spreads = len(np.unique(at_centre[:, output])) > 1
+        return f"The input is fixed, so the spread in {name} is all from the weights." * spreads
     return (
         f"In samples, the input range alone spreads {name} over {spread(exact)}, and the weight "
         f"errors alone over {spread(at_centre)}."
@@ -186,9 +191,13 @@ def band_answer(
     least, most = limits.lower[output], limits.upper[output]
     if np.isinf([least, most]).all():
         return words
-    met = (edges[1:] >= start) & (edges[:-1] <= stop)
-    keeps = least <= low[met].min() and high[met].max() <= most
-    return f"{words} The band {'keeps within' if keeps else 'crosses'} the limit."
+    beyond = (low < least) | (high > most)
+    overlap = np.minimum(edges[1:], stop) - np.maximum(edges[:-1], start)
+    if not beyond[overlap >= 0].any():
+        return f"{words} The band keeps within the limit."
+    # A slice that only touches the input box is not seen to cross a limit that ends there.
+    crosses = beyond[overlap >= 1e-9 * (stop - start)].any()
+    return words + " The band crosses the limit, though a network need not." * bool(crosses)
 
 
 @quietly
@@ -203,19 +212,20 @@ def splitting_words(bands: Mapping[str, Band], wholes: Mapping[str, Band], outpu
     if all(len(band.lower) == 1 for band in bands.values()):
         return "One slice is the paper's box. Add slices to see what splitting gains."
     gains = [
-        f"{times(height(wholes[key]) / height(band))} for {label(key)}"
+        f"{times(height(wholes[key]) / height(band))} as tall for {label(key)}"
         for key, band in bands.items()
-        if height(band) > 1e-100 and height(wholes[key]) < 1e150
+        if 1e-100 < 1.01 * height(band) < height(wholes[key]) < 1e150
     ]
     words = "Each step of a band holds for its whole slice."
-    against = f" A single box would be taller, on average: {', '.join(gains)}."
+    against = f" On average, one box would be {', and '.join(gains)}."
     return words + against * bool(gains)
 
 
 def decision_answer(scenario: Scenario, box: Interval, found: Map) -> str:
     """`box` is what the map covers."""
     names, share = names_of(scenario.network), float((found.values != UNDECIDED).mean())
-    words = f"Proved: the decision cannot change on {int(100 * share)}% of this map"
+    where = "anywhere on" if share == 1 else f"on {int(100 * share)}% of"
+    words = f"Proved: the decision cannot change {where} this map"
     words += f"{others_words(names, box, found.pair)}."
     (low, high), pair = ends(scenario.box), list(found.pair)
     if box == scenario.box or (low < box.lower).any() or (high > box.upper).any():

@@ -120,4 +120,36 @@ def test_each_stop_of_the_tour_opens_on_its_point(name):
     app = opened(reach.example(name), stop.page, name)
     assert stop.story in words(app) and {"Next", "Finish"} & {x.label for x in app.button}
     assert ("Witnesses" in [trace["name"] for trace in chart(app)["data"]]) == stop.witnesses
-    assert name != "crossover" or "ESIP is tighter" in labels(app)
+    assert name != "crossover" or "ESIP<br>is tighter" in labels(app)
+    assert name != "false-comfort" or "<b>A real<br>network</b>" in labels(app)
+
+
+def test_a_stop_makes_no_claim_about_another_experiment():
+    app = opened(reach.example("crossover"), "experiments", "crossover")
+    assert EXAMPLES["crossover"].story not in show(app, experiment="Equation size")
+
+
+def test_boxes_that_hide_each_other_are_both_named():
+    app = example("mm-wins")
+    assert "MM and IBP are tightest" in show(app, shown=["mm", "esip", "ibp"])
+    assert "<b>MM and IBP</b>" in labels(app)
+
+
+@pytest.mark.parametrize(("share", "crosses"), [(0.01, False), (0.05, True)])
+def test_only_slices_in_the_input_box_cross_its_limit(share, crosses):
+    app = example("pendulum", tolerance=reach.Tolerance(weight_rel=share, bias_rel=share))
+    assert ("crosses the limit" in show(app, view=ALONG)) == crosses
+
+
+def test_an_image_opens_along_a_pixel_that_matters():
+    app = example("digits")
+    show(app, view=ALONG)
+    (nominal,) = (x["y"] for x in chart(app)["data"] if x["name"] == "Nominal")
+    assert np.ptp(nominal) > 1
+
+
+def test_a_sweep_needs_a_radius():
+    app = opened(
+        reach.open_link("?sizes=2,2&input_radius=0&weight_rel=0&bias_rel=0"), "experiments"
+    )
+    assert "nothing to scale" in show(app, experiment="Your scenario")

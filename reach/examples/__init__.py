@@ -196,8 +196,8 @@ EXAMPLES = {
     ),
     "strip": Example(
         "Where a decision can change",
-        "With weights off by up to 0.5%, every colour is proved, and the decision may change only "
-        "in the hatched strip. Press Play to see the strip widen.",
+        "With weights off by up to 0.5%, the winner is proved wherever the map is coloured. It may "
+        "change only in the hatched strip. Press Play to see the strip widen.",
         lambda: replace(_trained("spirals"), tolerance=Tolerance(weight_rel=0.005, bias_rel=0.005)),
         page="explore",
         view=OVER,

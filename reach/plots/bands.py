@@ -87,7 +87,10 @@ def along_of(
         shade = {"fill": "toself", "fillcolor": faded(GREY, 0.1), "showlegend": False}
         corners = np.array([[left, left, right, right], [bottom, top, top, bottom]])
         canvas.path("Input box", corners, line={"color": INK, "width": 1, "dash": "dot"}, **shade)
-        canvas.label("Input box", left / 2 + right / 2, bottom, yanchor="bottom")
+        if left < right:
+            canvas.label("Input box", left / 2 + right / 2, bottom, yanchor="bottom")
+        else:
+            canvas.label("Input", left, top, xanchor="left", yanchor="top")
     methods = [key for key in bands if key in METHODS]
     # One fill only: blue over orange would give the samples' grey.
     filled = methods[:1] or [*bands][-1:]

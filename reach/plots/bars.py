@@ -61,6 +61,8 @@ def ranges(
     frames = framing.remembered([span(box) for box in picture.extents()])
     lanes = np.linspace(0, 0.5, len(picture.bounds) + 2)[1:-1]
     canvas = Canvas(len(frames))
+    labelled = len(rows) == len(frames) == 1 and not shift.any()
+    key = {"showlegend": False} if labelled else {}  # what is named on the chart needs no key
     for frame in panels(canvas, frames):
 
         def placed(box: Ends, frame: Ends = frame) -> Ends:
@@ -68,11 +70,13 @@ def ranges(
 
         if picture.band and picture.inner:
             (a, d), (b, c) = placed(picture.band), placed(picture.inner)
-            add_band(canvas, np.hstack([_blocks(a, b, rows), _blocks(c, d, rows)]))
+            blocks = np.hstack([_blocks(a, b, rows), _blocks(c, d, rows)])
+            add_band(canvas, blocks, picture.band, picture.inner, frame)
         fill = {"fill": "toself", "fillcolor": looks.SAMPLED_FILL, "line": line(SAMPLES, 1)}
         canvas.path(SAMPLES, _distribution(picture.samples - shift), **fill)
         for lane, (method, box) in zip(lanes, picture.bounds, strict=True):
-            canvas.path(label(method), _bars(placed(box), rows + lane, 0.03), line=line(method, 3))
+            bars = _bars(placed(box), rows + lane, 0.03)
+            canvas.path(label(method), bars, line=line(method, 3), **key)
         if picture.inner:
             low, high = placed(picture.inner)
             canvas.path(INNER, _bars((low, high), rows, 0), line=line(INNER, 1.5))
@@ -84,12 +88,13 @@ def ranges(
             add_witnesses(canvas, np.append(low, high), np.tile(rows, 2), faces)
         if picture.allowed:
             at = np.append(*placed(picture.allowed))
-            canvas.path("Requirement", _blocks(at, at, np.tile(rows, 2)), line=looks.LIMIT_LINE)
+            walls = _blocks(at, at, np.tile(rows, 2))
+            canvas.path("Requirement", walls, line=looks.LIMIT_LINE, **key)
         if centre is not None:
             x, y = (centre - shift).tolist(), rows.tolist()
             canvas.add("Nominal", x, y, mode="markers", marker=looks.NOMINAL)
         if canvas.panel == 1:
-            if len(rows) == len(frames) == 1 and not shift.any():
+            if labelled:
                 _label_range(canvas, picture, lanes, frame)
             canvas.say_off_chart(
                 [label(m) for m, x in picture.bounds if framing.leaves(span(x), frame)]
@@ -107,11 +112,16 @@ def _label_range(canvas: Canvas, picture: Picture, lanes: Array, frame: Ends) ->
         words = f"{len(values):,} possible networks"
         say(words, (values.min(0), values.max(0)), -0.44, looks.INK, yanchor="bottom")
     for i, (lane, (method, box)) in enumerate(zip(lanes, picture.bounds, strict=True)):
-        words = f"<b>{label(method)}</b>" + ": no output can leave this range" * (i == 0)
+        words = f"<b>{label(method)}</b>" + " holds every output" * (i == 0)
         say(words, box, lane, style(method).colour, yanchor="bottom")
-    for end in picture.allowed or ():
+    for side, end in enumerate(picture.allowed or ()):
+        outward = {"xanchor": ("right", "left")[side], "yanchor": "bottom"}
         if not framing.leaves((end, end), frame):
-            canvas.label("Limit", end[0], -0.45, looks.LIMIT, yanchor="bottom")
+            canvas.label("Limit", end[0], -0.38, looks.LIMIT, **outward)
+        reached = picture.inner[side] if picture.inner else end
+        past = reached > end if side else reached < end
+        if past and not framing.leaves((reached, reached), frame):
+            canvas.label("<b>A real<br>network</b>", reached[0], -0.03, **outward)
 
 
 def _range_axes(

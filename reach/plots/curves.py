@@ -95,8 +95,8 @@ def _show_range(figure: go.Figure, phi: Activation, z: Array, lines: Array) -> N
     figure.update_yaxes(range=[heights.min() - room, heights.max() + room], row=1)
     if values.min() < min(values[0], values[-1]) - 0.01 * room:
         place = {"x": z[values.argmin()], "y": values.min(), "row": 1, "col": 1}
-        arrow = {"ax": 105, "ay": 10, "xanchor": "left", "arrowcolor": GREY, "font_color": INK}
-        figure.add_annotation(text="The least value is inside the range", **place, **arrow)
+        arrow = {"ax": 0, "ay": 24, "arrowcolor": GREY, "font_color": INK}
+        figure.add_annotation(text="The least value is inside", **place, **arrow)
 
 
 @quietly

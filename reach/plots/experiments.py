@@ -88,7 +88,7 @@ def sweep(records: Sequence[Record]) -> go.Figure:
         figure.add_vrect(left, right, fillcolor=faded(colour, 0.07), line_width=0, layer="below")
         place = {"x": np.log10(left * right) / 2, "y": 0, "yref": "y domain", "yanchor": "bottom"}
         figure.add_annotation(
-            text=f"{name} is tighter", font_color=colour, showarrow=False, **place
+            text=f"{name}<br>is tighter", font_color=colour, showarrow=False, **place
         )
     log_height(figure).update_xaxes(type="log", ticksuffix="×", dtick=1)
     return finished(figure, 400, "All radii, as a multiple of the scenario's", "Box width")

@@ -56,7 +56,7 @@ def widths_of(boxes: Mapping[str, Sequence[Interval]], chosen: int | None = None
     if chosen is not None:
         figure.add_vrect(chosen - 0.12, chosen + 0.12, fillcolor=faded(GREY, 0.15), line_width=0)
     figure.update_xaxes(dtick=-(-depth // 16), range=[0.7, depth + 0.3])
-    return finished(log_height(figure), 250, "Layer", "Box width")
+    return finished(log_height(figure), 290, "Layer", "Box width")
 
 
 def mm_parts(network: Network, inputs: Interval | ArrayLike, layer: int, neuron: int) -> go.Figure:
@@ -76,7 +76,8 @@ def mm_parts_of(parts: MMParts) -> go.Figure:
         y=[f"l = {number}" for number in range(1, depth + 1)],
         text=[["" if np.isnan(count) else f"{count:.0f}" for count in row] for row in parts.wins],
         texttemplate="%{text}" if depth <= 12 else None,
-        colorscale=[[0, "#dfe4ea"], [1, BLUE]],
+        textfont_color=INK,
+        colorscale=[[0, faded(GREY, 0.2)], [1, faded(BLUE, 0.65)]],
         zmin=0,
         showscale=False,
         hoverongaps=False,
@@ -169,8 +170,9 @@ def esip_parts_of(parts: ESIPParts) -> go.Figure:
     _add_spans(figure, "Symbolic part", ORANGE, [("z", *parts.symbolic)], view, column=1)
     flanks = [("z", *pair) for pair in zip(parts.pre_activation, parts.symbolic, strict=True)]
     _add_spans(figure, "Error part", faded(ORANGE, 0.35), flanks, view, column=1)
-    shares = [(f"Layer {k}, neuron {i}", a, b) for k, i, a, b in parts.shares[:_SHARES]]
-    if rest := parts.shares[_SHARES:]:
+    bent = [share for share in parts.shares if share[3] - share[2] > 1e-12]
+    shares = [(f"Layer {k}, neuron {i}", a, b) for k, i, a, b in bent[:_SHARES]]
+    if rest := bent[_SHARES:]:
         shares.append((f"{len(rest)} others", sum(x[2] for x in rest), sum(x[3] for x in rest)))
     hull = min((x[1] for x in shares), default=0.0), max((x[2] for x in shares), default=0.0)
     _add_spans(figure, "Share of the error", GREY, shares, _view([hull], *hull), column=2)

@@ -158,7 +158,8 @@ def _mark(canvas: Canvas, low: Array, high: Array, spans: Sequence[ArrayLike]) -
     canvas.path("Input box", ring, line=stroke, showlegend=False)
     if np.array_equal(low, high):
         canvas.add("Input", low[:1], low[1:], mode="markers", marker=NOMINAL, cliponaxis=False)
-    canvas.label("Input box", low[0] / 2 + high[0] / 2, high[1], yanchor="bottom", yshift=3)
+    else:
+        canvas.label("Input box", low[0] / 2 + high[0] / 2, high[1], yanchor="bottom", yshift=3)
     ticks = []
     for span in spans:
         digits = 2 - int(np.floor(np.log10(np.ptp(span))))

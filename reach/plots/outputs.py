@@ -67,7 +67,8 @@ def plane(
     for frame in panels(canvas, frames):
         if picture.band and picture.inner:
             hole = _ring(picture.inner, frame)[:, ::-1]
-            add_band(canvas, np.hstack([_ring(picture.band, frame), hole]))
+            ring = np.hstack([_ring(picture.band, frame), hole])
+            add_band(canvas, ring, picture.band, picture.inner, frame)
         canvas.add(SAMPLES, *picture.samples.T, mode="markers", marker=looks.SAMPLED_MARKER)
         if len(picture.exact):
             hull = picture.exact[_outermost(picture.exact)].T
@@ -105,10 +106,18 @@ def _label_plane(canvas: Canvas, picture: Picture, frame: Ends, roomy: bool) -> 
         canvas.pointer("<b>A dot</b> is the output of one possible network", x, y, frame)
     fitting = [(method, box) for method, box in picture.bounds if not framing.leaves(box, frame)]
     fitting.sort(key=lambda each: -each[1][1][1])
+    spans = frame[1] - frame[0]
     for i, (method, (low, high)) in enumerate(fitting[:2]):
         name, colour = label(method), style(method).colour
-        if i:
-            canvas.label(f"<b>{name}</b>", high[0], low[1], colour, xanchor="right", yanchor="top")
+        if i:  # it names the boxes that hide each other, and keeps off the first one's edge
+            same = [
+                label(key)
+                for key, box in fitting[1:]
+                if (np.abs(np.subtract(box, (low, high))) < 0.005 * spans).all()
+            ]
+            crowded = 0.005 < (low[1] - fitting[0][1][0][1]) / spans[1] < 0.06
+            place = {"xanchor": "right", "yanchor": "bottom" if crowded else "top", "xshift": -4}
+            canvas.label(f"<b>{' and '.join(same)}</b>", high[0], low[1], colour, **place)
         else:
             words = (
                 f"<b>{name}'s box</b> is proved to hold every output" if roomy else f"<b>{name}</b>"

@@ -81,9 +81,11 @@ def panels(canvas: Canvas, frames: Frames) -> Iterator[Ends]:
         yield frame
 
 
-def add_band(canvas: Canvas, points: Array) -> None:
+def add_band(canvas: Canvas, points: Array, outer: Ends, inner: Ends, frame: Ends) -> None:
+    """A band that is too thin to see is hidden, and so stays out of the legend."""
+    seen = (np.abs(np.subtract(outer, inner)) > 0.005 * (frame[1] - frame[0])).any()
     fill = {"fill": "toself", "fillcolor": faded(looks.ATTAINED, 0.28)}
-    canvas.path(BAND, points, line={"width": 0}, **fill)
+    canvas.path(BAND, points, line={"width": 0}, visible=bool(seen), **fill)
 
 
 def add_witnesses(canvas: Canvas, x: Array, y: Array, faces: Sequence[int]) -> None:

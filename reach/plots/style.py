@@ -114,7 +114,8 @@ LAYOUT = {
     # The toolbar stands in the right margin, clear of the legend and the data.
     "margin": {"l": 10, "r": 30, "t": 36, "b": 10},
     "modebar": {"orientation": "v"},
-    "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom", "font": {"size": 13}},
+    "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom", "font": {"size": 13}}
+    | {"bgcolor": "rgba(0,0,0,0)"},  # or it would cut off the top tick's label
     "font": {"size": 14},
     "hoverlabel": {"namelength": -1},
 }

@@ -126,11 +126,12 @@ def enclosure_words(activation: Activation, lower: float, upper: float) -> str:
     low, high = (round(x, 12) + 0.0 for x in _pick(activation.image(*box), 1))
     (slope,), (below,), (above,) = parallel_lines(activation, *box)
     gap = round(above - below, 9)
+    points = activation.argmin, activation.argmax
+    turns = " and ".join(f"{z:.5g}" for z in dict.fromkeys(points) if np.isfinite(z))
     return (
         f"on this range Φ runs from {low:.3g} to {high:.3g}, and Φ′ from {least:.3g} to "
-        f"{most:.3g}. ESIP's lines have slope {slope:.3g} and a gap of {gap:.3g}. "
-        f"Φ′ turns at argmin {activation.argmin:.5g} and argmax {activation.argmax:.5g}."
-    )
+        f"{most:.3g}. ESIP's lines have slope {slope:.3g} and a gap of {gap:.3g}."
+    ) + f" Φ′ turns at z = {turns}." * bool(turns)
 
 
 def growth_words(boxes: Mapping[str, Sequence[Interval]]) -> str:

@@ -92,6 +92,6 @@ def test_the_tour_goes_from_page_to_page(visit):
     app.main.get_by_role("button", name="Open").nth(5).click()
     app.says("see the strip widen")
     app.click("Next")
-    app.says("The least value is inside the range")
+    app.says("The least value is inside")
     app.click("Back")
     app.until(lambda: "May change" in app.traces())

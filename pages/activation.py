@@ -15,8 +15,8 @@ activation = hidden_activation(scenario.network)
 tour.heading("activation", "**How do MM and ESIP enclose an activation on a range?**")
 if tour.arrived("activation"):
     st.session_state["writing"] = False
-writing = st.toggle("Write your own", key="writing", persist_state="session") or bool(
-    custom_in(scenario.network)
+writing = custom_in(scenario.network) is not None or st.toggle(
+    "Write your own", key="writing", persist_state="session"
 )
 
 picture = st.container()

@@ -11,6 +11,7 @@ from pages.shared import jobs, results, shell, tour, widgets
 from pages.shared.cache import cached
 from reach import plots
 from reach.analysis.comparison import is_small
+from reach.analysis.wording import is_family
 from reach.formats.text import write_csv
 from reach.teaching.experiments import Record, findings, lead_changes
 
@@ -18,13 +19,14 @@ RUNS = {"ReLU": "relu", "SiLU": "silu", "Equation size": "growth", "Your scenari
 QUANTITIES = {"Width": "width", "Time": "seconds", "Memory": "megabytes"}
 
 scenario = shell.enter()
+if tour.arrived("experiments"):
+    st.session_state["experiment"] = "Your scenario"
 tour.heading(
     "experiments",
     "**Do the paper's results hold?** Its experiments run again here, on random networks, beside "
     "the published figures. The last one compares the methods on the network in the sidebar.",
+    on_topic=st.session_state.get("experiment") == "Your scenario",
 )
-if tour.arrived("experiments"):
-    st.session_state["experiment"] = "Your scenario"
 with st.container(horizontal=True, vertical_alignment="center"):
     name = RUNS[widgets.switch("Experiment", "experiment", list(RUNS))]
     quantity = "width"
@@ -55,9 +57,11 @@ with st.container():
         with st.spinner("Running the quick preset…"):
             records = cached(function, problem)
 
-if records:
-    draw(records, "results")
+if name == "sweep" and not (scenario.box.radius.any() or is_family(scenario.family)):
+    st.info("Every radius is 0, so there is nothing to scale. Raise one in the sidebar.")
+elif records:
     st.markdown(lead_changes(records) if name == "sweep" else findings(name, records))
+    draw(records, "results")
     if name == "sweep":
         results.warnings(scenario)
     if name in ("relu", "silu"):
@@ -74,7 +78,8 @@ if records:
         for column in frame
         if column != "method"
     }
-    st.dataframe(frame, hide_index=True, column_config=formats, placeholder="", height=250)
+    with st.expander("The results in numbers"):
+        st.dataframe(frame, hide_index=True, column_config=formats, placeholder="")
     widgets.download(
         "Table (CSV)", f"{name}.csv", lambda: write_csv(records[0], map(dict.values, records))
     )

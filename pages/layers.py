@@ -10,30 +10,34 @@ from reach.analysis.sampling import sampled_boxes
 from reach.plots.inside import widths_of
 from reach.teaching.inside import growth_words
 
+INSIDE = ["MM", "ESIP", "Proposition 1"]
+
 scenario = shell.enter()
 family, box = scenario.family, scenario.box
 depth = len(family.layers)
 question = "How wide is each box after each layer, and why?"
 tour.heading("layers", f"**{text.plain(scenario.name)}.** {question}")
 picture = st.container()
-with widgets.row():
+with st.container(horizontal=True):
+    inside = widgets.switch("Look inside", "inside", INSIDE, label_visibility="visible")
+    unused = {"disabled": inside == "Proposition 1", "label_visibility": "visible"}
     numbers = range(1, depth + 1)
     if depth <= 12:
-        layer = widgets.switch("Layer", "layer", numbers, depth, label_visibility="visible")
+        layer = widgets.switch("Layer", "layer", numbers, depth, **unused)
     else:
-        layer = widgets.choice(st.selectbox, "Layer", "deep layer", numbers, depth, width=120)
+        layer = widgets.choice(
+            st.selectbox, "Layer", "deep layer", numbers, depth, width=120, **unused
+        )
     neurons = range(1, family.sizes[layer] + 1)
-    neuron = widgets.choice(st.selectbox, "Neuron", "neuron", neurons, 1, width=120)
-    st.space("stretch")
-    inside = widgets.switch("Look inside", "inside", ["MM", "ESIP", "Proposition 1"])
+    neuron = widgets.choice(st.selectbox, "Neuron", "neuron", neurons, 1, width=120, **unused)
 
 with picture:
     with st.container():
         bounds = results.bounds(scenario, ["mm", "esip", "ibp", "crown"])
     boxes = {bound.method: bound.layers for bound in bounds}
     boxes[SAMPLES] = tuple(cached(sampled_boxes, family, box, sample_count(family)))
-    widgets.chart(widths_of(boxes, layer), "widths", "Box width by layer")
     st.markdown(growth_words(boxes))
+    widgets.chart(widths_of(boxes, layer), "widths", "Box width by layer")
 
 if inside == "Proposition 1":
     layers_inside.proposition()

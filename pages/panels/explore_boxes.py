@@ -30,6 +30,11 @@ _SLOW = [name for name, method in METHODS.items() if method.refine]
 _RANGES_AT_ONCE = 10
 _DOTS = 500  # the time from a slider to the picture goes mostly into drawing them
 _BUDGET = "explore budget"
+# A script runs again only if its text has changed, so this one names the witness.
+_SCROLL = """<script>/* witness {} */
+document.querySelector(".st-key-witness-panel")
+  ?.scrollIntoView({{behavior: "smooth", block: "end"}});
+</script>"""
 
 
 def draw(stage: Stage, view: str, shown: Sequence[str]) -> None:
@@ -73,7 +78,7 @@ def draw(stage: Stage, view: str, shown: Sequence[str]) -> None:
     if isinstance(family, Deployed):  # its errors follow from its input
         causes = ""
     stage.caption(f"{causes} {comparison.summary(rows)}{_few_samples(samples)}")
-    with st.container():
+    with st.container(key="witness-panel"):
         if inner:
             _witness(scenario, inner)
     with st.expander("The boxes in numbers"):
@@ -155,8 +160,7 @@ def _pick_witness() -> None:
     """A click on a witness in the chart chooses it."""
     for point in st.session_state["outputs"].selection.points:
         if isinstance(face := point.get("customdata"), int):
-            st.session_state["witness"] = face
-            st.toast("That witness's weights are shown below the chart.")
+            st.session_state.update({"witness": face, "witness clicked": True})
 
 
 def _witness(scenario: Scenario, inner: InnerBound) -> None:
@@ -175,6 +179,8 @@ def _witness(scenario: Scenario, inner: InnerBound) -> None:
         results.witness_download(scenario, "This witness", lambda: witness_file(witness))
     widgets.chart(plots.witness(scenario.family, witness), "pushes", "The witness's weights")
     st.caption(results.witness_words(witness))
+    if st.session_state.pop("witness clicked", False):
+        st.html(_SCROLL.format(face), unsafe_allow_javascript=True)
 
 
 def _downloads(scenario: Scenario, rows: Sequence[Row]) -> None:

@@ -17,9 +17,12 @@ from reach.tolerance import amount
 PLANE, RANGES = "Plane", "Ranges"
 _FAST = [name for name, method in METHODS.items() if method.steps]
 _PHONE_RADII = (0.0, 0.001, 0.002, 0.005, 0.01, 0.02, 0.03, 0.05, 0.1, 0.2, 0.5, 1.0)
-_FOR_ONE_NETWORK = ("along", "along output", "across", "up", "from", "map x", "map y", "map shows")
+_FOR_ONE_NETWORK = (
+    *("along", "along output", "slices"),
+    *("across", "up", "from"),
+    *("map x", "map y", "map shows"),
+)
 _FOR_ONE_STOP = (
-    "slices",
     "zoomed out",
     "zoomed out from ranges",
     "others",

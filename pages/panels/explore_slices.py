@@ -10,7 +10,7 @@ import streamlit as st
 from pages.panels import explore_script
 from pages.panels.explore_controls import pick
 from pages.panels.explore_stage import Stage
-from pages.shared import jobs, state, text, widgets
+from pages.shared import jobs, state, text, tour, widgets
 from pages.shared.cache import cached
 from pages.shared.changes import with_centre
 from reach import limits
@@ -27,11 +27,15 @@ _T = TypeVar("_T")
 _SLICES = [1, 2, 3, 5, 10, 20, 40, 100, 200, 500, limits.SLICES]
 _SIDES = [16, 32, 64, 128, 256, limits.MAP_SIDE]
 _FILM_SLICES, _FILM_SIDE = 200, 64
+_MANY_INPUTS = 8
 
 
 def _by_range(scenario: Scenario) -> list[int]:
-    """The inputs, those that have a range first."""
-    return sorted(range(len(radius := scenario.box.radius)), key=lambda i: not radius[i])
+    """The inputs, those that have a range first. Of many, those with large weights come first,
+    for the corner of an image may do nothing."""
+    radius = scenario.box.radius
+    pull = abs(scenario.network.layers[0].weights.centre).max(0) * (len(radius) > _MANY_INPUTS)
+    return sorted(range(len(radius)), key=lambda i: (not radius[i], -pull[i]))
 
 
 def _wide(scenario: Scenario) -> Interval:
@@ -86,8 +90,10 @@ def along(stage: Stage, shown: Sequence[str]) -> None:
         axis = pick("Along", "along", range(inputs), _by_range(scenario)[0], names.input)
         first = reading.nominal_winner(scenario) or 0
         output = pick("Show", "along output", range(outputs), first, names.output)
+        # Fine slices show what the weights add. The tour's coarse ones show that they are boxes.
+        fine = is_quick(family, 10_000) and not tour.is_here("explore")
         with st.container(key="slicing", width=230):
-            count = widgets.choice(_slider, "Slices", "slices", _SLICES, 40)
+            count = widgets.choice(_slider, "Slices", "slices", _SLICES, 200 if fine else 40)
         box, wide = _covered(scenario, [axis])
     methods = []
     for name in shown:

@@ -69,7 +69,8 @@ class Stage:
             else:
                 if still and field:
                     st.button("Play", on_click=_start, icon=":material/play_arrow:")
-                st.button("Fit axes", on_click=_forget_axes, icon=":material/fit_screen:")
+                if st.session_state.get("frames"):
+                    st.button("Fit axes", on_click=_forget_axes, icon=":material/fit_screen:")
 
     def caption(self, words: str) -> None:
         if not self._playing:
@@ -92,7 +93,8 @@ class Stage:
             "on axes that hold still. Drag the handle to look at any step."
         )
         tolerances = [replace(scenario.tolerance, **{field: radius}) for radius in radii]
-        with remembering([], room=0.08):  # the widest is drawn first, and sets the axes
+        # The widest is drawn first, and sets the axes.
+        with self._caption, st.spinner("Drawing the frames…"), remembering([], room=0.08):
             figures = [still(replace(scenario, tolerance=x)) for x in reversed(tolerances)]
         figure = film(figures[::-1], [amount(radius, kind) for radius in radii], "Weight radius ")
         with self._picture:

@@ -115,7 +115,7 @@ def draw(place: str = "page") -> Activation | ReachError:
     for column, name in zip(st.columns(2, wrap=False), _FIELDS[2:], strict=True):
         with column:
             field(f"{name} of Φ′", name, placeholder="automatic")
-    st.caption("Where the derivative is least and greatest. Either may be inf or -inf.")
+    st.caption("Where the derivative is least and greatest. Either may be ±inf.")
 
     result = checked()
     if isinstance(result, ReachError):

@@ -55,7 +55,7 @@ def _activated(scenario: Scenario, name: str) -> Scenario:
 def _source(scenario: Scenario) -> None:
     origin, own = state.origin(), state.session().own
     names = {key: each.title for key, each in EXAMPLES.items() if not each.page or key == origin}
-    names |= {_RANDOM: "Random network", _PAPER: "Random intervals, as in the paper"}
+    names |= {_RANDOM: "Random network", _PAPER: "Random intervals (paper)"}
     if own is not None:  # the browser tells options apart by their labels
         taken = own.name in (*names.values(), *(each.title for each in EXAMPLES.values()))
         names = {_OWN + own.name: own.name + " (yours)" * taken} | names

@@ -33,10 +33,11 @@ def arrived(page: str) -> bool:
     return is_here(page) and before != now
 
 
-def heading(page: str, question: str) -> None:
-    """`question` is Markdown. A stop's own point takes its place, until something is changed."""
+def heading(page: str, question: str, on_topic: bool = True) -> None:
+    """`question` is Markdown. A stop's own point takes its place, for as long as the scenario is
+    unchanged and the page is `on_topic`."""
     scenario, origin = state.scenario(), state.origin()
-    if is_here(page) and (point := story(scenario, origin, page)):
+    if on_topic and is_here(page) and (point := story(scenario, origin, page)):
         question = f"**{text.plain(scenario.name)}.** {point}"
     if not (is_here(page) and origin in TOUR):
         st.markdown(question)

@@ -27,8 +27,8 @@ def test_layers(visit):
     app.click("Proposition 1")
     app.says("the error term is 0.349")
     app.choose("Network", "Pendulum controller")  # it has no neuron 7 in its last layer
-    app.main.get_by_role("radio", name="3", exact=True).click()
     app.main.get_by_role("radio", name="MM").click()
+    app.main.get_by_role("radio", name="3", exact=True).click()
     app.says("The neuron lies in")
 
 

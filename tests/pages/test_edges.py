@@ -83,7 +83,8 @@ def test_every_view(edge):
         assert show(app, page, **state)
         if "overflow" not in edge:
             assert not [x.value for x in app.error if "Unsafe" not in x.value], (page, state)
-        assert app.get("plotly_chart") or page in ("tolerance", "accuracy", "bits", "repair")
+        if (edge, page) != ("radii zero", "experiments"):  # there is nothing to sweep
+            assert app.get("plotly_chart") or page in ("tolerance", "accuracy", "bits", "repair")
 
 
 def test_every_page_after_a_swap_and_a_reload(monkeypatch):

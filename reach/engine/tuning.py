@@ -74,8 +74,8 @@ class Settings:
     """The weights of the goal's forms: any average of them lies below the greatest."""
 
     def __getitem__(self, rows: Indices) -> "Settings":
-        parts = self.positions, self.multipliers, self.held, self.mix
-        return Settings(*[part.take(rows, 0) for part in parts])
+        own = self.positions.take(rows, 0), self.multipliers.take(rows, 0), self.held.take(rows, 0)
+        return Settings(*own, self.mix.take(rows, 0))
 
     @staticmethod
     def stacked(parts: Sequence["Settings"]) -> "Settings":

@@ -9,6 +9,7 @@ from typing import NoReturn, TextIO
 from reach.cli.parsing import parse
 from reach.cli.running import BAD_INPUT, INTERRUPTED
 from reach.errors import ReachError
+from reach.formats.refusals import NeedsChoice
 
 
 def main(argv: Sequence[str], out: TextIO) -> int:
@@ -17,7 +18,8 @@ def main(argv: Sequence[str], out: TextIO) -> int:
         arguments = parse(argv)
         return arguments.run(arguments, out)
     except ReachError as error:
-        print(f"reach: {error}", file=sys.stderr)
+        flag = isinstance(error, NeedsChoice) and error.option
+        print(f"reach: {error}" + f" The flag is --{flag}." * bool(flag), file=sys.stderr)
         return BAD_INPUT
     except KeyboardInterrupt:
         print("reach: stopped before there was a result.", file=sys.stderr)

@@ -77,7 +77,7 @@ class Mender:
         steps, keeping, stalls = _SHORT, 1.0, 0
         while self._left > 0 and stalls < _STALLS:
             start = worst.least
-            self._train(margin, steps, keeping, _CAUTIOUS)
+            self._train(margin, steps, keeping, _CAUTIOUS, min(self._left / 3, budget / 6))
             if worst.least <= 0:  # perhaps the margin is out of reach, or `keep` pulls too hard
                 stalls = stalls + 1 if worst.least < 0.9 * start else 0
                 margin, keeping, steps = 0.7 * margin, 0.5 * keeping, 2 * _SHORT
@@ -105,7 +105,7 @@ class Mender:
         if self._left < 2 * patience or proof_took > self._clock.seconds * _PROOF / 2:
             return
         for steps, keeping in (_LONG, 1.0), (_SHORT, 0.3):
-            self._train(margin, steps, keeping, _BOLD)
+            self._train(margin, steps, keeping, _BOLD, (self._left - patience) / 2)
             if self._left <= 0 or not self._keeper.score(self.trial) < 0.85 * score:
                 return
             result = self._verify(min(patience, self._clock.seconds * _PROOF))
@@ -115,10 +115,12 @@ class Mender:
                 return
             self._learn(result.counterexample)
 
-    def _train(self, margin: float, steps: int, keeping: float, caution: float) -> None:
+    def _train(
+        self, margin: float, steps: int, keeping: float, caution: float, seconds: float
+    ) -> None:
         """The pull of `keep` fades, and then only the margin counts until it holds."""
         clock, projector = self._clock, self._projector
-        began, seconds = clock.elapsed, max(min(self._left / 3, clock.seconds / 6), 1e-9)
+        began, seconds = clock.elapsed, max(seconds, 1e-9)
         step, done, held = 0, 0.0, 0
         while self._left > 0 and (done < 1 or (held < 4 and done < 2)):
             projector.step(margin, keeping * float(np.clip(1.5 * (1 - done), 0, 1)), caution)

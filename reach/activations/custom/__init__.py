@@ -21,7 +21,10 @@ __all__ = ["EXAMPLES", "ShapeError", "custom_activation"]
 
 Definition = str | Callable[[Any], Any]
 
-CUSTOM_CAVEAT = "Bounds for a custom activation rest on a numerical check, which is not a proof."
+CUSTOM_CAVEAT = (
+    "Bounds for a custom activation rest on a numerical check of its shape. They are proved only "
+    "as far as that check is right."
+)
 EXAMPLES: dict[str, Source] = {
     "SiLU": Source(
         "x * sigmoid(x)", "sigmoid(x) * (1 + x * sigmoid(-x))", -2.399357281, 2.399357281

@@ -185,7 +185,7 @@ def _checked_turns(grid: Array, heights: Array, wobble: float) -> tuple[float, f
             inside = np.flatnonzero(np.abs(grid) <= radius)
             if len(inside) and len(near := _turns(heights[inside], wobble)) > 2:
                 break
-        before, place = map(_rounded, grid[inside[near[1:3]]])
+        before, place = (_rounded(round(x, 6)) for x in grid[inside[near[1:3]]])
         verb = "oscillates" if len(turns) > 4 else "turns too often"
         raise ShapeError(
             f"The derivative {verb}: it rises up to x = {before:.6g}, falls, and rises again from "

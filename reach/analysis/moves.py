@@ -3,11 +3,14 @@
 import numpy as np
 
 from reach.analysis.deviation import Deviation
+from reach.analysis.requirement import distances_of
 from reach.analysis.witness import Witness
 from reach.display import down, up
-from reach.interval import ends
+from reach.interval import Interval, ends
 from reach.names import Names
+from reach.network import Network
 from reach.rounding import magnitude
+from reach.spec import Spec, cases_of
 
 HEADER = "Output", "Proved to move by", "Attained"
 
@@ -15,6 +18,12 @@ HEADER = "Output", "Proved to move by", "Attained"
 def furthest(found: Deviation) -> int:
     """The output that is found to move the most."""
     return int(magnitude(*ends(found.attained)).argmax())
+
+
+def limits_on(spec: Spec | None, reference: Network) -> Interval | None:
+    """The property's limits on the deviation from this reference, if it has any."""
+    own = spec and cases_of(spec)[0].reference
+    return distances_of(spec) if own and own.layers == reference.layers else None
 
 
 def worst_witness(found: Deviation, output: int) -> Witness:

@@ -9,8 +9,11 @@ import numpy as np
 from reach.analysis.answers import Bracket, Verification
 from reach.analysis.deviation import Deviation
 from reach.analysis.quantisation import FewestBits, from_verdicts
+from reach.analysis.requirement import Requirement, rule_of
+from reach.analysis.scenario import Scenario
 from reach.engine.result import Bound
 from reach.interval import Interval
+from reach.network import nominal
 
 
 @singledispatch
@@ -97,6 +100,22 @@ def agreed(
     if bracket.nominal == "safe" and multiple <= bracket.certified:
         return replace(result, verdict="safe", proved_margin=max(result.proved_margin, 0)), bracket
     return result, bracket
+
+
+def with_verdict(found: Deviation, result: Verification | None, scenario: Scenario) -> Deviation:
+    """A deviation from the scenario's nominal network, with what a verdict on its requirement
+    knows if that is `close_to`. Both are for the same network, over the scenario's box."""
+    asked = scenario.requirement
+    if result is None or not isinstance(asked, Requirement) or not rule_of(asked).distances:
+        return found
+    if result.verdict == "safe":
+        far = np.array(rule_of(asked).distances)
+        return _deviations(found, replace(found, lower=-far, upper=far))
+    if (witness := result.counterexample) is None:
+        return found
+    moved = np.nan_to_num(witness.output - nominal(scenario.network)(witness.input))
+    seen = replace(found, attained=Interval(moved, moved), witnesses=(witness,) * 2 * len(moved))
+    return _deviations(found, seen)
 
 
 def from_one_layer(own: Bracket) -> Bracket:

@@ -9,7 +9,7 @@ from reach import limits
 from reach.analysis.answers import Bracket, Verification
 from reach.analysis.deviation import Deviation, deviation
 from reach.analysis.margins import MarginCurve, margin_curve
-from reach.analysis.pooling import agreed, pooled
+from reach.analysis.pooling import agreed, pooled, with_verdict
 from reach.analysis.scenario import Scenario, layered, multiple_of, rounded_family
 from reach.analysis.threshold import max_tolerance
 from reach.analysis.verification import verify
@@ -55,12 +55,14 @@ def review(
     """Each search gets `seconds`. The bracket is on that `kind` of tolerance.
 
     A `deployed` network is judged in place of the scenario's family. What is `known` from earlier
-    searches of the same problems is kept.
+    searches of the same problems is kept; a deviation among it is from the nominal network.
     """
     limits.check_seconds(seconds)
     network, spec = deployed or scenario.family, scenario.spec if scenario.requirement else None
     given = cases_for(network, spec)[0].reference if spec else None
     found = Review(scenario, network, given or nominal(scenario.network), spec, kind)
+    if found.reference.layers != nominal(scenario.network).layers:
+        known = [x for x in known if not isinstance(x, Deviation)]
 
     def find(name: str, step: int, search: Callable[..., Any], *problem: Any) -> None:
         nonlocal found
@@ -110,4 +112,6 @@ def review(
             curve = margin_curve(scenario.network, spec, shape, bracket)
             verdict, bracket = agreed(found.verdict, curve.bracket, now)
             found = replace(found, verdict=verdict, bracket=bracket, curve=curve)
+    if found.deviation is not None:
+        found = replace(found, deviation=with_verdict(found.deviation, found.verdict, scenario))
     return found

@@ -2,6 +2,7 @@
 
 from base64 import b64encode
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from datetime import date
 from hashlib import sha256
 from html import escape
@@ -21,9 +22,12 @@ from reach.analysis.scope import Scope, scope_of, scope_over, scope_rows
 from reach.analysis.witness import Witness
 from reach.analysis.wording import LISTED, number, values_words
 from reach.deployed import Deployed
+from reach.design.types import TYPE_HEADER, type_rows
 from reach.errors import ReachError
-from reach.formats.results import SCENARIO_FILE, witness_file
+from reach.fixed import FixedPoint
+from reach.formats.results import SCENARIO_FILE, as_json, witness_file
 from reach.formats.scenario import write_scenario
+from reach.formats.writers import network_file
 from reach.network import about, names_of, parameter_count
 from reach.plots.deviation import deviation_along, deviation_over, varying
 from reach.plots.tolerance import MARGIN_WORDS, margins_of
@@ -36,7 +40,9 @@ _WIDTH, _HEIGHT = 660, 290
 
 def report_html(review: Review, command: str, version: str, notes: Sequence[str] = ()) -> str:
     """`command` repeats the review, and `notes` are sentences to add to the answer."""
-    scope, title = _scope(review), f"Review of {review.scenario.name}"
+    file, own = about(review.network).file, about(review.scenario.network).file
+    name = file.name if file and file != own else review.scenario.name
+    scope, title = _scope(review), f"Review of {name}"
     sections = {
         "Question": _question(review, scope),
         "Answer": _answer(review, scope, notes),
@@ -116,10 +122,8 @@ def _question(review: Review, scope: Scope) -> Iterator[str]:
     if review.spec is None:
         asked = "How far can the outputs move from the reference"
     yield _tag("p", f"{asked}, for all of these inputs and errors?")
-    file = about(review.network).file or about(review.scenario.network).file
     yield _table(scope_rows(scope))
-    if file is not None:
-        yield _tag("p", f"SHA-256 of {file.name}: {file.sha256}", "note")
+    yield from (_tag("p", f"SHA-256 of {x}: {y}", "note") for x, y in _hashes(review).items())
     box, names = review.scenario.box, names_of(review.scenario.network)
     if box.shape[0] > LISTED:
         ranges = zip(box.lower, box.upper, strict=True)
@@ -127,14 +131,26 @@ def _question(review: Review, scope: Scope) -> Iterator[str]:
         yield _table(lines, ("Input", "From", "To"))
 
 
+def _hashes(review: Review) -> dict[str, str]:
+    """Of each file. Weights that have none yet, such as a repair's, are known by their download."""
+    own = review.scenario.network
+    opened = [about(x).file for x in (review.network, own, review.reference)]
+    hashes = {file.name: file.sha256 for file in opened if file}
+    if about(own).file is None:
+        with suppress(ReachError):
+            saved = sha256(network_file(own, "network.onnx")).hexdigest()
+            hashes = {"this network, as reach saves it in ONNX": saved} | hashes
+    return hashes
+
+
 def _verdict(result: Verification, title: str, where: str = "above") -> str:
     word, _, detail = headline(result, where).partition(": ")
-    return f'<p class="verdict {result.verdict}">{_tag("b", title + word)}: {escape(detail)}</p>'
+    return f'<p class="verdict {result.verdict}">{_tag("b", word + title)}: {escape(detail)}</p>'
 
 
 def _answer(review: Review, scope: Scope, notes: Sequence[str]) -> Iterator[str]:
     if review.verdict is not None:
-        title = "Worst half-step error: " * (review.rounded is not None)
+        title = " with half-step errors" * (review.rounded is not None)
         yield _verdict(review.verdict, title)
         yield _tag("p", MARGIN_WORDS, "note")
     elif (found := review.deviation) is not None and review.spec is None:
@@ -142,14 +158,16 @@ def _answer(review: Review, scope: Scope, notes: Sequence[str]) -> Iterator[str]
     else:
         yield _tag("p", "The search was stopped before there was an answer.", "lead")
     if review.rounded is not None:
-        yield _verdict(review.rounded, "Weights alone rounded: ", "below")
+        yield _verdict(review.rounded, " with the weights alone rounded", "below")
         yield _covers(review, review.rounded.scope, scope)
     yield from (_tag("p", note) for note in notes)
 
 
 def _counterexample(review: Review) -> Iterator[str]:
     if review.spec is not None and review.verdict and (witness := review.verdict.counterexample):
-        yield _tag("p", "One network within the errors breaks the requirement at this input.")
+        rounds = isinstance(review.network, Deployed)
+        who = "A real run" if rounds else "One network within the errors"
+        yield _tag("p", f"{who} breaks the requirement at this input.")
         yield from _witness(review, witness)
 
 
@@ -193,7 +211,7 @@ def _deviation(review: Review, scope: Scope) -> Iterator[str]:
     yield _table(move_rows(found, names), HEADER)
     worst = values_words(worst_witness(found, output).input, names)
     problem, axes = (review.network, review.reference, box, found, output), varying(box)
-    held = " The other inputs are held at the worst place."
+    held = " The other inputs are held at their worst."
     if axes and is_quick(review.network):
         figure = deviation_along(*problem, axes[0], distances_of(review.spec))
         yield _figure(figure, f"The worst place found is {worst}.{held * (len(axes) > 1)}")
@@ -238,6 +256,8 @@ def _network(review: Review) -> Iterator[str]:
         for i, x in enumerate(network.layers, 1)
     ]
     yield _table(rows, ("Layer", "Inputs", "Neurons", "Activation", "Fixed"))
+    if isinstance(review.network, FixedPoint):
+        yield _table(type_rows(review.network), TYPE_HEADER)
     if notes := review.scenario.network.notes:
         yield _list(notes)
 
@@ -249,3 +269,5 @@ def _repeat(review: Review, command: str) -> Iterator[str]:
     scenario = review.scenario
     if SCENARIO_FILE in command or about(scenario.network).file is None:
         yield _attached(SCENARIO_FILE, lambda: write_scenario(scenario), "the whole problem.")
+    if "@types.json" in command and isinstance(network := review.network, FixedPoint):
+        yield _attached("types.json", lambda: as_json(network.types.written()), "the number types.")

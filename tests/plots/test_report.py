@@ -1,6 +1,7 @@
 """The report: what it holds, and that its command repeats it."""
 
 import io
+import json
 import re
 import shlex
 from base64 import b64decode
@@ -14,7 +15,9 @@ import pytest
 
 import reach
 from reach import Requirement, Scenario, Tolerance
+from reach.analysis.pooling import with_verdict
 from reach.analysis.review import review
+from reach.analysis.rounding_error import extremes
 from reach.cli import main
 from reach.cli.arguments import scenario_of
 from reach.cli.parsing import parse
@@ -107,7 +110,7 @@ def test_users_text_stays_text(network):
     html = report_html(review(scenario, 0.3), NASTY, NASTY, [NASTY])
     assert "<img" not in body(html) and "<title>Review of &lt;" in html
     assert all("%{x}" not in x for x in re.findall("<script.*?</script>", body(html), re.S))
-    assert NASTY in words(html) and "Weights alone rounded" in html
+    assert NASTY in words(html) and "with the weights alone rounded" in html
 
 
 def test_what_a_longer_search_found_is_kept(network):
@@ -116,10 +119,41 @@ def test_what_a_longer_search_found_is_kept(network):
     assert review(scenario, 0.001, known=[earlier]).verdict is earlier
 
 
+def test_a_deviation_from_another_reference_is_not_kept(network):
+    """After a repair, the requirement is still measured from the old weights."""
+    old, new = (reach.Network([reach.Layer([[1.0, 1]], [bias])]) for bias in (0, 0.25))
+    scenario = Scenario(new, BOX, requirement=Requirement.close_to(1).spec(old, BOX))
+    found = review(scenario, 0.3, known=[reach.deviation(new, BOX, seconds=0.1)])
+    assert found.deviation.lower <= 0.25 <= found.deviation.upper
+
+
+@pytest.mark.parametrize("distance", [0.1, 0.6])
+def test_the_deviation_agrees_with_the_verdict(network, distance):
+    errors, asked = Tolerance(weight_rel=0.04), Requirement.close_to(distance)
+    scenario = Scenario(network, BOX, tolerance=errors, requirement=asked)
+    result = reach.verify(scenario.family, scenario.spec)
+    true, zero = reach.deviation(scenario.family, BOX, None, 0.3), reach.Interval([0, 0], [0, 0])
+    loose = replace(true, lower=np.full(2, -9), upper=np.full(2, 9), attained=zero)
+    found = with_verdict(loose, result, scenario)
+    assert (found.lower <= true.attained.lower).all() and (true.attained.upper <= found.upper).all()
+    proved, attained = extremes(found)
+    assert result.verdict == ("safe" if distance == 0.6 else "unsafe")
+    assert proved == distance if result.verdict == "safe" else attained > distance
+
+
+def test_weights_without_a_file_have_the_hash_of_their_download(network):
+    scenario = reach.example("pendulum")
+    reach.save_network(scenario.network, "repaired.onnx")
+    html = report_html(review(scenario, 0.1), "reach report", reach.__version__)
+    assert sha256(Path("repaired.onnx").read_bytes()).hexdigest() in html
+
+
 def test_a_fixed_point_network_is_judged_in_place_of_the_family(network):
     scenario = replace(reach.example("pendulum"), requirement=Requirement.close_to(0.01))
     deployed = reach.fixed_point(scenario.network, "fixed<10,4>")
     found = review(scenario, 0.3, deployed=deployed)
-    said = words(report_html(found, "reach bits", reach.__version__))
+    said = words(html := report_html(found, "reach bits --types @types.json", reach.__version__))
+    save_attachments(html)
+    assert json.loads(Path("types.json").read_text()) == deployed.types.written()
     assert "Unsafe" in said and "fixed<10,4>" in said and "The input in full" in said
     assert "1% of their size" not in said and "Largest tolerance" not in said

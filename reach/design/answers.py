@@ -108,6 +108,8 @@ def details(found: Repair) -> list[str]:
     ends = wording_of(found).ends[: len(cost.typical) - 1]
     if shares := [f"{end} on {percent(kept[end] or 0, floor=True)}" for end in ends]:
         lines.append(f"Decisions kept: the same output is {', and '.join(shares)} of them.")
+    if isinstance(after, Bracket):
+        lines.append("At other inputs, the outputs may have changed far more.")
     return lines
 
 

@@ -11,6 +11,7 @@ from reach import limits
 from reach.analysis.accuracy import Accuracy, accuracy
 from reach.analysis.accuracy.task import labelled, task_of
 from reach.analysis.answers import Bracket, Verdict, Verification
+from reach.analysis.pooling import agreed
 from reach.analysis.scope import Scope, scope_of, scope_over
 from reach.analysis.threshold import max_tolerance
 from reach.analysis.wording import network_words
@@ -162,6 +163,8 @@ def _for_property(
     first, last = mender.run(keep, random, reserve=2.5 * each)
     new, before = mender.network, bracket(network, first)
     after = before if new is network else bracket(new, last)
+    if last.verdict == "unknown" and after.broken <= size:  # the bracket's search broke it
+        new, last, after = network, agreed(first, before, size)[0], before
     return results(new, last.verdict, scope(new), last, (before, after))
 
 

@@ -1,4 +1,5 @@
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from reach.analysis.scenario import Scenario
 from reach.dataset import Dataset, rows_of
 from reach.design.answers import pinned
 from reach.design.budget import budget
+from reach.design.mending import Mender
 from reach.design.repair import repair
 from reach.design.weights import Errors, Pass, matrices, with_matrices
 from reach.engine.search import Points
@@ -178,6 +180,19 @@ def test_what_cannot_hold_is_said_to_fail(clause):
     member, family = member_of(found.verification.counterexample), network.widen(relative(0.01))
     assert belongs(member, family, BOX)
     assert is_unsafe(cases_of(spec)[0].clauses[0], replay(member, family).layers[-1])
+
+
+def test_weights_that_the_last_search_breaks_are_not_handed_back(monkeypatch):
+    def gives_up(mender, *_, **__):
+        first = reach.verify(network.widen(tolerance), spec)
+        mender.network = with_matrices(network, [1.001 * x for x in matrices(network)])
+        return first, replace(first, verdict="unknown", counterexample=None)
+
+    network, tolerance = small(), relative(0.05)
+    _, spec = just_broken(network, tolerance)
+    monkeypatch.setattr(Mender, "run", gives_up)
+    found = repair(network, spec, tolerance, seconds=5)
+    assert found.network is network and found.verdict == "unsafe" and not found.changed
 
 
 def test_progress_never_calls_unproved_weights_safe():

@@ -13,9 +13,9 @@ network = scenario.network
 shown = network.stored if isinstance(network, Deployed) else network
 with st.container(horizontal=True, vertical_alignment="center"):
     shape, count = "-".join(map(str, shown.sizes)), parameter_count(shown)
+    hint = "" if state.is_own() else " Edit it below, or open your own."
     st.markdown(
-        f"**{text.plain(scenario.name)}.** {shape}, with {count:,} weights and biases. "
-        "Edit it below, or open your own.",
+        f"**{text.plain(scenario.name)}.** {shape}, with {count:,} weights and biases.{hint}",
         width="stretch",
     )
     st.button(

@@ -8,7 +8,7 @@ from reach.deployed import Deployed
 from reach.design.weights import check_changeable
 from reach.network import with_layers
 
-_PROPERTY, _DATA, _BUDGET = "Make safe", "Keep accurate", "Budget"
+_PROPERTY, _DATA, _BUDGET = "Make safe", "Keep accurate", repair_property.BUDGET
 _QUESTIONS = {
     _PROPERTY: "Can a small change of the weights make it safe?",
     _DATA: "Can training make it keep its accuracy under weight error?",
@@ -23,13 +23,13 @@ held, from_gallery = dataset.current(scenario), st.session_state.pop("start repa
 goals = [goal for goal in _QUESTIONS if goal != _DATA or held is not None]
 if came_from != "repair" or from_gallery:
     for_data = dataset.wanted() or not (from_gallery or came_from in _WITH_VERDICTS)
-    st.session_state["repair goal"] = _DATA if held is not None and for_data else _PROPERTY
+    st.session_state[repair_property.GOAL] = _DATA if held is not None and for_data else _PROPERTY
     dataset.done_hardening()
 
 heading = st.container()
 side, main = st.columns([1, 2], gap="medium")
 with side:
-    goal = widgets.switch("Goal", "repair goal", goals, width="stretch")
+    goal = widgets.switch("Goal", repair_property.GOAL, goals, width="stretch")
 with heading:
     question = f"**{text.plain(scenario.name)}.** {_QUESTIONS[goal]}"
     tour.heading("repair" if goal == _PROPERTY else "", question)
@@ -54,7 +54,7 @@ else:
         main.info(f"{wanted} the requirement that the network is to meet.")
     elif goal == _BUDGET:
         with main:
-            repair_budget.draw(scenario, spec)
+            repair_budget.draw(scenario, spec, side)
     else:
         repair_property.draw(scenario, spec, side, main, start=from_gallery)
 results.warnings(scenario)

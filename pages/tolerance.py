@@ -25,7 +25,7 @@ stated = replace(scenario, requirement=requirement_editor.chosen(scenario) if sp
 if state.needs_ranges():
     judging.info("Give the input ranges, or open a VNN-LIB file, to get a verdict.")
 elif spec is None:
-    judging.info("Choose a requirement to get a verdict, and the largest tolerance that meets it.")
+    judging.info("State a requirement to get a verdict, and the largest tolerance that meets it.")
     tolerance_deviation.draw(scenario, None)
     with top:
         report.offer(stated, known=[tolerance_deviation.searched(scenario)])
@@ -33,11 +33,9 @@ else:
     with judging:
         answers = Answers(scenario, spec)
         answers.draw_verdict(by_layer=st.session_state.get("question") == _WHERE)
-    with st.empty():
-        answers.draw_counterexample()
     panels: dict[str, Callable[[], None]] = {
         _LARGEST: answers.draw_largest,
-        _MOVES: partial(tolerance_deviation.draw, scenario, spec),
+        _MOVES: partial(tolerance_deviation.draw, stated, spec, answers.found.verdict),
         _WHERE: answers.draw_where,
         _YIELD: partial(tolerance_yield.draw, scenario, spec, answers.found.verdict),
     }

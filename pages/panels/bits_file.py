@@ -7,19 +7,20 @@ from typing import Any
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
-from pages.panels import bits_answers
+from pages.panels import bits_answers, bits_types
 from pages.shared import report, state, text, widgets
 from pages.shared.answers import Question
 from pages.shared.cache import cached
 from reach.analysis.deviation import deviation
-from reach.analysis.moves import furthest
+from reach.analysis.moves import furthest, limits_on
+from reach.analysis.pooling import with_verdict
 from reach.analysis.reference import beside
-from reach.analysis.requirement import distances_of
 from reach.analysis.rounding_error import extremes
 from reach.analysis.scenario import Scenario
 from reach.cli.commands.bits import command_for
 from reach.deployed import Deployed
 from reach.errors import ReachError
+from reach.fixed import refusal
 from reach.formats import read_network
 from reach.network import Network, about, described, names_of
 from reach.plots.deviation import deviation_along, varying
@@ -52,14 +53,18 @@ def draw(
     scenario = replace(scenario, network=reference, layer_factors=None)
     spec, box = spec and scenario.spec, scenario.box
     result = bits_answers.draw_verdict(network, spec, box, reference)
+    if result is not None and result.verdict != "safe" and refusal(reference) is None:
+        looks: dict[str, Any] = {"icon": ":material/build:", "args": (reference,)}
+        controls.button("Find fixed-point types that work", on_click=_choose, **looks)
     question = Question("file deviation", deviation, network, (box, reference))
     if (found := question.known()) is not None:
+        found = with_verdict(found, result, scenario)
         bits_answers.draw_error(network, found)
         left, right = st.columns([3, 2]) if varying(box) else (st.empty(), st.container())
         with left:
             if axes := varying(box):
                 problem = network, reference, box, found, furthest(found), axes[0]
-                far = distances_of(spec)  # a limit too near 0 would only hide the curve
+                far = limits_on(spec, reference)  # a limit too near 0 would only hide the curve
                 visible = far and far.upper[furthest(found)] > extremes(found)[0] / 6
                 figure = cached(deviation_along, *problem, far if visible else None)
                 widgets.chart(figure, "bits along", "The difference", height=bits_answers.HEIGHT)
@@ -76,6 +81,13 @@ def draw(
         command = command_for(scenario, f"--quantised={file.name if file else 'quantised.onnx'}")
         known = result, found
         report.offer(scenario, deployed=network, known=known, notes=network.notes, command=command)
+
+
+def _choose(reference: Network) -> None:
+    if isinstance(state.scenario().network, Deployed):
+        file = about(reference).file
+        state.adopt(reference, file.name if file else "The float network")
+    bits_types.switch_to(bits_types.CHOOSE)
 
 
 def _other(scenario: Scenario, files: list[Any]) -> Network | None:

@@ -14,8 +14,9 @@ from pages.shared.answers import Question
 from pages.shared.cache import cached
 from reach.analysis.answers import Verification
 from reach.analysis.comparison import is_quick
+from reach.analysis.moves import limits_on
 from reach.analysis.overflow import overflow_sentences, overflows
-from reach.analysis.requirement import distances_of
+from reach.analysis.pooling import with_verdict
 from reach.analysis.rounding_error import by_width, weight_bits
 from reach.analysis.scenario import Scenario
 from reach.cli.commands.bits import command_for
@@ -24,6 +25,7 @@ from reach.errors import ReachError
 from reach.fixed import FixedPoint, fixed_point, hls4ml_config
 from reach.formats.results import as_json
 from reach.formats.writers import network_file
+from reach.network import nominal
 from reach.number_types import Fixed, LayerTypes
 from reach.plots.bits import error_by_width
 from reach.spec import Spec
@@ -68,16 +70,16 @@ def choose(scenario: Scenario, spec: Spec, controls: DeltaGenerator, top: DeltaG
         st.success(f"**{summary(found)}**", icon=":material/verified:")
         st.dataframe(_frame(found.network), hide_index=True, row_height=26)
         verdict.scope(found.scope)
-    elif found is not None:
+    elif found is not None and found.verdict == "unsafe":
         st.markdown(f"**{summary(found)}**")
-        verdict.draw(found.verification, "The last types tried", repair=False)
+        verdict.draw(found.verification, "with the last types tried")
         bits_answers.draw_details(found.network, found.verification, None)
     else:
-        st.info("This network is large, so the search starts from the button.")
-    with controls:
-        label = "Search for narrower types" if found and found.verdict == "safe" else "Search"
-        question.ask(label, found, lambda x: x.verdict == "unsafe")
+        st.info(summary(found) if question.searched() and found else "This takes a longer search.")
+        question.ask("Search for types", None, bool)
     if found is not None and found.verdict == "safe":
+        with controls:
+            question.ask("Search for narrower types", found, lambda x: False)
         controls.button("Edit these types", on_click=_edit, args=(scenario, found.network))
         _rest(scenario, spec, found.network, found.verification, top, "@types.json")
 
@@ -149,6 +151,7 @@ def _rest(
     question = Question("widths", by_width, network, (scenario.box,))
     found, notes = question.known(), []
     if found is not None:
+        found = found | {0: with_verdict(found[0], result, scenario)}
         risks = cached(overflows, network, scenario.box, 1 if is_quick(network) else 10)
         notes = overflow_sentences(risks)
         if wraps := [str(risk) for risk in risks if risk.wraps]:
@@ -157,7 +160,7 @@ def _rest(
         bits_answers.draw_error(network, found[0])
         left, right = st.columns([3, 2])
         with left:
-            far = distances_of(spec)
+            far = limits_on(spec, nominal(scenario.network))
             limit = float(far.upper[0]) if far and far.upper.min() == far.upper.max() else None
             figure = error_by_width(found, weight_bits(network)[1], limit, bits_answers.HEIGHT)
             widgets.chart(figure, "bits widths", "The proved and the attained error, by width")

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import streamlit as st
+from streamlit.delta_generator import DeltaGenerator
 
 import reach
 from pages.shared import state, verdict, widgets
@@ -24,13 +25,7 @@ from reach.spec import Spec
 from reach.tolerance import Tolerance
 
 _SECONDS = 0.7  # for each further cell of the table
-_BADGES = {
-    "safe": ":green-badge[Proved safe]",
-    "unsafe": ":red-badge[Unsafe]",
-    "unknown": ":gray-badge[Unknown]",
-    None: "Not searched",
-}
-_COLUMNS = [3, 3, 3, 2]
+_BUTTON_WIDTH = 68
 
 
 def draw(scenario: Scenario, spec: Spec) -> None:
@@ -51,11 +46,17 @@ def draw(scenario: Scenario, spec: Spec) -> None:
     best = found.bits and preset_name(found.bits, per_row)
     with st.container(gap="xsmall"):
         titles = "Format", "Worst half-step error", "The weights alone rounded", ""
-        for column, title in zip(st.columns(_COLUMNS), titles, strict=True):
+        for column, title in zip(_cells(), titles, strict=True):
             column.caption(title)
         for preset, family in (rows | dict.fromkeys(["bfloat16", "float16"])).items():
             _row(scenario, spec, preset, family, preset == best)
     st.caption(ROUNDING_CAVEAT)
+
+
+def _cells() -> list[DeltaGenerator]:
+    """Columns would stack on a phone."""
+    row = st.container(horizontal=True, vertical_alignment="center", gap="xsmall", wrap=False)
+    return [*(row.container() for _ in range(3)), row.container(width=_BUTTON_WIDTH)]
 
 
 def _row(scenario: Scenario, spec: Spec, preset: str, family: Verdict | None, best: bool) -> None:
@@ -66,9 +67,9 @@ def _row(scenario: Scenario, spec: Spec, preset: str, family: Verdict | None, be
     if one is None and quick:
         one = cached(preset_verdict, *problem, really=True)
     family = "unsafe" if one == "unsafe" else family
-    *cells, last = st.columns(_COLUMNS, vertical_alignment="center")
+    *cells, last = _cells()
     for cell, words in zip(
-        cells, (preset_label(preset), _BADGES[family], _BADGES[one]), strict=True
+        cells, (preset_label(preset), verdict.BADGES[family], verdict.BADGES[one]), strict=True
     ):
         cell.markdown(words)
     in_use = scenario.rounding == preset and not scenario.tolerance

@@ -4,6 +4,7 @@ from functools import partial
 
 import pandas as pd
 import streamlit as st
+from streamlit.delta_generator import DeltaGenerator
 
 from pages.shared import text, verdict, widgets
 from pages.shared.answers import Question
@@ -20,11 +21,10 @@ _PER = {"weight": "For each weight", "layer": "For each layer"}
 _SETTLED = 1.05  # headroom that is not worth more time
 
 
-def draw(scenario: Scenario, spec: Spec) -> None:
-    top = st.container()
-    with st.container(horizontal=True, vertical_alignment="center"):
-        per = widgets.switch("Budget", "budget per", [*_PER], format_func=_PER.get)
-        actions = st.container(horizontal=True, vertical_alignment="center")
+def draw(scenario: Scenario, spec: Spec, side: DeltaGenerator) -> None:
+    with side:
+        per = widgets.switch("Budget", "budget per", [*_PER], format_func=_PER.get, width="stretch")
+    top, actions = st.container(), st.container(horizontal=True, vertical_alignment="center")
     question = Question("budget", budget, scenario.network, (spec,), {"per": per}, merge=_wider)
     found = question.known()
     if found is not None and found.family is not None and found.typical:

@@ -14,14 +14,17 @@ from pages.panels import repair_work
 from pages.shared import dataset, jobs, report, requirement_editor, state, text, verdict, widgets
 from pages.shared.answers import Question
 from pages.shared.cache import cached
+from reach.analysis.answers import Bracket, Verification
 from reach.analysis.comparison import is_quick
 from reach.analysis.maps import quick_side
+from reach.analysis.pooling import agreed
 from reach.analysis.requirement import Requirement, rule_of
-from reach.analysis.scenario import Scenario, layered, main_kind
+from reach.analysis.scenario import Scenario, layered, main_kind, multiple_of
 from reach.dataset import Dataset
 from reach.design.answers import Repair, details, headline, pinned
 from reach.design.repair import default_keep, repair
 from reach.design.weights import Errors
+from reach.display import down
 from reach.errors import ReachError, located
 from reach.interval import Interval
 from reach.network import Network, input_box, names_of
@@ -29,7 +32,8 @@ from reach.plots import repair as figures
 from reach.spec import Spec
 from reach.tolerance import amount, unit_tolerance
 
-_OWN = "Ranges that I give"
+GOAL, BUDGET = "repair goal", "Budget"
+_OWN = "Other ranges"
 
 
 def draw(
@@ -38,11 +42,13 @@ def draw(
     """With `start`, the repair does not wait for its button."""
     resting, running = main.empty(), main.container()  # so that a run clears the last picture
     with running:
-        now = Question("repair verdict", reach.verify, scenario.family, (spec,)).known()
+        now = Question("verdict", reach.verify, scenario.family, (spec,)).known()
+        if now is not None and now.verdict == "unknown" and (bracket := _bracket(scenario, spec)):
+            now, _ = agreed(now, bracket, multiple_of(scenario, main_kind(scenario)))
     if now is not None and now.verdict == "safe":
         with resting.container():
             verdict.draw(now)
-            _already_safe(scenario, spec)
+            _already_safe(scenario, spec, now)
             _Picture(scenario, spec).draw(None, safe=True)
         return
 
@@ -60,23 +66,57 @@ def draw(
             st.rerun()
         return
     with resting.container():
-        if found is not None:
-            _outcome(scenario, spec, found, side)
+        safe = found is not None and found.verdict == "safe"
+        if found is not None and safe:
+            _success(scenario, spec, found, side)
+        elif found is not None:
+            _failure(scenario, spec, found)
         elif now is None:
             st.info("This network is large, so nothing is checked until you press Repair.")
         else:
             verdict.draw(now, repair=False)
-        after = found.network if found and found.changed else None
-        _Picture(scenario, spec).draw(after, safe=found is not None and found.verdict == "safe")
+        after = found.network if found and found.changed and safe else None
+        _Picture(scenario, spec).draw(after, safe)
 
 
-def _outcome(scenario: Scenario, spec: Spec, found: Repair, side: DeltaGenerator) -> None:
-    if found.verification is not None and found.verdict == "safe":
-        verdict.draw(found.verification, "After the repair" * found.changed)
-    else:
-        text.warning(headline(found))
-        verdict.scope(found.scope)
-    if found.changed and found.verdict == "safe":
+def _failure(scenario: Scenario, spec: Spec, found: Repair) -> None:
+    """Offer what the network can do as it is."""
+    text.warning(headline(found))
+    verdict.scope(found.scope)
+    if (bracket := _bracket(scenario, spec)) is None or not bracket.certified:
+        return
+    with st.container(horizontal=True):
+        about_it = "Proved for the network as it is. A longer search on Tolerance may prove more."
+        _offer(scenario, "Settle for", float(down(bracket.certified, 2)), True, about_it)
+        st.button(
+            "Find a tolerance for each weight",
+            on_click=lambda: st.session_state.update({GOAL: BUDGET}),
+        )
+
+
+def _bracket(scenario: Scenario, spec: Spec) -> Bracket | None:
+    shape = layered(scenario, unit_tolerance(main_kind(scenario)))
+    if not any(own and not x.fixed for own, x in zip(shape, scenario.network.layers, strict=True)):
+        return None
+    return Question("bracket", reach.max_tolerance, scenario.network, (spec, shape)).known()
+
+
+def _offer(scenario: Scenario, verb: str, size: float, primary: bool, about_it: str) -> None:
+    """A button that makes `size` the only error."""
+    kind = main_kind(scenario)
+    st.button(
+        f"{verb} {amount(size, kind)}",
+        type="primary" if primary else "secondary",
+        on_click=state.attempt,
+        args=(lambda old: replace(old, tolerance=unit_tolerance(kind) * size, rounding=None),),
+        help=about_it,
+    )
+
+
+def _success(scenario: Scenario, spec: Spec, found: Repair, side: DeltaGenerator) -> None:
+    assert found.verification is not None
+    verdict.draw(found.verification, "after the repair" * found.changed)
+    if found.changed:
         name, changes = repair_work.new_name(scenario, False), pinned(scenario, spec, found.network)
         with st.container(horizontal=True, vertical_alignment="center"):
             adopt = partial(state.adopt, found.network, name, **changes)
@@ -92,39 +132,25 @@ def _outcome(scenario: Scenario, spec: Spec, found: Repair, side: DeltaGenerator
             new = replace(scenario, network=found.network, name=name, **changes)
             report.offer(new, known=[found.verification], notes=details(found))
             repair_work.discard()
-    if found.changed and found.verification is not None:
         lines = [f"- :small[{text.plain(line)}]" for line in details(found)]
         side.markdown("\n".join(["**What it gained, and what it cost**", *lines]))
 
 
-def _already_safe(scenario: Scenario, spec: Spec) -> None:
-    """Offer a tolerance that breaks it, and a kept repair's file."""
-    kind = main_kind(scenario)
-    shape = layered(scenario, unit_tolerance(kind))
-    aim = 0.0
-    if any(own and not x.fixed for own, x in zip(shape, scenario.network.layers, strict=True)):
-        question = Question("repair limit", reach.max_tolerance, scenario.network, (spec, shape))
-        if (bracket := question.known()) is not None and math.isfinite(bracket.broken):
-            aim = float(f"{1.5 * bracket.broken:.2g}")
-
-    def raised(old: Scenario) -> Scenario:
-        return replace(old, tolerance=unit_tolerance(kind) * aim, rounding=None)
-
+def _already_safe(scenario: Scenario, spec: Spec, now: Verification) -> None:
+    """Offer a report, a tolerance that breaks it, and a kept repair's file."""
+    bracket = _bracket(scenario, spec)
     with st.container(horizontal=True, vertical_alignment="center"):
         if kept := repair_work.is_result(scenario):
             repair_work.download(scenario.network)
-            report.offer(replace(scenario, requirement=requirement_editor.chosen(scenario)))
-            state.way_back()
         else:
             st.markdown("There is nothing to repair at this tolerance.", width="content")
-        if aim:
-            st.button(
-                f"Aim for {amount(aim, kind)}",
-                type="secondary" if kept else "primary",
-                on_click=state.attempt,
-                args=(raised,),
-                help="Raise the tolerance to one that breaks the network now, and repair for that.",
-            )
+        stated = replace(scenario, requirement=requirement_editor.chosen(scenario))
+        report.offer(stated, known=[now])
+        if kept:
+            state.way_back()
+        if bracket is not None and 0 < bracket.broken < math.inf:
+            about_it = "Raise the tolerance to one that breaks the network, and repair for that."
+            _offer(scenario, "Aim for", float(f"{1.5 * bracket.broken:.2g}"), not kept, about_it)
 
 
 def _keep(scenario: Scenario, spec: Spec) -> tuple[bool, Interval | Dataset | None]:
@@ -132,6 +158,8 @@ def _keep(scenario: Scenario, spec: Spec) -> tuple[bool, Interval | Dataset | No
     usual, held = default_keep(scenario.network, spec), dataset.current(scenario)
     options: dict[str, Interval | Dataset | None] = {} if held is None else {"The data": held.train}
     stated = usual if isinstance(usual, Interval) else None
+    if typed := requirement_editor.typed_ranges(scenario):
+        options["The ranges that I typed"] = typed
     options["The network's input range" if stated else "The input box, and around it"] = None
     options["Only the input box"] = spec.inputs
     about_it = "The repair changes the outputs here as little as it can. Elsewhere they are free."
@@ -142,14 +170,14 @@ def _keep(scenario: Scenario, spec: Spec) -> tuple[bool, Interval | Dataset | No
     )
     if chosen != _OWN:
         return True, options[chosen]
-    box = stated or spec.inputs
+    box = typed or stated or spec.inputs
     labels = [*map(names_of(scenario.network).input, range(box.shape[0]))]
     start = pd.DataFrame({"Input": labels, "From": box.lower, "To": box.upper})
     height = min(35 * len(start) + 38, 178)
-    typed = st.data_editor(start, hide_index=True, disabled=["Input"], height=height)
+    ends = st.data_editor(start, hide_index=True, disabled=["Input"], height=height)
     try:
         with located("Ranges to keep"):
-            return True, input_box(scenario.network, Interval(typed["From"], typed["To"]))
+            return True, input_box(scenario.network, Interval(ends["From"], ends["To"]))
     except ReachError as error:
         text.error(error)
         return False, None

@@ -100,10 +100,11 @@ class Answers:
             self._add_bracket(by_layer)
             if not decided:
                 self._draw_verdicts()
+            self._draw_counterexample()
 
     def _draw_verdicts(self) -> None:
         scenario, result = self._scenario, self.found.verdict
-        title = "Worst half-step error" if scenario.rounding else ""
+        title = "with half-step errors" if scenario.rounding else ""
         if result is not None:
             verdict.draw(result, title, repair=False)
         self._verdict.ask("Search for a verdict", result, _is_decided)
@@ -114,18 +115,21 @@ class Answers:
         else:
             question = Question("rounded", reach.verify, rounded_family(scenario), (self._spec,))
             if (one := question.known()) is not None:
-                verdict.draw(one, "Weights alone rounded", repair=False, above=result.scope)
+                st.markdown(
+                    f"{verdict.BADGES[one.verdict]} :small[for the one network that rounding the "
+                    "weights to nearest gives, with all else as above.]"
+                )
             question.ask("Search the rounded network", one, _is_decided)
 
-    def draw_counterexample(self) -> None:
+    def _draw_counterexample(self) -> None:
         if self.found.verdict is None or (witness := self.found.verdict.counterexample) is None:
             return
-        with st.container(horizontal=True, vertical_alignment="center"):
-            st.container().caption(text.plain(self._witness_words(witness)))
+        st.caption(text.plain(self._witness_words(witness)))
+        with st.container(horizontal=True):
             if not isinstance(witness.network, Deployed):
                 content = partial(witness_file, witness, self._spec)
                 results.witness_download(self._scenario, "Counterexample", content)
-                verdict.repair_button()
+            verdict.repair_button()
 
     def _witness_words(self, witness: Witness) -> str:
         names, network = names_of(self._scenario.network), self._scenario.network

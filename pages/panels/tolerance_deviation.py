@@ -8,11 +8,19 @@ import reach
 from pages.shared import text, verdict, widgets
 from pages.shared.answers import Question
 from pages.shared.cache import cached
+from reach.analysis.answers import Verification
 from reach.analysis.comparison import is_quick, is_small
 from reach.analysis.deviation import Deviation, deviation
-from reach.analysis.moves import HEADER, furthest, move_rows, move_sentence, worst_witness
+from reach.analysis.moves import (
+    HEADER,
+    furthest,
+    limits_on,
+    move_rows,
+    move_sentence,
+    worst_witness,
+)
+from reach.analysis.pooling import with_verdict
 from reach.analysis.reference import beside
-from reach.analysis.requirement import distances_of
 from reach.analysis.scenario import Scenario
 from reach.analysis.scope import scope_of, scope_over
 from reach.analysis.wording import values_words
@@ -40,7 +48,7 @@ def searched(scenario: Scenario) -> Deviation | None:
     return _question(scenario, None).searched()
 
 
-def draw(scenario: Scenario, spec: Spec | None) -> None:
+def draw(scenario: Scenario, spec: Spec | None, result: Verification | None = None) -> None:
     with st.container(horizontal=True, vertical_alignment="center"):
         headline = st.container()
         with st.popover("Compare with another file", icon=":material/difference:"):
@@ -56,6 +64,7 @@ def draw(scenario: Scenario, spec: Spec | None) -> None:
         return
     names = names_of(scenario.network)
     if (found := asked.known()) is not None:
+        found = found if other else with_verdict(found, result, scenario)
         above = scope_of(scenario.family, spec) if spec and not other else None
         verdict.scope(scope_over(network, box, reference), above)
         picture, controls = st.columns([4, 1])
@@ -66,7 +75,7 @@ def draw(scenario: Scenario, spec: Spec | None) -> None:
         with picture:
             if axes and is_quick(network):
                 problem = network, reference, box, found, output, axes
-                figure = cached(_figure, *problem, distances_of(spec))
+                figure = cached(_figure, *problem, limits_on(spec, reference))
                 widgets.chart(figure, "deviation", "How far the output moves")
             worst = text.plain(values_words(worst_witness(found, output).input, names))
             held = " The other inputs are held there." * (0 < len(axes) < len(varying(box)))
@@ -76,7 +85,7 @@ def draw(scenario: Scenario, spec: Spec | None) -> None:
         st.caption("The two files are compared as they are, without the sidebar's errors.")
         judged = Question("other verdict", reach.verify, other, (spec,))
         if (result := judged.known()) is not None:
-            verdict.draw(result, "The other file", repair=False)
+            verdict.draw(result, "for the other file", repair=False)
         judged.ask("Search the other file", result, lambda x: x.verdict != "unknown")
     if found is not None:
         with st.expander("Every output, up and down"):

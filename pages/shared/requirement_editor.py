@@ -19,12 +19,14 @@ from reach.analysis.requirement import (
     winner,
 )
 from reach.analysis.scenario import Scenario, spec_of
+from reach.design.keeping import affordable, sample
 from reach.errors import ReachError
 from reach.formats import read_spec
-from reach.network import names_of
+from reach.interval import Interval
+from reach.network import Network, names_of
 from reach.spec import Spec, cases_for, is_moved, wording_of
 
-_PLACE, _FILE, _UPLOAD = "requirement", "file", "spec file"
+_PLACE, _FILE, _UPLOAD, _TYPED = "requirement", "file", "spec file", "typed ranges"
 _KINDS = {
     "close_to": "Outputs move little, at the same input",
     "ranges": "Outputs stay in given ranges",
@@ -67,8 +69,18 @@ def _earlier(scenario: Scenario) -> dict[str, Requirement | Spec]:
     return stated
 
 
+def typed_ranges(scenario: Scenario) -> Interval | None:
+    """The visitor's own input ranges, for as long as a property's box stands in their place."""
+    box, typed = state.session().extras.get(_TYPED, (None, None))
+    return typed if isinstance(scenario.requirement, Spec) and box == scenario.inputs else None
+
+
 def _with_spec(scenario: Scenario, spec: Spec) -> Scenario:
     cases_for(scenario.network, spec)
+    typed = typed_ranges(scenario) if isinstance(scenario.requirement, Spec) else scenario.box
+    state.session().extras.pop(_TYPED, None)
+    if state.is_own() and typed and typed.radius.any():
+        state.session().extras[_TYPED] = spec.inputs, typed
     fitted = replace(scenario, requirement=spec)
     return (
         fitted
@@ -88,6 +100,8 @@ def _of_kind(scenario: Scenario, kind: str) -> Scenario:
         return _with_spec(scenario, earlier)
     if kind == _FILE:
         return scenario
+    if typed := typed_ranges(scenario):
+        scenario = replace(scenario, inputs=typed, input_radius=0.0)
     requirement = earlier or _sensible(scenario, kind)
     _spec(scenario, requirement)
     return replace(scenario, requirement=requirement)
@@ -206,8 +220,24 @@ def _same_class(scenario: Scenario, requirement: Requirement) -> None:
         options=["highest output", "lowest output"],
         required=True,
     )
-    best = names_of(scenario.network).output(winner(requirement, scenario.network, scenario.box))
-    st.caption(f"{text.plain(best)} wins at the input centre, and must win everywhere.")
+    best = winner(requirement, scenario.network, scenario.box)
+    name = text.plain(names_of(scenario.network).output(best))
+    words = f"{name} wins at the input centre, and must win everywhere."
+    if (lost := cached(_share_lost, scenario.network, scenario.box, best, requirement)) < 0.05:
+        st.caption(words)
+        return
+    view = "Over two inputs" if scenario.network.sizes[0] > 1 else "Along an input"
+    st.caption(
+        f"{words} **Even with no errors, it loses on about {lost:.0%} of these inputs**, and a "
+        f"repair would overrule the network there. Narrow the ranges, or see where the winner "
+        f"changes in Explore's “{view}”."
+    )
+
+
+def _share_lost(network: Network, box: Interval, best: int, requirement: Requirement) -> float:
+    outputs = network(sample(box, affordable(network, 1000), np.random.default_rng(0)))
+    winners = outputs.argmin(1) if rule_of(requirement).lowest else outputs.argmax(1)
+    return float((winners != best).mean())
 
 
 def _table(frame: pd.DataFrame, make: Callable[[np.ndarray], Requirement], **options: Any) -> None:

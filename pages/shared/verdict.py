@@ -7,6 +7,12 @@ from reach.analysis.answers import Verification, headline
 from reach.analysis.scenario import named_scope
 from reach.analysis.scope import Scope, scope_rows
 
+BADGES = {
+    "safe": ":green-badge[Proved safe]",
+    "unsafe": ":red-badge[Unsafe]",
+    "unknown": ":gray-badge[Unknown]",
+    None: "Not searched",
+}
 _LOOKS = {
     "safe": (st.success, "verified"),
     "unsafe": (st.error, "dangerous"),
@@ -29,14 +35,13 @@ def scope(covered: Scope | None, above: Scope | None = None) -> None:
     st.caption(" · ".join(_lines(covered, above)))
 
 
-def draw(
-    result: Verification, title: str = "", *, repair: bool = True, above: Scope | None = None
-) -> None:
-    """The verdict with its scope. An unsafe one offers the Repair page, unless `repair` is off."""
+def draw(result: Verification, title: str = "", *, repair: bool = True) -> None:
+    """The verdict with its scope, and a `title` after its first word. An unsafe one offers the
+    Repair page, unless `repair` is off."""
     alert, icon = _LOOKS[result.verdict]
     word, _, detail = headline(result).partition(": ")
-    first = f"{text.plain(title)}: " * bool(title) + word
-    covered = " · ".join(f":small[{line}]" for line in _lines(result.scope, above))
+    first = f"{word} {text.plain(title)}".rstrip()
+    covered = " · ".join(f":small[{line}]" for line in _lines(result.scope))
     alert(f"**{first}**: {detail}  \n{covered}", icon=f":material/{icon}:")
     if repair and result.verdict == "unsafe":
         repair_button(title)

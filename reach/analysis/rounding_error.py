@@ -61,6 +61,9 @@ def source_sentence(parts: Sequence[Source], network: Deployed, found: Deviation
         return words
     if isinstance(network, FixedPoint):
         return f"{words} Give it more bits before the point."
+    if not layer:
+        low, high = network.trace(np.outer([-1e15, 1e15], np.ones(network.sizes[0])))[0]
+        words += f" The file only holds inputs from {low.max():.3g} to {high.min():.3g}."
     return f"{words} Quantise the model again, calibrated on inputs that span these ranges."
 
 

@@ -163,6 +163,8 @@ def heat_maps(tables: dict[int, Array], quantity: str, signed: bool = True) -> g
             update(dtick=1 if count < 7 else None, showgrid=False, **place)
         if i % columns and heights[i] == heights[i - 1]:  # its neighbour's numbers serve
             figure.update_yaxes(showticklabels=False, **place)
+        elif i % columns == columns - 1 > 0:  # where they cover no other map
+            figure.update_yaxes(side="right", **place)
     # A few large weights would leave all others blank.
     sizes = np.concatenate([np.abs(table[table != 0]) for table in tables.values()])
     top = float(np.quantile(sizes, 0.95 if signed else 1)) if sizes.size else 1.0
@@ -171,7 +173,7 @@ def heat_maps(tables: dict[int, Array], quantity: str, signed: bool = True) -> g
             "colorscale": DIVERGING if signed else SEQUENTIAL,
             "cmin": -top * signed,
             "cmax": top,
-            "colorbar": {"title": {"text": quantity, "side": "right"}, "thickness": 12},
+            "colorbar": {"title": {"text": quantity, "side": "right"}, "thickness": 12, "xpad": 24},
         }
     )
     figure.update_yaxes(autorange="reversed")

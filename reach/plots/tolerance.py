@@ -48,7 +48,7 @@ def margins_of(
     # A proved margin far below the attained one only says that its search was short, and is left
     # out. Where the bracket has since found a counterexample, a margin above 0 is out of date.
     close = curve.proved > np.maximum(curve.attained / 2, 0)
-    close &= close[curve.multiples < 0.9 * bracket.certified].all()
+    close &= close[curve.multiples < 0.9 * bracket.certified].all() and close.sum() > 2
     fresh = (curve.multiples < bracket.broken) | (curve.attained <= 0)
     lines = (
         ("Attained margin", curve.attained, fresh, ATTAINED_LINE, ATTAINED_MARKER | {"size": 9}),
@@ -57,7 +57,7 @@ def margins_of(
     for name, values, shown, line, marker in lines:
         if (known := shown & (np.abs(values) < 1e150)).any():
             looks = {"mode": "lines+markers", "line": line, "marker": marker, "showlegend": True}
-            figure.add_scatter(x=x[known], y=values[known], name=name, **looks)
+            figure.add_scatter(x=x[known], y=values[known], name=name, cliponaxis=False, **looks)
     zones = [
         ("Proved safe", 0, bracket.certified, PROVED),
         ("Broken", bracket.broken, np.inf, LIMIT),
@@ -71,13 +71,11 @@ def margins_of(
     figure.add_hline(0, line=LIMIT_LINE | {"width": 1})
     if current is not None and 0 < scale * current <= end:
         stroke = {"color": GREY, "dash": "dot", "width": 2}
-        figure.add_vline(
-            scale * current, line=stroke, annotation_text="Now", annotation_position="top"
-        )
+        figure.add_vline(scale * current, line=stroke, name="Now", showlegend=True)
     if (attained := curve.attained[np.abs(curve.attained) < 1e150]).size:
         low, high = min(attained.min(), 0), max(attained.max(), 0)
         span = (high - low) or 1.0
-        figure.update_yaxes(range=[low - 0.15 * span, high + 0.12 * span])
+        figure.update_yaxes(range=[low - 0.15 * span, max(high + 0.12 * span, 0.2 * span)])
     figure.update_xaxes(ticksuffix=unit, range=[0, end])
     return finished(figure, 255, "Tolerance on weights and biases", "Margin")
 

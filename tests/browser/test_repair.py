@@ -4,7 +4,7 @@ import reach
 def test_the_gallery_repairs_in_one_click_and_the_download_is_safe(visit, tmp_path):
     app = visit("gallery")
     app.main.locator(".st-key-repair button").click()
-    app.says("After the repair")
+    app.says("after the repair")
     bands = app.traces()
     assert max(bands["After"]["y"]) < max(bands["Before"]["y"]) > -0.2
     (file := tmp_path / "new.onnx").write_bytes(app.download("Download (ONNX)").read_bytes())

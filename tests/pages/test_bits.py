@@ -45,3 +45,9 @@ def test_a_quantised_file_is_held_against_the_float_network(tmp_path):
         app.main.file_uploader[0].set_value([(path.name, path.read_bytes(), "")])
         assert expected in show(app)
     assert "Safe" in words(app) and "Torque moves by at most" in words(app)
+    app.session_state["session"].scenario = replace(
+        PENDULUM, inputs=[9, 0], requirement=reach.Requirement.close_to(0.1)
+    )
+    assert "Unsafe" in show(app) and "The file only holds inputs from" in words(app)
+    button(app, "Find fixed-point types that work").click()
+    assert "proved, and nothing wraps" in show(app)

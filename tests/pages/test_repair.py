@@ -54,6 +54,17 @@ def test_a_failure_offers_nothing_to_keep():
     assert "No budget" in show(app, **{"repair goal": "Budget"})
 
 
+def test_a_failure_leads_to_a_tolerance_that_is_proved():
+    """A bias that is off by 1 spreads the outputs over 2, whatever the weights."""
+    network = reach.Network([reach.Layer([[1.0]], [0])])
+    asked = {"tolerance": unit_tolerance("abs"), "requirement": reach.Requirement.close_to(0.5)}
+    app = opened(reach.Scenario(network, reach.Interval([0], [1]), **asked), "repair")
+    assert "Not repaired" in repaired(app)
+    app.session_state["in_shell"] = True
+    next(x for x in app.button if x.label.startswith("Settle for 0.")).click()
+    assert "Safe" in show(app) and button(app, "Make a report")
+
+
 def test_the_budget():
     app = opened(PENDULUM, "repair", "pendulum")
     assert "geometric mean" in show(app, **{"repair goal": "Budget", "budget per": "layer"})

@@ -13,7 +13,7 @@ from reach.formats.table import write_parameters
 from reach.network import described
 from reach.provenance import Dropped
 from tests.clocks import count_looks
-from tests.pages.visitor import button, opened, scenario_of, show
+from tests.pages.visitor import button, opened, scenario_of, show, words
 
 NETWORK = reach.Network([reach.Layer([[2.0, -1], [0.5, 0.7]], [0, 0])])
 OWN = reach.Scenario(
@@ -83,9 +83,26 @@ def test_the_rounded_network_stands_beside_its_family():
     """At 3 bits the weights of the first column hardly move, though half a step is 1/3."""
     asked = {"inputs": [1, 0], "requirement": reach.Requirement.close_to(0.2)}
     app = opened(reach.Scenario(NETWORK, rounding="int3", **asked), "tolerance")
-    show(app)
-    assert "step error: Unsafe" in app.error[0].value
-    assert "alone rounded: Safe" in app.success[0].value
+    assert "[Proved safe] :small[for the one network that rounding" in show(app)
+    assert "Unsafe with half-step errors" in words(app)
+
+
+def test_a_winner_that_changes_with_no_errors_is_pointed_out():
+    app = opened(replace(OWN, requirement=reach.Requirement.same_class()), "tolerance")
+    assert "Even with no errors" not in show(app)
+    app.session_state["session"].scenario = with_centre(scenario_of(app), [0.3, 0.25])
+    assert "Even with no errors, it loses on about 4" in show(app)
+
+
+def test_typed_ranges_outlive_a_property_file():
+    app = opened(OWN, "tolerance")
+    choose(app, "file")
+    for name in "first.vnnlib", "second.vnnlib":
+        upload(app, "spec file", name, PROPERTY.replace(b"<= Y_0 Y_1", b">= Y_0 8"))
+        assert "Input 1 from 3 to 4" in show(app)
+    show(app, "repair")
+    assert app.main.selectbox[1].value == "The ranges that I typed"
+    assert "Input 1 from 1 to 2" in choose(app, "close_to")
 
 
 def test_comparing_with_another_file():

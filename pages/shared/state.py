@@ -241,10 +241,13 @@ def synced(
 
     Text that is refused stays in its field, with the reason on show, until the next change.
     """
-    refused = session().refused
+    # On another page it is a new widget, which would show its default and then send that back.
+    refused, page = session().refused, st.session_state.get("page")
+    drawn_on = st.session_state.setdefault("drawn on", {})
+    moved, drawn_on[key] = drawn_on.get(key) != page, page
     if refused and refused[0] == key and key in st.session_state:
         session().problems[place] = refused[1]
-    elif key not in st.session_state or st.session_state[key] != current:
+    elif moved or key not in st.session_state or st.session_state[key] != current:
         st.session_state[key] = current
 
     def changed() -> None:

@@ -112,7 +112,12 @@ def test_an_onnx_controller_from_upload_to_its_largest_tolerance(visit, tmp_path
     app.visit("Layers")
     app.click("Give the ranges")
     app.says("What range can each input take?")
+    app.visit("Bits")
+    app.choose("Requirement", "Outputs move little, at the same input")
+    distance = app.main.get_by_role("spinbutton").input_value()
     app.visit("Tolerance")
+    app.says("How much weight error can it take?")
+    assert app.main.get_by_role("spinbutton").input_value() == distance != "0"
     app.choose("Requirement", "A VNN-LIB file")
     app.upload("VNN-LIB", spec)
     app.says("broken at")

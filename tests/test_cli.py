@@ -45,6 +45,12 @@ def test_bound_as_json(inputs):
         assert result["upper"] == pytest.approx([-1.35, 1.65])
 
 
+def test_a_file_that_needs_a_choice_names_the_flag(capsys):
+    np.savez("two.npz", **{"0.weight": np.eye(2), "2.weight": np.eye(2)})
+    assert run("bound two.npz --centre 0")[0] == 2
+    assert "--activation" in capsys.readouterr().err
+
+
 def test_the_table_rounds_outward():
     _, text = run(f"bound {MODEL} --centre 0.12345678,0 --method mm")
     assert text.splitlines()[1].split() == ["1", "MM", "0.246913", "0.246914"]

@@ -14,9 +14,20 @@ def saved(app):
 
 def type_in_first_row(app, share_of_width, text):
     grid = app.main.get_by_test_id("stDataFrame").locator(".dvn-scroller")
-    grid.click(position={"x": share_of_width * grid.bounding_box()["width"], "y": 52})
-    app.page.keyboard.press("Enter")
-    app.page.locator("#portal input, .gdg-input").first.fill(text)
+    editor = app.page.locator("#portal input, .gdg-input").first
+
+    def opened():
+        """The grid is a canvas, and ignores clicks until it has been drawn."""
+        if not editor.count():
+            grid.click(position={"x": share_of_width * grid.bounding_box()["width"], "y": 52})
+            app.page.wait_for_timeout(300)
+        if not editor.count():
+            app.page.keyboard.press("Enter")
+            app.page.wait_for_timeout(300)
+        return editor.count()
+
+    app.until(opened)
+    editor.fill(text)
     app.page.keyboard.press("Enter")
     app.settle()
 

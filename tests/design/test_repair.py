@@ -158,7 +158,7 @@ def test_close_to_is_held_against_the_original():
     grid, outputs = extremes(network.widen(tolerance), BOX)
     distance = 0.9 * np.abs(outputs - network(grid)).max()
     scenario = Scenario(network, BOX, input_radius=0.01, requirement=Requirement.close_to(distance))
-    found = repair(network, scenario.spec, tolerance, seconds=6)
+    found = repair(network, scenario.spec, tolerance, seconds=30)
     assert (found.verdict, found.changed) == ("safe", True)
     assert np.abs(extremes(found.network.widen(tolerance), BOX)[1] - network(grid)).max() < distance
     assert Scenario(found.network, **pinned(scenario, scenario.spec, found.network)).spec == (

@@ -46,7 +46,8 @@ def margins_of(
     x, end = scale * curve.multiples, scale * curve.multiples[-1]
     figure = go.Figure()
     # A proved margin far below the attained one only says that its search was short, and is left
-    # out. Where the bracket has since found a counterexample, a margin above 0 is out of date.
+    # out, as is a line with gaps or too few points. Where the bracket has since found a
+    # counterexample, a margin above 0 is out of date.
     close = curve.proved > np.maximum(curve.attained / 2, 0)
     close &= close[curve.multiples < 0.9 * bracket.certified].all() and close.sum() > 2
     fresh = (curve.multiples < bracket.broken) | (curve.attained <= 0)

@@ -1,5 +1,7 @@
 """On y = b a x with a = 2, b = 3 and x = 1, which must stay below 7.26 = 6 * 1.1²."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -31,8 +33,16 @@ def test_what_the_curve_finds_goes_into_the_bracket(monkeypatch):
     assert found.nominal == "safe" and found.certified <= 0.1 < found.broken < 0.102
     assert found.counterexample.output[0] > 7.26
     assert (curve.attained[curve.multiples < found.broken] > 0).all()
-    (proved,) = (x for x in margins_of(curve, found, True).data if x.name == "Proved margin")
-    assert min(proved.y) > 0
+
+
+def test_the_proved_line_stays_above_zero_and_one_point_makes_no_line(monkeypatch):
+    count_looks(monkeypatch)
+    bracket = reach.max_tolerance(NETWORK, SPEC, SHAPE)
+    curve = margin_curve(NETWORK, SPEC, SHAPE, bracket, 5)
+    (proved,) = (x for x in margins_of(curve, bracket, True).data if x.name == "Proved margin")
+    assert len(proved.y) > 2 and min(proved.y) > 0 > curve.proved[-1]
+    lone = replace(curve, proved=np.where(curve.multiples == 0, curve.proved, -np.inf))
+    assert [x.name for x in margins_of(lone, bracket, True).data] == ["Attained margin"]
 
 
 def test_close_to_by_layer_and_by_weight():

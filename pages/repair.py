@@ -31,6 +31,8 @@ side, main = st.columns([1, 2], gap="medium")
 with side:
     goal = widgets.switch("Goal", repair_property.GOAL, goals, width="stretch")
 with heading:
+    if goal != _DATA:
+        shell.ask_for_ranges()
     question = f"**{text.plain(scenario.name)}.** {_QUESTIONS[goal]}"
     tour.heading("repair" if goal == _PROPERTY else "", question)
 if isinstance(network := scenario.network, Deployed):

@@ -153,7 +153,7 @@ def _draw_options(opening: _Opening) -> None:
     if "activation" in opening.asked:
         st.selectbox(
             "Activation of the hidden layers",
-            CATALOGUE,
+            sorted(CATALOGUE, key=lambda name: name == "identity"),
             index=None,
             format_func=lambda name: CATALOGUE[name][0] if name in CATALOGUE else name,
             key=opening.key("activation"),

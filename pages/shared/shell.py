@@ -27,7 +27,7 @@ _LESSONS = {
     "experiments": ("Experiments", "science", "Run the paper's experiments again."),
 }
 _SCRIPTS = Path(__file__).parents[1]
-_WITHOUT_BOX = ("network", "accuracy", "gallery", "activation")
+_WITH_BOX = ("", "tolerance", "bits", "layers", "experiments")  # on Repair, it depends on the goal
 _STYLE = Path(__file__).with_name("style.css")
 
 
@@ -65,8 +65,8 @@ def run(current: StreamlitPage) -> None:
         if formula:
             custom_editor.warn_if_unused()
     with st.empty():
-        if current.url_path not in _WITHOUT_BOX and state.needs_ranges():
-            _ask_for_ranges()
+        if current.url_path in _WITH_BOX:
+            ask_for_ranges()
     with st.container(key="unseen"):
         st.html(_STYLE)
         fits = state.write_url()
@@ -79,7 +79,9 @@ def run(current: StreamlitPage) -> None:
         text.error(error)
 
 
-def _ask_for_ranges() -> None:
+def ask_for_ranges() -> None:
+    if not state.needs_ranges():
+        return
     with st.container(horizontal=True, vertical_alignment="center"):
         st.info("This network has no input ranges yet: every input is 0.")
         button("Give the ranges", "network", type="primary")

@@ -22,7 +22,7 @@ from reach.design.weights import Errors
 from reach.engine.clock import Clock
 from reach.interval import Interval, ends
 from reach.network import Network, names_of
-from reach.plots import framing, style
+from reach.plots import accuracy, framing, style
 from reach.plots.bands import along_of
 from reach.plots.canvas import Canvas
 from reach.plots.maps import decisions_of
@@ -175,7 +175,7 @@ class AccuracyView:
 
         filled = partial(add, line=stepped, fill="tozeroy", fillcolor=style.PROVED_FILL)
         if network is None:
-            filled("Proved", self._before)
+            filled(accuracy.PROVED, self._before)
         else:
             add("Before", self._before, line=stepped | {"dash": "4px,2px", "width": 1.5})
             filled("After", self._shares(network))

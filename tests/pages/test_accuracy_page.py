@@ -59,6 +59,15 @@ def test_from_no_data_to_an_answer():
     assert "Open its test data" in show(opened(OWN, "accuracy"))  # another visitor sees none of it
 
 
+def test_hardening_needs_no_input_ranges_but_a_requirement_does():
+    app = opened(FRAIL, "accuracy")
+    given(app, reach.Dataset(X, Y))
+    words = show(app, "repair", **{"repair goal": "Keep accurate"})
+    assert "Press Harden" in words and "no input ranges" not in words
+    assert "no input ranges" in show(app, **{"repair goal": "Make safe"})
+    assert "no input ranges" in show(app, "explore")
+
+
 @pytest.fixture
 def quick_training(monkeypatch):
     monkeypatch.setattr(hardening, "_STEPS", (60, 60))

@@ -3,7 +3,7 @@
 import streamlit as st
 
 from pages.panels import explore_boxes, explore_controls, explore_slices
-from pages.panels.explore_stage import Stage
+from pages.panels.explore_stage import Stage, is_playing
 from pages.shared import results, shell, state, text, tour
 from reach.analysis.reading import stake
 from reach.examples import ALONG, OVER, story
@@ -21,7 +21,8 @@ with st.container(gap="xsmall"):
     with st.container(key="choices", horizontal=True, vertical_alignment="center"):
         view, shown = explore_controls.choices(scenario)
     with st.container(key="phone"):
-        explore_controls.phone_slider(scenario)
+        if not is_playing():  # Play has a slider of its own
+            explore_controls.phone_slider(scenario)
     stage = Stage(scenario, answer)
 
 if view == ALONG:

@@ -32,6 +32,11 @@ def _start() -> None:
     st.session_state["playing"] = True
 
 
+def is_playing() -> bool:
+    """Whether the next Stage is to play."""
+    return "playing" in st.session_state
+
+
 def _forget_axes() -> None:
     st.session_state.pop("frames for", None)
 

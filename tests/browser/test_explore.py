@@ -96,6 +96,10 @@ def test_a_phone_has_the_slider_and_the_picture_on_one_screen(visit):
     assert app.main.evaluate("e => e.scrollWidth <= e.clientWidth")
     slider.press("ArrowRight")
     app.until(lambda: width(app) > before)
+    app.click("Play")
+    expect(slider).to_have_count(0)
+    app.click("Back to the picture")
+    expect(slider).to_be_visible()
 
 
 def test_a_graph_along_one_input_thickens_and_plays_without_the_server(visit):

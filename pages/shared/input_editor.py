@@ -32,7 +32,7 @@ def _lines(scenario: Scenario, most: int) -> list[str]:
     if count > most and not np.ptp(box.lower) and not np.ptp(box.upper):
         return [f"All {count:,}: {_span(box.lower[0], box.upper[0])}"]
     lines = [
-        f"{names.input(i)}: {_span(box.lower[i], box.upper[i])} {names.input_unit(i)}"
+        f"{names.input(i)}: {_span(box.lower[i], box.upper[i])} {names.input_unit(i)}".rstrip()
         for i in range(min(count, most))
     ]
     if count > most:

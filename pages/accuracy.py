@@ -11,9 +11,9 @@ from reach.analysis.accuracy.study import question_of
 from reach.analysis.accuracy.task import task_of
 from reach.analysis.cautions import cautions_for
 from reach.analysis.scope import scope_over
-from reach.analysis.wording import is_family
 from reach.analysis.yields import as_deviations
 from reach.deployed import Deployed
+from reach.network import is_family
 
 scenario = shell.enter(dataset.EXAMPLE, dataset.suits)
 dataset.done_hardening()

@@ -11,8 +11,8 @@ from pages.shared import jobs, results, shell, tour, widgets
 from pages.shared.cache import cached
 from reach import plots
 from reach.analysis.comparison import is_small
-from reach.analysis.wording import is_family
 from reach.formats.text import write_csv
+from reach.network import is_family
 from reach.teaching.experiments import Record, findings, lead_changes
 
 RUNS = {"ReLU": "relu", "SiLU": "silu", "Equation size": "growth", "Your scenario": "sweep"}

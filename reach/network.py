@@ -237,7 +237,7 @@ class Network:
             else x
             for number, x in enumerate(self.layers, 1)
         ]
-        if self._about.errors and _has_width(self) and tuple(changed) != self.layers:
+        if self._about.errors and is_family(self) and tuple(changed) != self.layers:
             check_float(self)
             raise ReachError(
                 "This network already has its tolerances, and they would stay as they are. Fix or "
@@ -291,7 +291,7 @@ def with_layers(network: Network, layers: Iterable[Layer]) -> Network:
 
 def with_errors(network: Network, layers: Iterable[Layer], words: str) -> Network:
     """The same file's network, with the errors that `words` describe."""
-    old, wide = network._about, _has_width(network)
+    old, wide = network._about, is_family(network)
     errors, centred = old.errors, old.centred if wide else len(old.errors)
     if words and not errors and wide:
         errors = ("weights and biases anywhere in their own intervals",)
@@ -317,7 +317,8 @@ def described(network: _N, **changes: Any) -> _N:
     return new
 
 
-def _has_width(network: Network) -> bool:
+def is_family(network: Network) -> bool:
+    """Whether any weight or bias has a width."""
     return any(map(is_uncertain, network.layers))
 
 
@@ -326,7 +327,7 @@ def nominal(network: Network) -> Network:
     known = network._about
     if known.original is not None:
         return described(known.original, names=known.names, dropped=known.dropped)
-    if not _has_width(network):
+    if not is_family(network):
         return network
     layers = [
         altered(x, x.weights.centre, x.bias.centre) if is_uncertain(x) else x

@@ -11,11 +11,10 @@ import streamlit as st
 
 from pages.shared import jobs, state, text, widgets
 from reach.analysis.scenario import Scenario
-from reach.analysis.wording import is_family
 from reach.design.answers import Repair
 from reach.design.weights import between
 from reach.formats.writers import network_file, puts_back
-from reach.network import Network, about
+from reach.network import Network, about, is_family
 
 JOB = "repair"
 _SUFFIXES = ", repaired", ", hardened"

@@ -9,9 +9,9 @@ from pages.shared.cache import cached
 from reach.analysis.answers import Verification
 from reach.analysis.comparison import is_quick
 from reach.analysis.scenario import Scenario
-from reach.analysis.wording import is_family
 from reach.analysis.yields import Yield, count_words, interval_words, sampled_yield
 from reach.deployed import Deployed
+from reach.network import is_family
 from reach.plots.accuracy import yield_bar
 from reach.spec import Spec
 

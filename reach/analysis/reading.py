@@ -11,14 +11,14 @@ from reach.analysis.maps import UNDECIDED, Map
 from reach.analysis.requirement import Requirement, rule_of
 from reach.analysis.scenario import Scenario, allowed
 from reach.analysis.slices import Band
-from reach.analysis.wording import is_family, values_words
+from reach.analysis.wording import values_words
 from reach.deployed import Deployed
 from reach.display import down, times, up
 from reach.engine.arithmetic import meet
 from reach.engine.result import Bound
 from reach.interval import Interval, ends
 from reach.names import Names
-from reach.network import about, names_of
+from reach.network import about, is_family, names_of
 from reach.rounding import Array, Ends, quietly
 
 _SPELLED_OUT = 3

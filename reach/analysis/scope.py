@@ -5,18 +5,11 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from reach.analysis.wording import (
-    box_words,
-    is_family,
-    is_uncertain,
-    layer_words,
-    network_words,
-    rows_words,
-)
+from reach.analysis.wording import box_words, layer_words, network_words, rows_words
 from reach.deployed import Deployed
 from reach.interval import Interval
 from reach.logits import outputs_note
-from reach.network import Network, about, names_of, nominal
+from reach.network import Network, about, is_family, is_uncertain, names_of, nominal
 from reach.spec import Spec, cases_of, wording_of
 from reach.tolerance import KINDS, Tolerance, in_words, unit_tolerance
 

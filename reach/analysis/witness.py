@@ -11,7 +11,7 @@ from reach.engine.arithmetic import added
 from reach.engine.search import Points, by_layer
 from reach.interval import Interval, frozen
 from reach.methods import ibp
-from reach.network import Network, altered, has_uncertain_weights, is_uncertain, times, with_layers
+from reach.network import Network, altered, has_uncertain_weights, is_family, times, with_layers
 from reach.rounding import Array, Ends, quietly
 
 
@@ -59,7 +59,7 @@ def witness_at(family: Network, points: Points, row: int) -> Witness:
 def is_one_of_many(witness: Witness) -> bool:
     """Whether it was picked from a family with any width."""
     family = witness._family
-    return not isinstance(family, Deployed) and any(map(is_uncertain, family.layers))
+    return not isinstance(family, Deployed) and is_family(family)
 
 
 def point_of(witness: Witness) -> Points:

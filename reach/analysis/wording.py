@@ -8,7 +8,7 @@ from reach.deployed import Deployed
 from reach.display import down, up
 from reach.interval import Interval, ends
 from reach.names import Names
-from reach.network import Network, about, is_uncertain, nominal
+from reach.network import Network, about, nominal
 from reach.rounding import Array
 from reach.spec import Clause
 
@@ -27,10 +27,6 @@ def listed(parts: Sequence[str], joint: str = "; ") -> str:
 
 def layer_words(numbers: Sequence[int]) -> str:
     return f"layer{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers))}"
-
-
-def is_family(network: Network) -> bool:
-    return any(map(is_uncertain, network.layers))
 
 
 def network_words(network: Network) -> str:

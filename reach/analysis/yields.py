@@ -15,13 +15,12 @@ from reach.analysis.answers import Verdict, Verification, scope_rows, scoped
 from reach.analysis.sampling import drawn_network
 from reach.analysis.scope import Scope, scope_of
 from reach.analysis.verification import Search, decide
-from reach.analysis.wording import is_family
 from reach.deployed import Deployed
 from reach.display import down, html_table, up
 from reach.engine.clock import Clock, Progress
 from reach.engine.search import Points
 from reach.errors import ReachError
-from reach.network import Network
+from reach.network import Network, is_family
 from reach.rounding import Array, quietly
 from reach.spec import Case, Spec, cases_for
 

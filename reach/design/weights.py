@@ -15,7 +15,15 @@ from reach.deployed import Deployed
 from reach.engine.search import Points, by_layer, gradient, run
 from reach.errors import ReachError
 from reach.interval import Interval, widened
-from reach.network import Layer, Network, altered, parameter_count, with_errors, with_layers
+from reach.network import (
+    Layer,
+    Network,
+    altered,
+    check_network,
+    parameter_count,
+    with_errors,
+    with_layers,
+)
 from reach.rounding import Array
 from reach.tolerance import Tolerance
 
@@ -34,8 +42,7 @@ class Errors:
 
 
 def check_changeable(network: Network) -> None:
-    if not isinstance(network, Network):
-        raise ReachError("Expected a reach.Network. Open a file with reach.load_network first.")
+    check_network(network)
     if isinstance(network, Deployed):
         raise ReachError(
             "This network rounds as it computes, so its weights cannot move freely. Use the float "

@@ -21,6 +21,7 @@ from reach.network import (
     Layer,
     Network,
     has_uncertain_weights,
+    is_family,
     is_uncertain,
     matrices,
     times,
@@ -127,7 +128,7 @@ def descend(
 ) -> tuple[Array, Points]:
     """Lower goal `which[row]` from each starting point. Gives the least values, and where."""
     best, least = Points(start.inputs.copy(), start.pushes.copy()), np.full(len(which), np.inf)
-    points, uncertain = start, any(map(is_uncertain, network.layers))
+    points, uncertain = start, is_family(network)
     for step in range(steps + 1):
         values, slopes = evaluated(network, goals, which, points)
         # On a flat stretch the later point wins: it is further from the edge, so a replay holds.

@@ -13,10 +13,9 @@ from reach.analysis.deviation import Deviation, deviation_boxes
 from reach.analysis.maps import height_map
 from reach.analysis.moves import worst_witness
 from reach.analysis.slices import Curves, band, curves
-from reach.analysis.wording import is_family
 from reach.deployed import Deployed
 from reach.interval import Interval
-from reach.network import Network, names_of
+from reach.network import Network, is_family, names_of
 from reach.plots.bands import CURVES, along_of
 from reach.plots.maps import heights_of
 from reach.rounding import Array, Ends, magnitude, quietly

@@ -13,7 +13,6 @@ from reach.analysis.accuracy.draws import affordable, sampled, spread
 from reach.analysis.accuracy.task import task_of
 from reach.analysis.scenario import Scenario, layered
 from reach.analysis.scope import scope_over
-from reach.analysis.wording import is_family
 from reach.analysis.yields import as_deviations
 from reach.cli.arguments import problem_flags, tolerance_flags
 from reach.cli.running import Runner, aligned, answer, opened, scope_lines
@@ -25,7 +24,7 @@ from reach.formats.dataset import dataset_of, read_rows
 from reach.formats.files import as_path, read_bytes, write_text
 from reach.formats.text import write_csv
 from reach.formats.writers import save_network
-from reach.network import Network
+from reach.network import Network, is_family
 
 ABOUT = "bound a classifier's accuracy on a data set"
 EXAMPLES = """  reach accuracy example:digits --rel 2% --per-layer

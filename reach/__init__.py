@@ -31,8 +31,9 @@ from reach.formats.scenario import load_scenario, save_scenario
 from reach.formats.writers import save_network
 from reach.generate import random_network
 from reach.interval import Interval
+from reach.layer import Layer
 from reach.methods import bound
-from reach.network import Layer, Network
+from reach.network import Network
 from reach.teaching.experiments import experiment, sweep
 from reach.tolerance import Tolerance
 

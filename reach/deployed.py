@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 from reach.display import html_table
 from reach.errors import ReachError, located
 from reach.interval import Interval, as_interval
-from reach.network import Layer, Network, about, per_layer
+from reach.layer import Layer
+from reach.network import Network, about, per_layer
 from reach.rounding import Array, Ends, quietly
 from reach.tolerance import Tolerance
 

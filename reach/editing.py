@@ -9,7 +9,8 @@ from reach.activations import Activation
 from reach.errors import ReachError, located
 from reach.generate import random_network
 from reach.interval import Interval, ends
-from reach.network import Layer, Network, about, altered, described, with_layers
+from reach.layer import Layer, altered
+from reach.network import Network, about, described, with_layers
 from reach.provenance import Dropped
 from reach.rounding import Array
 

@@ -18,7 +18,8 @@ from reach.activations.wrapping import Wrapping
 from reach.deployed import Deployed, Ranges, passing
 from reach.errors import ReachError, located
 from reach.interval import Interval, ends, widened
-from reach.network import Layer, Network, altered, nominal, with_errors
+from reach.layer import Layer, altered
+from reach.network import Network, nominal, with_errors
 from reach.number_types import Codes, Fixed, LayerTypes, Types, read_types, roomy, size_of
 from reach.rounding import EPS, Array, Ends, Mask, gamma, magnitude, quietly
 

@@ -13,7 +13,8 @@ from reach import limits
 from reach.activations import Activation
 from reach.errors import ReachError
 from reach.interval import Interval
-from reach.network import Layer, Network
+from reach.layer import Layer
+from reach.network import Network
 
 
 def random_network(

@@ -18,7 +18,8 @@ from reach.activations import Activation, as_activation
 from reach.deployed import Deployed, Ranges, passing
 from reach.errors import ReachError, located
 from reach.interval import Interval, widened
-from reach.network import Layer, Network, altered, described, nominal
+from reach.layer import Layer, altered
+from reach.network import Network, described, nominal
 from reach.rounding import Array, Ends, magnitude, quietly
 
 SINGLE = 2.0**-23

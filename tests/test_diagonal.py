@@ -6,7 +6,7 @@ import reach
 from reach import Interval, Layer, Network, ReachError, Requirement, Tolerance, diagonal
 from reach.analysis.sampling import drawn_network
 from reach.diagonal import Diagonal
-from reach.network import scaling_layer
+from reach.layer import scaling_layer
 from tests.clocks import count_looks
 
 

@@ -3,8 +3,9 @@
 from reach.activations.custom import CUSTOM_CAVEAT
 from reach.deployed import Deployed
 from reach.interval import Interval
+from reach.layer import Layer, has_uncertain_weights
 from reach.logits import outputs_note
-from reach.network import Layer, Network, has_uncertain_weights, range_warning
+from reach.network import Network, range_warning
 
 
 def cautions_for(network: Network, inputs: Interval) -> list[str]:

@@ -14,8 +14,9 @@ from reach.engine.trials import drawn, rows_for
 from reach.errors import ReachError
 from reach.fixed import FixedPoint, Flags
 from reach.interval import Interval, ends, frozen
+from reach.layer import Layer, altered
 from reach.methods.focus import ranges_over
-from reach.network import Layer, Network, altered, input_box
+from reach.network import Network, input_box
 from reach.number_types import Fixed
 from reach.rounding import Array, Ends, quietly
 from reach.spec import Case, Clause

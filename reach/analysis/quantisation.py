@@ -13,7 +13,8 @@ from reach.display import html_table
 from reach.engine.clock import Clock, Progress
 from reach.errors import ReachError, located, quoted
 from reach.interval import Interval, ends, widened
-from reach.network import Network, altered, check_network, nominal, with_errors
+from reach.layer import altered
+from reach.network import Network, check_network, nominal, with_errors
 from reach.rounding import Array, magnitude, quietly
 from reach.spec import Spec, cases_for
 

@@ -14,7 +14,8 @@ from reach.engine.trials import drawn, rows_for
 from reach.errors import ReachError
 from reach.fixed import FixedPoint
 from reach.interval import Interval
-from reach.network import Layer, Network, altered, nominal
+from reach.layer import Layer, altered
+from reach.network import Network, nominal
 from reach.number_types import Fixed, LayerTypes, Types, read_types
 from reach.rounding import Array, magnitude, quietly
 

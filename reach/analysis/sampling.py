@@ -11,15 +11,8 @@ from reach.deployed import Deployed
 from reach.diagonal import Diagonal
 from reach.errors import ReachError
 from reach.interval import Interval
-from reach.network import (
-    Network,
-    altered,
-    has_uncertain_weights,
-    input_box,
-    matrices,
-    times,
-    with_layers,
-)
+from reach.layer import altered, has_uncertain_weights, matrices, times
+from reach.network import Network, input_box, with_layers
 from reach.rounding import Array, quietly
 
 _BLOCK = 500_000  # numbers drawn at a time

@@ -13,7 +13,8 @@ from reach.analysis.wording import network_words
 from reach.display import html_table
 from reach.errors import ReachError, located
 from reach.interval import Interval, widened
-from reach.network import Network, about, altered, input_box, with_layers
+from reach.layer import altered
+from reach.network import Network, about, input_box, with_layers
 from reach.rounding import quietly
 from reach.spec import Spec, cases_of, check_sizes, with_cases
 from reach.tolerance import KINDS, Tolerance, unit_tolerance

@@ -8,8 +8,9 @@ import numpy as np
 from reach.analysis.wording import box_words, layer_words, network_words, rows_words
 from reach.deployed import Deployed
 from reach.interval import Interval
+from reach.layer import is_uncertain
 from reach.logits import outputs_note
-from reach.network import Network, about, is_family, is_uncertain, names_of, nominal
+from reach.network import Network, about, is_family, names_of, nominal
 from reach.spec import Spec, cases_of, wording_of
 from reach.tolerance import KINDS, Tolerance, in_words, unit_tolerance
 

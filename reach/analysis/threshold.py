@@ -18,7 +18,8 @@ from reach.engine.clock import Clock, Progress
 from reach.engine.search import Points
 from reach.errors import ReachError
 from reach.interval import ends
-from reach.network import Network, check_float, parameter_count, per_layer, weight_sizes
+from reach.layer import weight_sizes
+from reach.network import Network, check_float, parameter_count, per_layer
 from reach.rounding import magnitude, quietly
 from reach.spec import Spec, cases_for
 from reach.tolerance import Tolerance

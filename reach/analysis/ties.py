@@ -9,8 +9,9 @@ from reach.analysis.witness import Witness, enclosure, witness_at
 from reach.engine.goals import Goals
 from reach.engine.search import Incumbents, Points, run
 from reach.interval import Interval, ends
+from reach.layer import Layer, altered
 from reach.methods import ibp
-from reach.network import Layer, Network, altered
+from reach.network import Network
 from reach.rounding import EPS, Array, Ends, magnitude
 from reach.spec import Clause
 

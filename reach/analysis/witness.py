@@ -10,8 +10,9 @@ from reach.display import html_table
 from reach.engine.arithmetic import added
 from reach.engine.search import Points, by_layer
 from reach.interval import Interval, frozen
+from reach.layer import altered, has_uncertain_weights, times
 from reach.methods import ibp
-from reach.network import Network, altered, has_uncertain_weights, is_family, times, with_layers
+from reach.network import Network, is_family, with_layers
 from reach.rounding import Array, Ends, quietly
 
 

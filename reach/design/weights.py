@@ -15,15 +15,8 @@ from reach.deployed import Deployed
 from reach.engine.search import Points, by_layer, gradient, run
 from reach.errors import ReachError
 from reach.interval import Interval, widened
-from reach.network import (
-    Layer,
-    Network,
-    altered,
-    check_network,
-    parameter_count,
-    with_errors,
-    with_layers,
-)
+from reach.layer import Layer, altered
+from reach.network import Network, check_network, parameter_count, with_errors, with_layers
 from reach.rounding import Array
 from reach.tolerance import Tolerance
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from reach.diagonal import dense
 from reach.engine.arithmetic import drift
-from reach.network import Layer, has_uncertain_weights, matrices
+from reach.layer import Layer, has_uncertain_weights, matrices
 from reach.rounding import TINY, Array, Ends, Indices, magnitude
 
 _SMALL = 20_000

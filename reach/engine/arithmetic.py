@@ -6,7 +6,7 @@ Any argument except the left factor of a product may have a first axis that runs
 import numpy as np
 
 from reach.interval import ends
-from reach.network import Layer, has_uncertain_weights, matrices, weight_sizes
+from reach.layer import Layer, has_uncertain_weights, matrices, weight_sizes
 from reach.rounding import EPS, TINY, Array, Ends, gamma, magnitude, settled
 
 _BLOCK = 32_768  # entries worked on at a time, so that they stay in the processor's cache

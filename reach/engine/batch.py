@@ -18,7 +18,8 @@ from reach.engine.stage import Stage
 from reach.engine.substitution import Rows, relaxed
 from reach.engine.tuning import Settings, tuned_goals
 from reach.interval import Interval
-from reach.network import Network, is_uncertain, scaling_layer, weight_sizes
+from reach.layer import is_uncertain, scaling_layer, weight_sizes
+from reach.network import Network
 from reach.rounding import TINY, Array, Ends, Indices, Mask, magnitude, settled
 
 _BLOCK = 60_000  # entries of a layer worked on at a time

@@ -17,7 +17,8 @@ from reach.engine.stage import Stage, halfway
 from reach.engine.substitution import Rows, relaxed
 from reach.engine.tuning import Settings, Tuned, tuned
 from reach.interval import Interval
-from reach.network import Layer, Network, has_uncertain_weights, is_uncertain
+from reach.layer import Layer, has_uncertain_weights, is_uncertain
+from reach.network import Network
 from reach.rounding import TINY, Array, Ends, Indices, Mask, gamma, magnitude
 
 _LINES = 9  # in the fan on each side of an activation

@@ -27,7 +27,8 @@ from reach.engine.stage import Stage
 from reach.engine.substitution import Rows, relaxed, tighten
 from reach.engine.tuning import Tuned, tuned
 from reach.interval import Interval
-from reach.network import Layer, Network
+from reach.layer import Layer
+from reach.network import Network
 from reach.rounding import TINY, Array, Ends, Mask, magnitude, settled
 
 _INPUT_WEIGHT = 2.0  # a narrower input helps both networks in every layer

@@ -19,7 +19,8 @@ from reach.engine.arithmetic import drift
 from reach.engine.clock import Clock
 from reach.engine.search import Points
 from reach.interval import Interval, ends
-from reach.network import Layer, Network, has_uncertain_weights
+from reach.layer import Layer, has_uncertain_weights
+from reach.network import Network
 from reach.rounding import TINY, Array, Ends, Indices, magnitude
 
 _SOLVER_TOLERANCE = 1e-6

@@ -17,16 +17,8 @@ from reach.engine.goals import Goals
 from reach.engine.trials import tried
 from reach.errors import ReachError
 from reach.interval import Interval
-from reach.network import (
-    Layer,
-    Network,
-    has_uncertain_weights,
-    is_family,
-    is_uncertain,
-    matrices,
-    times,
-    weight_count,
-)
+from reach.layer import Layer, has_uncertain_weights, is_uncertain, matrices, times
+from reach.network import Network, is_family, weight_count
 from reach.rounding import TINY, Array, Indices
 
 

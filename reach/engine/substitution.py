@@ -18,7 +18,8 @@ from reach.activations import Activation
 from reach.engine.affine import Affine
 from reach.engine.arithmetic import interval_image, meet
 from reach.engine.stage import Lines, Stage, Visit
-from reach.network import Network, is_uncertain
+from reach.layer import is_uncertain
+from reach.network import Network
 from reach.rounding import TINY, Array, Ends, Indices, Mask, floored, gamma, magnitude
 
 

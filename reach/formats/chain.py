@@ -12,7 +12,8 @@ from reach import limits
 from reach.activations import Activation, as_activation
 from reach.errors import ReachError, located
 from reach.formats.refusals import NeedsChoice
-from reach.network import Layer, Network, described, scaling_layer
+from reach.layer import Layer, scaling_layer
+from reach.network import Network, described
 from reach.provenance import Dropped
 from reach.rounding import EPS, Array, quietly
 

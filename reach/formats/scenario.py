@@ -21,7 +21,8 @@ from reach.errors import ReachError, located, quoted
 from reach.formats.files import FilePath, as_path, check_size, read_bytes, unpacked, write_text
 from reach.formats.text import decode
 from reach.interval import Interval
-from reach.network import Layer, Network, about, described
+from reach.layer import Layer
+from reach.network import Network, about, described
 from reach.provenance import Dropped, File
 from reach.spec import Case, Clause, Spec, Wording, cases_of, wording_of
 from reach.tolerance import Tolerance

@@ -15,7 +15,8 @@ from reach.formats.chain import Activations, Dense, Scale, assemble, chosen_acti
 from reach.formats.heads import Order, chains, labels, role_of
 from reach.formats.npy import check_count, read_arrays
 from reach.formats.refusals import NeedsChoice, chosen, listed, perhaps_data
-from reach.network import Layer, Network
+from reach.layer import Layer
+from reach.network import Network
 from reach.rounding import Array, quietly
 
 _KEY = re.compile(r"(.{0,200}[._/]|)(weights?|w|kernel|bias|biases|b)([._]?\d{1,9}|)(?::0)?", re.I)

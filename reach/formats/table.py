@@ -17,7 +17,8 @@ from reach.formats.files import check_size
 from reach.formats.refusals import NeedsChoice, perhaps_data
 from reach.formats.text import as_local_numbers, write_csv
 from reach.interval import Interval
-from reach.network import Layer, Network
+from reach.layer import Layer
+from reach.network import Network
 from reach.rounding import Array, Indices, Mask, quietly
 
 HEADER = ("layer", "neuron", "input", "value", "radius", "activation", "fixed")

@@ -13,7 +13,8 @@ from reach.errors import ReachError, located, quoted
 from reach.formats import read_network
 from reach.formats.files import FilePath, as_path, check_size, suffix_of
 from reach.formats.table import write_parameters
-from reach.network import Layer, Network, about, nominal
+from reach.layer import Layer
+from reach.network import Network, about, nominal
 from reach.rounding import Array, Mask, quietly
 
 _PROBES = np.append(-np.logspace(-3, 300, 102), np.logspace(-3, 300, 102))

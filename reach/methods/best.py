@@ -22,8 +22,9 @@ from reach.engine.goals import Goals
 from reach.engine.result import Boxes, Refinement
 from reach.engine.search import Incumbents
 from reach.interval import Interval
+from reach.layer import altered
 from reach.methods import crown, esip, ibp, mm
-from reach.network import Network, altered, nominal
+from reach.network import Network, nominal
 from reach.rounding import TINY, Array, Mask
 
 _PRECISION = 1e-4

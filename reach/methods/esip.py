@@ -20,7 +20,8 @@ import numpy as np
 from reach.activations.relaxation import parallel_lines
 from reach.engine.arithmetic import added, diagonal, meet, product, scaled, summed
 from reach.interval import Interval, ends
-from reach.network import Layer, Network
+from reach.layer import Layer
+from reach.network import Network
 from reach.rounding import EPS, Array, Ends, magnitude
 
 

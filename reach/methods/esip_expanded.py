@@ -15,8 +15,9 @@ import numpy as np
 from reach import limits
 from reach.engine.arithmetic import scaled, summed
 from reach.interval import Interval, ends
+from reach.layer import Layer
 from reach.methods.esip import ESIPStep, propagate, sloped
-from reach.network import Layer, Network
+from reach.network import Network
 from reach.rounding import Array, Ends
 
 

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 from reach.deployed import Deployed, Ranges
 from reach.interval import Interval, ends
+from reach.layer import Layer
 from reach.methods import crown
-from reach.network import Layer, Network
+from reach.network import Network
 from reach.rounding import Ends, quietly
 
 

@@ -17,7 +17,8 @@ import numpy as np
 
 from reach.engine.arithmetic import diagonal, drift, interval_image, meet, product, scaled
 from reach.interval import Interval, ends
-from reach.network import Layer, Network, has_uncertain_weights, weight_sizes
+from reach.layer import Layer, has_uncertain_weights, weight_sizes
+from reach.network import Network
 from reach.rounding import EPS, TINY, Array, Ends, Indices, gamma, magnitude, settled
 
 

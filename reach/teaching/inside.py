@@ -13,8 +13,9 @@ from reach.activations.relaxation import parallel_lines
 from reach.analysis.comparison import SAMPLES, label
 from reach.display import times
 from reach.interval import Interval
+from reach.layer import Layer
 from reach.methods import esip, mm
-from reach.network import Layer, Network, input_box
+from reach.network import Network, input_box
 from reach.rounding import Array, quietly
 
 Range = tuple[float, float]

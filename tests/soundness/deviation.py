@@ -8,7 +8,8 @@ import numpy as np
 import reach
 from reach.analysis.deviation import deviation_boxes
 from reach.engine.goals import Goals
-from reach.network import altered, nominal
+from reach.layer import altered
+from reach.network import nominal
 from reach.rounding import quietly
 from tests.members import Member, belongs, member_of, replay
 from tests.soundness.problems import (

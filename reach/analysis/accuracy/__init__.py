@@ -25,7 +25,8 @@ from reach.deployed import Deployed
 from reach.display import html_table
 from reach.engine.clock import Clock, Progress
 from reach.engine.search import Points
-from reach.network import Network, altered, with_layers
+from reach.layer import altered
+from reach.network import Network, with_layers
 from reach.rounding import Array, quietly
 
 _WORDS: tuple[Verdict, ...] = ("unknown", "safe", "unsafe")

@@ -10,8 +10,9 @@ from reach.deployed import Deployed
 from reach.engine.goals import Goals
 from reach.errors import ReachError, quoted
 from reach.interval import frozen
+from reach.layer import altered
 from reach.logits import check_one_winner
-from reach.network import Network, about, altered, names_of, with_layers
+from reach.network import Network, about, names_of, with_layers
 from reach.rounding import Array, Indices, quietly
 
 _MIDDLES = {"sigmoid": 0.5, "tanh": 0.0}

@@ -10,7 +10,8 @@ from collections.abc import Callable
 import numpy as np
 
 from reach.analysis.accuracy.task import Task
-from reach.network import Network, altered, with_layers
+from reach.layer import altered
+from reach.network import Network, with_layers
 from reach.rounding import Array, Indices
 
 Shares = list[Array]

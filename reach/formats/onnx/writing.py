@@ -15,7 +15,8 @@ from reach.activations.catalogue import CATALOGUE
 from reach.diagonal import Diagonal
 from reach.errors import ReachError
 from reach.formats.onnx.metadata import metadata_of
-from reach.network import Layer, Network
+from reach.layer import Layer
+from reach.network import Network
 from reach.rounding import Array, quietly
 
 _PLAIN = {"relu": "Relu", "tanh": "Tanh", "sigmoid": "Sigmoid"}

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 import reach
-from benchmarks.speed import Figure, seconds
+from benchmarks.speed import Figure, report, seconds
 from reach.analysis.accuracy import Accuracy
 from reach.analysis.accuracy.rows import Verdicts
 from reach.analysis.accuracy.study import Study, question_of
@@ -68,14 +68,5 @@ def example() -> Iterator[Figure]:
     yield "digits, the first curve with all three lines, s", time.perf_counter() - started, "≤", 2
 
 
-def main() -> int:
-    misses = 0
-    for name, value, relation, target in (*example(), *floors()):
-        met = value <= target if relation == "≤" else value >= target
-        misses += not met
-        print(f"{'ok  ' if met else 'MISS'} {name}: {value:.4g} ({relation} {target:.3g})")
-    return int(misses > 0)
-
-
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(report(*example(), *floors()))

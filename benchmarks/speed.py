@@ -93,9 +93,10 @@ def app() -> Iterator[Figure]:
         yield f"bracket, {name}: broken / certified", bracket.broken / bracket.certified, "≤", 1.02
 
 
-def main() -> int:
+def report(*figures: Figure) -> int:
+    """Print each against its target, and give the exit code."""
     misses = 0
-    for name, value, relation, target in (*paper(), *crown(), *app()):
+    for name, value, relation, target in figures:
         met = value <= target if relation == "≤" else value >= target
         misses += not met
         print(f"{'ok  ' if met else 'MISS'} {name}: {value:.4g} ({relation} {target:.3g})")
@@ -103,4 +104,4 @@ def main() -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(report(*paper(), *crown(), *app()))

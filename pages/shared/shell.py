@@ -27,7 +27,7 @@ _LESSONS = {
     "experiments": ("Experiments", "science", "Run the paper's experiments again."),
 }
 _SCRIPTS = Path(__file__).parents[1]
-_WITH_BOX = ("", "tolerance", "bits", "layers", "experiments")  # on Repair, it depends on the goal
+_WITHOUT_BOX = ("network", "accuracy", "gallery", "activation", "repair")  # Repair asks by goal
 _STYLE = Path(__file__).with_name("style.css")
 
 
@@ -65,7 +65,7 @@ def run(current: StreamlitPage) -> None:
         if formula:
             custom_editor.warn_if_unused()
     with st.empty():
-        if current.url_path in _WITH_BOX:
+        if current.url_path not in _WITHOUT_BOX:
             ask_for_ranges()
     with st.container(key="unseen"):
         st.html(_STYLE)

@@ -91,13 +91,10 @@ def equality_in(clause: Clause) -> tuple[int, int] | None:
     seen: dict[bytes, int] = {}
     for j, row in enumerate(clause.matrix):
         if (i := seen.get((0.0 - row).tobytes())) is not None:
-            room, closed = (
-                clause.limit[i] + clause.limit[j],
-                not (clause.strict[i] or clause.strict[j]),
-            )
-            if (room > 0 or (room == 0 and closed)) and room <= _NARROW * (
-                1 + abs(clause.limit[i])
-            ):
+            room = clause.limit[i] + clause.limit[j]
+            closed = not (clause.strict[i] or clause.strict[j])
+            narrow = room <= _NARROW * (1 + abs(clause.limit[i]))
+            if narrow and (room > 0 or (room == 0 and closed)):
                 return i, j
         seen[(row + 0.0).tobytes()] = j
     return None

@@ -145,11 +145,8 @@ def open_cells(
     tasks, splits, n = tasks[order], splits[order], start[0].shape[1]
     tasks.settings.held[splits >= n, splits[splits >= n] - n] = True
     firsts = np.flatnonzero(np.diff(tasks.owner, prepend=-1) | np.diff(splits, prepend=-1))
-    owners, splits, inputs = (
-        tasks.owner[firsts],
-        splits[firsts],
-        (inputs[0][order], inputs[1][order]),
-    )
+    owners, splits = tasks.owner[firsts], splits[firsts]
+    inputs = inputs[0][order], inputs[1][order]
     lower, upper, place = lower[owners], upper[owners], (np.arange(firsts.size), splits)
     lower[:, :n] = np.minimum.reduceat(inputs[0], firsts)
     upper[:, :n] = np.maximum.reduceat(inputs[1], firsts)

@@ -138,7 +138,7 @@ def resized(network: Network, sizes: Sequence[int], earlier: Sequence[Network] =
     }
     # With other outputs, the dropped step is still missing, but what it spans is no longer known.
     dropped = old.dropped if same_outputs or not old.dropped else Dropped(old.dropped.operation)
-    return described(new.named(**names), dropped=dropped)
+    return described(new.named(**names), dropped=dropped, guess=old.guess)
 
 
 def blank(network: Network) -> Network:

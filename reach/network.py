@@ -27,6 +27,8 @@ class About:
 
     names: Names = field(default_factory=Names)
     dropped: Dropped | None = None
+    guess: str = field(default="", compare=False)
+    """What its file leaves open and its reader took for granted. Every verdict rests on it."""
     file: File | None = field(default=None, compare=False)
     errors: tuple[str, ...] = field(default=(), compare=False)
     """What has been done to the nominal weights, each as in "weights off by up to 1%"."""
@@ -178,7 +180,7 @@ def with_layers(network: Network, layers: Iterable[Layer]) -> Network:
     new = Network(layers, notes=network.notes, input_range=network.input_range)
     if new.sizes[-1] != network.sizes[-1]:
         old = About(replace(old.names, outputs=(), output_units=()))
-    return described(new, names=old.names, dropped=old.dropped)
+    return described(new, names=old.names, dropped=old.dropped, guess=network._about.guess)
 
 
 def with_errors(network: Network, layers: Iterable[Layer], words: str) -> Network:

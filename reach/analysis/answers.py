@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field
 from typing import Literal
 
-from reach.analysis.scope import Scope, scope_rows
+from reach.analysis.scope import Scope, scope_rows, with_caveat
 from reach.analysis.witness import Witness, is_one_of_many
 from reach.display import down, html_table, up
 
@@ -37,6 +37,10 @@ class Verification:
 
 def headline(result: Verification, where: str = "below") -> str:
     """The verdict in one line. `where` its scope stands."""
+    return with_caveat(_verdict_words(result, where), result.scope)
+
+
+def _verdict_words(result: Verification, where: str) -> str:
     attained = f"{result.attained_margin + 0.0:.3g}"
     if result.verdict == "safe":
         return f"Safe: proved for the inputs and errors {where}. Least margin found: {attained}."
@@ -76,6 +80,10 @@ class Bracket:
 
 def sentence(bracket: Bracket, percent: bool) -> str:
     """The bracket in words, rounded so that both halves stay true."""
+    return with_caveat(_bracket_words(bracket, percent), bracket.scope)
+
+
+def _bracket_words(bracket: Bracket, percent: bool) -> str:
     if bracket.nominal == "unsafe":
         if bracket.counterexample is not None and is_one_of_many(bracket.counterexample):
             return "The errors that the network already has break the requirement, with no more."

@@ -22,7 +22,7 @@ class Scope:
     """Each field is a phrase, or empty where it does not apply. It holds users' text.
 
     `reference` is what the outputs are compared with, and `outputs` says what they are if they
-    are not the file's own.
+    are not the file's own. `guess` is what a file left open and its reader took for granted.
     """
 
     network: str
@@ -31,6 +31,7 @@ class Scope:
     inputs: str = ""
     errors: str = ""
     outputs: str = ""
+    guess: str = ""
 
     def __str__(self) -> str:
         return "\n".join(f"  {label}: {words}" for label, words in scope_rows(self))
@@ -60,6 +61,7 @@ def scope_of(
         inputs,
         _errors(network, errors if shape is None else _multiples(network, shape)),
         outputs_note(network),
+        _guess(network, cases[0].reference),
     )
 
 
@@ -73,7 +75,21 @@ def scope_over(
         inputs=inputs if isinstance(inputs, str) else box_words(inputs, names_of(network)),
         errors=_errors(network, errors),
         outputs=outputs_note(network),
+        guess=_guess(network, reference),
     )
+
+
+def with_caveat(sentence: str, scope: Scope | None) -> str:
+    """A result's own line, which must not be quoted without the guess that it rests on."""
+    if scope is None or not scope.guess:
+        return sentence
+    return f"{sentence} This rests on a guess at what the file leaves out."
+
+
+def _guess(network: Network, reference: Network | None) -> str:
+    own, other = about(network).guess, about(reference or network).guess
+    parts = [own, f"for the reference, {other}" if other and other != own else ""]
+    return "; ".join(filter(None, parts))
 
 
 def _requirement(spec: Spec, network: Network) -> str:

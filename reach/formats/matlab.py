@@ -10,7 +10,7 @@ from reach.errors import ReachError
 from reach.formats.chain import Activations, Dense, assemble, chosen_activations, noted
 from reach.formats.isolated import mat_variables
 from reach.formats.refusals import NeedsChoice, chosen, listed
-from reach.network import Network
+from reach.network import Network, described
 from reach.provenance import Dropped
 from reach.rounding import quietly
 
@@ -65,7 +65,10 @@ def read_mat(data: bytes, activation: Activations, output: str | None) -> tuple[
     unused = [x for x in unused if not x.startswith(_SIZES)]
     note = f"Any scaling or offset in the file's other variables is not applied: {listed(unused)}."
     network = Network(assemble(layers[0].weights.shape[1], steps), notes=[note] * bool(unused))
-    return noted(network, dropped), own
+    guesses = [] if own else ["the activations are those that you named"]
+    guesses += [f"nothing is taken from {listed(unused)}"] if unused else []
+    guess = f"the file has no graph, so {', and '.join(guesses)}" if guesses else ""
+    return noted(described(network, guess=guess), dropped), own
 
 
 def _entry(variables: dict[str, Any], names: tuple[str, ...]) -> Any:

@@ -75,6 +75,7 @@ def _write_network(network: Network) -> dict[str, Any]:
         "dropped": known.dropped and asdict(known.dropped),
         "file": known.file and asdict(known.file),
         "errors": known.errors,
+        **({"guess": known.guess} if known.guess else {}),
         "layers": layers,
     }
 
@@ -219,7 +220,8 @@ def _read_network(entry: Any) -> Network:
         options = tuple((str(key), str(value)) for key, value in file["options"])
         file = File(str(file["name"]), str(file["sha256"]), options)
     errors = tuple(map(str, entry["errors"]))
-    return described(network.named(**entry["names"]), dropped=dropped, file=file, errors=errors)
+    network = described(network.named(**entry["names"]), guess=str(entry.get("guess", "")))
+    return described(network, dropped=dropped, file=file, errors=errors)
 
 
 def _read_interval(entry: Any) -> Interval:

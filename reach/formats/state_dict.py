@@ -16,7 +16,7 @@ from reach.formats.heads import Order, chains, labels, role_of
 from reach.formats.npy import check_count, read_arrays
 from reach.formats.refusals import NeedsChoice, chosen, listed, perhaps_data
 from reach.layer import Layer
-from reach.network import Network
+from reach.network import Network, described
 from reach.rounding import Array, quietly
 
 _KEY = re.compile(r"(.{0,200}[._/]|)(weights?|w|kernel|bias|biases|b)([._]?\d{1,9}|)(?::0)?", re.I)
@@ -24,6 +24,10 @@ _NORM = ("weight", "bias", "running_mean", "running_var", "num_batches_tracked")
 _EPSILON = 1e-5
 """PyTorch's default for a BatchNorm, which a state dict does not hold."""
 _FLOATS = {"F64": "<f8", "F32": "<f4", "F16": "<f2", "BF16": "<u2"}
+_GUESS = (
+    "the file has no graph, so its layers are taken as one plain chain, with the activations "
+    "that you named and no other step"
+)
 _EXPORT = "A state dict can only hold a chain of dense layers: export this network to ONNX."
 
 
@@ -124,9 +128,8 @@ class StateDict:
                 Layer(self.layers[name].weights, self.layers[name].bias)
             steps += [self.layers[name], *self._around(name, function)]
         steps = [x for x in steps if not (isinstance(x, Activation) and x.name == "identity")]
-        return Network(
-            assemble(sizes[0], steps), notes=self._notes(names, activation, functions[-1])
-        )
+        notes = self._notes(names, activation, functions[-1])
+        return described(Network(assemble(sizes[0], steps), notes=notes), guess=_GUESS)
 
     def _notes(self, names: list[str], activation: Activations, last: Activation) -> list[str]:
         notes = [

@@ -1,16 +1,26 @@
 """How a network relates to the file that it was read from."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
+
+
+class FileLayer(NamedTuple):
+    """A layer as its framework knows it. `kind` is its class, or an activation's function."""
+
+    name: str
+    kind: str
 
 
 @dataclass(frozen=True)
 class File:
     """The file that holds exactly these weights, and the options that it was opened with."""
 
-    name: str
-    sha256: str
+    name: str = ""
+    sha256: str = ""
     options: tuple[tuple[str, str], ...] = ()
     """Keywords of `load_network`, with their values as the command line takes them."""
+    layers: tuple[FileLayer, ...] = ()
+    """Of a Keras model or a state dict, in order. hls4ml finds each layer's types by its name."""
 
 
 @dataclass(frozen=True)

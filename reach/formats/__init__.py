@@ -12,7 +12,7 @@ from reach.formats.dispatch import NETWORK_SUFFIXES, Options, check_suffix, netw
 from reach.formats.files import FilePath, as_path, read_beside, read_bytes, suffix_of, unpacked
 from reach.formats.text import decode
 from reach.formats.vnnlib import read_vnnlib
-from reach.network import Network, described
+from reach.network import Network, about, described
 from reach.provenance import File
 from reach.spec import Spec, Wording, cases_of
 
@@ -124,5 +124,6 @@ def _network(
     if given["activation"] and "activation" in used:
         words["activation"] = activations_in_words(activation)
     kept = tuple((key, words[key]) for key in given if given[key] and key in used)
-    file = File(name, sha256(data).hexdigest(), kept)
+    layers = (about(network).file or File()).layers
+    file = File(name, sha256(data).hexdigest(), kept, layers)
     return described(with_notes(network, *notes), file=file)

@@ -17,6 +17,7 @@ from reach.formats.npy import check_count, read_arrays
 from reach.formats.refusals import NeedsChoice, chosen, listed, perhaps_data
 from reach.layer import Layer
 from reach.network import Network, described
+from reach.provenance import File, FileLayer
 from reach.rounding import Array, quietly
 
 _KEY = re.compile(r"(.{0,200}[._/]|)(weights?|w|kernel|bias|biases|b)([._]?\d{1,9}|)(?::0)?", re.I)
@@ -129,7 +130,8 @@ class StateDict:
             steps += [self.layers[name], *self._around(name, function)]
         steps = [x for x in steps if not (isinstance(x, Activation) and x.name == "identity")]
         notes = self._notes(names, activation, functions[-1])
-        return described(Network(assemble(sizes[0], steps), notes=notes), guess=_GUESS)
+        file = File(layers=tuple(FileLayer(name, "Linear") for name in names))
+        return described(Network(assemble(sizes[0], steps), notes=notes), guess=_GUESS, file=file)
 
     def _notes(self, names: list[str], activation: Activations, last: Activation) -> list[str]:
         notes = [

@@ -9,12 +9,14 @@ import numpy as np
 
 from reach.errors import ReachError, quoted
 from reach.formats.keras.layers import WEIGHTED, Value, applied
+from reach.formats.keras.listing import listed_layers
 from reach.formats.keras.weights import ByClass, ByName
 from reach.formats.npy import check_count
 from reach.formats.onnx.builder import Builder
 from reach.formats.onnx.graph import check_nodes, ordered
 from reach.formats.refusals import chosen
-from reach.network import Network
+from reach.network import Network, described
+from reach.provenance import File
 
 Entry = dict[str, Any]
 Weights = ByClass | ByName
@@ -31,7 +33,8 @@ def network_of(model: Entry, weights: Weights, version: int, output: str | None)
     walk = _Walk(version)
     ends = _ends(model, "output_layers")
     name = chosen(output, list(ends))
-    return walk.build.network(walk.result(model, weights, None, ends[name]).name, name)
+    network = walk.build.network(walk.result(model, weights, None, ends[name]).name, name)
+    return described(network, file=File(layers=listed_layers(model)))
 
 
 def _is_model(entry: Entry) -> bool:

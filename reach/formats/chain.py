@@ -13,7 +13,7 @@ from reach.activations import Activation, as_activation
 from reach.errors import ReachError, located
 from reach.formats.refusals import NeedsChoice
 from reach.layer import Layer, scaling_layer
-from reach.network import Network, described
+from reach.network import Network, about, described
 from reach.provenance import Dropped
 from reach.rounding import EPS, Array, quietly
 
@@ -95,6 +95,12 @@ def with_notes(network: Network, *notes: str) -> Network:
     new = described(network)
     vars(new)["notes"] = (*network.notes, *notes)
     return new
+
+
+def with_guess(network: Network, words: str) -> Network:
+    """On record, in its notes and in every verdict, as resting on one more guess."""
+    guess = "; ".join(filter(None, [about(network).guess, words]))
+    return described(with_notes(network, f"{words[0].upper()}{words[1:]}."), guess=guess)
 
 
 def noted(network: Network, dropped: Dropped | None) -> Network:

@@ -1,16 +1,19 @@
 """What readers say when a file holds more than a dense chain, or leaves a choice open."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from reach.errors import ReachError, quoted
 
+RECURRENT = r"weight_hh|recurrent_kernel|cell/vars/1$"
+"""What PyTorch and Keras themselves call a recurrent layer's weights, whatever the layer's name."""
 _SHOWN = 12
 _ADVICE = {
     "conv|pool": "It belongs to a convolutional network, and reach reads dense layers only. To "
     "study the dense layers after it, save them as a model of their own.",
-    "lstm|gru|rnn|loop|scan|while": "It makes the network recurrent, and reach reads feed-forward "
-    "networks only. To study the dense layers after it, save them as a model of their own.",
+    "lstm|gru|rnn|bidirectional|loop|scan|while": "It makes the network recurrent, and reach "
+    "reads feed-forward networks only. To study the dense layers after it, save them as a model "
+    "of their own.",
     "random|multinomial|bernoulli|sampl": "It draws random numbers. Choose the deterministic "
     "output if the file has one, or export the policy's mean action or logits.",
     "quantiz|quant$|integer|qlinear": "It belongs to a quantised model of a kind that reach does "
@@ -80,12 +83,30 @@ def chosen(
 
 
 def unsupported(name: str, kind: str = "operator") -> ReachError:
+    """The advice goes by `kind` if that says enough, and else by `name`."""
     advice = next(
-        (text for words, text in _ADVICE.items() if re.search(words, name.lower())),
+        (text for x in (kind, name) for key, text in _ADVICE.items() if re.search(key, x.lower())),
         "reach reads a chain of dense layers with scalings and built-in activations. Save the "
         "part of the model that comes before or after it.",
     )
     return ReachError(f"The {kind} {quoted(name)} is not supported here. {advice}")
+
+
+def recurrent(name: str, shape: Sequence[int]) -> ReachError:
+    """`shape` is that of the weights from the state to its gates, whose count tells the kind."""
+    gates = max(shape, default=0) // max(min(shape, default=1), 1)
+    return unsupported(name, {4: "LSTM layer", 3: "GRU layer"}.get(gates, "RNN layer"))
+
+
+def check_dense(shapes: Mapping[str, Sequence[int]]) -> None:
+    """Name a recurrent layer or a convolution among arrays, before anything that it makes odd."""
+    for name, shape in shapes.items():
+        if re.search(RECURRENT, name):
+            raise recurrent(name, shape)
+    for name, shape in shapes.items():
+        weights = re.search(r"weight|kernel|vars/0|conv|(\b|_)w\d*\b|^arr_", name, re.I)
+        if len(shape) > 2 and weights and not re.search("attention|einsum", name):
+            raise unsupported(name, "convolution")
 
 
 def joins_branches(name: str, kind: str = "operator") -> ReachError:

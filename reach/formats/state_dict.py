@@ -12,15 +12,21 @@ from reach import limits
 from reach.activations import Activation
 from reach.errors import ReachError, located, quoted
 from reach.formats.chain import Activations, Dense, Scale, assemble, chosen_activations, per_layer
-from reach.formats.heads import Order, chains, labels, role_of
+from reach.formats.heads import Order, chains, labels
 from reach.formats.npy import check_count, read_arrays
-from reach.formats.refusals import NeedsChoice, chosen, listed, perhaps_data
+from reach.formats.refusals import NeedsChoice, check_dense, chosen, listed, perhaps_data, recurrent
 from reach.layer import Layer
 from reach.network import Network, described
 from reach.provenance import File, FileLayer
 from reach.rounding import Array, quietly
 
 _KEY = re.compile(r"(.{0,200}[._/]|)(weights?|w|kernel|bias|biases|b)([._]?\d{1,9}|)(?::0)?", re.I)
+_SPREAD = re.compile(
+    r"(.*log_?|(.*\.)?_?((actor|actions?|policy|pi|noise)_)?)(stds?|std_?dev|sigma|var)(_param)?",
+    re.I,
+)
+"""A policy's spread is a plain vector, and no part of its mean."""
+_OF_INPUTS = re.compile(r"obs|input|state|norm(?!al(\b|_))|rms|scaler", re.I)
 _NORM = ("weight", "bias", "running_mean", "running_var", "num_batches_tracked")
 _EPSILON = 1e-5
 """PyTorch's default for a BatchNorm, which a state dict does not hold."""
@@ -43,6 +49,12 @@ def read_npz(data: bytes, activation: Activations, output: str | None) -> Networ
 
 def _named(arrays: list[Array]) -> dict[str, Array]:
     """Keras's get_weights() or, if only that fits, PyTorch's parameters(), which are transposed."""
+    check_dense({f"arr_{i}": x.shape for i, x in enumerate(arrays)})
+    for i, (a, b) in enumerate(pairwise(x.shape for x in arrays), 1):
+        # The weights from the input and from the state go to the same gates, and form no chain.
+        gated = len(a) == len(b) == 2 and max(b) in (3 * min(b), 4 * min(b))
+        if gated and a[b.index(max(b))] == max(b) and a[1] != b[0] and a[0] != b[1]:
+            raise recurrent(f"arr_{i}", b)
     layers: list[list[Array]] = []
     for i, array in enumerate(arrays):
         if array.ndim == 2:
@@ -198,16 +210,19 @@ def _trails(norm: str, layers: Collection[str]) -> str:
 def state_dict(
     arrays: Mapping[str, Array], order: Order, modules: Collection[str] = ()
 ) -> StateDict:
+    check_dense({key: x.shape for key, x in arrays.items()})
     rest = dict(arrays)
     normed = [x.removesuffix(".running_var") for x in arrays if x.endswith(".running_var")]
     parts = {x: [rest.pop(f"{x}.{role}", None) for role in _NORM] for x in normed}
-    # A policy's spread is a plain vector, and no part of its mean.
-    unused = [x for x in rest if re.search(r"log_?(std|sigma)$", x) and role_of(x).end == "spread"]
+    unused = [x for x in rest if _SPREAD.fullmatch(x) and not _OF_INPUTS.search(x)]
     layers = dense_layers({key: x for key, x in rest.items() if key not in unused})
     norms = {name: _norm(name, own, layers) for name, own in parts.items()}
     found = chains(
         {name: (len(x.weights), x.weights.shape[1]) for name, x in layers.items()}, order
     )
+    widths = {1, *(len(layers[path[-1]].weights) for path in found)}
+    if odd := [x for x in unused if "log" not in x.lower() and rest[x].size not in widths]:
+        raise ReachError(f"{quoted(odd[0])} fits no output, so it may scale the inputs. {_EXPORT}")
     if any(_leads(x, layers) in path[1:] for x in norms for path in found):
         raise ReachError(f"The names do not say where each BatchNorm stands. {_EXPORT}")
     return StateDict(layers, norms, dict(zip(labels(found), found, strict=True)), modules, unused)
@@ -246,11 +261,9 @@ def dense_layers(arrays: Mapping[str, Array]) -> dict[str, Dense]:
         if name in found:
             raise ReachError(f"{quoted(key)} is the second of its kind in one layer. Remove one.")
         if role != "b" and array.ndim != 2:
-            kind = "a convolution" if array.ndim > 2 else "a normalisation or a PReLU"
-            advice = "reach reads dense layers only." if array.ndim > 2 else _EXPORT
             raise ReachError(
-                f"{quoted(key)} has shape {array.shape}: it is not a matrix, and may belong to "
-                f"{kind}. {advice}" + " Save those alone." * (array.ndim > 2)
+                f"{quoted(key)} has shape {array.shape}: it is not a matrix, and may belong to a "
+                f"normalisation or a PReLU. {_EXPORT}"
             )
         found[name] = array.T if role == "k" else array
     if alone := sorted(biases.keys() - weights.keys()):

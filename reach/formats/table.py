@@ -18,7 +18,7 @@ from reach.formats.refusals import NeedsChoice, perhaps_data
 from reach.formats.text import as_local_numbers, write_csv
 from reach.interval import Interval
 from reach.layer import Layer
-from reach.network import Network
+from reach.network import Network, described
 from reach.rounding import Array, Indices, Mask, quietly
 
 HEADER = ("layer", "neuron", "input", "value", "radius", "activation", "fixed")
@@ -99,7 +99,10 @@ def read_parameters(text: str, activation: Activations) -> Network:
         _setting(table, table.activation, rows) not in ("", "custom") for rows in groups
     )
     note = "The table has its own activations, so the one that you named is not used."
-    return Network(layers, notes=[note] if unused else [])
+    network = Network(layers, notes=[note] if unused else [])
+    if any(not _setting(table, table.activation, rows) for rows in groups[:-1]):
+        return described(network, guess="the table names no activation, so yours is taken")
+    return network
 
 
 def _activations(table: _Table, groups: list[Indices], given: Activations) -> list[Activation]:

@@ -54,7 +54,7 @@ def test_keras_1_without_an_input_shape(unpacked_here):
         (("Lambda", {"function": ["code"]}), "'Lambda'.*never runs"),
         (("Conv1D", {}), "'Conv1D'.*convolutional"),
         (("LSTM", {}), "'LSTM'.*recurrent"),
-        (("ReLU", {"threshold": 1.0}), "threshold"),
+        (("ReLU", {"threshold": 1.0, "max_value": None}), "threshold"),
         (("Activation", {"activation": "softsign"}), "'softsign'"),
         (
             (
@@ -63,7 +63,10 @@ def test_keras_1_without_an_input_shape(unpacked_here):
             ),
             "'mine.relu'",
         ),
-        (("Activation", {}), "does not describe"),
+        (("Activation", {}), "not one that reach knows"),
+        (("ELU", {"alpha": 1.0, "gain": 2.0}), "'ELU' is not one that reach knows"),
+        (("Activation", {"activation": "celu"}), "'celu' is not one that reach knows"),
+        (("Permute", {}), "does not describe"),
     ],
 )
 def test_refusals(layer, message, unpacked_here):
@@ -166,3 +169,20 @@ def test_a_small_chunk_that_unpacks_past_the_memory_cap_is_refused():
     with pytest.raises(ReachError, match=r"past the limit|damaged"):
         read_network(weights_file(kernel))
     assert resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss <= max(before, 1_000_000)  # kB
+
+
+@pytest.mark.parametrize(
+    "module", [None, "builtins", "keras_mine", "tensorflow_addons.activations"]
+)
+def test_only_keras_and_tensorflow_themselves_are_built_in(module, unpacked_here):
+    given = {"class_name": "function", "module": module, "config": "gelu"}
+    with pytest.raises(ReachError, match="gelu' is not one that reach knows"):
+        read_network(legacy([DENSE, ("Activation", {"activation": given})], "3.16.0"))
+
+
+def test_a_constant_for_each_row_of_a_batch_is_refused(unpacked_here):
+    files = unzipped(fixture("keras3_vectors.keras"))
+    row = b"[0.5, -1.0, 2.0, 3.0]"
+    config = files["config.json"].replace(row, b"[%b, %b]" % (row, row))
+    with pytest.raises(ReachError, match="each row of a batch"):
+        read_network({"m.keras": zipped(files | {"config.json": config})})

@@ -1,8 +1,10 @@
+import base64
 import json
 import os
 import pickle
 import sys
 
+import numpy as np
 import pytest
 
 from reach import ReachError, limits
@@ -99,8 +101,23 @@ def baselines(part, **changes):
     return {"m.zip": zipped(files | {"data": json.dumps(settings)})}
 
 
-def test_a_policys_settings_are_followed_or_refused():
-    files = baselines("action_space", low="[-0.25 -inf]", high="[0.   1e-3]")
+def box(low, high, protocol=5, name=b"gym.spaces.box\nBox"):
+    state = pickle.dumps({"low": np.array(low), "high": np.array(high)}, protocol)[2:-1]
+    return {":serialized:": base64.b64encode(b"c%b\n)\x81%bb." % (name, state)).decode()}
+
+
+@pytest.mark.parametrize(
+    ("name", "message"), [("lstm.pt", "The LSTM layer"), ("gru.pt", "The GRU layer")]
+)
+def test_a_recurrent_policy_is_named_before_its_class(name, message):
+    files = unzipped(baselines("policy_class", __module__="sb3_contrib.recurrent")["m.zip"])
+    with pytest.raises(ReachError, match=message):
+        read_network({"m.zip": zipped(files | {"policy.pth": fixture(name)})})
+
+
+@pytest.mark.parametrize("protocol", [4, 5])
+def test_a_policys_settings_are_followed_or_refused(protocol):
+    files = baselines("action_space", **box([-0.25, -np.inf], [0, 1e-3], protocol))
     raw, action = (read_network(files, output=x)([1, 2, 3]) for x in ("action_net", "action"))
     assert action == pytest.approx(raw.clip([-0.25, -1e9], [0, 1e-3]))
     with pytest.raises(NeedsChoice, match="'mine"):
@@ -109,7 +126,11 @@ def test_a_policys_settings_are_followed_or_refused():
         (baselines("policy_class", __module__="mine"), "class"),
         (baselines("policy_kwargs", features_extractor_class="Mine"), "extractor"),
         (baselines("observation_space", dtype="uint8", _shape=[3, 1, 1]), "images"),
-        (baselines("action_space", low="[0 ... 1]"), "limits"),
+        (baselines("policy_kwargs", features_extractor_class="a.FlattenExtractor"), "extractor"),
+        (baselines("policy_kwargs", squash_output="False"), "squash_output"),
+        (baselines("action_space", **{":serialized:": None}), "limits"),
+        (baselines("action_space", **box([0.0], [1.0])), "limits"),
+        (baselines("action_space", **box([0, 0], [1, 1], name=b"colorsys\nBox")), "limits"),
     ]:
         with pytest.raises(ReachError, match=message):
             read_network(files, output="action")

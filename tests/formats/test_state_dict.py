@@ -88,7 +88,12 @@ def test_bfloat16():
     ("extra", "message"),
     [
         ({"1.running_mean": np.ones(3)}, "'1.running_mean'.*ONNX"),
-        ({"5.weight": np.ones((2, 2, 2))}, "not a matrix.*convolution"),
+        ({"5.weight": np.ones((2, 2, 2))}, "convolution '5.weight'"),
+        ({"5.weight": np.ones(2)}, "not a matrix"),
+        ({"a.weight_ih": np.ones((8, 3)), "a.weight_hh": np.ones((8, 2))}, "LSTM layer"),
+        ({"obs_std": np.ones(1)}, "'obs_std' is not named like"),
+        ({"mean": np.ones(1), "std": np.ones(1)}, "'mean' is not named like"),
+        ({"std": np.ones(2)}, "'std' fits no output"),
         ({"5.bias": np.ones(2)}, "no weights"),
         ({"5.weight": np.ones((2, 7))}, "takes 7 inputs"),
         ({"0.bias": np.ones(9)}, "Layer '0'.*bias"),
@@ -193,3 +198,23 @@ def test_keras_arrays_by_position_or_by_name():
     assert read("m.npz", dict(zip(keys, turned, strict=True))).layers == expected
     with pytest.raises(ReachError, match="'arr_2'"):
         read("m.npz", {f"arr_{i}": turned[min(i, 1)] for i in range(3)})
+
+
+@either
+@pytest.mark.parametrize("key", ["std", "log_std", "actor_logstd", "action_std", "pi.sigma"])
+def test_a_policys_spread_is_left_out(name, key):
+    network = read(name, state_dict("02", [3, 4, 2]) | {key: np.ones(2)})
+    assert network.sizes == (3, 4, 2) and f"not used: '{key}'" in network.notes[-1]
+
+
+@pytest.mark.parametrize(
+    ("shapes", "message"),
+    [
+        ([(3, 8), (2, 8), (8,)], "LSTM"),
+        ([(6, 3), (6, 2), (6,), (6,)], "GRU"),
+        ([(3, 3, 1, 2), (2,)], "convolution"),
+    ],
+)
+def test_other_layers_are_named_among_unnamed_arrays(shapes, message):
+    with pytest.raises(ReachError, match=f"The {message}"):
+        read("m.npz", {f"arr_{i}": np.ones(x) for i, x in enumerate(shapes)})

@@ -1,11 +1,12 @@
 """What each Keras layer does when it is not training, as ONNX operators."""
 
+import re
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from reach.errors import ReachError
+from reach.errors import ReachError, quoted
 from reach.formats.onnx.builder import Builder
 from reach.formats.onnx.formulas import SELU_ALPHA
 from reach.formats.onnx.graph import Tensor
@@ -22,7 +23,9 @@ _ARITHMETIC = {
     **dict.fromkeys(("Multiply", "math.multiply"), "Mul"),
     **dict.fromkeys(("Divide", "TrueDivide", "math.truediv"), "Div"),
 }
-_ACTIVATIONS: dict[str, tuple[str, dict[str, Any]]] = {
+Operator = tuple[str, dict[str, Any]]
+_OLD_HARD_SIGMOID: Operator = ("HardSigmoid", {"alpha": 0.2, "beta": 0.5})
+_ACTIVATIONS: dict[str, Operator] = {
     "linear": ("Identity", {}),
     "relu": ("Relu", {}),
     "relu6": ("Clip", {"min": 0.0, "max": 6.0}),
@@ -30,6 +33,7 @@ _ACTIVATIONS: dict[str, tuple[str, dict[str, Any]]] = {
     "leaky_relu": ("LeakyRelu", {"alpha": 0.2}),
     "tanh": ("Tanh", {}),
     "sigmoid": ("Sigmoid", {}),
+    "hard_sigmoid": ("HardSigmoid", {"alpha": 1 / 6, "beta": 0.5}),
     "softplus": ("Softplus", {}),
     "mish": ("Mish", {}),
     "elu": ("Elu", {}),
@@ -40,6 +44,25 @@ _ACTIVATIONS: dict[str, tuple[str, dict[str, Any]]] = {
     **dict.fromkeys(("softmax", "softmax_v2"), ("Softmax", {"axis": -1})),
     **dict.fromkeys(("log_softmax", "log_softmax_v2"), ("LogSoftmax", {"axis": -1})),
 }
+_MODULES: dict[str, dict[str, Operator]] = {
+    r"(tf_)?keras(\.src)?(\.activations)+|tensorflow\.(nn|math|python\.ops\.\w+)": {},
+    r"keras\.(src\.)?ops(\.nn|\.numpy)?": {"gelu": ("Gelu", {"approximate": b"tanh"})},
+    r"(tf_)?keras\.(src\.)?(_?legacy\.)?backend": {"hard_sigmoid": _OLD_HARD_SIGMOID},
+}
+"""Where a function may come from, and what its name means there if not the usual."""
+_SETTINGS = re.compile(
+    r"name|trainable|dynamic|(input_)?dtype|(batch_)?(input_)?shape|(in|out)put_dim|init|bias"
+    r"|\w+_(initializer|regularizer|constraint)|units|activation|use_bias|quantization_config"
+    r"|lora_\w+|max_value|negative_slope|threshold|alpha|shared_axes|axis|rate|p|noise_shape|seed"
+    r"|stddev|sigma|l[12]|data_format|target_shape|dims|scale|offset|mean|variance|invert|momentum"
+    r"|epsilon|center|synchronized|fused|renorm\w*|mode|sparse|ragged|optional|function"
+)
+"""Those of the layers that are read here, in any version of Keras."""
+_ALWAYS_SET = {
+    **{"Dense": "units output_dim", "Activation": "activation", "ReLU": "max_value"},
+    **{"LeakyReLU": "negative_slope alpha", "ELU": "alpha", "Softmax": "axis", "Dropout": "rate p"},
+    **{"Rescaling": "offset", "Normalization": "axis", "BatchNormalization": "epsilon"},
+}
 _LEAST_SPREAD = 1e-7
 """keras.config.epsilon(), below which Normalization does not divide."""
 
@@ -49,6 +72,35 @@ class Value(NamedTuple):
 
     name: str
     rank: int
+
+
+def is_own(entry: Config) -> bool:
+    """Whether a class is the user's, whatever its name. An .h5 file does not say."""
+    return str(entry.get("module", "keras")).partition(".")[0] not in (
+        "keras",
+        "tf_keras",
+        "tensorflow",
+    )
+
+
+def kind_of(entry: Config) -> str:
+    """A layer's class, if it is Keras's. With no module to go by, its settings must be."""
+    kind, config = str(entry["class_name"]), entry["config"]
+    if is_own(entry):
+        raise _own_code("layer", entry["module"], kind)
+    if "module" not in entry and kind in {*_ALWAYS_SET, *_IDLE, *_ARITHMETIC, *WEIGHTED, "Flatten"}:
+        lacking = kind in _ALWAYS_SET and not config.keys() & _ALWAYS_SET[kind].split()
+        if lacking or not all(map(_SETTINGS.fullmatch, config)):
+            raise _own_code("layer", None, kind)
+    return kind
+
+
+def _own_code(what: str, module: str | None, name: str) -> ReachError:
+    name = name if module in (None, "builtins") else f"{module}.{name}"
+    return ReachError(
+        f"The {what} {quoted(name)} is not one that reach knows from Keras, and its code is not in "
+        'the file. Use a built-in one, or export with model.export("model.onnx", format="onnx").'
+    )
 
 
 def applied(
@@ -63,13 +115,13 @@ def applied(
     """The layer's result. `arrays` gives its weights, and `version` is Keras's major one."""
     rank = max(x.rank for x in operands if isinstance(x, Value))
     extra = {k: x for k, x in keywords.items() if x is not None and k not in ("training", "name")}
-    if kind == "TFOpLambda":
-        kind = config["function"]
-        operands = [*operands, extra.pop("y")] if kind in _ARITHMETIC and "y" in extra else operands
+    kind = config["function"] if kind == "TFOpLambda" else kind
     if kind in _ARITHMETIC:
-        if len(operands) != 2 or not any(isinstance(x, int | float) for x in operands) or extra:
+        if len(operands) != 2 or all(isinstance(x, Value) for x in operands) or extra:
             raise joins_branches(kind, "layer")
-        given = (x.name if isinstance(x, Value) else float(x) for x in operands)
+        given = [x.name if isinstance(x, Value) else _array(x) for x in operands]
+        if any(np.shape(x)[: max(np.ndim(x) - rank + 1, 0)] not in ((), (1,)) for x in given):
+            raise unsupported(f"{kind} with a constant for each row of a batch", "layer")
         return Value(build.add(_ARITHMETIC[kind], *given), rank)
     if kind == "Concatenate":
         return Value(build.add("Concat", *(x.name for x in operands), axis=config["axis"]), rank)
@@ -92,6 +144,8 @@ def _plain(build: Builder, kind: str, config: Config, x: str, version: int) -> s
     match kind:
         case _ if kind in _IDLE:
             return x
+        case "Negative" | "math.negative":
+            return build.add("Neg", x)
         case "Activation":
             return _activated(build, config["activation"], x, version)
         case "LeakyReLU":
@@ -133,16 +187,20 @@ def _scaled(build: Builder, x: str, factor: Tensor, shift: Tensor) -> str:
 
 
 def _activated(build: Builder, given: Any, x: str, version: int) -> str:
+    known = _ACTIVATIONS | ({"hard_sigmoid": _OLD_HARD_SIGMOID} if version < 3 else {})
     if isinstance(given, dict):
-        own = not (given.get("module") or "keras").startswith(("keras", "tf_keras", "tensorflow"))
-        if given["class_name"] != "function" and not own:
-            return _plain(build, given["class_name"], given["config"], x, version)
-        given = f"{given['module']}.{given['config']}" if own else given["config"]
-    if given == "hard_sigmoid":  # whose slope changed with Keras 3
-        return build.add("HardSigmoid", x, alpha=1 / 6 if version >= 3 else 0.2, beta=0.5)
-    if (given or "linear") not in _ACTIVATIONS:
+        if given["class_name"] != "function":
+            return _plain(build, kind_of(given), given["config"], x, version)
+        module, given = given["module"], given["config"]
+        other = next((y for x, y in _MODULES.items() if re.fullmatch(x, str(module))), None)
+        if other is None:
+            raise _own_code("activation", module, given)
+        known |= other
+    elif given in ("hard_tanh", "celu") and version < 3:
+        raise _own_code("activation", None, given)
+    if (given or "linear") not in known:
         raise unsupported(given, "activation")
-    operator, attributes = _ACTIVATIONS[given or "linear"]
+    operator, attributes = known[given or "linear"]
     return build.add(operator, x, **attributes)
 
 
@@ -192,6 +250,6 @@ def _weighted(
     rest = list(map(aligned, arrays()))
     scale = rest.pop(0) if config["scale"] else 1.0
     shift = rest.pop(0) if config["center"] else 0.0
-    mean, variance = rest
+    mean, variance = rest[:2] if config.get("renorm") else rest  # whose others only train
     factor = scale / np.sqrt(variance + config["epsilon"])
     return _scaled(build, x.name, factor, shift - mean * factor)

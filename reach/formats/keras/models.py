@@ -1,49 +1,69 @@
 """Following a Keras model's description from its inputs to one of its outputs."""
 
+import re
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from reach.errors import ReachError, quoted
-from reach.formats.keras.layers import WEIGHTED, Value, applied
-from reach.formats.keras.listing import listed_layers
+from reach.formats.chain import with_guess
+from reach.formats.keras.layers import WEIGHTED, Value, applied, is_own, kind_of
 from reach.formats.keras.weights import ByClass, ByName
 from reach.formats.npy import check_count
 from reach.formats.onnx.builder import Builder
 from reach.formats.onnx.graph import check_nodes, ordered
-from reach.formats.refusals import chosen
-from reach.network import Network, described
-from reach.provenance import File
+from reach.formats.refusals import NeedsChoice, chosen, listed, unsupported
+from reach.network import Network
 
 Entry = dict[str, Any]
 Weights = ByClass | ByName
 
 _MODELS = ("Sequential", "Functional", "Model")
+_NOT_DENSE = re.compile(r"Conv(olution)?\dD|LSTM|GRU|RNN")
+_OFTEN_OWN = ("leaky_relu", "swish", "silu", "gelu", "mish", "hard_sigmoid")
+"""Functions that people wrote themselves before Keras had them, with constants of their own."""
+_KEEPS_MODULES = (3, 16)
 
 
-def network_of(model: Entry, weights: Weights, version: int, output: str | None) -> Network:
+def network_of(
+    model: Entry, weights: Weights, version: tuple[int, ...], output: str | None
+) -> Network:
     if not _is_model(model):
         raise ReachError(
             f"The model is of its own class, {quoted(model['class_name'])}, whose code is not in "
             'the file. Export it with model.export("model.onnx", format="onnx").'
         )
-    walk = _Walk(version)
-    ends = _ends(model, "output_layers")
-    name = chosen(output, list(ends))
-    network = walk.build.network(walk.result(model, weights, None, ends[name]).name, name)
-    return described(network, file=File(layers=listed_layers(model)))
+    walk = _Walk(version[0])
+    try:
+        ends = _ends(model, "output_layers")
+        name = chosen(output, list(ends))
+        network = walk.build.network(walk.result(model, weights, None, ends[name]).name, name)
+    except NeedsChoice:
+        raise
+    except ReachError:
+        # Such a layer is the reason for an input of no fixed size, a state, or a join of states.
+        if kind := next(filter(_NOT_DENSE.search, _classes(model)), None):
+            raise unsupported(kind, "layer") from None
+        raise
+    if version < _KEEPS_MODULES and (names := [x for x in _OFTEN_OWN if x in walk.activations]):
+        words = "this version of Keras saves only a function's name, so the built-in is taken for"
+        return with_guess(network, f"{words} {listed(names)}")
+    return network
 
 
 def _is_model(entry: Entry) -> bool:
-    return entry["class_name"] in _MODELS and _built_in(entry)
+    return entry["class_name"] in _MODELS and not is_own(entry)
 
 
-def _built_in(entry: Entry) -> bool:
-    """A class of the user's may have the name of one of Keras's."""
-    return (entry.get("module") or "keras").startswith(("keras", "tf_keras", "tensorflow"))
+def _classes(entry: Entry) -> Iterator[str]:
+    """Of a layer, and of those in it: a model's, or the one that it wraps."""
+    wrapped = entry["config"].get("layer") if isinstance(entry["config"], dict) else None
+    for inner in _layers(entry) if _is_model(entry) else [wrapped] if wrapped else []:
+        yield from _classes(inner)
+    yield entry["class_name"]
 
 
 def _layers(model: Entry) -> list[Entry]:
@@ -91,18 +111,28 @@ def _call(entry: Entry) -> tuple[list[Any], dict[str, Any]]:
     if not calls:
         return [], {}
     if isinstance(call := calls[0], dict):  # Keras 3
-        given = [x for own in call["args"] for x in (own if isinstance(own, list) else [own])]
-        keywords = call.get("kwargs", {})
+        given = [x for own in call["args"] for x in (own if _has_tensor(own) else [own])]
         return [
-            _source(x["config"]["keras_history"]) if isinstance(x, dict) else x for x in given
-        ], keywords
+            _source(x["config"]["keras_history"]) if _has_tensor([x]) else x for x in given
+        ], call.get("kwargs", {})
     sources = [call] if isinstance(call[0], str) else call
-    return list(map(_source, sources)), sources[0][3] if len(sources[0]) > 3 else {}
+    operands = [x[2] if x[0] == "_CONSTANT_VALUE" else _source(x) for x in sources]
+    keywords = dict(sources[0][3]) if len(sources[0]) > 3 else {}
+    if (y := keywords.pop("y", None)) is not None:  # an operator's second operand
+        operands.append(_source(y) if isinstance(y, list) and isinstance(y[0], str) else y)
+    return operands, keywords
+
+
+def _has_tensor(given: Any) -> bool:
+    """Whether this is a list with another layer's result in it, and not a constant."""
+    entries = given if isinstance(given, list) else []
+    return any(isinstance(x, dict) and "keras_history" in x["config"] for x in entries)
 
 
 class _Walk:
     def __init__(self, version: int) -> None:
         self.build, self._version, self._numbers, self._visited = Builder(), version, 0, 0
+        self.activations: list[Any] = []
 
     def result(self, model: Entry, weights: Weights, given: list[Value] | None, last: str) -> Value:
         """The value of the layer `last`. A nested model is `given` its inputs."""
@@ -158,7 +188,7 @@ class _Walk:
         weights: Weights,
         place: tuple[str, int, int, str],
     ) -> Value:
-        kind, name = entry["class_name"], _name(entry)
+        name = _name(entry)
         if keywords.get("training"):
             raise ReachError(
                 f"The layer {quoted(name)} is called with training=True. Save the model without."
@@ -167,8 +197,8 @@ class _Walk:
             [last] = _ends(entry, "output_layers").values()
             return self.result(entry, weights.inner(*place), operands, last)
         self.build.title = f"The layer {quoted(name)}"
-        kind = kind if _built_in(entry) else f"{entry['module']}.{kind}"
-        arrays = partial(self._arrays, weights, place)
+        self.activations.append(entry["config"].get("activation"))
+        kind, arrays = kind_of(entry), partial(self._arrays, weights, place)
         return applied(self.build, kind, entry["config"], operands, keywords, arrays, self._version)
 
     def _arrays(self, weights: Weights, place: tuple[str, int, int, str]) -> list[Any]:

@@ -3,11 +3,12 @@
 from typing import Any
 
 from reach.errors import ReachError
-from reach.formats.chain import Activations
+from reach.formats.chain import Activations, with_guess
 from reach.formats.files import parsed_json
 from reach.formats.isolated import hdf5_tree
 from reach.formats.keras.models import network_of
 from reach.formats.keras.weights import ByClass, ByName, weights_alone
+from reach.formats.refusals import listed
 from reach.formats.state_dict import state_dict
 from reach.network import Network
 from reach.rounding import quietly
@@ -24,17 +25,20 @@ def read_keras(
         if isinstance(content, dict):
             config, about = (parsed_json(content[x]) for x in ("config.json", "metadata.json"))
             weights = ByClass(hdf5_tree(content["model.weights.h5"]))
-            return network_of(config, weights, _major(about), output), True
+            return network_of(config, weights, _version(about), output), True
         tree = hdf5_tree(content)
         about, group = tree["attributes"], tree["members"].get("model_weights", tree)
         if "model_config" in about:
             config = parsed_json(about["model_config"])
-            return network_of(config, ByName(group), _major(about), output), True
-        return state_dict(*weights_alone(group)).network(activation, output), False
+            return network_of(config, ByName(group), _version(about), output), True
+        arrays, order, unknown = weights_alone(group)
+        network = state_dict(arrays, order).network(activation, output)
+        words = f"layers without weights are left out, whatever they do: {listed(unknown)}"
+        return with_guess(network, words) if unknown else network, False
     except (ValueError, TypeError, LookupError, AttributeError, ArithmeticError, RecursionError):
         # The description comes from the file, so any entry can be missing or of any type.
         raise ReachError(f"The file does not describe a model as Keras does. {_AGAIN}") from None
 
 
-def _major(about: Any) -> int:
-    return int(about.get("keras_version", "1").partition(".")[0])
+def _version(about: Any) -> tuple[int, ...]:
+    return tuple(map(int, about.get("keras_version", "1").split(".")[:2]))

@@ -9,6 +9,7 @@ import numpy as np
 from reach.errors import ReachError, quoted
 from reach.formats.heads import Order
 from reach.formats.npy import check_count
+from reach.formats.refusals import check_dense
 from reach.rounding import Array
 
 Group = dict[str, Any]
@@ -22,6 +23,8 @@ _HARMFUL = re.compile(
     r"(add|subtract|multiply|average|maximum|minimum|dot|concatenate|lambda|rescaling|permute"
     r"|normalization|\w*pool\w*|tf[._].*)(_\d+)?"
 )
+_NO_KERNEL = re.compile(r"/(embeddings|alpha|gamma)(:0)?$")
+_TOP = "top_level_model_weights"
 _WHOLE = 'Save the whole model, with model.save("model.keras").'
 
 
@@ -94,10 +97,13 @@ class ByName:
         return self if self._nested else ByName(_at(self._group, name), nested=True)
 
 
-def weights_alone(root: Group) -> tuple[dict[str, Array], Order]:
-    """The state dict in a file from save_weights, and whether its order is the model's."""
+def weights_alone(root: Group) -> tuple[dict[str, Array], Order, list[str]]:
+    """The state dict in a file from save_weights, whether its order is the model's, and the layers
+    without weights of which it has nothing but a name that the user chose."""
+    check_dense(dict(_shapes(root, "")))
     ordered = "layer_names" in root["attributes"]
-    layers = list(_by_name(root) if ordered else _by_class(root, ""))
+    every = list(_by_name(root) if ordered else _by_class(root, ""))
+    layers = [(name, own) for name, own in every if own]
     if not layers:
         raise ReachError(f"This HDF5 file holds no Keras layers. {_WHOLE}")
     check_count(len(layers), sum(x.size for _, own in layers for x in own))
@@ -113,7 +119,15 @@ def weights_alone(root: Group) -> tuple[dict[str, Array], Order]:
     one_series = len({_numbered(name)[0] for name in names}) == 1
     if ordered and one_series and names != sorted(names, key=_numbered):  # made out of order
         arrays = {f"{names.index(x.rpartition('/')[0]) + 1}:{x}": y for x, y in arrays.items()}
-    return arrays, "kept" if ordered else "none"
+    return arrays, "kept" if ordered else "none", [name for name, own in every if not own]
+
+
+def _shapes(group: Group, prefix: str) -> Iterator[tuple[str, tuple[int, ...]]]:
+    for name, member in group["members"].items():
+        if isinstance(member, dict):
+            yield from _shapes(member, f"{prefix}{name}/")
+        elif member is not None:
+            yield prefix + name, member.shape
 
 
 def _not_dense(name: str) -> ReachError:
@@ -124,12 +138,17 @@ def _not_dense(name: str) -> ReachError:
 
 
 def _by_name(root: Group) -> Iterator[tuple[str, list[Any]]]:
+    if any(_shapes(root["members"].get(_TOP, {"members": {}}), "")):
+        raise _not_dense(_TOP)
     for name in root["attributes"]["layer_names"]:
         group = _at(root, name)
-        if _HARMFUL.fullmatch(name):
+        paths = group["attributes"]["weight_names"]
+        if any(map(_NO_KERNEL.search, paths)) or (not paths and _HARMFUL.fullmatch(name)):
             raise _not_dense(name)
+        if not paths and not _HARMLESS.fullmatch(name):
+            yield name, []
         scopes: dict[str, list[Any]] = {}
-        for path in group["attributes"]["weight_names"]:
+        for path in paths:
             scopes.setdefault(path.rpartition("/")[0], []).append(_at(group, path))
         for scope, arrays in scopes.items():
             yield name if len(scopes) == 1 else scope, arrays
@@ -150,4 +169,6 @@ def _by_class(model: Group, prefix: str) -> Iterator[tuple[str, list[Any]]]:
             yield prefix + name, arrays
         elif name in listed and not inner and not _HARMLESS.fullmatch(name):
             raise _not_dense(name)
+        elif name in own and not inner and "vars" in group["members"]:  # a model's attribute
+            yield prefix + name, []
         yield from inner

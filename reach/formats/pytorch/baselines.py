@@ -1,18 +1,22 @@
-"""stable-baselines3's .zip: a state dict, and settings in JSON. Their pickled parts stay shut."""
+"""stable-baselines3's .zip: a state dict, and settings in JSON, some of which are pickled."""
 
+import base64
+import io
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from reach.activations import Activation, as_activation
 from reach.errors import ReachError, quoted
-from reach.formats.chain import Activations, Dense, Scale, assemble, chosen_activations
+from reach.formats.chain import Activations, Dense, Scale, assemble, chosen_activations, with_guess
 from reach.formats.files import parsed_json
 from reach.formats.onnx.limiters import clip, per_neuron, unlimited
-from reach.formats.pytorch.tensors import is_tensor, read_saved
-from reach.formats.refusals import NeedsChoice, chosen
+from reach.formats.pytorch.pickles import unpickled
+from reach.formats.pytorch.tensors import is_tensor, numpy_array, read_saved, shape_of
+from reach.formats.refusals import NeedsChoice, check_dense, chosen
 from reach.formats.state_dict import dense_layers
 from reach.network import Network
 from reach.rounding import Array, quietly
@@ -33,6 +37,9 @@ _ACTING = ("action_net", "q_net", "actor")
 _POLICIES = re.compile(
     r"stable_baselines3\.(common|dqn|sac|td3)\.policies|sb3_contrib\.(tqc|common\.maskable)\.policies"
 )
+_EXTRACTORS = re.compile(
+    r"<class 'stable_baselines3\.common\.torch_layers\.(Flatten|Combined)Extractor'>"
+)
 _ACTIVATION = re.compile(
     r"<class 'torch\.nn\.modules\.activation\."
     r"(ReLU6?|Tanh|Sigmoid|LeakyReLU|ELU|GELU|SiLU|Mish|Softplus|Hardtanh)'>"
@@ -47,15 +54,14 @@ def read_baselines(
     """The network, and whether its activations are the file's own."""
     settings, saved = parsed_json(files["data"]), read_saved(files["policy.pth"])
     options = _part(settings, "policy_kwargs")
-    _check_policy(settings, options)
     if not isinstance(saved.content, dict):
         raise ReachError(f"The policy is not a state dict. {_EXPORT}")
     tensors = {key: x for key, x in saved.content.items() if is_tensor(x)}
+    shapes = {key: shape_of(x) for key, x in tensors.items()}
+    check_dense(shapes)
+    _check_policy(settings, options)
     if odd := next((x for x in tensors if "features_extractor" in x), None):
-        raise ReachError(
-            f"The policy has a trained feature extractor ({quoted(odd)}), such as a convolution. "
-            "reach reads an MlpPolicy's dense layers only."
-        )
+        raise ReachError(f"The policy has a trained feature extractor ({quoted(odd)}). {_EXPORT}")
     heads = [
         x for x, parts in _HEADS.items() if any(k.startswith(f"{parts[-1]}.") for k in tensors)
     ]
@@ -83,16 +89,32 @@ def read_baselines(
     ]
     if head.startswith("actor"):
         if "actor.mu.0.weight" in tensors and "actor.log_std" in tensors:  # SAC with gSDE
-            limit = _numbers(options.get("clip_mean", 2.0), 1)[0]
-            steps += clip(-float(limit), float(limit))
+            limit = float(np.float32(_setting(options, "clip_mean", 2.0)))
+            steps += clip(-limit, limit)
         steps.append(as_activation("tanh"))
     if choice == "action":
-        steps += _action(settings, options, head, len(layers[-1].weights), notes)
+        squashed = head == "actor" or bool(_setting(options, "squash_output", False))
+        # PPO and A2C apply the tanh in gSDE's distribution, whose spread is a matrix. Without it,
+        # as versions before 2.2 allow, they rescale the action as if it had been squashed.
+        if squashed and head == "action_net" and len(shapes.get("log_std", ())) == 2:
+            steps.append(as_activation("tanh"))
+        steps += _action(settings, squashed, len(layers[-1].weights), notes)
     if "Box" not in _kind(settings, "observation_space"):
         notes.append(
             "The inputs are the observation as the policy flattens it: one-hot if discrete."
         )
-    return Network(assemble(layers[0].weights.shape[1], steps), notes=notes), bool(own)
+    network = Network(assemble(layers[0].weights.shape[1], steps), notes=notes)
+    if not own and len(layers) > 1:
+        network = with_guess(network, "the policy's activation is taken to be the one you named")
+    return network, bool(own)
+
+
+def _setting(options: dict[str, Any], key: str, default: float) -> float:
+    """The file lists only what differs from the library's `default`, and prints odd types."""
+    value = options.get(key, default)
+    if not isinstance(value, int | float) or not 0 <= value < 1e38:
+        raise ReachError(f"The policy's {key} is {quoted(value)}, not a plain number. {_EXPORT}")
+    return value
 
 
 def _under(part: str, tensors: dict[str, Any]) -> Iterator[tuple[str, Any]]:
@@ -118,12 +140,12 @@ def _kind(settings: Any, space: str) -> str:
 
 def _check_policy(settings: Any, options: dict[str, Any]) -> None:
     module = str(_part(settings, "policy_class").get("__module__"))
-    extractor = str(options.get("features_extractor_class", "FlattenExtractor"))
+    extractor = options.get("features_extractor_class")
     if not _POLICIES.fullmatch(module):
         raise ReachError(
             f"The policy's class is from {quoted(module)}, which reach does not know. {_EXPORT}"
         )
-    if not re.search(r"\b(Flatten|Combined)Extractor\b", extractor):
+    if extractor is not None and not _EXTRACTORS.fullmatch(str(extractor)):
         raise ReachError(
             f"The policy has its own feature extractor, {quoted(extractor)}. {_EXPORT}"
         )
@@ -141,11 +163,8 @@ def _own_activation(options: dict[str, Any], default: str) -> str | None:
     return match[1] if match else None
 
 
-def _action(
-    settings: Any, options: dict[str, Any], head: str, count: int, notes: list[str]
-) -> Steps:
+def _action(settings: Any, squashed: bool, count: int, notes: list[str]) -> Steps:
     """What predict(deterministic=True) does after the head."""
-    space = _part(settings, "action_space")
     if "Box" not in (kind := _kind(settings, "action_space")):
         rule = "The greatest output is the action"
         rule = (
@@ -154,24 +173,21 @@ def _action(
         rule = "An action is 1 where its output is above 0" if "MultiBinary" in kind else rule
         notes.append(f"The outputs are the scores of the actions. {rule}.")
         return []
-    low, high = (unlimited(_numbers(space.get(end), count)) for end in ("low", "high"))
+    low, high = map(unlimited, _limits(_part(settings, "action_space"), count))
     notes.append("The outputs are the deterministic actions, within the environment's limits.")
-    if head == "actor" or options.get("squash_output"):
-        squash: Steps = [] if head == "actor" else [as_activation("tanh")]
-        return [*squash, Scale((high - low) / 2, (high + low) / 2)]
+    if squashed:
+        return [Scale((high - low) / 2, (high + low) / 2)]
     if (low == low[0]).all() and (high == high[0]).all():
         return clip(float(low[0]), float(high[0]))
     return per_neuron("Max", low) + per_neuron("Min", high)
 
 
-def _numbers(text: object, count: int) -> Array:
-    """From an array as NumPy prints it, which for float32 is with every digit that matters."""
-    try:
-        values = np.array(re.sub(r"[][]", " ", str(text)[:100_000]).split(), np.float32)
-    except ValueError:
-        values = np.zeros(0, np.float32)
-    if not count or len(values) != count or np.isnan(values).any():
-        raise ReachError(
-            f"The limits of the actions cannot be read. Choose another head. {_EXPORT}"
-        )
-    return values.astype(np.float64)
+def _limits(space: dict[str, Any], count: int) -> list[Array]:
+    """From the pickled Box. The text beside it is rounded as NumPy happened to print."""
+    with suppress(ValueError, TypeError, LookupError, AttributeError, OverflowError):
+        box = unpickled(io.BytesIO(base64.b64decode(space[":serialized:"])), any_name=True)
+        ends = [numpy_array(box.state[end]).ravel() for end in ("low", "high")]
+        fit = len(ends[0]) == len(ends[1]) == count and (ends[0] <= ends[1]).all()
+        if fit and box.name in ("gym.spaces.box.Box", "gymnasium.spaces.box.Box"):
+            return ends
+    raise ReachError(f"The limits of the actions cannot be read. Choose another head. {_EXPORT}")

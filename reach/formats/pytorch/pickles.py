@@ -8,6 +8,7 @@ import io
 import pickletools
 import re
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,7 +21,7 @@ _DATA = re.compile(
     r"|(builtins|__builtin__)\.(set|frozenset|dict|list|tuple|int|long|float|complex|bytes|bytearray)"
     r"|torch(\.cuda|\.storage)?\.[A-Za-z0-9]+Storage|torch\.(Size|device|bool|u?int\d+|b?float\w+)"
     r"|torch\._utils\._rebuild_(tensor(_v[23])?|parameter(_with_state)?)"
-    r"|numpy\.(dtype|ndarray|_?core\.multiarray\.(scalar|_reconstruct))"
+    r"|numpy\.(dtype|ndarray|_?core\.(multiarray\.(scalar|_reconstruct)|numeric\._frombuffer))"
     r"|pathlib(\._local)?\.(Pure)?(Posix|Windows)?Path|datetime\.(date|datetime|timedelta)"
     r"|torch\.torch_version\.TorchVersion|types\.SimpleNamespace|\w*lightning[\w.]*\.AttributeDict"
 )
@@ -35,12 +36,13 @@ class Name:
     text: str
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Call:
     """What the file wanted called. A persistent id, which stands for a storage, has no name."""
 
     name: str
     arguments: tuple[Any, ...]
+    state: Any = None
 
 
 class Table(dict[str, Any]):
@@ -49,9 +51,12 @@ class Table(dict[str, Any]):
     state: Any = None
 
 
-def unpickled(stream: io.BytesIO) -> Any:
-    """The next object in `stream`. A damaged pickle gives ValueError, TypeError or LookupError."""
-    machine = _Machine()
+def unpickled(stream: io.BytesIO, any_name: bool = False) -> Any:
+    """The next object in `stream`. A damaged pickle gives ValueError, TypeError or LookupError.
+
+    `any_name` is for a caller that checks the names of the parts that it uses.
+    """
+    machine = _Machine(Name if any_name else _name)
     with warnings.catch_warnings(action="ignore"):
         for count, (opcode, argument, _) in enumerate(pickletools.genops(stream)):
             if count > limits.SPEC_TOKENS:
@@ -63,7 +68,8 @@ def unpickled(stream: io.BytesIO) -> Any:
 
 
 class _Machine:
-    def __init__(self) -> None:
+    def __init__(self, name: Callable[[str], Name]) -> None:
+        self._name = name
         self.stack: list[Any] = []
         self._outer: list[list[Any]] = []
         self._memo: dict[int, Any] = {}
@@ -94,7 +100,7 @@ class _Machine:
                     self.stack[-1].update(zip(map(_key, items[::2]), items[1::2], strict=True))
             case "BUILD":
                 state = self.stack.pop()
-                if isinstance(self.stack[-1], Table):
+                if isinstance(self.stack[-1], Table | Call):
                     self.stack[-1].state = state
             case _:
                 value = self._value(opcode, argument)
@@ -113,9 +119,9 @@ class _Machine:
             case "TUPLE1" | "TUPLE2" | "TUPLE3":
                 return tuple(self._last(int(opcode[-1])))
             case "GLOBAL" | "INST":
-                return _name(argument.replace(" ", "."))
+                return self._name(argument.replace(" ", "."))
             case "STACK_GLOBAL":
-                return _name(".".join(part[:200] for part in self._last(2)))
+                return self._name(".".join(part[:200] for part in self._last(2)))
             case "BINPERSID":
                 return Call("", self.stack.pop())
             case "REDUCE" | "NEWOBJ":
@@ -131,6 +137,8 @@ def _key(key: object) -> str:
 
 
 def _call(function: Any, arguments: Any) -> Any:
+    if isinstance(function, Call):  # a method, as gym names one for its random numbers
+        return Call("?", (function, arguments))
     if not isinstance(function, Name) or not isinstance(arguments, tuple):
         raise TypeError
     if not function.text.endswith(("OrderedDict", "defaultdict", "AttributeDict")):

@@ -2,6 +2,7 @@
 
 import io
 import math
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -27,6 +28,29 @@ _REBUILD = "torch._utils._rebuild_"
 
 def is_tensor(value: object) -> bool:
     return isinstance(value, Call) and value.name.startswith(_REBUILD)
+
+
+def shape_of(tensor: Call) -> tuple[int, ...]:
+    with _undamaged():
+        inner = tensor.arguments[0] if tensor.name.startswith(f"{_REBUILD}parameter") else tensor
+        if not all(type(x) is int for x in inner.arguments[2]):
+            raise TypeError
+        return tuple(inner.arguments[2])
+
+
+def numpy_array(call: Any) -> Array:
+    """The numbers of a pickled NumPy array. Anything else gives one of Python's own errors."""
+    if re.fullmatch(r"numpy\._?core\.numeric\._frombuffer", call.name):
+        content, kind, shape, order = call.arguments
+    elif re.fullmatch(r"numpy\._?core\.multiarray\._reconstruct", call.name):
+        _, shape, kind, turned, content = call.state
+        order = "CF"[turned]
+    else:
+        raise ValueError
+    code = _text(kind.state[1]) + _text(kind.arguments[0])
+    if not re.fullmatch("[<>|][fiu][1248]", code):
+        raise ValueError
+    return np.frombuffer(content, code).reshape(shape, order=order).astype(np.float64)
 
 
 @dataclass

@@ -14,7 +14,7 @@ from reach.engine.clock import Clock, Progress
 from reach.errors import ReachError, located, quoted
 from reach.interval import Interval, ends, widened
 from reach.layer import altered
-from reach.network import Network, check_network, nominal, with_errors
+from reach.network import Network, check_float, nominal, with_errors
 from reach.rounding import Array, magnitude, quietly
 from reach.spec import Spec, cases_for
 
@@ -71,7 +71,7 @@ def quantised(network: Network, preset: str) -> Network:
     Fixed layers and the arithmetic stay exact, so the networks that real int8, float16 and
     fixed-point tools make need not lie in this family.
     """
-    check_network(network)
+    check_float(network)
     check_preset(preset)
     layers = []
     for number, layer in enumerate(network.layers, 1):
@@ -87,7 +87,7 @@ def quantised(network: Network, preset: str) -> Network:
 @quietly
 def rounded(network: Network, preset: str) -> Network:
     """The one network that rounding to nearest, ties to even, makes of the midpoint network."""
-    check_network(network)
+    check_float(network)
     check_preset(preset)
     network = nominal(network)
     layers = []
@@ -186,6 +186,7 @@ def fewest_bits(
     progress: Progress[FewestBits] | None = None,
 ) -> FewestBits:
     """The fewest bits for the weights and biases, from 2 to 24, at which `spec` is proved."""
+    check_float(network)
     cases, clock = cases_for(network, spec), Clock(limits.check_seconds(seconds), progress)
     verdicts: dict[int, Verdict] = {}
     grid = f"a symmetric grid of that many bits {_scales(per_row)}"
@@ -228,6 +229,8 @@ def preset_verdict(
 
     A format that cannot even hold the weights is unsafe.
     """
+    check_float(network)
+    check_preset(preset)
     try:
         changed = (rounded if really else quantised)(network, preset)
     except ReachError:

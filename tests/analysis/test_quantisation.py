@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import reach
+from reach.analysis.quantisation import preset_verdict
 
 
 def bfloat16(values):
@@ -72,3 +73,19 @@ def test_fewest_bits_in_closed_form():
         reach.fewest_bits(network, reach.Requirement.ranges([2], [3]).spec(network, [1])).bits
         is None
     )
+
+
+@pytest.mark.parametrize(
+    "ask",
+    [
+        lambda network, spec: reach.rounded(network, "int8"),
+        lambda network, spec: reach.quantised(network, "int8"),
+        lambda network, spec: reach.fewest_bits(network, spec, 1e-9),
+        lambda network, spec: preset_verdict(network, spec, "int8", 1),
+        lambda network, spec: preset_verdict(network, spec, "int8", 1, really=True),
+    ],
+)
+def test_a_network_that_already_rounds_is_not_taken_for_its_float_one(ask):
+    example = reach.example("pendulum")
+    with pytest.raises(reach.ReachError, match="rounds as it computes"):
+        ask(reach.fixed_point(example.network, "fixed<8,3>"), example.spec)

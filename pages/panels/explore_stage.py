@@ -6,9 +6,9 @@ from typing import Any
 
 import plotly.graph_objects as go
 import streamlit as st
-from streamlit.delta_generator import DeltaGenerator
 
 from pages.shared import error_controls, state, text, widgets
+from pages.shared.internals import DeltaGenerator
 from reach.analysis.scenario import Scenario
 from reach.plots.film import film
 from reach.plots.framing import Frames, remembering

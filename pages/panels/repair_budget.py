@@ -4,10 +4,10 @@ from functools import partial
 
 import pandas as pd
 import streamlit as st
-from streamlit.delta_generator import DeltaGenerator
 
 from pages.shared import text, verdict, widgets
 from pages.shared.answers import Question
+from pages.shared.internals import DeltaGenerator
 from reach import limits
 from reach.analysis.scenario import Scenario
 from reach.design.budget import Budget, budget, headline, layer_ranges

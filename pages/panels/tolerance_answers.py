@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import streamlit as st
-from streamlit.delta_generator import DeltaGenerator
 
 import reach
 from pages.shared import results, text, verdict, widgets
 from pages.shared.answers import Question
 from pages.shared.cache import cached
+from pages.shared.internals import DeltaGenerator
 from reach import plots
 from reach.analysis.answers import Bracket, Verification, sentence
 from reach.analysis.margins import MarginCurve, margin_curve, sensitivities, weakest_layer

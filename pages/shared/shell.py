@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import Any
 
 import streamlit as st
-from streamlit.navigation.page import StreamlitPage
 
-from pages.shared import custom_editor, sidebar, state, text, uploads
+from pages.shared import custom_editor, sidebar, state, text
+from pages.shared.internals import StreamlitPage, trim_uploads
 from reach.analysis.scenario import Scenario
 from reach.editing import custom_in
 from reach.errors import ReachError
@@ -56,7 +56,7 @@ def run(current: StreamlitPage) -> None:
     st.set_page_config(page_title=f"{current.title} · reach")
     st.logo(str(Path(__file__).with_name("logo.svg")), size="large")
     st.session_state["in_shell"], st.session_state["page"] = True, current.url_path
-    uploads.trim()
+    trim_uploads()
     formula = current.url_path != "activation" and custom_in(state.scenario().network) is not None
     with st.sidebar:
         sidebar.draw(state.scenario(), formula)

@@ -1,6 +1,7 @@
 """The `reach` command. See docs/cli.md."""
 
 import os
+import runpy
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -44,10 +45,8 @@ def run() -> NoReturn:
 
 def _serve(options: Sequence[str]) -> NoReturn:
     """Streamlit reads `.streamlit/config.toml` from beside the script, wherever it starts."""
-    from streamlit.web import cli
-
     package = Path(__file__).parents[1]
     script = package / "_app" / "app.py"  # in a wheel
-    sys.exit(
-        cli.main(["run", str(script if script.exists() else package.parent / "app.py"), *options])
-    )
+    sys.argv[1:] = ["run", str(script if script.exists() else package.parent / "app.py"), *options]
+    runpy.run_module("streamlit", run_name="__main__")
+    sys.exit()

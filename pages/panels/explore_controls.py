@@ -15,6 +15,7 @@ from reach.methods import METHODS
 from reach.tolerance import amount
 
 PLANE, RANGES = "Plane", "Ranges"
+_DECISIONS = "decisions asked for"
 _FAST = [name for name, method in METHODS.items() if method.steps]
 _PHONE_RADII = (0.0, 0.001, 0.002, 0.005, 0.01, 0.02, 0.03, 0.05, 0.1, 0.2, 0.5, 1.0)
 _FOR_ONE_NETWORK = (
@@ -60,6 +61,8 @@ def choices(scenario: Scenario) -> tuple[str, list[str]]:
     """The view, and the methods to show; the inner box counts as one."""
     _set_up(scenario)
     inputs, *_, outputs = scenario.network.sizes
+    if end := st.session_state.pop(_DECISIONS, None):
+        st.session_state.update({"view": OVER if inputs > 1 else ALONG, "map shows": end})
     views = [*[PLANE] * (outputs > 1), RANGES, ALONG, *[OVER] * (inputs > 1)]
     view = widgets.switch("View", "view", views, _usual_view(scenario))
     if view == OVER:
@@ -96,6 +99,11 @@ def phone_slider(scenario: Scenario) -> None:
 
     options, words = sorted({*_PHONE_RADII, value}), partial(amount, kind=kind)
     st.select_slider("Weight radius", options, value, words, key=key, on_change=moved)
+
+
+def show_decisions(end: str) -> None:
+    """From another page: open on the map of where the "highest" or "lowest" output wins."""
+    st.session_state[_DECISIONS] = end
 
 
 def show_inner() -> None:

@@ -5,18 +5,18 @@ from functools import partial
 
 import numpy as np
 import streamlit as st
-from streamlit.delta_generator import DeltaGenerator
 
 from pages.panels import repair_work
 from pages.shared import dataset, jobs, shell, state, text, verdict, widgets
 from pages.shared.cache import cached
 from pages.shared.dataset import Held
+from pages.shared.internals import DeltaGenerator
 from reach.analysis.accuracy import percent
 from reach.analysis.accuracy.task import task_of
 from reach.analysis.scenario import Scenario, layered
 from reach.analysis.scope import scope_over
 from reach.dataset import Dataset, rows_of
-from reach.design.answers import Repair
+from reach.design.answers import MOST_OVERRULED, Repair
 from reach.design.keeping import affordable
 from reach.design.repair import repair
 from reach.design.weights import Errors, in_float32, matrices
@@ -66,8 +66,9 @@ def draw(scenario: Scenario, held: Held, side: DeltaGenerator, main: DeltaGenera
         after = found.network if found.after else in_float32(network, matrices(found.network))
     with resting.container():
         proved = percent(view.proved, floor=True)
+        overruled = found.overruled if found and found.overruled > MOST_OVERRULED else 0.0
         if after is not None:
-            _outcome(network, after, shown, errors, held, side)
+            _outcome(network, after, shown, errors, held, side, overruled)
         elif found is None or found.after is None:
             st.info(f"Guaranteed accuracy is **{proved}** now. Press Harden to raise the curve.")
         elif found.verdict == "safe":
@@ -80,7 +81,7 @@ def draw(scenario: Scenario, held: Held, side: DeltaGenerator, main: DeltaGenera
         scope = scope_over(errors.family(network), trained.words(len(shown)))
         verdict.scope(replace(scope, network=found.scope.network) if found and after else scope)
         if after is not None:
-            _choices(scenario, held, after)
+            _choices(scenario, held, after, advised=not overruled)
         elif repair_work.is_result(scenario):
             with widgets.row():
                 repair_work.download(network)
@@ -106,13 +107,22 @@ def _training_file(network: Network) -> None:
 
 
 def _outcome(
-    before: Network, after: Network, rows: Dataset, errors: Errors, held: Held, side: DeltaGenerator
+    before: Network,
+    after: Network,
+    rows: Dataset,
+    errors: Errors,
+    held: Held,
+    side: DeltaGenerator,
+    overruled: float,
 ) -> None:
     """The gain and its price, on the rows of the picture."""
     old, new = (cached(AccuracyView, x, rows, errors).proved for x in (before, after))
     was, now = ((task_of(x, rows).margins() > 0).mean() for x in (before, after))
-    (st.success if new > old else st.warning)(
-        f"Guaranteed accuracy went from {percent(old, floor=True)} to "
+    lead = ""
+    if overruled:
+        lead = f"**Not hardened**: it overrules the original on {overruled:.0%} of the rows. "
+    (st.success if new > old and not overruled else st.warning)(
+        f"{lead}Guaranteed accuracy went from {percent(old, floor=True)} to "
         f"**{percent(new, floor=True)}**; with no errors, from {percent(was)} to "
         f"{percent(now)}."
     )
@@ -121,7 +131,7 @@ def _outcome(
         side.warning(f"A typical chip may do worse than before. {remedy} can cut that cost.")
 
 
-def _choices(scenario: Scenario, held: Held, hardened: Network) -> None:
+def _choices(scenario: Scenario, held: Held, hardened: Network, advised: bool) -> None:
     name = repair_work.new_name(scenario, True)
     # A stopped run may take one more step after the page is drawn. Keep the weights that were seen.
     seen, st.session_state["on offer"] = st.session_state.get("on offer", hardened), hardened
@@ -132,6 +142,6 @@ def _choices(scenario: Scenario, held: Held, hardened: Network) -> None:
 
     with widgets.row():
         label, icon = "Keep, and see its accuracy", ":material/check:"
-        shell.button(label, "accuracy", keep, type="primary", icon=icon)
+        shell.button(label, "accuracy", keep, type="primary" if advised else "secondary", icon=icon)
         repair_work.download(hardened)
         repair_work.discard()

@@ -3,25 +3,37 @@
 import math
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import pandas as pd
 import plotly.graph_objects as go
 import streamlit as st
-from streamlit.delta_generator import DeltaGenerator
 
 import reach
-from pages.panels import repair_work
-from pages.shared import dataset, jobs, report, requirement_editor, state, text, verdict, widgets
+from pages.panels import explore_controls, repair_work
+from pages.shared import (
+    dataset,
+    jobs,
+    report,
+    requirement_editor,
+    shell,
+    state,
+    text,
+    verdict,
+    widgets,
+)
 from pages.shared.answers import Question
 from pages.shared.cache import cached
+from pages.shared.internals import DeltaGenerator
 from reach.analysis.answers import Bracket, Verification
 from reach.analysis.comparison import is_quick
 from reach.analysis.maps import quick_side
 from reach.analysis.pooling import agreed
+from reach.analysis.reading import can_decide, winning
 from reach.analysis.requirement import Requirement, rule_of
 from reach.analysis.scenario import Scenario, layered, main_kind, multiple_of
 from reach.dataset import Dataset
-from reach.design.answers import Repair, details, headline, pinned
+from reach.design.answers import Repair, details, headline, overrules, pinned, wording_of
 from reach.design.repair import default_keep, repair
 from reach.design.weights import Errors
 from reach.display import down
@@ -52,12 +64,15 @@ def draw(
             _Picture(scenario, spec).draw(None, safe=True)
         return
 
+    lost = requirement_editor.share_lost(scenario)
     with side:
         usable, keep = _keep(scenario, spec)
         problem = scenario, spec, usable, keep
         found: Repair | None = jobs.latest(repair_work.JOB, problem)
-        asked, seconds = repair_work.controls("Repair", found, disabled=not usable)
-    if asked or (start and found is None and usable):
+        asked, seconds = repair_work.controls(
+            "Repair", found, disabled=not usable, advised=not lost
+        )
+    if asked or (start and found is None and usable and not lost):
         network, each = scenario.network, layered(scenario, scenario.tolerance)
         work = partial(repair, network, spec, each, keep=keep, rounding=scenario.rounding)
         with running:
@@ -67,7 +82,17 @@ def draw(
         return
     with resting.container():
         safe = found is not None and found.verdict == "safe"
-        if found is not None and safe:
+        if lost and found is None:
+            st.warning(
+                "**Look at the decision map first.** With no errors at all, the network picks "
+                f"another class on about {lost:.0%} of the input box. A repair would make it give "
+                "one answer everywhere. Narrow the box to where one class should win.",
+                icon=":material/warning:",
+            )
+            _map_button(scenario, winning(scenario))
+        if found is not None and overrules(found):
+            _overruling(scenario, spec, found, side)
+        elif found is not None and safe:
             _success(scenario, spec, found, side)
         elif found is not None:
             _failure(scenario, spec, found)
@@ -77,6 +102,32 @@ def draw(
             verdict.draw(now, repair=False)
         after = found.network if found and found.changed and safe else None
         _Picture(scenario, spec).draw(after, safe)
+
+
+def _map_button(scenario: Scenario, end: str | None) -> None:
+    if end and can_decide(scenario):
+        show = partial(explore_controls.show_decisions, end)
+        looks: dict[str, Any] = {"type": "primary", "icon": ":material/map:"}
+        shell.button("See the decision map", "explore", on_click=show, **looks)
+
+
+def _overruling(scenario: Scenario, spec: Spec, found: Repair, side: DeltaGenerator) -> None:
+    """The weights can be had as a file, but are not offered in the original's place."""
+    text.warning(headline(found))
+    verdict.scope(found.scope)
+    with st.container(horizontal=True, vertical_alignment="center"):
+        _map_button(scenario, next(iter(wording_of(found).ends), None))
+        repair_work.discard()
+        repair_work.download(found.network)
+        changes, name = pinned(scenario, spec, found.network), f"{scenario.name}, overruled"
+        new = replace(scenario, network=found.network, name=name, **changes)
+        report.offer(new, known=[found.verification], notes=details(found), warning=headline(found))
+    _details(found, side)
+
+
+def _details(found: Repair, side: DeltaGenerator) -> None:
+    lines = [f"- :small[{text.plain(line)}]" for line in details(found)]
+    side.markdown("\n".join(["**What it gained, and what it cost**", *lines]))
 
 
 def _failure(scenario: Scenario, spec: Spec, found: Repair) -> None:
@@ -132,8 +183,7 @@ def _success(scenario: Scenario, spec: Spec, found: Repair, side: DeltaGenerator
             new = replace(scenario, network=found.network, name=name, **changes)
             report.offer(new, known=[found.verification], notes=details(found))
             repair_work.discard()
-        lines = [f"- :small[{text.plain(line)}]" for line in details(found)]
-        side.markdown("\n".join(["**What it gained, and what it cost**", *lines]))
+        _details(found, side)
 
 
 def _already_safe(scenario: Scenario, spec: Spec, now: Verification) -> None:

@@ -20,12 +20,14 @@ JOB = "repair"
 _SUFFIXES = ", repaired", ", hardened"
 
 
-def controls(label: str, found: Repair | None, disabled: bool = False) -> tuple[bool, int]:
+def controls(
+    label: str, found: Repair | None, disabled: bool = False, advised: bool = True
+) -> tuple[bool, int]:
     """Whether to start, and the time budget. There is nothing to start after a proved repair."""
     if found is not None and found.verdict == "safe" and found.after is not None and found.changed:
         return False, 0
     with st.container(horizontal=True):
-        looks: dict[str, Any] = {"type": "secondary" if found else "primary"}
+        looks: dict[str, Any] = {"type": "primary" if advised and not found else "secondary"}
         label += " again" * (found is not None)
         asked = st.button(label, icon=":material/build:", disabled=disabled, **looks)
         return asked, widgets.budget("repair budget", first=20)

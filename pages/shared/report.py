@@ -26,13 +26,14 @@ def offer(
     deployed: Network | None = None,
     known: Sequence[Verification | Bracket | Deviation | None] = (),
     notes: Sequence[str] = (),
+    warning: str = "",
     command: str | None = None,
     kind: str | None = None,
 ) -> None:
     """A button that makes the report on `scenario.requirement`, and then one that saves it.
 
     `deployed` is judged in place of the scenario's family, and needs its own `command`. `known`
-    are the page's results for this very problem; `notes` are sentences for the answer.
+    are the page's results for this very problem; `notes` and `warning` are for `report_html`.
     """
     kind, results = kind or main_kind(scenario), [x for x in known if x is not None]
     words = wording_of(scenario.requirement).words if isinstance(scenario.requirement, Spec) else ""
@@ -52,6 +53,6 @@ def offer(
         return
     seconds = max([SECONDS, *(math.ceil(2 * x.seconds) for x in results)])
     repeat = command or report_command(scenario, kind, seconds)
-    content = partial(report_html, found, repeat, reach.__version__, notes)
+    content = partial(report_html, found, repeat, reach.__version__, notes, warning)
     widgets.download("Report (HTML)", "report.html", content)
     jobs.note_if_stopped("report", problem)

@@ -21,16 +21,18 @@ from reach.analysis.requirement import (
 from reach.analysis.scenario import Scenario, spec_of
 from reach.design.keeping import affordable, sample
 from reach.errors import ReachError
+from reach.examples import ALONG, OVER
 from reach.formats import read_spec
 from reach.interval import Interval
 from reach.network import Network, names_of
 from reach.spec import Spec, cases_for, is_moved, wording_of
 
 _PLACE, _FILE, _UPLOAD, _TYPED = "requirement", "file", "spec file", "typed ranges"
+_FEW = 0.05  # of the inputs: a box that only grazes a boundary
 _KINDS = {
     "close_to": "Outputs move little, at the same input",
     "ranges": "Outputs stay in given ranges",
-    "same_class": "The winning class does not change",
+    "same_class": "One class wins over the whole input box",
     "inequalities": "Linear inequalities hold",
     "near_nominal": "The outputs' overall range grows little",
     _FILE: "A VNN-LIB file",
@@ -222,11 +224,11 @@ def _same_class(scenario: Scenario, requirement: Requirement) -> None:
     )
     best = winner(requirement, scenario.network, scenario.box)
     name = text.plain(names_of(scenario.network).output(best))
-    words = f"{name} wins at the input centre, and must win everywhere."
-    if (lost := cached(_share_lost, scenario.network, scenario.box, best, requirement)) < 0.05:
+    words = f"{name} wins at the input centre, and must win at every other input too."
+    if not (lost := share_lost(scenario)):
         st.caption(words)
         return
-    view = "Over two inputs" if scenario.network.sizes[0] > 1 else "Along an input"
+    view = OVER if scenario.network.sizes[0] > 1 else ALONG
     st.caption(
         f"{words} **Even with no errors, it loses on about {lost:.0%} of these inputs**, and a "
         f"repair would overrule the network there. Narrow the ranges, or see where the winner "
@@ -234,10 +236,20 @@ def _same_class(scenario: Scenario, requirement: Requirement) -> None:
     )
 
 
-def _share_lost(network: Network, box: Interval, best: int, requirement: Requirement) -> float:
+def share_lost(scenario: Scenario) -> float:
+    """If one class must win: the share of the box in which the network itself picks another, or 0
+    if that is small."""
+    asked = scenario.requirement
+    if not isinstance(asked, Requirement) or rule_of(asked).kind != "same_class":
+        return 0.0
+    lost = cached(_share_lost, scenario.network, scenario.box, asked)
+    return lost if lost >= _FEW else 0.0
+
+
+def _share_lost(network: Network, box: Interval, requirement: Requirement) -> float:
     outputs = network(sample(box, affordable(network, 1000), np.random.default_rng(0)))
     winners = outputs.argmin(1) if rule_of(requirement).lowest else outputs.argmax(1)
-    return float((winners != best).mean())
+    return float((winners != winner(requirement, network, box)).mean())
 
 
 def _table(frame: pd.DataFrame, make: Callable[[np.ndarray], Requirement], **options: Any) -> None:

@@ -80,8 +80,12 @@ class Requirement:
 
     @staticmethod
     def same_class(*, lowest: bool = False) -> "Requirement":
-        """The output that wins for the nominal network, at the centre of the input box, always
-        wins. The highest output wins, or the `lowest`. A tie counts as a change."""
+        """One and the same output wins over the whole input box: the one that the nominal network
+        picks at its centre. The highest output wins, or the `lowest`. A tie is no win.
+
+        It does not ask for the nominal network's decision at each input. So it is for a box in
+        which that has one winner, and not for a controller's whole range.
+        """
         return Requirement(Rule("same_class", lowest=bool(lowest)))
 
     @staticmethod
@@ -166,7 +170,8 @@ def _same_winner(requirement: Requirement, network: Network, box: Interval) -> S
     lowest, best = rule_of(requirement).lowest, winner(requirement, network, box)
     unit = np.eye(network.sizes[-1]) * (-1 if lowest else 1)
     rivals = np.delete(unit[best] - unit, best, axis=0)
-    words = f"{names_of(network).output(best)} stays the {'lowest' if lowest else 'highest'} output"
+    end = "lowest" if lowest else "highest"
+    words = f"{names_of(network).output(best)} is the {end} output over the whole input box"
     dropped = about(network).dropped
     wording = Wording(words, of_file=dropped is not None and dropped.operation in SOFTMAXES)
     return Spec((Case(box, tuple(Clause([row], [0.0]) for row in rivals)),), wording)

@@ -97,7 +97,7 @@ def requirement_flags(parser: argparse.ArgumentParser) -> None:
     add("--within", type=float, metavar="D", help=about)
     add("--at-least", metavar="ROW", help="lower limits on the outputs; -inf for none")
     add("--at-most", metavar="ROW", help="upper limits on the outputs; inf for none")
-    about = "the highest (or lowest) output stays the same one"
+    about = "one and the same output is highest (or lowest) over the whole input box"
     add("--same-class", nargs="?", const="highest", choices=["highest", "lowest"], help=about)
     about = "a1,...,an,b for a1 y1 + ... + an yn <= b; may be repeated"
     add("--inequality", action="append", metavar="ROW", help=about)

@@ -107,12 +107,14 @@ def aligned(lines: Sequence[Sequence[str]]) -> str:
     return "\n".join("  ".join(cells).rstrip() for cells in zip(*padded, strict=True))
 
 
-def save_report(arguments: Namespace, path: str, found: Review, notes: Sequence[str] = ()) -> None:
+def save_report(
+    arguments: Namespace, path: str, found: Review, notes: Sequence[str] = (), warning: str = ""
+) -> None:
     """The command that repeats it is the one that is running."""
     from reach.plots.report import report_html  # Plotly is slow to import
 
     command = shlex.join(["reach", *arguments.words])
-    write_text(path, report_html(found, command, reach.__version__, notes))
+    write_text(path, report_html(found, command, reach.__version__, notes, warning))
 
 
 def save_counterexample(witness: Witness | None, scenario: Scenario, path: str | None) -> None:

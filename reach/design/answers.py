@@ -14,6 +14,9 @@ from reach.display import down, html_table, up
 from reach.network import Network, names_of
 from reach.spec import Spec
 
+MOST_OVERRULED = 0.1
+"""New weights that overrule the original on a larger share of `keep` are no repair of it."""
+
 
 @dataclass(frozen=True)
 class Wording:
@@ -22,7 +25,7 @@ class Wording:
 
     percent: bool = True
     rounded: bool = False
-    ends: tuple[str, ...] = ("highest", "lowest")
+    ends: tuple[str, ...] = ()
     inputs: str = "rows"
 
 
@@ -34,18 +37,28 @@ class Repair:
     tolerance of the given proportions, as its greatest entry. With no tolerance, they are for a
     relative one. For a data set they are the accuracies on rows that were held out of training,
     and "safe" means that every row is proved. They are None until the repair has ended.
+
+    `overruled` is the share of `keep` on which the result decides otherwise than the original or,
+    if the outputs are values, moves one by over half its typical size. It is sampled.
     """
 
     network: Network
     verdict: Verdict
     changed: bool
     cost: Cost
+    overruled: float
     before: Bracket | Accuracy | None
     after: Bracket | Accuracy | None
     verification: Verification | None
     seconds: float
     scope: Scope = field(repr=False)
     _wording: Wording = field(repr=False)
+
+    @property
+    def success(self) -> bool:
+        """Whether the goal is met, by a network that still does what the original did."""
+        hardened = self.changed and isinstance(self.after, Accuracy)
+        return (self.verdict == "safe" or hardened) and self.overruled <= MOST_OVERRULED
 
     def __str__(self) -> str:
         return scoped("\n".join([headline(self), *details(self)]), self.scope)
@@ -54,8 +67,36 @@ class Repair:
         return html_table(" ".join([headline(self), *details(self)]), (), scope_rows(self.scope))
 
 
+def overrules(found: Repair) -> bool:
+    """Whether it has met its goal, but only by overruling the original."""
+    met = found.verdict == "safe" or isinstance(found.after, Accuracy)
+    return met and found.overruled > MOST_OVERRULED
+
+
+def _overruling_words(found: Repair) -> str:
+    wording, share = wording_of(found), f"{found.overruled:.0%}"
+    if isinstance(found.after, Accuracy):
+        return (
+            f"Not hardened: the proved accuracy rose, but the new network overrules the original "
+            f"on {share} of the {wording.inputs}. Lower the tolerance, or give more training rows."
+        )
+    how, look = "moves an output by over half its typical size", "Check the requirement"
+    if wording.ends:
+        how, look = (
+            "decides otherwise",
+            "See on the decision map where the original's winner changes",
+        )
+    return (
+        f"Not repaired: the new network meets the requirement only by overruling the original. It "
+        f"{how} on {share} of the {wording.inputs}. {look}, and narrow the input box. If the "
+        "original is wrong there, keep the outputs on its whole operating range."
+    )
+
+
 def headline(found: Repair) -> str:
     before, after = found.before, found.after
+    if overrules(found):
+        return _overruling_words(found)
     if isinstance(before, Accuracy) and isinstance(after, Accuracy):
         rows = f"{len(after.verdicts):,} rows held out of training"
         if found.changed:
@@ -105,7 +146,7 @@ def details(found: Repair) -> list[str]:
     where = f"{cost.rows:,} {wording_of(found).inputs}"
     lines.append(f"Change in the outputs on {where}: {change_words(found)}.")
     kept = {"highest": cost.same_highest, "lowest": cost.same_lowest}
-    ends = wording_of(found).ends[: len(cost.typical) - 1]
+    ends = (wording_of(found).ends or tuple(kept))[: len(cost.typical) - 1]
     if shares := [f"{end} on {percent(kept[end] or 0, floor=True)}" for end in ends]:
         lines.append(f"Decisions kept: the same output is {', and '.join(shares)} of them.")
     if isinstance(after, Bracket):

@@ -5,14 +5,17 @@ size. So besides the squared change in the outputs, the loss has log(1 + (change
 rival. That counts the rows near a boundary most, and soon gives up on one that has to change.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from reach.design.weights import Pass, unpushed
 from reach.interval import Interval
-from reach.network import Network, parameter_count
-from reach.rounding import TINY, Array
+from reach.logits import SOFTMAXES
+from reach.network import Network, about, parameter_count
+from reach.rounding import TINY, Array, Mask
+from reach.spec import Case
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,7 @@ Keep = Interval | Around | Array
 """Where the outputs are to stay as they are. An array has rows of inputs."""
 
 _CLOSE = 0.005  # this share of the rows counts as lying on a boundary
+_FAR = 0.5  # of an output's typical size: a value that moves further is overruled
 _REUSE = 8  # batches drawn from one sample of a box
 
 
@@ -84,6 +88,45 @@ def cost_of(before: Array, after: Array) -> Cost:
 
     typical = np.sqrt((change**2).mean(0))
     return Cost(np.abs(change).max(0), typical, same(1), same(-1), len(before))
+
+
+def compares_outputs(cases: Sequence[Case]) -> bool:
+    """A property that does is about decisions."""
+    rows = (row for case in cases for clause in case.clauses for row in clause.matrix)
+    return any(row.any() and not row.sum() for row in rows)
+
+
+def deciding_ends(network: Network, cases: Sequence[Case]) -> tuple[str, ...]:
+    """Whether the "highest" output may be the decision, and the "lowest". Neither is, where the
+    outputs are values."""
+    outputs, dropped = network.sizes[-1], about(network).dropped
+    if outputs > 1 and compares_outputs(cases):
+        for end, sign in ("highest", 1), ("lowest", -1):
+            if all(_names_a_winner(case, sign) for case in cases):
+                return (end,)
+    elif not dropped:
+        return ()
+    if dropped and dropped.operation in SOFTMAXES and [*map(len, dropped.groups)] == [outputs]:
+        return ("highest",)
+    return ("highest", "lowest") if compares_outputs(cases) else ()
+
+
+def _names_a_winner(case: Case, sign: int) -> bool:
+    """Whether one output has to beat each of the others."""
+    rows = sign * np.vstack([clause.matrix for clause in case.clauses])
+    alone = all(len(clause.limit) == 1 for clause in case.clauses)
+    return alone and bool((rows > 0).all(0).any() and (rows != 0).any(0).all())
+
+
+def overruled_rows(before: Array, after: Array, ends: Sequence[str]) -> Mask:
+    """Where the decision is another or, with no `ends`, where an output has moved far."""
+    if ends:
+        signs = [1 if end == "highest" else -1 for end in ends]
+        differs = [(x * before).argmax(1) != (x * after).argmax(1) for x in signs]
+        return np.asarray(np.any(differs, 0))
+    sizes = np.sqrt((before**2).mean(0))
+    # The floor is for an output that is always about 0, which any change would overrule.
+    return np.asarray((np.abs(after - before) > _FAR * np.maximum(sizes, sizes.max() / 100)).any(1))
 
 
 class Keeper:

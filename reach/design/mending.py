@@ -13,16 +13,17 @@ import numpy as np
 from reach.analysis.answers import Verification
 from reach.analysis.verification import verify
 from reach.analysis.witness import Witness, point_of
-from reach.design.keeping import Keep, Keeper
+from reach.design.keeping import Keep, Keeper, compares_outputs
 from reach.design.projection import Projector
 from reach.design.weights import Errors, in_float32
 from reach.engine.clock import Clock
 from reach.network import Network
-from reach.spec import Case, Spec, cases_for
+from reach.spec import Spec, cases_for
 
 _SHORT, _LONG = 50, 300  # steps in a round
 _CAUTIOUS, _BOLD = 1.0, 0.005  # for the metric: the first is steadier, the second often cheaper
 _THIN, _WIDE = 0.05, 0.2  # margins, as shares of the room that a typical input has
+_ON_DECISIONS = 30.0  # their weight against the outputs' values, if the property is about them
 _STALLS = 4  # rounds without headway, before giving up
 _PROOF = 0.45
 """No proof gets more of the budget, so that a machine half as fast can repeat it."""
@@ -54,7 +55,8 @@ class Mender:
             return first, first
         cases = cases_for(self._original, self._spec)
         with suppress(FloatingPointError, np.linalg.LinAlgError):  # overflow: there is no way on
-            self._keeper = Keeper(self._original, keep, _emphasis(cases), random)
+            emphasis = _ON_DECISIONS if compares_outputs(cases) else 1.0
+            self._keeper = Keeper(self._original, keep, emphasis, random)
             self._projector = Projector(self._original, cases, self._errors, self._keeper, random)
             if first.counterexample is not None:
                 self._learn(first.counterexample)
@@ -130,9 +132,3 @@ class Mender:
             self.trial = projector.network
             self._tick()
         self.trial = in_float32(self._original, projector.centres)
-
-
-def _emphasis(cases: tuple[Case, ...]) -> float:
-    """A property that compares outputs is about decisions, so those are what is to be kept."""
-    rows = (row for case in cases for clause in case.clauses for row in clause.matrix)
-    return 30.0 if any(row.any() and not row.sum() for row in rows) else 1.0

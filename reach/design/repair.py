@@ -1,7 +1,7 @@
 """Changing a network's weights a little, so that it stands a tolerance."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -18,14 +18,24 @@ from reach.analysis.wording import network_words
 from reach.dataset import Dataset, rows_of
 from reach.design.answers import Repair, Wording
 from reach.design.hardening import harden
-from reach.design.keeping import Around, Keep, Keeper, affordable, cost_of, outputs_of, sample
+from reach.design.keeping import (
+    Around,
+    Keep,
+    Keeper,
+    affordable,
+    cost_of,
+    deciding_ends,
+    outputs_of,
+    overruled_rows,
+    sample,
+)
 from reach.design.mending import Mender
 from reach.design.weights import Errors, check_changeable, free_layers, in_float32, with_matrices
 from reach.engine.clock import Clock, Progress
 from reach.errors import ReachError, located
 from reach.interval import Interval, as_interval
 from reach.network import Network, input_box, per_layer
-from reach.rounding import EPS, Array, quietly
+from reach.rounding import EPS, Array, Mask, quietly
 from reach.spec import Spec, cases_for
 from reach.tolerance import Tolerance, unit_tolerance
 
@@ -51,6 +61,8 @@ def repair(
     The outputs stay near the original's on `keep`: a box, or rows of inputs. For a property it is
     by default the range that the network's file states, or else the property's inputs and
     their surroundings. `rounding` is a preset of `quantised`, which the network must stand as well.
+
+    Read the result's `success`: weights can be proved safe and yet no longer do the original's job.
     """
     check_changeable(network)
     errors = Errors(tuple(per_layer(network, tolerance)), rounding)
@@ -88,7 +100,10 @@ def _checked(network: Network, keep: Interval | Dataset | ArrayLike) -> Keep:
 
 
 class _Results:
-    """Measures the cost on inputs of `keep`: a few for progress reports, and many at the end."""
+    """Measures the cost on inputs of `keep`: a few for progress reports, and many at the end.
+
+    `overruled` gets new weights, those inputs and both networks' outputs, and marks the rows.
+    """
 
     def __init__(
         self,
@@ -97,8 +112,9 @@ class _Results:
         clock: Clock[Repair],
         random: np.random.Generator,
         wording: Wording,
+        overruled: Callable[[Network, Array, Array, Array], Mask],
     ) -> None:
-        self._original, self._clock = original, clock
+        self._original, self._clock, self._overruled = original, clock, overruled
         self._wording = replace(wording, inputs=_WHERE.get(type(keep), "rows"))
         most = int(np.clip(10_000 * clock.seconds, 2000, 100_000))
         self._inputs = sample(keep, affordable(original, most), random)
@@ -113,13 +129,16 @@ class _Results:
         gain: tuple[Bracket, Bracket] | tuple[Accuracy, Accuracy] | None = None,
     ) -> Repair:
         inputs, changed = self._inputs if gain else self._few, network is not self._original
-        cost = cost_of(outputs_of(self._original, inputs), outputs_of(network, inputs))
+        outputs = outputs_of(self._original, inputs), outputs_of(network, inputs)
+        cost, share = cost_of(*outputs), float(self._overruled(network, inputs, *outputs).mean())
         if changed:
             scope = replace(scope, network=f"new weights for {network_words(self._original)}")
         proof = proof and replace(proof, scope=scope)
         before, after = gain or (None, None)
         seconds, words = self._clock.elapsed, self._wording
-        return Repair(network, verdict, changed, cost, before, after, proof, seconds, scope, words)
+        return Repair(
+            network, verdict, changed, cost, share, before, after, proof, seconds, scope, words
+        )
 
 
 def _for_property(
@@ -133,8 +152,14 @@ def _for_property(
     free = [errors.tolerances[i] for i in free_layers(network)]
     size = max(max(vars(own).values()) for own in free)
     shape = [_divided(own, size) if size else unit_tolerance("rel") for own in errors.tolerances]
-    wording = Wording(not any(x.weight_abs or x.bias_abs for x in free), bool(errors.rounding))
-    results, each = _Results(network, keep, clock, random, wording), min(clock.seconds / 15, 2.0)
+    ends = deciding_ends(network, cases_for(network, spec))
+    percent = not any(x.weight_abs or x.bias_abs for x in free)
+    wording, each = Wording(percent, bool(errors.rounding), ends), min(clock.seconds / 15, 2.0)
+
+    def overruled(new: Network, inputs: Array, before: Array, after: Array) -> Mask:
+        return overruled_rows(before, after, ends)
+
+    results = _Results(network, keep, clock, random, wording, overruled)
 
     def scope(new: Network) -> Scope:
         return scope_of(errors.family(new), spec)
@@ -189,8 +214,18 @@ def _for_data(
     count = min(int(_HELD_OUT * len(data)), _MOST_HELD_OUT)
     held, train = (rows_of(data, x) for x in np.split(random.permutation(len(data)), [count]))
     wording = Wording(ends=("lowest" if data.lowest else "highest",))
-    results = _Results(network, held.inputs if keep is None else keep, clock, random, wording)
     centres: list[Array] = []
+
+    def overruled(new: Network, inputs: Array, *_: Array) -> Mask:
+        """On rows with labels, putting a mistake right does not count."""
+        tasks = [task_of(own, held) for own in (network, new)]
+        if keep is None:
+            return (tasks[0].margins() > 0) & ~(tasks[1].margins() > 0)
+        was, now = (x.scores(outputs_of(x.network, inputs)).argmax(1) for x in tasks)
+        return np.asarray(was != now)
+
+    kept = held.inputs if keep is None else keep
+    results = _Results(network, kept, clock, random, wording, overruled)
 
     def scope(new: Network) -> Scope:
         return scope_over(errors.family(new), f"{count:,} of the {len(data):,} rows, held out")

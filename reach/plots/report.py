@@ -38,14 +38,17 @@ _ROWS = 32
 _WIDTH, _HEIGHT = 660, 290
 
 
-def report_html(review: Review, command: str, version: str, notes: Sequence[str] = ()) -> str:
-    """`command` repeats the review, and `notes` are sentences to add to the answer."""
+def report_html(
+    review: Review, command: str, version: str, notes: Sequence[str] = (), warning: str = ""
+) -> str:
+    """`command` repeats the review, and `notes` are sentences to add to the answer. A `warning`
+    says why the verdict is no success, and takes its place at the head of the answer."""
     file, own = about(review.network).file, about(review.scenario.network).file
     name = file.name if file and file != own else review.scenario.name
     scope, title = _scope(review), f"Review of {name}"
     sections = {
         "Question": _question(review, scope),
-        "Answer": _answer(review, scope, notes),
+        "Answer": _answer(review, scope, notes, warning),
         "Counterexample": _counterexample(review),
         "Largest tolerance": _largest(review, scope),
         "How far the outputs can move": _deviation(review, scope),
@@ -148,8 +151,10 @@ def _verdict(result: Verification, title: str, where: str = "above") -> str:
     return f'<p class="verdict {result.verdict}">{_tag("b", word + title)}: {escape(detail)}</p>'
 
 
-def _answer(review: Review, scope: Scope, notes: Sequence[str]) -> Iterator[str]:
-    if review.verdict is not None:
+def _answer(review: Review, scope: Scope, notes: Sequence[str], warning: str) -> Iterator[str]:
+    if warning:
+        yield _tag("p", warning, "verdict unknown")
+    elif review.verdict is not None:
         title = " with half-step errors" * (review.rounded is not None)
         yield _verdict(review.verdict, title)
         yield _tag("p", MARGIN_WORDS, "note")
@@ -157,7 +162,7 @@ def _answer(review: Review, scope: Scope, notes: Sequence[str]) -> Iterator[str]
         yield _tag("p", move_sentence(found, names_of(review.network), furthest(found)), "lead")
     else:
         yield _tag("p", "The search was stopped before there was an answer.", "lead")
-    if review.rounded is not None:
+    if review.rounded is not None and not warning:
         yield _verdict(review.rounded, " with the weights alone rounded", "below")
         yield _covers(review, review.rounded.scope, scope)
     yield from (_tag("p", note) for note in notes)

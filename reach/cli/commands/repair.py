@@ -16,7 +16,7 @@ from reach.cli.commands.accuracy import data_flags, data_of
 from reach.cli.running import CODES, Runner, aligned, answer, opened, save_report, scope_lines
 from reach.dataset import Dataset
 from reach.design import budget
-from reach.design.answers import Repair, details, headline, pinned
+from reach.design.answers import Repair, details, headline, overrules, pinned
 from reach.design.repair import repair
 from reach.display import down
 from reach.errors import ReachError, located
@@ -33,6 +33,7 @@ ABOUT = "change the weights until a requirement is proved, or share out an error
 EXAMPLES = """  reach repair example:pendulum --rel 3% --save repaired.onnx
   reach repair model.onnx --data train.csv --rel 5% --save hardened.onnx
   reach repair model.onnx --spec property.vnnlib --budget weight --save radii.csv"""
+OVERRULES = 4  # the exit code
 
 
 def add_flags(parser: ArgumentParser) -> None:
@@ -41,6 +42,7 @@ def add_flags(parser: ArgumentParser) -> None:
     requirement_flags(parser)
     add = parser.add_argument_group("repair").add_argument
     add("--save", metavar="FILE", help="write the result, if it is a success")
+    add("--save-anyway", action="store_true", help="even if it overrules the original")
     add("--report", metavar="FILE", help="write a report on the repaired network, as HTML")
     add("--keep-lower", metavar="ROW", help="the box on which outputs stay near the original's")
     add("--keep-upper", metavar="ROW")
@@ -73,19 +75,23 @@ def run(arguments: Namespace, out: TextIO) -> int:
     options = {"keep": _keep(arguments, scenario), "rounding": scenario.rounding}
     with warnings.catch_warnings(action="ignore"):  # a doubt about the data has been printed
         found = runner("repair", repair, network, goal, each, seed=arguments.seed, **options)
-    success = found.verdict == "safe" or (for_data and found.changed and found.after is not None)
-    saved = arguments.save if success else None
+    overruling = overrules(found)
+    saved = arguments.save if found.success or (overruling and arguments.save_anyway) else None
     if saved:
         save_network(found.network, saved)
     lines = [headline(found), *details(found), *scope_lines(found.scope, scenario)]
     lines += _saved_lines(arguments, scenario, saved)
+    if overruling and arguments.save and not saved:
+        lines.append("To have these weights all the same, add --save-anyway.")
     answer(arguments, out, scenario, lines, _record(found) | {"saved": saved})
-    if arguments.report and success and not runner.interrupted:
+    if arguments.report and found.verdict == "safe" and not runner.interrupted:
         changes = pinned(scenario, scenario.spec, found.network)
-        new = replace(scenario, network=found.network, name=f"{scenario.name}, repaired", **changes)
+        name = f"{scenario.name}, {'overruled' if overruling else 'repaired'}"
+        new = replace(scenario, network=found.network, name=name, **changes)
         reviewed = runner("report", review, new, known=[found.verification])
-        save_report(arguments, arguments.report, reviewed, details(found))
-    return runner.code(0 if success else CODES[found.verdict])
+        warning = headline(found) if overruling else ""
+        save_report(arguments, arguments.report, reviewed, details(found), warning)
+    return runner.code(0 if found.success else OVERRULES if overruling else CODES[found.verdict])
 
 
 def _check_target(arguments: Namespace, scenario: Scenario) -> None:
@@ -142,7 +148,9 @@ def _record(found: Repair) -> dict[str, Any]:
         return None if result is None else record(result)
 
     return {
+        "success": found.success,
         "verdict": found.verdict,
+        "overruled": found.overruled,
         "changed": found.changed,
         "before": gain(found.before),
         "after": gain(found.after),

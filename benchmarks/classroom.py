@@ -18,22 +18,22 @@ from tests.browser.driver import serving
 from tests.pages.student import Student, stream
 
 STUDENTS, MOVES, PAUSE = 30, 7, 5.0
-JOBS: dict[
-    str, tuple[str, dict[str, Any], str]
-] = {  # for each page: the link, what to choose there, and the button
+JOBS: dict[str, tuple[str, dict[str, Any], tuple[str, ...]]] = {
     "": (
         "sizes=8,30,30,30,30,2&input_radius=0.5",
         {"Time budget": {"string_value": "for up to 20 s"}},
-        "Find the true edge",
+        ("Find the true edge",),
     ),
-    "accuracy": ("example=digits", {}, "Search longer"),
+    "accuracy": ("example=digits", {}, ("Search longer", "Carry on")),
     "bits": (
         "example=pendulum",
         {"Question": {"string_array_value": {"data": ["Choose the types"]}}},
-        "Search for narrower types",
+        ("Search for narrower types", "Search for types"),
     ),
-    "repair": ("example=repair", {}, "Repair"),
+    "repair": ("example=repair", {}, ("Repair",)),
 }
+"""For each page: the link, what to choose there, and the button's names. Under load, a page's
+first look may run out of time, and its button then has the second name."""
 
 
 def lesson(address: str, seed: int) -> tuple[float, list[float]]:
@@ -52,16 +52,14 @@ def lesson(address: str, seed: int) -> tuple[float, list[float]]:
 
 def search(address: str, page: str, over: Event) -> int:
     """How many times the page's job was run."""
-    (link, choices, button), runs = JOBS[page], 0
+    (link, choices, names), runs = JOBS[page], 0
     while not over.is_set():
         with stream(address) as socket:
             student = Student(socket, link, page)
             student.run()
             for label, value in choices.items():
                 student.run(label, **value)
-            # Accuracy's first look may run out of time, and its button then has another name.
-            labels = {getattr(element, "label", "") for element in student.elements}
-            student.run("Carry on" if "Carry on" in labels else button, trigger_value=True)
+            student.run(student.widget(*names).label, trigger_value=True)
         runs += 1
     return runs
 

@@ -38,8 +38,12 @@ class Student:
             elif reply.HasField("script_finished"):  # cut short by a rerun
                 self.elements = []
 
-    def widget(self, label):
-        return next(x for x in self.elements if getattr(x, "label", "") == label)
+    def widget(self, *labels):
+        """The first that has one of these labels."""
+        shown = [x for x in self.elements if getattr(x, "label", "")]
+        found = [x for x in shown if x.label in labels]
+        assert found, f"page {self.page!r} has none of {labels}, only {[x.label for x in shown]}"
+        return found[0]
 
     def slide(self, label, shown):
         return self.run(label, string_array_value={"data": [shown]})

@@ -4,8 +4,12 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 import reach
+from benchmarks.classroom import JOBS
+from pages.shared import answers
 from tests.browser.driver import serving
+from tests.clocks import count_looks
 from tests.pages.student import Student, stream
+from tests.pages.visitor import opened, show
 
 
 def test_thirty_at_once_each_see_their_own_scenario():
@@ -25,3 +29,13 @@ def test_thirty_at_once_each_see_their_own_scenario():
 
     with serving() as (address, _), ThreadPoolExecutor(30) as pool:
         list(pool.map(lesson, range(30)))
+
+
+@pytest.mark.parametrize("page", ["accuracy", "bits", "repair"])
+def test_the_benchmark_finds_its_button_when_a_first_look_runs_out_of_time(page, monkeypatch):
+    count_looks(monkeypatch, 100)
+    monkeypatch.setattr(answers, "cached", lambda work, *given, **more: work(*given, **more))
+    link, _, names = JOBS[page]
+    app = opened(reach.open_link(f"?{link}"), page, link.removeprefix("example="))
+    show(app, **{"bits mode": "Choose the types"})
+    assert {x.label for x in app.button} & {*names} == {names[-1]}

@@ -8,6 +8,7 @@ from pages.panels import bits_file, bits_types, bits_weights
 from pages.shared import requirement_editor, results, shell, state, text
 from reach.deployed import Deployed
 from reach.fixed import refusal
+from reach.spec import needs_softmax
 
 _FORMAT, _CHOOSE, _FILE, _WEIGHTS = (
     bits_types.CHECK,
@@ -44,6 +45,8 @@ with judging:
             st.button(
                 "Open the pendulum controller", on_click=state.open_example, args=("pendulum",)
             )
+    elif mode != _WEIGHTS and spec and needs_softmax(scenario.network, spec):
+        bits_types.offer_logits(scenario)
     elif mode == _FORMAT:
         bits_types.check(stated, spec, controls, top)
     elif spec is None:

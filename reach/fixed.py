@@ -7,6 +7,7 @@ gives the type's whole range.
 """
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -19,8 +20,9 @@ from reach.deployed import Deployed, Ranges, passing
 from reach.errors import ReachError, located
 from reach.interval import Interval, ends, widened
 from reach.layer import Layer, altered
-from reach.network import Network, nominal, with_errors
+from reach.network import Network, about, nominal, with_errors
 from reach.number_types import Codes, Fixed, LayerTypes, Types, read_types, roomy, size_of
+from reach.provenance import Dropped
 from reach.rounding import EPS, Array, Ends, Mask, gamma, magnitude, quietly
 
 Flags = dict[str, Mask]
@@ -175,6 +177,8 @@ class FixedPoint(Deployed):
             layers = [altered(cast, activation=_activation(False, types.input, None, None))]
             layers += [dense.anywhere() for dense in self.dense]
             super().__init__(network, layers, types, types.in_words())
+        if dropped := about(network).dropped:  # its rounding makes ties, so no order carries over
+            vars(self)["_about"] = replace(about(self), dropped=Dropped(dropped.operation))
 
     @property
     def stored(self) -> Network:
@@ -256,16 +260,3 @@ def fixed_point(network: Network, types: str | Mapping[str, Any]) -> FixedPoint:
     if reason := refusal(network):
         raise ReachError(reason)
     return FixedPoint(network, read_types(types, len(network.layers)))
-
-
-def hls4ml_config(network: FixedPoint) -> dict[str, Any]:
-    """The types as hls4ml's `hls_config`, for layers with the names that Keras gives them."""
-    layers: dict[str, dict[str, str]] = {"input_layer": {"result": str(network.types.input)}}
-    for i, dense in enumerate(network.dense):
-        name = f"dense_{i}" if i else "dense"
-        layers[name] = {part: str(kind) for part, kind in dense.types._asdict().items()}
-        layers[f"{name}_{'relu' if dense.relu else 'linear'}"] = {"result": str(dense.types.result)}
-    return {
-        "Model": {"Precision": "fixed<16,6>", "ReuseFactor": 1, "Strategy": "Latency"},
-        "LayerName": {name: {"Precision": own} for name, own in layers.items()},
-    }

@@ -57,9 +57,10 @@ def _check_known(dropped: Dropped) -> None:
     if not dropped.groups:
         raise ReachError(
             f"The file's final {quoted(dropped.operation)} is left out, and the order of its "
-            "outputs cannot be told from the values before it. If it is quantised, export the "
-            "model without it; if this is a scenario, open the network's own file again. Or state "
-            "ranges or linear inequalities, which speak of the values before it."
+            "outputs cannot be told from the values before it. In fixed point or int8 its rounding "
+            "makes ties, so export the model without it; if this is an old scenario, open the "
+            "network's own file again. Or state ranges or linear inequalities, which speak of the "
+            "values before it."
         )
 
 

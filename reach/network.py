@@ -220,7 +220,8 @@ def nominal(network: Network) -> Network:
     """The midpoint network, or the float network behind one that rounds as it computes."""
     known = network._about
     if known.original is not None:
-        return described(known.original, names=known.names, dropped=known.dropped)
+        dropped = known.original._about.dropped or known.dropped
+        return described(known.original, names=known.names, dropped=dropped)
     if not is_family(network):
         return network
     layers = [

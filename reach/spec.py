@@ -160,6 +160,11 @@ def check_sizes(network: Network, spec: Spec) -> None:
         )
 
 
+def needs_softmax(network: Network, spec: Spec) -> bool:
+    """Whether `spec` speaks of the outputs after a last step that `network` leaves out."""
+    return about(network).dropped is not None and spec._wording.of_file
+
+
 def cases_for(network: Network, spec: Spec) -> tuple[Case, ...]:
     """The cases of `spec` on the outputs that `network` computes, or a refusal."""
     check_sizes(network, spec)

@@ -9,7 +9,7 @@ import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
 from pages.panels import bits_answers
-from pages.shared import report, text, verdict, widgets
+from pages.shared import report, state, text, verdict, widgets
 from pages.shared.answers import Question
 from pages.shared.cache import cached
 from reach.analysis.answers import Verification
@@ -22,10 +22,12 @@ from reach.analysis.scenario import Scenario
 from reach.cli.commands.bits import command_for
 from reach.design.types import TYPE_HEADER, choose_types, summary, type_rows
 from reach.errors import ReachError
-from reach.fixed import FixedPoint, fixed_point, hls4ml_config
+from reach.fixed import FixedPoint, fixed_point
+from reach.formats import hls4ml
 from reach.formats.results import as_json
 from reach.formats.writers import network_file
-from reach.network import nominal
+from reach.hls4ml import hls4ml_config, own_model
+from reach.network import described, nominal
 from reach.number_types import Fixed, LayerTypes
 from reach.plots.bits import error_by_width
 from reach.spec import Spec
@@ -84,6 +86,16 @@ def choose(scenario: Scenario, spec: Spec, controls: DeltaGenerator, top: DeltaG
         _rest(scenario, spec, found.network, found.verification, top, "@types.json")
 
 
+def offer_logits(scenario: Scenario) -> None:
+    text.warning(
+        "In fixed point, the file's final softmax rounds close outputs to a tie, so nothing can be "
+        "proved about which one wins after it. hls4ml can leave it out, and give the logits."
+    )
+    logits = described(scenario.network, dropped=None)
+    name = f"{scenario.name}, without its softmax"
+    st.button("Leave the softmax out", type="primary", on_click=state.adopt, args=(logits, name))
+
+
 def _converted(network: Any, types: str) -> FixedPoint:
     return fixed_point(network, json.loads(types))
 
@@ -139,6 +151,22 @@ def _table(scenario: Scenario, first: str) -> dict[str, Any]:
     return {"input": kind, "layers": [LayerTypes(*row[1:])._asdict() for row in rows]}
 
 
+def _for_hls4ml(network: FixedPoint) -> None:
+    """A config for the user's own model where that gives this design, and a model that does."""
+    script = hls4ml.BUILD_DESIGN
+    if own_model(network):
+        try:
+            config = as_json(hls4ml_config(network))
+        except ReachError as error:
+            st.caption(text.plain(str(error)))
+        else:
+            script = hls4ml.own_model_script(network, "hls4ml.json")
+            widgets.download("hls4ml config for your model", "hls4ml.json", lambda: config)
+    design = partial(hls4ml.design_file, network)
+    widgets.download("hls4ml design: a model and its config", "design.zip", design)
+    st.code(script, "python")
+
+
 def _rest(
     scenario: Scenario,
     spec: Spec | None,
@@ -177,9 +205,7 @@ def _rest(
     question.ask("Tighten the bounds" if found else "Bound the error", found, lambda x: False)
     with top:
         with st.popover("Download", icon=":material/download:"):
-            widgets.download(
-                "hls4ml config", "hls4ml.json", lambda: as_json(hls4ml_config(network))
-            )
+            _for_hls4ml(network)
             widgets.download("Types", "types.json", lambda: as_json(network.types.written()))
             name = "rounded.onnx"
             weights = partial(network_file, network.stored, name)

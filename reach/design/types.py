@@ -14,7 +14,8 @@ from reach.design.types_model import Candidate, Model, fitting
 from reach.display import html_table
 from reach.engine.clock import Clock, Progress
 from reach.errors import ReachError, located
-from reach.fixed import FixedPoint, fixed_point, hls4ml_config, refusal
+from reach.fixed import FixedPoint, fixed_point, refusal
+from reach.hls4ml import hls4ml_config
 from reach.interval import Interval, ends
 from reach.methods.focus import ranges_over
 from reach.network import Network
@@ -57,7 +58,10 @@ class TypeChoice:
 
     @property
     def config(self) -> dict[str, Any]:
-        """The types as hls4ml's `hls_config`, for layers with Keras's default names."""
+        """hls4ml's `hls_config` for the Keras or PyTorch model that the network was read from.
+
+        For any other network it is for the model in `save_network(self.network, "design.zip")`.
+        """
         return hls4ml_config(self.network)
 
     @property
@@ -121,6 +125,7 @@ def choose_types(
     if reason := refusal(network):
         raise ReachError(reason)
     clock = Clock(limits.check_seconds(seconds), progress)
+    cases_for(fixed_point(network, "fixed<16,6>"), spec)  # refuses before the search, if at all
     searches = [Search(network, case) for case in cases_for(network, spec)]
     for search in searches:
         if search.case.reference != network:

@@ -23,11 +23,11 @@ from reach.formats.text import decode
 from reach.interval import Interval
 from reach.layer import Layer
 from reach.network import Network, about, described
-from reach.provenance import Dropped, File
+from reach.provenance import Dropped, File, FileLayer
 from reach.spec import Case, Clause, Spec, Wording, cases_of, wording_of
 from reach.tolerance import Tolerance
 
-FORMAT, VERSION = "reach-scenario", 2
+FORMAT, VERSION = "reach-scenario", 3
 
 
 def save_scenario(scenario: Scenario, path: FilePath) -> None:
@@ -75,7 +75,7 @@ def _write_network(network: Network) -> dict[str, Any]:
         "dropped": known.dropped and asdict(known.dropped),
         "file": known.file and asdict(known.file),
         "errors": known.errors,
-        **({"guess": known.guess} if known.guess else {}),
+        "guess": known.guess,
         "layers": layers,
     }
 
@@ -173,7 +173,7 @@ def read_scenario(name: str, data: bytes) -> Scenario:
                 f"The scenario has format version {version}, and this release reads up to "
                 f"{VERSION}. Upgrade reach to open it."
             )
-        network = _read_network(_migrated(document) if version == 1 else document)
+        network = _read_network(_from_version_1(document) if version == 1 else document)
         with located("Input"):
             inputs = _read_interval(document["inputs"])
         return Scenario(
@@ -188,8 +188,8 @@ def read_scenario(name: str, data: bytes) -> Scenario:
         )
 
 
-def _migrated(document: dict[str, Any]) -> dict[str, Any]:
-    """From version 1, which kept a dropped Softmax only as a note, without the outputs it spans."""
+def _from_version_1(document: dict[str, Any]) -> dict[str, Any]:
+    """Version 1 kept a dropped Softmax only as a note, without the outputs it spans."""
     notes = " ".join(map(str, document["notes"]))
     last = re.search(r"The final (\w+) is left out", notes)
     dropped = None if last is None else {"operation": last[1], "groups": ()}
@@ -218,10 +218,17 @@ def _read_network(entry: Any) -> Network:
         dropped = Dropped(str(dropped["operation"]), groups)
     if file is not None:
         options = tuple((str(key), str(value)) for key, value in file["options"])
-        file = File(str(file["name"]), str(file["sha256"]), options)
+        named = tuple(FileLayer(str(name), str(kind)) for name, kind in file.get("layers", ()))
+        file = File(str(file["name"]), str(file["sha256"]), options, named)
     errors = tuple(map(str, entry["errors"]))
-    network = described(network.named(**entry["names"]), guess=str(entry.get("guess", "")))
+    network = described(network.named(**entry["names"]), guess=_guess(entry))
     return described(network, dropped=dropped, file=file, errors=errors)
+
+
+def _guess(entry: Any) -> str:
+    """Versions 1 and 2 kept it only as a note."""
+    noted = any(str(note).startswith("The file has no graph") for note in entry["notes"])
+    return str(entry.get("guess", "the file has no graph" if noted else ""))
 
 
 def _read_interval(entry: Any) -> Interval:

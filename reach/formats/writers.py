@@ -10,8 +10,10 @@ from numpy.typing import NDArray
 
 from reach.deployed import Deployed
 from reach.errors import ReachError, located, quoted
+from reach.fixed import FixedPoint
 from reach.formats import read_network
 from reach.formats.files import FilePath, as_path, check_size, suffix_of
+from reach.formats.hls4ml import design_file
 from reach.formats.table import write_parameters
 from reach.layer import Layer
 from reach.network import Network, about, nominal
@@ -25,7 +27,7 @@ def save_network(network: Network, path: FilePath) -> None:
     """Write an .onnx, .nnet, .npz or .safetensors file, or a .csv table of parameters.
 
     The file holds exactly the network's numbers. ONNX also keeps names and the input range.
-    Only the table can hold a family.
+    Only the table can hold a family. A fixed-point network goes in a .zip file for hls4ml.
     """
     file = as_path(path)
     data = network_file(network, file.name)
@@ -42,12 +44,14 @@ def network_file(network: Network, name: str) -> bytes:
         raise ReachError("Expected a reach.Network to save, and then the path of the file.")
     suffix = suffix_of(name)
     with located(quoted(name)):
+        if suffix == ".zip" and isinstance(network, FixedPoint):
+            return design_file(network)
         if suffix not in _WRITERS:
             raise ReachError(f"reach cannot write this format. Use one of {', '.join(_WRITERS)}.")
         if isinstance(network, Deployed):
             raise ReachError(
                 "This network rounds as it computes, and the file would not. Save the float "
-                "network that it was made from."
+                "network that it was made from, or a fixed-point one as .zip for hls4ml."
             )
         family = nominal(network) is not network
         if family and suffix != ".csv":

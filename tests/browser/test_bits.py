@@ -1,4 +1,5 @@
 import json
+import zipfile
 
 import reach
 
@@ -12,8 +13,8 @@ def test_from_the_opening_format_to_an_hls4ml_config(visit):
     app.says("proved, and nothing wraps")
     app.main.get_by_role("button", name="Download").first.click()
     with app.page.expect_download() as started:
-        app.page.get_by_role("button", name="hls4ml config").click()
-    layers = json.loads(started.value.path().read_text())["LayerName"]
+        app.page.get_by_role("button", name="hls4ml design").click()
+    layers = json.loads(zipfile.ZipFile(started.value.path()).read("config.json"))["LayerName"]
     rows = [layers[name]["Precision"] for name in ("dense", "dense_1", "dense_2")]
     types = {"input": layers["input_layer"]["Precision"]["result"], "layers": rows}
     pendulum = reach.example("pendulum")

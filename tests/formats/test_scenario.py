@@ -17,7 +17,7 @@ from reach.examples.link import query_text, read_link, write_link
 from reach.formats import read_spec
 from reach.formats.scenario import read_scenario, write_scenario
 from reach.network import about, described
-from reach.provenance import Dropped, File
+from reach.provenance import Dropped, File, FileLayer
 from reach.spec import cases_of, wording_of
 
 VERSION_1 = Path(__file__).parents[1] / "fixtures" / "scenario-v1.json"
@@ -103,6 +103,19 @@ def test_a_version_2_file_opens_whole():
     assert read_scenario("s.json", write_scenario(expected).encode()) == expected
 
 
+def test_version_3_keeps_the_names_of_a_files_layers_and_a_guess():
+    file = File("m.pt", "ab" * 32, (), (FileLayer("fc1", "Linear"), FileLayer("fc2", "Linear")))
+    old = everything_new()
+    saved = replace(old, network=described(old.network, file=file, guess="no graph"))
+    loaded = read_scenario("s.json", write_scenario(saved).encode())
+    assert vars(about(loaded.network)) == vars(about(saved.network))
+
+
+def test_a_guess_that_version_2_only_noted_is_not_forgotten():
+    document = json.loads(VERSION_2.read_text()) | {"notes": ["The file has no graph. It is…"]}
+    assert about(read_scenario("s.json", json.dumps(document).encode()).network).guess
+
+
 def test_a_property_keeps_what_equality_passes_over():
     base = reach.example()
     spec = Requirement.near_nominal(0.5).spec(base.network, base.inputs)
@@ -123,7 +136,7 @@ def test_a_softmax_that_version_1_left_out_is_not_forgotten():
 @pytest.mark.parametrize(
     ("changes", "words"),
     [
-        ({"version": 3}, "version 3.*Upgrade"),
+        ({"version": 4}, "version 4.*Upgrade"),
         ({"format": "other"}, "not a scenario"),
         ({"input_radius": -1}, "input radius is negative"),
         ({"layers": [{}] * (10 * limits.LAYERS)}, "limit of 64 layers"),

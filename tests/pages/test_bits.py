@@ -4,6 +4,8 @@ import pytest
 
 import reach
 from pages.shared import answers
+from reach.network import described
+from reach.provenance import Dropped
 from tests.clocks import count_looks
 from tests.formats.quantising import float_model, quantised_model
 from tests.pages.visitor import button, opened, show, words
@@ -51,3 +53,13 @@ def test_a_quantised_file_is_held_against_the_float_network(tmp_path):
     assert "Unsafe" in show(app) and "The file only holds inputs from" in words(app)
     button(app, "Find fixed-point types that work").click()
     assert "proved, and nothing wraps" in show(app)
+
+
+def test_a_softmax_hides_the_winner_until_it_is_left_out():
+    network = reach.Network([reach.Layer([[1], [-1]], [0, 0])])
+    network = described(network, dropped=Dropped("Softmax", ((0, 1),)))
+    asked = reach.Scenario(network, [1], requirement=reach.Requirement.same_class())
+    app = opened(asked, "bits")
+    assert "to a tie" in words(app) and "Safe" not in words(app)
+    button(app, "Leave the softmax out").click()
+    assert "Safe" in show(app)

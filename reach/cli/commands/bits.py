@@ -29,11 +29,12 @@ from reach.deployed import Deployed
 from reach.design.types import choose_types, summary, type_lines
 from reach.display import down, up
 from reach.errors import ReachError, located
-from reach.fixed import FixedPoint, fixed_point, hls4ml_config
+from reach.fixed import FixedPoint, fixed_point
 from reach.formats.files import read_bytes, write_text
 from reach.formats.results import as_json, deviation_record, record
 from reach.formats.text import decode
 from reach.formats.writers import save_network
+from reach.hls4ml import hls4ml_config
 from reach.network import Network, described, names_of, nominal
 from reach.tolerance import Tolerance
 
@@ -54,7 +55,8 @@ def add_flags(parser: ArgumentParser) -> None:
     add("--quantised", "--quantized", metavar="FILE", help="an int8 file to hold against FILE")
     add = parser.add_argument
     add("--widths", action="store_true", help="also bound the error of narrower and wider types")
-    add("--config", metavar="FILE", help="save the types as an hls4ml config, in JSON")
+    add("--hls4ml", metavar="FILE", help="save a .zip with a model, its config and a script")
+    add("--config", metavar="FILE", help="save an hls4ml config for your Keras or PyTorch model")
     add("--save-types", metavar="FILE", help="save the types, for --types @FILE")
     add("--weights", metavar="FILE", help="save the rounded weights, as .onnx, .npz and so on")
     add("--report", metavar="FILE", help="write an HTML report")
@@ -134,8 +136,10 @@ def _deployed(arguments: Namespace, network: Network) -> Deployed:
     if not isinstance(network, Deployed) or arguments.types:
         with located("--types"):
             return fixed_point(network, _types(arguments.types or _DEFAULT))
-    if arguments.widths or arguments.config or arguments.save_types:
-        raise ReachError("--widths, --config and --save-types are for fixed point. Leave them out.")
+    if arguments.widths or arguments.config or arguments.hls4ml or arguments.save_types:
+        raise ReachError(
+            "--widths, --config, --hls4ml and --save-types are for fixed point. Leave them out."
+        )
     return network
 
 
@@ -159,9 +163,11 @@ def _widths(
 
 
 def _save(arguments: Namespace, network: Deployed) -> None:
-    if isinstance(network, FixedPoint) and arguments.config:
-        write_text(arguments.config, as_json(hls4ml_config(network)))
+    if isinstance(network, FixedPoint) and arguments.hls4ml:
+        save_network(network, arguments.hls4ml)
     if isinstance(network, FixedPoint) and arguments.save_types:
         write_text(arguments.save_types, as_json(network.types.written()))
     if arguments.weights:
         save_network(network.stored, arguments.weights)
+    if isinstance(network, FixedPoint) and arguments.config:  # last, as it may be refused
+        write_text(arguments.config, as_json(hls4ml_config(network)))

@@ -11,12 +11,14 @@ import numpy as np
 from reach.errors import ReachError, quoted
 from reach.formats.chain import with_guess
 from reach.formats.keras.layers import WEIGHTED, Value, applied, is_own, kind_of
+from reach.formats.keras.listing import listed_layers
 from reach.formats.keras.weights import ByClass, ByName
 from reach.formats.npy import check_count
 from reach.formats.onnx.builder import Builder
 from reach.formats.onnx.graph import check_nodes, ordered
 from reach.formats.refusals import NeedsChoice, chosen, listed, unsupported
-from reach.network import Network
+from reach.network import Network, described
+from reach.provenance import File
 
 Entry = dict[str, Any]
 Weights = ByClass | ByName
@@ -48,6 +50,7 @@ def network_of(
         if kind := next(filter(_NOT_DENSE.search, _classes(model)), None):
             raise unsupported(kind, "layer") from None
         raise
+    network = described(network, file=File(layers=listed_layers(model)))
     if version < _KEEPS_MODULES and (names := [x for x in _OFTEN_OWN if x in walk.activations]):
         words = "this version of Keras saves only a function's name, so the built-in is taken for"
         return with_guess(network, f"{words} {listed(names)}")

@@ -15,11 +15,12 @@ import numpy as np
 
 from reach import limits
 from reach.activations import Activation, as_activation
-from reach.deployed import Deployed, Ranges, passing
+from reach.deployed import Deployed, Ranges
 from reach.errors import ReachError, located
 from reach.interval import Interval, widened
 from reach.layer import Layer, altered
 from reach.network import Network, described, nominal
+from reach.regrouping import blocks_of, distance, is_scaling, regrouped
 from reach.rounding import Array, Ends, magnitude, quietly
 
 SINGLE = 2.0**-23
@@ -170,12 +171,13 @@ class IntegerNetwork(Deployed):
 
     @quietly
     def __init__(self, stages: Sequence[Stage], runtime: str, notes: Sequence[str] = ()) -> None:
-        self._stages, layers, plain, size = tuple(stages), list[Layer](), [], np.inf
+        self._stages, layers, plain, size = tuple(stages), list[Layer](), list[Layer](), np.inf
         digest = sha256(repr([stage.after for stage in stages]).encode()).digest()
         for stage in stages:
             with located(f"Layer {max(1, sum(x.dense for x in stages[: len(layers) + 1]))}"):
                 layers.append(stage.layer(size))
-                plain.append(Layer(stage.weights, stage.bias, stage.plain(), fixed=not stage.dense))
+                own = self._plain(len(plain))
+                plain.append(Layer(stage.weights, stage.bias, own, fixed=not stage.dense))
             size = max(-stage.range[0], stage.range[1])
         stored = Network(self._merged(plain), notes=notes)
         original = described(stored, errors=("weights and biases as the quantised file has them",))
@@ -188,6 +190,15 @@ class IntegerNetwork(Deployed):
     @property
     def numbers(self) -> list[int]:
         return np.cumsum([self._opens_layer(i) for i in range(len(self._stages))]).tolist()
+
+    def _plain(self, i: int) -> Activation:
+        """A positive scaling of a ReLU's values also starts at 0, with no ReLU of its own."""
+        stage, own = self._stages[i], self._stages[i].plain()
+        if i and not stage.dense and own.name == "relu":
+            positive = self._stages[i - 1].plain()(np.array(-1.0)) >= 0
+            if positive and min(stage.weights.min(), stage.bias.min()) >= 0:
+                return as_activation("identity")
+        return own
 
     def _opens_layer(self, i: int) -> bool:
         stage = self._stages[i]
@@ -213,19 +224,29 @@ class IntegerNetwork(Deployed):
         return merged
 
     def beside(self, reference: Network) -> Network:
-        waiting, layers = list(reference.layers), list[Layer]()
-        for i, stage in enumerate(self._stages):
-            scaling = bool(waiting) and waiting[0].fixed and not stage.passes
-            if self._is_bias(i):
-                last = layers[-1]
-                shift = passing(len(last.bias.lower), last.bias)
-                layers[-1:] = Layer(last.weights, None), altered(shift, activation=last.activation)
-            elif waiting and (stage.dense or scaling):
-                layers.append(waiting.pop(0))
-            else:
-                layers.append(passing(len(stage.bias)))
-        shapes = [[x.weights.shape for x in own] for own in (layers, self.layers)]
-        return super().beside(reference) if waiting or shapes[0] != shapes[1] else Network(layers)
+        """Converters merge scalings into layers and split them, so the reference is regrouped."""
+        stages, layers, blocks = self._stages, list[Layer](), blocks_of(reference.layers)
+        while blocks or len(layers) < len(stages):
+            block, start = blocks.pop(0) if blocks else [], len(layers)
+            dense = [x.weights.shape for x in block if not is_scaling(x)]
+            own = next((i for i in range(start, len(stages)) if stages[i].dense or not dense), None)
+            if own is None or dense != [stages[own].weights.shape] * stages[own].dense:
+                return super().beside(reference)
+            bends, end = bool(block) and block[-1].activation.name != "identity", own + 1
+            while end < len(stages) and not stages[end].dense:
+                if bends and self._plain(end - 1).name != "identity" and not self._is_bias(end):
+                    break
+                end += 1
+            if block and block[0].weights.shape[1] != stages[start].weights.shape[1]:
+                return super().beside(reference)
+            like = [Layer(x.weights, x.bias, fixed=not x.dense) for x in stages[start:end]]
+            fitted = regrouped(block, like, own - start)
+            if blocks and not bends and is_scaling(block[-1]):  # it may be in the next layer
+                other = regrouped(block[:-1], like, own - start)
+                if distance(other, like) < distance(fitted, like):
+                    fitted, blocks[0] = other, [block[-1], *blocks[0]]
+            layers += fitted
+        return Network(layers)
 
     def trace(self, rows: Array) -> list[Array]:
         values = [single(rows)]

@@ -93,8 +93,8 @@ def _tflite(data: bytes, output: str | None) -> Network:
     from reach.formats.tflite.model import read_model
     from reach.formats.tflite.reading import read_tflite
 
-    model = read_model(data)
-    return (read_quantised if is_quantised(model) else read_tflite)(model, output)
+    model = read_model(data, output)
+    return (read_quantised if is_quantised(model) else read_tflite)(model)
 
 
 def _described(

@@ -79,9 +79,9 @@ def runtime(path, inputs, fused=True):
     return session.run(None, {"x": inputs.astype(np.float32)})[0]
 
 
-def tflite_file(tensors, operators):
+def tflite_file(tensors, operators, copies=1):
     """Tensors are (shape, type, values, scales, zero points), and operators are (name, inputs,
-    fused activation). Each operator makes the next tensor that has no values."""
+    fused activation or options). Each operator makes the next tensor that has no values."""
     build = flatbuffers.Builder()
 
     def table(kind, **fields):
@@ -113,10 +113,16 @@ def tflite_file(tensors, operators):
         written.append(table("Tensor", **fields))
     free = [i for i, tensor in enumerate(tensors) if tensor[2] is None]
     for (name, inputs, fused), output in zip(operators, free[1:], strict=True):
+        name, _, custom = name.partition(" ")
         code = getattr(tflite.BuiltinOperator, name)
-        codes.append(table("OperatorCode", BuiltinCode=code, DeprecatedBuiltinCode=code, Version=1))
+        own = {"CustomCode": build.CreateString(custom)} if custom else {}
+        codes.append(table("OperatorCode", BuiltinCode=code, DeprecatedBuiltinCode=code, **own))
         fields = {"OpcodeIndex": len(made), "Inputs": numbers(inputs), "Outputs": numbers([output])}
-        if fused:
+        if isinstance(fused, dict):
+            kind = name.title() + "Options"
+            fields["BuiltinOptions"] = table(kind, **fused)
+            fields["BuiltinOptionsType"] = getattr(tflite.BuiltinOptions, kind)
+        elif fused:
             kind = name.title().replace("_", "") + "Options"
             activation = getattr(tflite.ActivationFunctionType, fused)
             fields["BuiltinOptions"] = table(kind, FusedActivationFunction=activation)
@@ -126,7 +132,7 @@ def tflite_file(tensors, operators):
     graph = table("SubGraph", Tensors=tables(written), Operators=tables(made), **ends)
     lists = {
         "OperatorCodes": tables(codes),
-        "Subgraphs": tables([graph]),
+        "Subgraphs": tables([graph] * copies),
         "Buffers": tables(buffers),
     }
     build.Finish(table("Model", Version=3, **lists), b"TFL3")

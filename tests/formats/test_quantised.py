@@ -65,7 +65,7 @@ def test_a_rounded_softmax_is_left_out_and_keeps_no_order(tmp_path):
     assert np.abs(network(INPUTS / 1.1) - NETWORK(INPUTS / 1.1)).max() < 0.1
     assert (about(network).dropped.operation, about(network).dropped.groups) == ("Softmax", ())
     same_class = reach.Requirement.same_class()
-    for made in network, network.stored, reach.rounded(network, "int8"):
+    for made in network, network.stored, reach.rounded(network.stored, "int8"):
         with pytest.raises(ReachError, match="export the model without it"):
             same_class.spec(made, INPUTS[0])
 

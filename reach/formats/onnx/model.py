@@ -20,8 +20,8 @@ from reach.formats.onnx.graph import (
     Tensor,
     check_nodes,
     graph_of,
-    ordered,
 )
+from reach.formats.onnx.kinds import check_kinds
 from reach.formats.refusals import unsupported
 
 _OLDEST_OPSET = 6
@@ -72,20 +72,19 @@ def side_files(data: bytes) -> set[str]:
 
 def graph_in(
     model: onnx.ModelProto,
-    nodes: list[onnx.NodeProto],
+    protos: list[onnx.NodeProto],
     outputs: list[str],
     side_file: Callable[[str], bytes | None],
     operators: Collection[str],
     foreign: Collection[str] = (),
 ) -> Graph:
-    """What `outputs` need of the model, whose `nodes` have their functions written out.
+    """The graph of `protos`: the nodes that `outputs` need, in order and with no local function.
 
     `foreign` operators are not ONNX's own, so they may be in any domain and are not checked.
     """
     graph = model.graph
     if graph.sparse_initializer:
         raise ReachError("The model has sparse weights. Export it with dense ones.")
-    protos = [nodes[i] for i in ordered([(x.input, x.output) for x in nodes], outputs)]
     needed = {*outputs, *(name for proto in protos for name in proto.input if name)}
     _check_operators([x for x in protos if x.op_type not in foreign], operators)
     stored = [tensor.name for tensor in graph.initializer]
@@ -109,11 +108,9 @@ def _check_operators(protos: list[onnx.NodeProto], operators: Collection[str]) -
         for x in protos
         if x.op_type not in operators or x.domain not in ("", "ai.onnx", _ML)
     ]
+    check_kinds(names)
     if names:
-        # Name the cause: sampling brings its own arithmetic, and a convolution its pooling.
-        if any("Pool" in name for name in names) and any(x.op_type == "Conv" for x in protos):
-            raise unsupported("Conv")
-        raise unsupported(min(names, key=lambda name: not name.startswith(("Random", "Multin"))))
+        raise unsupported(names[0])
 
 
 def _input(given: onnx.ValueInfoProto) -> Input:

@@ -1,5 +1,6 @@
 """Opening an ONNX file: which of its outputs to follow, and what they are called."""
 
+import math
 from collections.abc import Callable, Collection
 from typing import NamedTuple
 
@@ -7,13 +8,14 @@ import onnx
 
 from reach.errors import ReachError
 from reach.formats.onnx.graph import Graph, check_nodes, ordered
+from reach.formats.onnx.kinds import check_unrolled
 from reach.formats.onnx.metadata import restored
 from reach.formats.onnx.model import graph_in, parsed
 from reach.formats.onnx.naming import named
 from reach.formats.onnx.outputs import SeveralOutputs
 from reach.formats.onnx.tracing import OPERATORS
 from reach.formats.onnx.wiring import inlined
-from reach.formats.refusals import chosen, open_choice
+from reach.formats.refusals import chosen, open_choice, unsupported
 from reach.network import Network
 from reach.rounding import quietly
 
@@ -42,10 +44,15 @@ def read_onnx(
 
     def read(outputs: list[str]) -> Network:
         operators = OPERATORS.union(dialect.operators)
-        graph = graph_in(model, nodes, outputs, side_file, operators, dialect.foreign)
-        network = dialect.network(graph)
+        needed = [nodes[i] for i in ordered([(x.input, x.output) for x in nodes], outputs)]
+        try:
+            graph = graph_in(model, needed, outputs, side_file, operators, dialect.foreign)
+            network = dialect.network(graph)
+        except ReachError:
+            _check_kind(model.graph, needed)
+            raise
         name = outputs[0] if len(outputs) == 1 else ""
-        network = named(network, graph, name, _classes(model, nodes, outputs))
+        network = named(network, graph, name, _classes(model, needed, outputs))
         return restored(network, {entry.key: entry.value for entry in model.metadata_props})
 
     names = list(dict.fromkeys(x.name for x in model.graph.output))
@@ -60,6 +67,19 @@ def read_onnx(
         if len(names) > 1 and any(_opens(read, name) for name in names[:_MOST_TRIED]):
             raise open_choice(names) from None
         raise
+
+
+def _check_kind(graph: onnx.GraphProto, nodes: list[onnx.NodeProto]) -> None:
+    """A convolution or an unrolled recurrence is the cause, whatever was stumbled on first."""
+    shapes = (x.type.tensor_type.shape.dim for x in graph.input)
+    whole = {math.prod(max(size.dim_value, 1) for size in x[1:33]) for x in shapes}
+    stored = {x.name: x.dims[:32] for x in graph.initializer}
+    pools = any("Pool" in str(x.op_type) for x in nodes)
+    for node in (x for x in nodes if x.op_type == "Conv" and len(x.input) > 1):
+        kernel = stored.get(node.input[1], [])
+        if pools or (math.prod(kernel[2:]) > 1 and math.prod(kernel[1:]) not in whole):
+            raise unsupported("Conv") from None
+    check_unrolled((x.input[1:2] * (x.op_type in _PRODUCTS), x.input, x.output) for x in nodes)
 
 
 def _opens(read: Callable[[list[str]], Network], output: str) -> bool:
@@ -81,7 +101,6 @@ def _trained(nodes: list[onnx.NodeProto], outputs: list[str]) -> list[str]:
 
 def _classes(model: onnx.ModelProto, nodes: list[onnx.NodeProto], outputs: list[str]) -> list[str]:
     """The labels of a scikit-learn classifier."""
-    nodes = [nodes[i] for i in ordered([(x.input, x.output) for x in nodes], outputs)]
     winners = {x.output[0] for x in nodes if x.op_type == "ArgMax"}
     stored = {x.name: x for x in model.graph.initializer}
     for node in nodes:

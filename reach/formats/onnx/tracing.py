@@ -77,11 +77,15 @@ def _run(
             raise ReachError(f"The model uses {quoted(name)}, which it does not compute. {AGAIN}")
         return values[name]
 
+    valued = _valued(graph)
     for node in graph.nodes:
         operands = [look_up(name) if name else None for name in node.inputs]
+        needed = not valued.isdisjoint(node.outputs)
         try:
             if special and (result := special(node, operands)) is not None:
                 values[node.outputs[0]] = result
+            elif not needed and (like := _same_shape(node, operands)) is not None:
+                values[node.outputs[0]] = like
             elif node.operator == "Split":
                 values |= zip(node.outputs, _parts(node, operands, graph.budget), strict=True)
             elif stored:
@@ -106,7 +110,41 @@ def _run(
                 f"{node.title} gets values of a shape or type that it cannot take. Check that the "
                 "model runs, and export it with a fixed input size, apart from the batch."
             ) from error
+    _check_halves(graph, values)
     return [look_up(name) for name in graph.outputs]
+
+
+def _valued(graph: Graph) -> set[str]:
+    """The values of which the outputs need more than the shape."""
+    names = set(graph.outputs)
+    for node in reversed(graph.nodes):
+        if node.operator != "Shape" and not names.isdisjoint(node.outputs):
+            names.update(node.inputs)
+        elif node.operator in (*REARRANGING, *SELECTING, "Expand", "Split", "ReduceProd"):
+            names.update(node.inputs[1:])
+        elif node.operator == "ConstantOfShape":
+            names.update(node.inputs)
+    return names
+
+
+def _same_shape(node: Node, operands: list[Any]) -> Value | None:
+    """An operand with the shape of the result. PyTorch broadcasts by the shape of a sum."""
+    if node.operator not in (*_ARITHMETIC, *FUNCTIONS, "Sqrt", "Where"):
+        return None
+    shape = np.broadcast_shapes(*(x.shape for x in operands))
+    return next((x for x in reversed(operands) if x.shape == shape), None)
+
+
+def _check_halves(graph: Graph, values: dict[str, Value]) -> None:
+    """A cast to float16 is plumbing in a model that computes in it, and else a rounding."""
+    results = ((node, values.get(node.outputs[0])) for node in graph.nodes)
+    halves = [node for node, x in results if isinstance(x, Signal) and x.dtype == np.float16]
+    casts = [node for node in halves if node.operator in ("Cast", "CastLike")]
+    if casts and not any(node.operator in ("Gemm", "MatMul", "Conv") for node in halves):
+        raise ReachError(
+            f"{casts[0].title} rounds to float16, which reach does not model. Export the model "
+            "without that cast."
+        )
 
 
 def _for_few(node: Node, operands: list[Any], budget: Budget, stored: int) -> Value:
@@ -156,6 +194,11 @@ def _result(node: Node, operands: list[Any], budget: Budget) -> Value:
         return replace(signal, dtype=dtype)
     if operator in REARRANGING and signal is operands[0] and len(signals) == 1:
         return replace(signal, layout=rearranged(node, [signal.layout, *operands[1:]]))
+    if operator == "Expand" and signal is operands[0] and len(signals) == 1:
+        layout = computed(node, [signal.layout, *operands[1:]], budget)
+        if layout.size != signal.layout.size:
+            raise Misfit("it repeats values")
+        return replace(signal, layout=layout)
     if operator in SELECTING:
         if signal is not operands[0] or len(signals) > 1:
             raise unsupported(f"{operator} (an embedding)")

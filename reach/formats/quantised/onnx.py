@@ -21,6 +21,7 @@ from reach.formats.onnx.signal import Label, Signal
 from reach.formats.onnx.steps import Across, Apply, Pick, Step, without_picks
 from reach.formats.onnx.tracing import trace
 from reach.formats.quantised.common import AGAIN, check_sums, dynamic, unmodelled
+from reach.formats.quantised.fusions import NEAR, Fusions
 from reach.integer import SINGLE, Grid, IntegerNetwork, Limit, Stage, input_stage, single
 from reach.network import Network, about
 from reach.provenance import Dropped
@@ -61,13 +62,17 @@ def network_in(graph: Graph) -> Network:
     signal = (signals or [x.scores for x in outputs if isinstance(x, Label)])[0]
     steps = without_picks([*signal.steps, Pick(signal.order(), signal.width)])
     end = next((i for i, step in enumerate(steps) if isinstance(step, Across)), len(steps))
+    if not used.intersection(_QONNX):
+        Fusions(graph, casts.operands | dict(zip(graph.outputs, outputs, strict=True))).check()
     if not any(map(_is_cast, steps[:end])):
         return with_notes(plain, "Only the weights are quantised, and the arithmetic is in floats.")
-    if any(x.dtype != np.float32 for x in signals):
+    floats = {x.dtype for x in casts.operands.values() if isinstance(x, Signal)}
+    if np.dtype(np.float16) in floats or any(x.dtype != np.float32 for x in signals):
         raise ReachError("The model does not compute in float32 between its roundings. " + AGAIN)
     stages, notes = _stages(inputs, steps[:end]), list[str]()
     if not used.intersection(_QONNX):
-        stages[1:] = [_fused(*pair, casts.scales) for pair in pairwise(stages)]
+        scales = sorted(casts.scales, key=np.max, reverse=True)  # a finer one may fit by chance
+        stages[1:] = [_fused(stages[:i], stages[i], scales) for i in range(1, len(stages))]
         notes += [_PAIRS] * any(stage.kernel for stage in stages)
     notes += [_ORDER] * any(stage.dense and not stage.kernel for stage in stages)
     runtime = "QONNX, in float32" if used.intersection(_QONNX) else "ONNX Runtime"
@@ -98,8 +103,10 @@ class _Casts:
     def __init__(self) -> None:
         self.scales: list[Array] = []
         """Those of the constants."""
+        self.operands: dict[str, Any] = {}
 
     def __call__(self, node: Node, operands: list[Any]) -> Any:
+        self.operands |= zip(node.inputs, operands, strict=True)
         x: Any = operands[0] if operands else None
         if node.operator == "Clip" and x is not None and x.dtype.kind in "iu":
             low, high = (np.asarray(end).item() for end in operands[1:])
@@ -141,6 +148,8 @@ class _Casts:
 
     def _dequantised(self, x: Any, scale: Any, zero: Any) -> Any:
         if not isinstance(x, Signal):
+            if x.dtype == np.int32 and zero.any():
+                raise Misfit("it has a zero point for 32 bits, which integer kernels ignore")
             self.scales.append(scale.astype(float).ravel())
             if len(self.scales) > 8 * limits.LAYERS:
                 raise Misfit("there are too many quantised constants")
@@ -222,17 +231,21 @@ def _whole(values: Array, scales: Sequence[Array]) -> tuple[Array, Array] | None
     return None
 
 
-def _fused(before: Stage, stage: Stage, scales: Sequence[Array]) -> Stage:
+def _fused(earlier: Sequence[Stage], stage: Stage, scales: Sequence[Array]) -> Stage:
     """`stage` with its integer kernel, if it lies between two roundings to 8 bits."""
+    before = earlier[-1]
+    if scaled := len(earlier) > 1 and not (before.dense or before.after):  # as by Gemm's alpha
+        before = earlier[-2]
     source = before.after[-1] if before.after else None
     for own in before, stage:
         if any(isinstance(a, Grid) and isinstance(b, Grid) for a, b in pairwise(own.after)):
             raise unmodelled("one rounding straight after another")  # the runtime merges them
     result = next((step for step in stage.after if isinstance(step, Grid)), None)
-    if not stage.dense or not isinstance(source, Grid) or source.most - source.least > 255:
+    if not stage.dense or not isinstance(source, Grid):
         return stage
+    in_floats = scaled or source.most - source.least > 255
     if (found := _whole(stage.weights, scales)) is None:
-        if result is None:
+        if result is None or in_floats:
             return stage
         raise ReachError(
             "A layer between two roundings does not have quantised weights with a scale for each "
@@ -240,10 +253,12 @@ def _fused(before: Stage, stage: Stage, scales: Sequence[Array]) -> Stage:
         )
     weights, step = found[0], single(source.scale * found[1])
     # The kernel takes the bias in steps of the sum, whichever scale the file gives it.
-    near = [x for x in scales if x.size in (1, len(weights)) and np.allclose(x, step, 0.02, 0)]
+    near = [x for x in scales if x.size in (1, len(weights)) and np.allclose(x, step, NEAR, 0)]
     bias = (_whole(stage.bias, near) or [np.rint(single(stage.bias / step))])[0]
-    check_sums(weights, bias, source)
     doubt = np.abs(bias * step - stage.bias) * (1 + SINGLE)
+    if in_floats:  # where a float bias is rounded all the same
+        return replace(stage, doubt=doubt)
+    check_sums(weights, bias, source)
     if result is None:
         return replace(stage, doubt=doubt)
     edges = result(np.array([-np.inf, np.inf]))

@@ -15,7 +15,7 @@ from reach import limits
 from reach.errors import ReachError, quoted
 from reach.formats.chain import noted
 from reach.formats.quantised.common import AGAIN, check_sums, dynamic, unmodelled
-from reach.formats.refusals import chosen, joins_branches
+from reach.formats.refusals import joins_branches
 from reach.formats.tflite.model import Model, Operator, Tensor
 from reach.integer import Grid, IntegerNetwork, Stage, input_stage, single
 from reach.network import Network
@@ -34,18 +34,18 @@ def is_quantised(model: Model) -> bool:
 
 
 @quietly
-def read_quantised(model: Model, output: str | None = None) -> Network:
-    names = {model.names.get(i, model.tensors[i].name): i for i in model.outputs}
+def read_quantised(model: Model) -> Network:
     try:
-        return _network(model, names[chosen(output, list(names))])
+        with model.naming_recurrence():
+            return _network(model)
     except (ValueError, TypeError, LookupError, AttributeError):
         raise ReachError(
             f"An operator lacks an operand, or has one that does not fit. {AGAIN}"
         ) from None
 
 
-def _network(model: Model, output: int) -> Network:
-    first, path = _path(model, output)
+def _network(model: Model) -> Network:
+    first, path = _path(model, model.output)
     size = math.prod(model.tensors[first].shape[1:] or model.tensors[first].shape)
     stages, dropped = [input_stage(size)], None
     grid = _grid(model.tensors[first])
@@ -53,11 +53,15 @@ def _network(model: Model, output: int) -> Network:
         stages[0] = stages[0].then(grid)
     for operator, own in path:
         result = _grid(model.tensors[operator.outputs[0]])
+        if operator.name in _RESHAPING and result not in (grid, None):
+            raise unmodelled(f"{operator.name} to another scale")
         if operator.name in _RESHAPING or (dropped and operator.name == "QUANTIZE"):
             pass
         elif operator.name == "QUANTIZE" and result is not None and grid in (None, result):
             stages[-1] = stages[-1] if grid else stages[-1].then(result)
         elif operator.name == "SOFTMAX" and not dropped:
+            if operator.options.get("Beta") != 1:
+                raise unmodelled("SOFTMAX with a beta other than 1")
             dropped = Dropped("Softmax")  # its rounding makes ties, so no order carries over
         elif dropped or operator.name not in ("FULLY_CONNECTED", "MUL", "ADD", "SUB"):
             raise unmodelled("SOFTMAX" if dropped else operator.name)

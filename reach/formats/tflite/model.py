@@ -2,6 +2,8 @@
 
 import math
 import struct
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,10 +14,14 @@ from numpy.typing import NDArray
 from reach import limits
 from reach.errors import ReachError
 from reach.formats.files import check_size
-from reach.formats.onnx.graph import check_nodes
+from reach.formats.onnx.graph import check_nodes, ordered
+from reach.formats.onnx.kinds import check_kinds, check_unrolled
+from reach.formats.refusals import chosen
 
 AGAIN = "Convert the model again."
 _MOST_AXES = 8
+_CALLING = ("WHILE", "IF", "CALL", "STABLEHLO")
+"""Operators that run other subgraphs."""
 _LISTS = ("NewShape", "SqueezeDims")
 
 
@@ -25,7 +31,7 @@ def _names(enumeration: type) -> dict[int, str]:
 
 _OPERATORS, _OPTIONS = _names(tflite.BuiltinOperator), _names(tflite.BuiltinOptions)
 _ACTIVATIONS = _names(tflite.ActivationFunctionType)
-TYPES = {
+_TYPES = {
     code: np.dtype(name.lower()).newbyteorder("<")
     for code, name in _names(tflite.TensorType).items()
     if name.startswith(("FLOAT", "INT", "UINT", "BOOL")) and name != "INT4"
@@ -60,19 +66,37 @@ class Operator:
 
 @dataclass(frozen=True)
 class Model:
+    """`operators` are those that the output needs, in an order that can be run."""
+
     tensors: list[Tensor]
     operators: list[Operator]
     inputs: list[int]
-    outputs: list[int]
+    output: int
     names: dict[int, str]
     """What the model's signature calls its inputs and outputs, if it has one."""
 
+    def name(self, tensor: int) -> str:
+        return self.names.get(tensor, self.tensors[tensor].name)
 
-def read_model(data: bytes) -> Model:
+    @contextmanager
+    def naming_recurrence(self) -> Iterator[None]:
+        """Within it, the refusal of an unrolled recurrent layer says so."""
+        try:
+            yield
+        except ReachError:
+            check_unrolled(
+                (x.inputs[1:2] * (x.name == "FULLY_CONNECTED"), x.inputs, x.outputs)
+                for x in self.operators
+            )
+            raise
+
+
+def read_model(data: bytes, output: str | None = None) -> Model:
+    """The part of the file that gives `output`, or its only output."""
     try:
         if data[4:8] != b"TFL3":
             raise ValueError
-        return _model(tflite.Model.GetRootAs(data), data)
+        return _model(tflite.Model.GetRootAs(data), data, output)
     except (struct.error, ValueError, TypeError, LookupError, AttributeError, OverflowError):
         raise ReachError(
             f"This is not a TFLite model, or it is damaged or cut short. {AGAIN}"
@@ -96,27 +120,58 @@ def _text(name: bytes | None) -> str:
     return (name or b"").decode(errors="replace")
 
 
-def _model(model: Any, data: bytes) -> Model:
-    graph = _each(model, "Subgraphs")[0]
-    # Codes from 127 on have a field of their own, which older converters leave at 0.
-    codes = [
-        _text(x.CustomCode())
-        or _OPERATORS.get(code := max(x.BuiltinCode(), x.DeprecatedBuiltinCode()), f"number {code}")
-        for x in _each(model, "OperatorCodes")
-    ]
+def _model(model: Any, data: bytes, output: str | None) -> Model:
+    codes = [_code(x) for x in _each(model, "OperatorCodes")]
+    choices = _choices(model, codes)
+    what = "outputs in several signatures" if len({id(x[0]) for x in choices.values()}) > 1 else ""
+    graph, names, last = choices[chosen(output, list(choices), what or "outputs")]
+    operators = [_operator(x, codes) for x in _each(graph, "Operators")]
+    operators = [operators[i] for i in ordered([(x.inputs, x.outputs) for x in operators], [last])]
+    check_kinds(x.name for x in operators)
     buffers = [_buffer(x, data) for x in _each(model, "Buffers")]
     tensors = [_tensor(x, buffers) for x in _each(graph, "Tensors")]
     check_size(sum(x.values.nbytes for x in tensors if x.values is not None), "The model's data")
-    operators = [_operator(x, codes) for x in _each(graph, "Operators")]
-    inputs, outputs = (_integers(graph, x, limits.WIDTH) for x in ("Inputs", "Outputs"))
-    used = [*inputs, *outputs, *(i for x in operators for i in x.inputs + x.outputs if i != -1)]
-    if not outputs or not all(0 <= i < len(tensors) for i in used):
+    inputs = _integers(graph, "Inputs", limits.WIDTH)
+    used = [*inputs, last, *(i for x in operators for i in x.inputs + x.outputs if i != -1)]
+    if not all(0 <= i < len(tensors) for i in used):
         raise ValueError
-    signatures = [x for x in _each(model, "SignatureDefs") if x.SubgraphIndex() == 0][:1]
-    entries = [x for own in signatures for x in _each(own, "Inputs") + _each(own, "Outputs")]
-    return Model(
-        tensors, operators, inputs, outputs, {x.TensorIndex(): _text(x.Name()) for x in entries}
-    )
+    return Model(tensors, operators, inputs, last, names)
+
+
+def _code(code: Any) -> str:
+    # Codes from 127 on have a field of their own, which older converters leave at 0.
+    number = max(code.BuiltinCode(), code.DeprecatedBuiltinCode())
+    name = _OPERATORS.get(number, f"number {number}")
+    return f"custom {_text(code.CustomCode())}" if name == "CUSTOM" else name
+
+
+def _choices(model: Any, codes: list[str]) -> dict[str, tuple[Any, dict[int, str], int]]:
+    """For each output that can be asked for: its graph, the signature's names, and its tensor."""
+    graphs, entries = _each(model, "Subgraphs"), list[tuple[str, Any, dict[int, str]]]()
+    for own in _each(model, "SignatureDefs"):
+        ends = _each(own, "Inputs") + _each(own, "Outputs")
+        names = {x.TensorIndex(): _text(x.Name()) for x in ends}
+        entries.append((_text(own.SignatureKey()), graphs[own.SubgraphIndex()], names))
+        check_nodes(len(entries) * len(names))
+    if not entries:
+        called = any(code.startswith(_CALLING) for code in codes)
+        entries = [(f"subgraph {i}", x, {}) for i, x in enumerate(graphs[: 1 if called else None])]
+    choices = {}
+    for key, graph, names in entries:
+        outputs = dict.fromkeys(_integers(graph, "Outputs", limits.WIDTH))
+        for i in outputs:
+            if not 0 <= i < graph.TensorsLength():
+                raise ValueError
+            name = names.get(i, _text(graph.Tensors(i).Name()))
+            if len(entries) > 1:
+                name = f"{key}.{name}" if len(outputs) > 1 else key
+            if name in choices:
+                raise ReachError(f"Two outputs of the model have the same name. {AGAIN}")
+            choices[name] = graph, names, i
+        check_nodes(len(choices))
+    if not choices:
+        raise ValueError
+    return choices
 
 
 def _buffer(buffer: Any, data: bytes) -> NDArray[np.uint8]:
@@ -127,7 +182,7 @@ def _buffer(buffer: Any, data: bytes) -> NDArray[np.uint8]:
 
 def _tensor(tensor: Any, buffers: list[NDArray[np.uint8]]) -> Tensor:
     shape = tuple(_integers(tensor, "Shape", _MOST_AXES))
-    dtype = None if tensor.Sparsity() else TYPES.get(tensor.Type())
+    dtype = None if tensor.Sparsity() else _TYPES.get(tensor.Type())
     content, values = buffers[tensor.Buffer()], None
     if min(shape, default=0) < 0:
         raise ValueError

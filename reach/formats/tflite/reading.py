@@ -6,9 +6,8 @@ import numpy as np
 
 from reach.errors import ReachError, quoted
 from reach.formats.onnx.builder import Builder
-from reach.formats.onnx.graph import ordered
-from reach.formats.refusals import chosen, unsupported
-from reach.formats.tflite.model import AGAIN, TYPES, Model, Operator, Tensor
+from reach.formats.refusals import unsupported
+from reach.formats.tflite.model import AGAIN, Model, Operator, Tensor
 from reach.network import Network
 from reach.rounding import quietly
 
@@ -28,13 +27,13 @@ _FLOAT = (
 
 
 @quietly
-def read_tflite(model: Model, output: str | None) -> Network:
-    names = {model.names.get(i, model.tensors[i].name): i for i in model.outputs}
-    if len(names) < len(set(model.outputs)):
-        raise ReachError(f"Two outputs of the model have the same name. {AGAIN}")
-    name = chosen(output, list(names))
-    wires = [(x.inputs, x.outputs) for x in model.operators]
-    operators = [model.operators[i] for i in ordered(wires, [names[name]])]
+def read_tflite(model: Model) -> Network:
+    with model.naming_recurrence():
+        return _network(model)
+
+
+def _network(model: Model) -> Network:
+    operators = model.operators
     used = {i for operator in operators for i in operator.inputs + operator.outputs} - {-1}
 
     build, values = Builder(), {-1: ""}
@@ -45,7 +44,7 @@ def read_tflite(model: Model, output: str | None) -> Network:
             raise ReachError(f"The tensor {quoted(tensor.name)} is {kind}. {_FLOAT}")
         if i in model.inputs:
             shape = _input_shape(tensor, model, operators)
-            values[i] = build.input(model.names.get(i, tensor.name), shape, tensor.dtype)
+            values[i] = build.input(model.name(i) or "input", shape, tensor.dtype)
         elif tensor.values is not None:
             values[i] = build.constant(tensor.values)
     if len(set(values.values())) < len(values):
@@ -54,12 +53,12 @@ def read_tflite(model: Model, output: str | None) -> Network:
         build.title = f"The {quoted(operator.name)} operator"
         try:
             operands = [values[i] for i in operator.inputs]
-            tensors = [model.tensors[i] for i in operator.inputs]
+            tensors = [model.tensors[i] for i in operator.inputs + operator.outputs]
             results = _results(build, operator, operands, tensors)
             values |= zip(operator.outputs, results, strict=True)
         except (ValueError, TypeError, LookupError, AttributeError):
             raise ReachError(f"{build.title} lacks an operand or an option. {AGAIN}") from None
-    return build.network(values.get(names[name], "\0"), name)
+    return build.network(values.get(model.output, "\0"), model.name(model.output))
 
 
 def _input_shape(tensor: Tensor, model: Model, operators: list[Operator]) -> tuple[int, ...]:
@@ -71,6 +70,7 @@ def _input_shape(tensor: Tensor, model: Model, operators: list[Operator]) -> tup
 
 
 def _results(build: Builder, operator: Operator, x: list[str], tensors: list[Any]) -> list[str]:
+    """`tensors` are the operands, then the results."""
     count = len(operator.outputs)
     if operator.name == "SPLIT":
         return build.add_several(count, "Split", x[1], axis=tensors[0].values.item())
@@ -116,8 +116,8 @@ def _result(build: Builder, operator: Operator, x: list[str], tensors: list[Any]
             return build.add("ArgMax", x[0], axis=tensors[1].values.item())
         case "DEQUANTIZE" if tensors[0].dtype == np.float16:
             return build.add("Cast", x[0], dtype=np.dtype(np.float32))
-        case "CAST" if options.get("OutDataType", 0) in TYPES:
-            return build.add("Cast", x[0], dtype=TYPES[options.get("OutDataType", 0)])
+        case "CAST":  # the kernel goes by the result's type, and ignores the options
+            return build.add("Cast", x[0], dtype=tensors[-1].dtype)
         case "RESHAPE" if len(x) > 1 and len(tensors[1].shape) == 1:
             return build.add("Reshape", *x, allowzero=1)
         case "RESHAPE":

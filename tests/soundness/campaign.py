@@ -17,6 +17,7 @@ from tests.soundness import (
     branching,
     design,
     deviation,
+    equalities,
     integers,
     logits,
     solver,
@@ -103,10 +104,11 @@ def _boxes(name, family, inputs, random, tally):
 
 def _verdict(name, family, inputs, random, tally):
     case, outputs = _close_call(family, inputs, random)
-    result = verify(family, Spec((case,)), _SECONDS)
+    with equalities.proposals() as pairs:
+        result = verify(family, Spec((case,)), _SECONDS)
     tally.replays += len(outputs)
     tally.outcomes[name, result.verdict] += 1
-    return _fault(result, family, case, outputs)
+    return fault_in(result, family, case, outputs, pairs)
 
 
 def _close_call(family, inputs, random):
@@ -133,7 +135,8 @@ def _close_call(family, inputs, random):
     return Case(inputs, tuple(clauses)), outputs
 
 
-def _fault(result, family, case, outputs):
+def fault_in(result, family, case, outputs, proposals):
+    """`outputs` are those of some members, and `proposals` are from `equalities`."""
     pairs = [(clause, output) for clause in case.clauses for output in outputs]
     if result.verdict == "safe" and any(is_unsafe(*pair) for pair in pairs):
         return "said safe, but a witness is unsafe"
@@ -144,6 +147,11 @@ def _fault(result, family, case, outputs):
         if not belongs(member, family, case.inputs):
             return "the counterexample is outside the family"
         output = replay(member, family).layers[-1]
-        if not any(is_unsafe(clause, output) for clause in case.clauses):
+        crossed = (
+            equalities.is_crossed(clause, result.counterexample, pair, family, case.inputs)
+            for pair in proposals[-1:]
+            for clause in case.clauses
+        )
+        if not any(is_unsafe(clause, output) for clause in case.clauses) and not any(crossed):
             return "the counterexample is safe"
     return None

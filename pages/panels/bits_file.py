@@ -5,12 +5,12 @@ from dataclasses import replace
 from typing import Any
 
 import streamlit as st
-from streamlit.delta_generator import DeltaGenerator
 
 from pages.panels import bits_answers, bits_types
 from pages.shared import report, state, text, widgets
 from pages.shared.answers import Question
 from pages.shared.cache import cached
+from pages.shared.internals import DeltaGenerator
 from reach.analysis.deviation import deviation
 from reach.analysis.moves import furthest, limits_on
 from reach.analysis.pooling import with_verdict

@@ -6,12 +6,12 @@ from typing import Any
 
 import pandas as pd
 import streamlit as st
-from streamlit.delta_generator import DeltaGenerator
 
 from pages.panels import bits_answers
 from pages.shared import report, state, text, verdict, widgets
 from pages.shared.answers import Question
 from pages.shared.cache import cached
+from pages.shared.internals import DeltaGenerator
 from reach.analysis.answers import Verification
 from reach.analysis.comparison import is_quick
 from reach.analysis.moves import limits_on

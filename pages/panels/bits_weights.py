@@ -3,12 +3,12 @@
 from dataclasses import replace
 
 import streamlit as st
-from streamlit.delta_generator import DeltaGenerator
 
 import reach
 from pages.shared import state, verdict, widgets
 from pages.shared.answers import Question
 from pages.shared.cache import cached
+from pages.shared.internals import DeltaGenerator
 from reach.analysis.answers import Verdict
 from reach.analysis.comparison import is_quick
 from reach.analysis.quantisation import (

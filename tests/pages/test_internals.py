@@ -42,8 +42,6 @@ def test_a_page_runs_after_a_rename_in_streamlit(renamed, monkeypatch, caplog):
 def test_no_other_module_reaches_inside_streamlit():
     found = set()
     for path in [Path(APP), *ROOT.glob("pages/**/*.py")]:
-        if path.name.startswith("bits_"):
-            continue
         for node in ast.walk(ast.parse(path.read_text("utf-8"))):
             if isinstance(node, ast.Import | ast.ImportFrom):
                 names = [f"{getattr(node, 'module', '')}.{x.name}".strip(".") for x in node.names]

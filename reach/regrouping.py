@@ -42,7 +42,7 @@ def regrouped(block: Sequence[Layer], like: Sequence[Layer], own: int) -> list[L
     (factor, shift), (given, moved) = _composed(block[at + 1 :]), _composed(after)
     factor = factor / given
     rest = Layer(weights * factor[:, None], factor * bias + (shift - moved) / given)
-    *layers, last = *before, rest, *after
+    *layers, last = [*before, rest, *after]
     return [*layers, altered(last, activation=block[-1].activation if block else None)]
 
 

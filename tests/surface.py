@@ -7,6 +7,7 @@ import inspect
 import io
 import json
 import re
+import tempfile
 from pathlib import Path
 from unittest import mock
 
@@ -54,8 +55,24 @@ def members():
         "verification": reach.verify(network, spec, 0.1),
         "bracket": reach.max_tolerance(network, spec, scenario.tolerance, 0.1),
         "bits": reach.fewest_bits(network, spec, 0.1),
+        "deviation": reach.deviation(scenario.family, box, seconds=0.1),
+        "yield": reach.sampled_yield(scenario.family, spec, 0.1),
+        "dataset": (data := reach.Dataset([[0.0, 1.0], [1.0, 0.0]])),
+        "accuracy": reach.accuracy(reach.example("spirals").family, data, 0.1),
+        "types": reach.choose_types(network, spec, 0.1),
+        "overflow": reach.overflows(reach.fixed_point(network, "fixed<8,1>"), box, 0.1)[0],
+        "repair": (repair := reach.repair(network, spec, scenario.tolerance, seconds=0.1)),
+        "cost": repair.cost,
+        "scope": repair.scope,
+        "budget": reach.budget(network, spec, 0.1),
     }
     return {name: [x for x in dir(value) if x[0] != "_"] for name, value in values.items()}
+
+
+def rounding_network():
+    """The sizes of a fixed-point network, and the family that its `layers` are."""
+    network = reach.fixed_point(reach.example("pendulum").network, "fixed<10,3,RND,SAT>")
+    return {"sizes": list(network.sizes), "layers": digest(network.layers)}
 
 
 def flags(command):
@@ -73,7 +90,8 @@ def flags(command):
 
 def fields(line):
     out = io.StringIO()
-    main([*line.split(), "--json", "--quiet", "--seconds", "0.5"], out)
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        main([*line.split(), "--json", "--quiet", "--seconds", "0.5"], out)
 
     def paths(value, path):
         if isinstance(value, list):
@@ -84,17 +102,22 @@ def fields(line):
     return sorted(paths(json.loads(out.getvalue()), ""))
 
 
+def digest(layers, boxes=(), more=()):
+    total = hashlib.sha256()
+    for part in [*boxes, *(x for layer in layers for x in (layer.weights, layer.bias))]:
+        total.update(np.array([part.lower, part.upper], "<f4").tobytes())
+    total.update(repr([*(x.activation.name for x in layers), *more]).encode())
+    return total.hexdigest()[:16]
+
+
 def fingerprint(link):
     """Of the family and the input box that a link opens."""
-    scenario, digest = reach.open_link(link), hashlib.sha256()
-    layers = scenario.family.layers
-    for part in [scenario.box, *(x for layer in layers for x in (layer.weights, layer.bias))]:
-        digest.update(np.array([part.lower, part.upper], "<f4").tobytes())
-    digest.update(repr([x.activation.name for x in layers] + [scenario.requirement]).encode())
-    return digest.hexdigest()[:16]
+    scenario = reach.open_link(link)
+    return digest(scenario.family.layers, [scenario.box], [scenario.requirement])
 
 
 EXAMPLES = "arm pendulum spirals mm-wins esip-wins one-layer false-comfort non-monotone depth"
+EXAMPLES += " digits single-layer wave strip growth crossover repair"
 LINKS = [
     "?",
     *(f"?example={name}" for name in EXAMPLES.split()),
@@ -102,20 +125,35 @@ LINKS = [
     "?sizes=3,4,2&seed=5&intervals=1&rounding=int8-row&lower=0,0,0&upper=1,2,3&input_radius=0.1",
     "?example=arm&activation=custom|relu|tanh&function=atan(x)&derivative=1/(1%2Bx^2)&bias_abs=1",
     '?example=arm&requirement={"kind":"same_class","lowest":true}&weight_rel=0.1&bias_rel=0',
+    '?example=arm&requirement={"kind":"close_to","distance":[0.1]}&weight_peak=0.1&fixed=1',
+    '?sizes=2,3,1&name=Mine&names={"inputs":["a","b"]}&bias_peak=0.2',
 ]
 COMMANDS = [
     "bound example:arm --inner --samples 10",
     "verify example:pendulum --rel 50%",
     "tolerance example:pendulum --bits",
+    "tolerance example:pendulum --per-layer",
+    "verify example:pendulum --rounding int4",
+    "deviation example:pendulum",
+    "yield example:pendulum --rel 5%",
+    "accuracy example:digits --per-layer --draws 5",
+    "accuracy example:digits --normal --draws 5",
+    "bits example:pendulum --types fixed<8,1> --widths",
+    "repair example:pendulum --rel 3%",
+    "repair example:digits --data",
+    "repair example:pendulum --budget layer",
+    "report example:pendulum --rounding int4 --out report.html",
 ]
+NAMES = "bound verify tolerance deviation yield accuracy bits repair report"
 
 
 def surface():
     return {
         "signatures": signatures(),
         "members": members(),
-        "flags": {command: flags(command) for command in ("bound", "verify", "tolerance")},
+        "flags": {command: flags(command) for command in NAMES.split()},
         "fields": {line: fields(line) for line in COMMANDS},
+        "rounding network": rounding_network(),
         "links": {link: fingerprint(link) for link in LINKS},
         "pages": sorted(x.stem for x in (Path(reach.__file__).parents[1] / "pages").glob("*.py")),
     }

@@ -35,7 +35,10 @@ PROPERTY = b"""(declare-const X_0 Real) (declare-const X_1 Real) (declare-const 
         (Requirement.close_to(0.1), "each output stays within 0.1 N of the reference"),
         (Requirement.close_to([np.inf, 2]), "Right stays within 2 N of the reference"),
         (Requirement.near_nominal(0.1), "not of its value at the same input"),
-        (Requirement.same_class(lowest=True), "Right is the lowest output over the whole input box"),
+        (
+            Requirement.same_class(lowest=True),
+            "Right is the lowest output over the whole input",
+        ),
         (Requirement.inequalities([[1, -2]], [-3]), "<Left> ≤ 2 × Right − 3"),
         (Requirement.inequalities([[0, -1]], [-3]), "Right ≥ 3"),
     ],

@@ -2,7 +2,7 @@
 
 import streamlit as st
 
-from pages.shared import shell
+from pages.widgets import shell
 
 st.set_page_config(page_icon=":material/select_all:", layout="wide", initial_sidebar_state=315)
 shell.run(shell.navigation())

@@ -17,8 +17,8 @@ from reach.analysis.accuracy.sweep import studied
 from reach.analysis.accuracy.task import task_of
 from reach.engine.clock import Clock
 from reach.examples.digits import digits
+from reach.model.tolerance import unit_tolerance
 from reach.plots.accuracy import curve
-from reach.tolerance import unit_tolerance
 
 
 class _Done(Exception):

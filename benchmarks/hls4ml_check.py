@@ -25,8 +25,8 @@ import numpy as np
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
 import reach
-from reach.fixed import FixedPoint
-from reach.hls4ml import hls4ml_config, own_model
+from reach.quantisation.fixed import FixedPoint
+from reach.quantisation.hls4ml import hls4ml_config, own_model
 
 UNIFORM = ("fixed<5,2>", "fixed<9,1,RND,SAT>", "ufixed<8,2,TRN,SAT>", "fixed<48,8>")
 TRIALS = 5000

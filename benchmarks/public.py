@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 import reach
-from reach.spec import Spec
+from reach.model.spec import Spec
 
 _RELATIVE = reach.Tolerance(weight_rel=1, bias_rel=1)
 _ACAS = "1_1", "2_1", "2_9", "4_5", "5_9"

@@ -4,7 +4,7 @@ import sys
 import time
 
 import reach
-from reach.tolerance import unit_tolerance
+from reach.model.tolerance import unit_tolerance
 
 TARGET = 3.0  # seconds
 RANGE = reach.Interval([-1, -2], [1, 2])  # that the pendulum controller was trained on

@@ -13,9 +13,9 @@ import numpy as np
 import reach
 from reach import plots
 from reach.analysis.comparison import compare, sample_count
-from reach.generate import random_inputs
+from reach.model.random_networks import random_inputs
+from reach.model.tolerance import unit_tolerance
 from reach.teaching.experiments import peak_megabytes
-from reach.tolerance import unit_tolerance
 from tests.methods.literal import literal_mm
 
 Problem = tuple[reach.Network, reach.Interval]

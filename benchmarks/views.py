@@ -6,10 +6,10 @@ from functools import partial
 
 import reach
 from benchmarks.speed import seconds
+from reach.analysis.bands import method_band, surroundings
 from reach.analysis.maps import chart
-from reach.analysis.reading import winning
-from reach.analysis.slices import method_band, surroundings
 from reach.examples import EXAMPLES, domain
+from reach.present.explore import winning
 
 
 def bands(scenario: reach.Scenario) -> None:

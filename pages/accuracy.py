@@ -5,15 +5,16 @@ from dataclasses import replace
 import streamlit as st
 
 from pages.panels import accuracy_answers, accuracy_data, accuracy_work
-from pages.shared import dataset, files, shell, state, text, widgets
-from reach.analysis.accuracy import percent
+from pages.session import state, text
+from pages.widgets import common, dataset, files, shell
 from reach.analysis.accuracy.study import question_of
 from reach.analysis.accuracy.task import task_of
-from reach.analysis.cautions import cautions_for
-from reach.analysis.scope import scope_over
-from reach.analysis.yields import as_deviations
-from reach.deployed import Deployed
-from reach.network import is_family
+from reach.analysis.sampled_yield import as_deviations
+from reach.analysis.scenario import cautions_for
+from reach.model.network import is_family
+from reach.model.scope import scope_over
+from reach.model.wording import percent
+from reach.quantisation.deployed import Deployed
 
 scenario = shell.enter(dataset.EXAMPLE, dataset.suits)
 dataset.done_hardening()
@@ -29,7 +30,7 @@ with choosing.container(
             "standard deviation, as analogue hardware is specified."
         )
         only_bounded = bool(scenario.rounding)
-        noise = widgets.switch(
+        noise = common.switch(
             "Errors", "noise", ["Bounded", "Normal noise"], help=about, disabled=only_bounded
         )
         with st.popover("Your files", icon=":material/upload_file:"), st.container(width=640):

@@ -2,12 +2,13 @@
 
 import streamlit as st
 
-from pages.shared import custom_editor, shell, text, tour, widgets
+from pages.session import text
+from pages.widgets import common, custom_editor, shell, tour
 from reach import plots
 from reach.activations.catalogue import label
 from reach.activations.custom import ShapeError
-from reach.editing import custom_in, hidden_activation
 from reach.errors import ReachError
+from reach.model.editing import custom_in, hidden_activation
 from reach.teaching.inside import enclosure_words
 
 scenario = shell.enter()
@@ -33,14 +34,14 @@ with picture:
         try:
             function, derivative, *_ = custom_editor.draft()
             figure = plots.formula(function, derivative, place)
-            widgets.chart(figure, "formula", "The formulas as typed")
+            common.chart(figure, "formula", "The formulas as typed")
         except ReachError:
             st.caption("The plot appears once both formulas can be read.")
     else:
         activation = activation_or_error
         first = (-4.0, 0.0) if tour.is_here("activation") else (-3.0, 1.0)
-        lower, upper = widgets.z_range("Pre-activation range", f"z range from {first}", first)
-        widgets.chart(plots.activation(activation, lower, upper), "enclosure", "Φ and Φ′")
+        lower, upper = common.z_range("Pre-activation range", f"z range from {first}", first)
+        common.chart(plots.activation(activation, lower, upper), "enclosure", "Φ and Φ′")
         st.markdown(text.plain(f"{label(activation)}: {enclosure_words(activation, lower, upper)}"))
 
 with st.expander("The formulas"):

@@ -5,10 +5,11 @@ from dataclasses import replace
 import streamlit as st
 
 from pages.panels import bits_file, bits_types, bits_weights
-from pages.shared import requirement_editor, results, shell, state, text
-from reach.deployed import Deployed
-from reach.fixed import refusal
-from reach.spec import needs_softmax
+from pages.session import state, text
+from pages.widgets import requirement_editor, results, shell
+from reach.model.spec import needs_softmax
+from reach.quantisation.deployed import Deployed
+from reach.quantisation.fixed import refusal
 
 _FORMAT, _CHOOSE, _FILE, _WEIGHTS = (
     bits_types.CHECK,

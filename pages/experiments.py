@@ -7,12 +7,12 @@ import pandas as pd
 import streamlit as st
 
 import reach
-from pages.shared import jobs, results, shell, tour, widgets
-from pages.shared.cache import cached
+from pages.session.cache import cached
+from pages.widgets import common, jobs, results, shell, tour
 from reach import plots
 from reach.analysis.comparison import is_small
 from reach.formats.text import write_csv
-from reach.network import is_family
+from reach.model.network import is_family
 from reach.teaching.experiments import Record, findings, lead_changes
 
 RUNS = {"ReLU": "relu", "SiLU": "silu", "Equation size": "growth", "Your scenario": "sweep"}
@@ -28,11 +28,11 @@ tour.heading(
     on_topic=st.session_state.get("experiment") == "Your scenario",
 )
 with st.container(horizontal=True, vertical_alignment="center"):
-    name = RUNS[widgets.switch("Experiment", "experiment", list(RUNS))]
+    name = RUNS[common.switch("Experiment", "experiment", list(RUNS))]
     quantity = "width"
     if name in ("relu", "silu"):
         first = "Width" if name == "relu" else "Time"
-        quantity = QUANTITIES[widgets.switch("Quantity", f"{name} y", list(QUANTITIES), first)]
+        quantity = QUANTITIES[common.switch("Quantity", f"{name} y", list(QUANTITIES), first)]
     st.space("stretch")
     quick = name != "sweep" or is_small(scenario.network)
     about = None if name == "sweep" else "All the paper's sizes, with ten runs of each."
@@ -42,7 +42,7 @@ with st.container(horizontal=True, vertical_alignment="center"):
 
 def draw(records: list[Record], key: str | None = None) -> None:
     figure = plots.sweep(records) if name == "sweep" else plots.experiment(records, quantity)
-    widgets.chart(figure, key or f"so far {len(records)}", "The results")
+    common.chart(figure, key or f"so far {len(records)}", "The results")
 
 
 function: Callable[..., list[Record]] = reach.sweep if name == "sweep" else reach.experiment
@@ -80,7 +80,7 @@ elif records:
     }
     with st.expander("The results in numbers"):
         st.dataframe(frame, hide_index=True, column_config=formats, placeholder="")
-    widgets.download(
+    common.download(
         "Table (CSV)", f"{name}.csv", lambda: write_csv(records[0], map(dict.values, records))
     )
 else:

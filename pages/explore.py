@@ -4,9 +4,10 @@ import streamlit as st
 
 from pages.panels import explore_boxes, explore_controls, explore_slices
 from pages.panels.explore_stage import Stage, is_playing
-from pages.shared import results, shell, state, text, tour
-from reach.analysis.reading import stake
+from pages.session import state, text
+from pages.widgets import results, shell, tour
 from reach.examples import ALONG, OVER, story
+from reach.present.explore import stake
 
 scenario = shell.enter()
 with st.container(gap="xsmall"):

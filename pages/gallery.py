@@ -2,8 +2,8 @@
 
 import streamlit as st
 
-from pages.shared import shell, tour, widgets
-from pages.shared.cache import cached
+from pages.session.cache import cached
+from pages.widgets import common, shell, tour
 from reach.examples import EXAMPLES, TOUR
 from reach.plots.gallery import thumbnail
 
@@ -24,5 +24,5 @@ for number, name in enumerate(TOUR, 1):
             st.markdown(f"**{number}\\. {example.title}**", width="stretch")
             if st.button("Open", key=name):
                 tour.go(name)
-        widgets.chart(cached(thumbnail, name), f"picture {name}", example.title, static=True)
+        common.chart(cached(thumbnail, name), f"picture {name}", example.title, static=True)
         st.caption(TOUR[name])

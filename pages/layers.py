@@ -3,10 +3,11 @@
 import streamlit as st
 
 from pages.panels import layers_inside
-from pages.shared import results, shell, text, tour, widgets
-from pages.shared.cache import cached
+from pages.session import text
+from pages.session.cache import cached
+from pages.widgets import common, results, shell, tour
 from reach.analysis.comparison import SAMPLES, is_quick, sample_count
-from reach.analysis.sampling import sampled_boxes
+from reach.analysis.sample import sampled_boxes
 from reach.plots.inside import widths_of
 from reach.teaching.inside import growth_words
 
@@ -19,17 +20,17 @@ question = "How wide is each box after each layer, and why?"
 tour.heading("layers", f"**{text.plain(scenario.name)}.** {question}")
 picture = st.container()
 with st.container(horizontal=True):
-    inside = widgets.switch("Look inside", "inside", INSIDE, label_visibility="visible")
+    inside = common.switch("Look inside", "inside", INSIDE, label_visibility="visible")
     unused = {"disabled": inside == "Proposition 1", "label_visibility": "visible"}
     numbers = range(1, depth + 1)
     if depth <= 12:
-        layer = widgets.switch("Layer", "layer", numbers, depth, **unused)
+        layer = common.switch("Layer", "layer", numbers, depth, **unused)
     else:
-        layer = widgets.choice(
+        layer = common.choice(
             st.selectbox, "Layer", "deep layer", numbers, depth, width=120, **unused
         )
     neurons = range(1, family.sizes[layer] + 1)
-    neuron = widgets.choice(st.selectbox, "Neuron", "neuron", neurons, 1, width=120, **unused)
+    neuron = common.choice(st.selectbox, "Neuron", "neuron", neurons, 1, width=120, **unused)
 
 with picture:
     with st.container():
@@ -37,7 +38,7 @@ with picture:
     boxes = {bound.method: bound.layers for bound in bounds}
     boxes[SAMPLES] = tuple(cached(sampled_boxes, family, box, sample_count(family)))
     st.markdown(growth_words(boxes))
-    widgets.chart(widths_of(boxes, layer), "widths", "Box width by layer")
+    common.chart(widths_of(boxes, layer), "widths", "Box width by layer")
 
 if inside == "Proposition 1":
     layers_inside.proposition()

@@ -3,10 +3,11 @@
 import streamlit as st
 
 from pages.panels import network_editor
-from pages.shared import files, results, shell, state, text, widgets
+from pages.session import state, text
+from pages.widgets import common, files, results, shell
 from reach import plots
-from reach.deployed import Deployed
-from reach.network import parameter_count
+from reach.model.network import parameter_count
+from reach.quantisation.deployed import Deployed
 
 scenario = shell.enter()
 network = scenario.network
@@ -30,7 +31,7 @@ with picture:
     figure = plots.network(shown)
     if figure.data[0].type == "scatter":
         figure.layout.height = 270
-    widgets.chart(figure, "network", "The weights, by sign and size")
+    common.chart(figure, "network", "The weights, by sign and size")
 with opening:
     files.draw_open()
     files.draw_more(scenario)

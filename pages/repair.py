@@ -3,10 +3,11 @@
 import streamlit as st
 
 from pages.panels import repair_budget, repair_data, repair_property
-from pages.shared import dataset, requirement_editor, results, shell, state, text, tour, widgets
-from reach.deployed import Deployed
-from reach.design.weights import check_changeable
-from reach.network import with_layers
+from pages.session import state, text
+from pages.widgets import common, dataset, requirement_editor, results, shell, tour
+from reach.model.network import with_layers
+from reach.quantisation.deployed import Deployed
+from reach.repairs.gradients import check_changeable
 
 _PROPERTY, _DATA, _BUDGET = "Make safe", "Keep accurate", repair_property.BUDGET
 _QUESTIONS = {
@@ -29,7 +30,7 @@ if came_from != "repair" or from_gallery:
 heading = st.container()
 side, main = st.columns([1, 2], gap="medium")
 with side:
-    goal = widgets.switch("Goal", repair_property.GOAL, goals, width="stretch")
+    goal = common.switch("Goal", repair_property.GOAL, goals, width="stretch")
 with heading:
     if goal != _DATA:
         shell.ask_for_ranges()

@@ -8,8 +8,9 @@ import streamlit as st
 
 from pages.panels import tolerance_deviation, tolerance_yield
 from pages.panels.tolerance_answers import Answers
-from pages.shared import report, requirement_editor, results, shell, state, text
-from reach.deployed import Deployed
+from pages.session import state, text
+from pages.widgets import report, requirement_editor, results, shell
+from reach.quantisation.deployed import Deployed
 
 _LARGEST, _MOVES, _WHERE = "Largest tolerance", "How far outputs move", "Where it matters"
 _YIELD = "Yield"

@@ -3,39 +3,41 @@
 The names in `__all__` here and in `reach.plots` are the public API. Every other module is private.
 """
 
+from reach import present  # noqa: F401 (it registers the descriptions of results)
 from reach.activations.custom import custom_activation
 from reach.analysis.accuracy import accuracy
+from reach.analysis.choose_types import choose_types
 from reach.analysis.deviation import deviation
-from reach.analysis.inner import inner_bound
-from reach.analysis.margins import layer_brackets
+from reach.analysis.fewest_bits import fewest_bits
+from reach.analysis.inner_bound import inner_bound
+from reach.analysis.max_tolerance import max_tolerance
+from reach.analysis.max_tolerance.margins import layer_brackets
 from reach.analysis.outline import outline
-from reach.analysis.overflow import overflows
-from reach.analysis.quantisation import fewest_bits, quantised, rounded
+from reach.analysis.overflows import overflows
 from reach.analysis.requirement import Requirement
-from reach.analysis.sampling import sample
+from reach.analysis.sample import sample
+from reach.analysis.sampled_yield import sampled_yield
 from reach.analysis.scenario import Scenario
-from reach.analysis.threshold import max_tolerance
-from reach.analysis.verification import verify
-from reach.analysis.yields import sampled_yield
-from reach.dataset import Dataset
-from reach.design.budget import budget
-from reach.design.repair import repair
-from reach.design.types import choose_types
+from reach.analysis.verify import verify
 from reach.errors import ReachError
 from reach.examples import example
 from reach.examples.link import open_link
-from reach.fixed import fixed_point
 from reach.formats import load_network, load_spec
 from reach.formats.dataset import load_dataset
 from reach.formats.scenario import load_scenario, save_scenario
 from reach.formats.writers import save_network
-from reach.generate import random_network
-from reach.interval import Interval
-from reach.layer import Layer
 from reach.methods import bound
-from reach.network import Network
+from reach.model.dataset import Dataset
+from reach.model.interval import Interval
+from reach.model.layer import Layer
+from reach.model.network import Network
+from reach.model.random_networks import random_network
+from reach.model.tolerance import Tolerance
+from reach.quantisation.fixed import fixed_point
+from reach.quantisation.presets import quantised, rounded
+from reach.repairs.budget import budget
+from reach.repairs.repair import repair
 from reach.teaching.experiments import experiment, sweep
-from reach.tolerance import Tolerance
 
 __version__ = "1.1.0"
 __all__ = [

@@ -3,7 +3,7 @@
 import numpy as np
 
 from reach import Interval, Layer, Network, Tolerance, random_network
-from reach.generate import random_inputs
+from reach.model.random_networks import random_inputs
 
 
 def widened(sizes, activation="relu", seed=0, share=0.05, radius=0.3):

@@ -11,9 +11,12 @@ import reach
 from reach import limits, plots
 
 ROOT = Path(__file__).parents[1]
-# A module may import from its own tier and from lower ones. Unlisted modules are vocabulary.
-FOLDERS = ["engine", "methods", "analysis", "design", "teaching", "formats", "examples", "plots"]
-TIERS = {name: i for i, name in enumerate(FOLDERS, 1)} | {"cli": 10, "__main__": 10}
+# A module may import from its own tier and from lower ones. The loose modules are the lowest.
+FOLDERS = (
+    "activations model quantisation engine methods analysis repairs answers teaching formats "
+    "examples plots present"
+)
+TIERS = {name: i for i, name in enumerate(FOLDERS.split(), 1)} | {"cli": 99, "__main__": 99}
 
 
 def imports(path):
@@ -28,7 +31,7 @@ def imports(path):
 def tier(module):
     _, _, rest = module.partition(".")
     name = rest.partition(".")[0]
-    return 9 if not name or name in reach.__all__ else TIERS.get(name, 0)
+    return 98 if not name or name in reach.__all__ else TIERS.get(name, 0)
 
 
 @pytest.mark.parametrize(

@@ -6,14 +6,15 @@ import numpy as np
 import pandas as pd
 import streamlit as st
 
-from pages.shared import text, widgets
-from pages.shared.dataset import Held
-from reach.analysis.accuracy import percent
+from pages.session import text
+from pages.widgets import common
+from pages.widgets.dataset import Held
 from reach.analysis.accuracy.draws import spread
 from reach.analysis.accuracy.study import Level, Study, weakest
 from reach.formats.text import write_csv
+from reach.model.tolerance import amount
+from reach.model.wording import percent
 from reach.plots import accuracy as plots
-from reach.tolerance import amount
 
 _FAILURES, _PICTURE = 8, 72  # rows, and the width of each in pixels
 _WAITING, _UNFINISHED = "…", "**Each layer alone.** Not all are worked out yet."
@@ -48,7 +49,7 @@ class Answers:
         if self._is_new("curve", (dict(study.levels), before and dict(before.levels))):
             with self._curve:
                 figure = plots.curve(study, self._size, before)
-                widgets.chart(figure, self._key(), "Accuracy against the size of the errors")
+                common.chart(figure, self._key(), "Accuracy against the size of the errors")
         if self._is_new("layers", layers := study.by_layer(self._size)):
             self._by_layer(study, layers)
 
@@ -65,7 +66,7 @@ class Answers:
         if layers:
             with self._layers:
                 figure = plots.layers(layers, study.question.nominal)
-                widgets.chart(figure, self._key(), "Accuracy lost to errors in each layer alone")
+                common.chart(figure, self._key(), "Accuracy lost to errors in each layer alone")
 
     def failing(self, study: Study) -> None:
         if not (failures := study.first_failures(_FAILURES)):
@@ -180,7 +181,7 @@ def details(study: Study, held: Held) -> None:
         )
         for note in (*held.whole.notes, *study.question.task.notes):
             st.caption(text.plain(note))
-        widgets.download("The curve (CSV)", "accuracy.csv", lambda: _table(study))
+        common.download("The curve (CSV)", "accuracy.csv", lambda: _table(study))
 
 
 def _table(study: Study) -> str:

@@ -5,13 +5,14 @@ from typing import Any
 
 import streamlit as st
 
-from pages.shared import dataset, files, state, text, widgets
-from pages.shared.dataset import Upload
+from pages.session import state, text
+from pages.widgets import common, dataset, files
+from pages.widgets.dataset import Upload
 from reach.analysis.scenario import Scenario
 from reach.errors import quoted
 from reach.examples.digits import digits
 from reach.formats.dataset import write_dataset
-from reach.network import Network
+from reach.model.network import Network
 
 
 def _uploaded() -> None:
@@ -34,7 +35,7 @@ def uploads(scenario: Scenario) -> None:
         st.file_uploader("Open the test data", key="data file", on_change=_uploaded, help=about)
         if (upload := dataset.latest(scenario.network)) is None:
             sample = "A sample CSV", "digits.csv"
-            widgets.download(*sample, lambda: write_dataset(digits("test")), type="tertiary")
+            common.download(*sample, lambda: write_dataset(digits("test")), type="tertiary")
             return
         looks: dict[str, Any] = {"icon": ":material/delete:", "type": "tertiary"}
         st.button(f"Remove {text.plain(upload.name)}", on_click=dataset.forget, **looks)
@@ -56,7 +57,7 @@ def _options(upload: Upload, network: Network) -> None:
         )
         dataset.give(new, network)
 
-    with widgets.row():
+    with common.row():
         st.text_input(
             "Label column",
             "none" if upload.label is False else str(upload.label or ""),

@@ -7,7 +7,7 @@ from functools import partial
 import streamlit as st
 
 from pages.panels.accuracy_answers import Answers
-from pages.shared import jobs, widgets
+from pages.widgets import common, jobs
 from reach import limits
 from reach.analysis.accuracy.study import Question, Study
 from reach.analysis.accuracy.sweep import is_quick, studied
@@ -73,7 +73,7 @@ def fill(answers: Answers, question: Question, before: Question | None, size: fl
             more = "Draw more" if question.normal else "Search longer"
             label = ("Carry on" if stopped else "Work it out") if waiting else more
             st.button(label, on_click=_ask, type="primary" if waiting else "secondary")
-            seconds = widgets.budget("accuracy budget", first=20)
+            seconds = common.budget("accuracy budget", first=20)
             st.caption(_advice(known(question), bool(waiting), stopped))
         if st.session_state.pop("accuracy asked", False):
             buttons.empty()

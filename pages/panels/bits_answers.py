@@ -2,22 +2,23 @@
 
 import pandas as pd
 import streamlit as st
+from reach.analysis.moves import HEADER, move_rows, move_sentence
 
 import reach
-from pages.shared import text, verdict, widgets
-from pages.shared.answers import Question
-from pages.shared.cache import cached
-from reach.analysis.answers import Verification
-from reach.analysis.deviation import Deviation
-from reach.analysis.moves import HEADER, furthest, move_rows, move_sentence
+from pages.session import text
+from pages.session.cache import cached
+from pages.widgets import common, verdict
+from pages.widgets.answers import Question
+from reach.analysis.deviation import Deviation, furthest
 from reach.analysis.rounding_error import source_sentence, sources
-from reach.analysis.scope import scope_over
-from reach.analysis.wording import values_words
-from reach.deployed import Deployed
-from reach.interval import Interval
-from reach.network import Network, names_of
+from reach.analysis.verify import Verification
+from reach.model.interval import Interval
+from reach.model.network import Network, names_of
+from reach.model.scope import scope_over
+from reach.model.spec import Spec
+from reach.model.wording import values_words
 from reach.plots.bits import error_by_layer
-from reach.spec import Spec
+from reach.quantisation.deployed import Deployed
 
 HEIGHT = 255
 
@@ -44,7 +45,7 @@ def draw_error(network: Deployed, found: Deviation) -> None:
 def draw_sources(network: Deployed, reference: Network, box: Interval, found: Deviation) -> str:
     """Draws the figure, and gives its point in words."""
     parts = cached(sources, network, reference, box, found)
-    widgets.chart(error_by_layer(parts, HEIGHT), "bits layers", "The error by layer")
+    common.chart(error_by_layer(parts, HEIGHT), "bits layers", "The error by layer")
     return source_sentence(parts, network, found)
 
 

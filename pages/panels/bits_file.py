@@ -7,24 +7,25 @@ from typing import Any
 import streamlit as st
 
 from pages.panels import bits_answers, bits_types
-from pages.shared import report, state, text, widgets
-from pages.shared.answers import Question
-from pages.shared.cache import cached
-from pages.shared.internals import DeltaGenerator
-from reach.analysis.deviation import deviation
-from reach.analysis.moves import furthest, limits_on
-from reach.analysis.pooling import with_verdict
+from pages.session import state, text
+from pages.session.cache import cached
+from pages.session.internals import DeltaGenerator
+from pages.widgets import common, report
+from pages.widgets.answers import Question
+from reach.analysis.deviation import deviation, furthest
 from reach.analysis.reference import beside
+from reach.analysis.requirement import limits_on
 from reach.analysis.rounding_error import extremes
 from reach.analysis.scenario import Scenario
+from reach.answers.merging import with_verdict
 from reach.cli.commands.bits import command_for
-from reach.deployed import Deployed
 from reach.errors import ReachError
-from reach.fixed import refusal
 from reach.formats import read_network
-from reach.network import Network, about, described, names_of
+from reach.model.network import Network, about, described, names_of
+from reach.model.spec import Spec
 from reach.plots.deviation import deviation_along, varying
-from reach.spec import Spec
+from reach.quantisation.deployed import Deployed
+from reach.quantisation.fixed import refusal
 
 _UPLOAD, _OTHER = "bits files", "bits other file"
 
@@ -67,7 +68,7 @@ def draw(
                 far = limits_on(spec, reference)  # a limit too near 0 would only hide the curve
                 visible = far and far.upper[furthest(found)] > extremes(found)[0] / 6
                 figure = cached(deviation_along, *problem, far if visible else None)
-                widgets.chart(figure, "bits along", "The difference", height=bits_answers.HEIGHT)
+                common.chart(figure, "bits along", "The difference", height=bits_answers.HEIGHT)
         with right:
             blame = bits_answers.draw_sources(network, reference, box, found)
         held = " The other inputs are held at the worst place found." * (len(axes) > 1)

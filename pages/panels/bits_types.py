@@ -8,29 +8,30 @@ import pandas as pd
 import streamlit as st
 
 from pages.panels import bits_answers
-from pages.shared import report, state, text, verdict, widgets
-from pages.shared.answers import Question
-from pages.shared.cache import cached
-from pages.shared.internals import DeltaGenerator
-from reach.analysis.answers import Verification
+from pages.session import state, text
+from pages.session.cache import cached
+from pages.session.internals import DeltaGenerator
+from pages.widgets import common, report, verdict
+from pages.widgets.answers import Question
+from reach.analysis.choose_types import TYPE_HEADER, choose_types, summary, type_rows
 from reach.analysis.comparison import is_quick
-from reach.analysis.moves import limits_on
-from reach.analysis.overflow import overflow_sentences, overflows
-from reach.analysis.pooling import with_verdict
+from reach.analysis.overflows import overflow_sentences, overflows
+from reach.analysis.requirement import limits_on
 from reach.analysis.rounding_error import by_width, weight_bits
 from reach.analysis.scenario import Scenario
+from reach.analysis.verify import Verification
+from reach.answers.merging import with_verdict
 from reach.cli.commands.bits import command_for
-from reach.design.types import TYPE_HEADER, choose_types, summary, type_rows
 from reach.errors import ReachError
-from reach.fixed import FixedPoint, fixed_point
 from reach.formats import hls4ml
 from reach.formats.results import as_json
 from reach.formats.writers import network_file
-from reach.hls4ml import hls4ml_config, own_model
-from reach.network import described, nominal
-from reach.number_types import Fixed, LayerTypes
+from reach.model.network import described, nominal
+from reach.model.spec import Spec
 from reach.plots.bits import error_by_width
-from reach.spec import Spec
+from reach.quantisation.fixed import FixedPoint, fixed_point
+from reach.quantisation.hls4ml import hls4ml_config, own_model
+from reach.quantisation.number_types import Fixed, LayerTypes
 
 CHECK, CHOOSE = "Check a format", "Choose the types"
 _MODE, _TABLE, _BY_LAYER = "bits mode", "bits table", "bits by layer"
@@ -38,7 +39,7 @@ _MOST_WARNINGS = 2
 
 
 def mode(modes: list[str]) -> str:
-    return widgets.switch("Question", _MODE, modes) if len(modes) > 1 else modes[0]
+    return common.switch("Question", _MODE, modes) if len(modes) > 1 else modes[0]
 
 
 def switch_to(other: str) -> None:
@@ -107,8 +108,8 @@ def _one_type() -> str:
     about = "With the sign. They set the range, and the rest set the step."
     integer = st.slider("Before the point", 0, 16, 6, key="bits integer", help=about, **same)
     with st.container(horizontal=True):
-        rounding = widgets.switch("Rounding", "bits rounding", ["TRN", "RND"], disabled=off)
-        overflow = widgets.switch("Overflow", "bits overflow", ["WRAP", "SAT"], disabled=off)
+        rounding = common.switch("Rounding", "bits rounding", ["TRN", "RND"], disabled=off)
+        overflow = common.switch("Overflow", "bits overflow", ["WRAP", "SAT"], disabled=off)
     kind = Fixed(width, integer, True, rounding == "RND", overflow == "SAT")
     if not off:
         rounds = "to nearest" if kind.nearest else "down"
@@ -161,9 +162,9 @@ def _for_hls4ml(network: FixedPoint) -> None:
             st.caption(text.plain(str(error)))
         else:
             script = hls4ml.own_model_script(network, "hls4ml.json")
-            widgets.download("hls4ml config for your model", "hls4ml.json", lambda: config)
+            common.download("hls4ml config for your model", "hls4ml.json", lambda: config)
     design = partial(hls4ml.design_file, network)
-    widgets.download("hls4ml design: a model and its config", "design.zip", design)
+    common.download("hls4ml design: a model and its config", "design.zip", design)
     st.code(script, "python")
 
 
@@ -191,7 +192,7 @@ def _rest(
             far = limits_on(spec, nominal(scenario.network))
             limit = float(far.upper[0]) if far and far.upper.min() == far.upper.max() else None
             figure = error_by_width(found, weight_bits(network)[1], limit, bits_answers.HEIGHT)
-            widgets.chart(figure, "bits widths", "The proved and the attained error, by width")
+            common.chart(figure, "bits widths", "The proved and the attained error, by width")
         with right:
             blame = bits_answers.draw_sources(network, scenario.network, scenario.box, found[0])
         fits = "" if risks else f" {notes[0]}"
@@ -206,10 +207,10 @@ def _rest(
     with top:
         with st.popover("Download", icon=":material/download:"):
             _for_hls4ml(network)
-            widgets.download("Types", "types.json", lambda: as_json(network.types.written()))
+            common.download("Types", "types.json", lambda: as_json(network.types.written()))
             name = "rounded.onnx"
             weights = partial(network_file, network.stored, name)
-            widgets.download("Rounded weights (ONNX)", name, weights, not is_quick(network))
+            common.download("Rounded weights (ONNX)", name, weights, not is_quick(network))
         known = result, found[0] if found else None
         command = command_for(scenario, "--types", flag)
         report.offer(scenario, deployed=network, known=known, notes=notes, command=command)

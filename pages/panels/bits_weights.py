@@ -5,24 +5,18 @@ from dataclasses import replace
 import streamlit as st
 
 import reach
-from pages.shared import state, verdict, widgets
-from pages.shared.answers import Question
-from pages.shared.cache import cached
-from pages.shared.internals import DeltaGenerator
-from reach.analysis.answers import Verdict
+from pages.session import state
+from pages.session.cache import cached
+from pages.session.internals import DeltaGenerator
+from pages.widgets import common, verdict
+from pages.widgets.answers import Question
 from reach.analysis.comparison import is_quick
-from reach.analysis.quantisation import (
-    ROUNDING_CAVEAT,
-    bits_sentence,
-    is_settled,
-    preset_label,
-    preset_name,
-    preset_verdict,
-    worth_showing,
-)
+from reach.analysis.fewest_bits import bits_sentence, is_settled, preset_verdict, worth_showing
 from reach.analysis.scenario import Scenario
-from reach.spec import Spec
-from reach.tolerance import Tolerance
+from reach.description import Verdict
+from reach.model.spec import Spec
+from reach.model.tolerance import Tolerance
+from reach.quantisation.presets import ROUNDING_CAVEAT, preset_label, preset_name
 
 _SECONDS = 0.7  # for each further cell of the table
 _BUTTON_WIDTH = 68
@@ -31,7 +25,7 @@ _BUTTON_WIDTH = 68
 def draw(scenario: Scenario, spec: Spec) -> None:
     with st.container(horizontal=True, vertical_alignment="center"):
         headline = st.container()
-        per_row = widgets.switch("Scale", "scale", ["Per matrix", "Per row"]) == "Per row"
+        per_row = common.switch("Scale", "scale", ["Per matrix", "Per row"]) == "Per row"
     covered = st.container()
     question = Question("bits", reach.fewest_bits, scenario.network, (spec,), {"per_row": per_row})
     found = question.ask("Search for fewer bits", question.known(), is_settled)

@@ -11,20 +11,22 @@ import reach
 from pages.panels import explore_script
 from pages.panels.explore_controls import PLANE, pick, show_inner
 from pages.panels.explore_stage import Stage
-from pages.shared import jobs, results, text, widgets
-from pages.shared.cache import cached
+from pages.session import text
+from pages.session.cache import cached
+from pages.widgets import common, jobs, results
 from reach import plots
-from reach.analysis import comparison, reading
+from reach.analysis import comparison
 from reach.analysis.comparison import INNER, Row
-from reach.analysis.inner import InnerBound
+from reach.analysis.inner_bound import InnerBound
 from reach.analysis.scenario import Scenario, allowed
-from reach.deployed import Deployed
 from reach.engine.result import Bound
+from reach.floats import Array
 from reach.formats.results import rows_csv, rows_json, witness_file
 from reach.methods import METHODS
-from reach.network import names_of
+from reach.model.network import names_of
 from reach.plots.outputs import thinned
-from reach.rounding import Array
+from reach.present import explore
+from reach.quantisation.deployed import Deployed
 
 _SLOW = [name for name, method in METHODS.items() if method.refine]
 _RANGES_AT_ONCE = 10
@@ -67,14 +69,14 @@ def draw(stage: Stage, view: str, shown: Sequence[str]) -> None:
     stage.show(
         (scenario.inputs, methods, layout, len(bounds) - len(refined)),
         partial(figure, bounds, samples, inner=inner, **outlined),
-        reading.box_answer(scenario, bounds, outputs, samples, inner),
+        explore.box_answer(scenario, bounds, outputs, samples, inner),
         still if comparison.is_small(family) else None,
         on_select=_pick_witness if inner else "ignore",
         selection_mode="points",
     )
     rows = comparison.compare(bounds, samples, inner)
     at_centre = cached(reach.sample, family, reach.Interval(box.centre, box.centre), count // 4)
-    causes = reading.causes(names, layout.get("winner") or outputs[0], exact, at_centre)
+    causes = explore.causes(names, layout.get("winner") or outputs[0], exact, at_centre)
     if isinstance(family, Deployed):  # its errors follow from its input
         causes = ""
     stage.caption(f"{causes} {comparison.summary(rows)}{_few_samples(samples)}")
@@ -83,7 +85,7 @@ def draw(stage: Stage, view: str, shown: Sequence[str]) -> None:
             _witness(scenario, inner)
     with st.expander("The boxes in numbers"):
         results.table(rows, outputs, names)
-    with widgets.row():
+    with common.row():
         _downloads(scenario, rows)
         seconds = st.session_state[_BUDGET]
         drawing = rows, count, corners, seconds, layout, outline is not None
@@ -101,7 +103,7 @@ def _pair(scenario: Scenario) -> tuple[list[int], dict[str, Any]]:
 
 
 def _rows(scenario: Scenario) -> tuple[list[int], dict[str, Any]]:
-    count, winner = scenario.network.sizes[-1], reading.nominal_winner(scenario)
+    count, winner = scenario.network.sizes[-1], explore.nominal_winner(scenario)
     starts, name = range(0, count, _RANGES_AT_ONCE), names_of(scenario.network).output
     start = pick("From", "from", starts, starts[(winner or 0) // _RANGES_AT_ONCE], name)
     outputs = list(range(start, min(start + _RANGES_AT_ONCE, count)))
@@ -125,7 +127,7 @@ def _searches(stage: Stage, pair: tuple[int, int] | None) -> tuple[list[Bound], 
             ):
                 pressed.append(name)
         outlining = pair is not None and st.button("Outline")
-        seconds = widgets.budget(_BUDGET, first=2)
+        seconds = common.budget(_BUDGET, first=2)
     with stage.work:
         for name in pressed:
             work = partial(reach.bound, family, box, name, seconds)
@@ -165,8 +167,8 @@ def _pick_witness() -> None:
 
 def _witness(scenario: Scenario, inner: InnerBound) -> None:
     count, name = len(inner.lower), names_of(scenario.network).output
-    with widgets.row():
-        face = widgets.choice(
+    with common.row():
+        face = common.choice(
             st.selectbox,
             "Witness: which weights it pushes up and down",
             "witness",
@@ -177,12 +179,12 @@ def _witness(scenario: Scenario, inner: InnerBound) -> None:
         )
         witness = inner.witnesses[face]
         results.witness_download(scenario, "This witness", lambda: witness_file(witness))
-    widgets.chart(plots.witness(scenario.family, witness), "pushes", "The witness's weights")
+    common.chart(plots.witness(scenario.family, witness), "pushes", "The witness's weights")
     st.caption(results.witness_words(witness))
     if st.session_state.pop("witness clicked", False):
         st.html(_SCROLL.format(face), unsafe_allow_javascript=True)
 
 
 def _downloads(scenario: Scenario, rows: Sequence[Row]) -> None:
-    widgets.download("Results (CSV)", "results.csv", lambda: rows_csv(rows, scenario))
-    widgets.download("Results (JSON)", "results.json", lambda: rows_json(rows, scenario))
+    common.download("Results (CSV)", "results.csv", lambda: rows_csv(rows, scenario))
+    common.download("Results (JSON)", "results.json", lambda: rows_json(rows, scenario))

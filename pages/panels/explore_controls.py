@@ -6,13 +6,14 @@ from functools import partial
 
 import streamlit as st
 
-from pages.shared import error_controls, state, tour, widgets
+from pages.session import state
+from pages.widgets import common, error_controls, tour
 from reach.analysis.comparison import INNER, label
-from reach.analysis.reading import winning
 from reach.analysis.scenario import Scenario
 from reach.examples import ALONG, EXAMPLES, OVER
 from reach.methods import METHODS
-from reach.tolerance import amount
+from reach.model.tolerance import amount
+from reach.present.explore import winning
 
 PLANE, RANGES = "Plane", "Ranges"
 _DECISIONS = "decisions asked for"
@@ -64,7 +65,7 @@ def choices(scenario: Scenario) -> tuple[str, list[str]]:
     if end := st.session_state.pop(_DECISIONS, None):
         st.session_state.update({"view": OVER if inputs > 1 else ALONG, "map shows": end})
     views = [*[PLANE] * (outputs > 1), RANGES, ALONG, *[OVER] * (inputs > 1)]
-    view = widgets.switch("View", "view", views, _usual_view(scenario))
+    view = common.switch("View", "view", views, _usual_view(scenario))
     if view == OVER:
         return view, []
     st.space("stretch")
@@ -118,7 +119,7 @@ def pick(
         return options[0]
     looks = {"label_visibility": "collapsed", "width": 190}
     looks["format_func"] = lambda i: f"{name}: {words(i)}"
-    return widgets.choice(st.selectbox, name, key, options, first, **looks)
+    return common.choice(st.selectbox, name, key, options, first, **looks)
 
 
 def legend() -> str:

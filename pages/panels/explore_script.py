@@ -3,21 +3,22 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from pages.shared import files, state, widgets
+from pages.session import state
+from pages.widgets import common, files
 from reach.analysis.comparison import INNER, Row
 from reach.analysis.scenario import Scenario, allowed, cautions
 from reach.errors import ReachError
 from reach.examples import Origin
 from reach.examples.link import query_text, write_link
 from reach.formats.results import SCENARIO_FILE
-from reach.interval import Interval
 from reach.methods import METHODS
+from reach.model.interval import Interval
 
 
 def download(scenario: Scenario, body: Callable[[], str]) -> None:
     """`body` gives the lines that make a `figure` from a `scenario`."""
     origin = state.origin()
-    widgets.download("Python script", "explore.py", lambda: script(scenario, origin, body()))
+    common.download("Python script", "explore.py", lambda: script(scenario, origin, body()))
     if origin is None:
         files.scenario_download(scenario, "The scenario that the script opens")
 

@@ -10,18 +10,20 @@ import streamlit as st
 from pages.panels import explore_script
 from pages.panels.explore_controls import pick
 from pages.panels.explore_stage import Stage
-from pages.shared import jobs, state, text, tour, widgets
-from pages.shared.cache import cached
-from pages.shared.changes import with_centre
+from pages.session import state, text
+from pages.session.cache import cached
+from pages.session.changes import with_centre
+from pages.widgets import common, jobs, tour
 from reach import limits
-from reach.analysis import maps, reading, slices
+from reach.analysis import bands, maps
 from reach.analysis.comparison import INNER, is_quick, is_small
 from reach.analysis.scenario import Scenario, allowed
 from reach.examples import domain
-from reach.interval import Interval, contains
-from reach.network import names_of
+from reach.model.interval import Interval, contains
+from reach.model.network import names_of
 from reach.plots.bands import CURVES, along_of
 from reach.plots.maps import map_of
+from reach.present import explore
 
 _T = TypeVar("_T")
 _SLICES = [1, 2, 3, 5, 10, 20, 40, 100, 200, 500, limits.SLICES]
@@ -43,7 +45,7 @@ def _wide(scenario: Scenario) -> Interval:
     now = hash(scenario.network), scenario.inputs.radius.round(9).tobytes()
     before, wide = st.session_state.get("surroundings", (None, None))
     if before != now or not contains(wide, scenario.box.centre):
-        wide = slices.surroundings(scenario.inputs, domain(scenario, state.origin()))
+        wide = bands.surroundings(scenario.inputs, domain(scenario, state.origin()))
         st.session_state["surroundings"] = now, wide
     found: Interval = wide
     return found
@@ -58,8 +60,8 @@ def _covered(scenario: Scenario, varying: Sequence[int]) -> tuple[Interval, bool
     )
     ranging = (box.radius > 0).sum() > (box.radius[varying] > 0).sum()
     if not (ranging and st.toggle("Other inputs vary too", key="others", persist_state="session")):
-        box = slices.held(box, varying)
-    return (slices.spanning(box, varying, _wide(scenario)) if wide else box), wide
+        box = bands.held(box, varying)
+    return (bands.spanning(box, varying, _wide(scenario)) if wide else box), wide
 
 
 def _computed(stage: Stage, quick: bool, work: Callable[..., _T], *problem: Hashable) -> _T | None:
@@ -88,47 +90,47 @@ def along(stage: Stage, shown: Sequence[str]) -> None:
     family, (inputs, *_, outputs) = scenario.family, scenario.network.sizes
     with stage.tools:
         axis = pick("Along", "along", range(inputs), _by_range(scenario)[0], names.input)
-        first = reading.nominal_winner(scenario) or 0
+        first = explore.nominal_winner(scenario) or 0
         output = pick("Show", "along output", range(outputs), first, names.output)
         # Fine slices show what the weights add. The tour's coarse ones show that they are boxes.
         fine = is_quick(family, 10_000) and not tour.is_here("explore")
         with st.container(key="slicing", width=230):
-            count = widgets.choice(_slider, "Slices", "slices", _SLICES, 200 if fine else 40)
+            count = common.choice(_slider, "Slices", "slices", _SLICES, 200 if fine else 40)
         box, wide = _covered(scenario, [axis])
     methods = []
     for name in shown:
-        if name != INNER and (reason := slices.refusal(family, name, count)):
+        if name != INNER and (reason := bands.refusal(family, name, count)):
             with stage.work:
                 text.warning(reason)
         elif name != INNER:
             methods.append(name)
     problem = box, tuple(methods), axis
     graph = _computed(
-        stage, is_quick(family, count // 3 + 2), slices.graph, family, *problem, count, CURVES
+        stage, is_quick(family, count // 3 + 2), bands.graph, family, *problem, count, CURVES
     )
     if graph is None:
         return
 
-    def figure(graph: slices.Graph) -> go.Figure:
+    def figure(graph: bands.Graph) -> go.Figure:
         titles = names.input(axis, unit=True), names.output(output, unit=True)
         stretch = (scenario.box.lower[axis], scenario.box.upper[axis]) if wide else None
         return along_of(graph.bands, graph.curves, output, titles, allowed(scenario), stretch)
 
     def still(other: Scenario) -> go.Figure:
-        return figure(slices.graph(other.family, *problem, min(count, _FILM_SLICES), CURVES))
+        return figure(bands.graph(other.family, *problem, min(count, _FILM_SLICES), CURVES))
 
     stage.show(
         (scenario.inputs, methods, axis, output, wide, st.session_state.get("others")),
         partial(figure, graph),
-        reading.band_answer(scenario, box, graph.bands, axis, output),
+        explore.band_answer(scenario, box, graph.bands, axis, output),
         still if is_small(family) and is_quick(family, 10 * count) else None,
     )
     stage.caption(
-        reading.splitting_words(graph.bands, graph.wholes, output)
+        explore.splitting_words(graph.bands, graph.wholes, output)
         + " The inner box is only drawn in Plane and Ranges." * (INNER in shown)
     )
     arguments = f"{axis}, {output}, methods={methods}, slices={count}"
-    with widgets.row():
+    with common.row():
         explore_script.download(scenario, partial(explore_script.view, "along", box, arguments))
 
 
@@ -140,7 +142,7 @@ def _shows(scenario: Scenario) -> int | str:
     """What a map is of: a decision, or an output's width."""
     name, outputs = names_of(scenario.network).output, scenario.network.sizes[-1]
     options: list[int | str] = [
-        *["highest", "lowest"] * reading.can_decide(scenario),
+        *["highest", "lowest"] * explore.can_decide(scenario),
         *range(outputs),
     ]
     if len(options) == 1:
@@ -150,8 +152,8 @@ def _shows(scenario: Scenario) -> int | str:
         return f"The {x} output wins" if isinstance(x, str) else f"Width of {name(x)}"
 
     looks = {"format_func": words, "label_visibility": "collapsed", "width": 215}
-    first = reading.winning(scenario) or 0
-    return widgets.choice(st.selectbox, "The map shows", "map shows", options, first, **looks)
+    first = explore.winning(scenario) or 0
+    return common.choice(st.selectbox, "The map shows", "map shows", options, first, **looks)
 
 
 def over(stage: Stage) -> None:
@@ -169,7 +171,7 @@ def over(stage: Stage) -> None:
             "label_visibility": "collapsed",
             "width": 160,
         }
-        side = widgets.choice(
+        side = common.choice(
             st.selectbox, "Cells", f"cells {finest}", _SIDES, finest or 16, **looks
         )
         box, wide = _covered(scenario, list(pair))
@@ -190,13 +192,13 @@ def over(stage: Stage) -> None:
             state.attempt(lambda old: with_centre(old, centre))  # noqa: B023 (it is called at once)
 
     if isinstance(show, str):
-        answer = reading.decision_answer(scenario, box, chart.map)
+        answer = explore.decision_answer(scenario, box, chart.map)
         words = (
             "In each colour, one output wins for every network. In the hatched strip that is not "
             "proved. The line is where the network with no errors changes its mind."
         )
     else:
-        answer = reading.width_answer(names, box, chart.map, show)
+        answer = explore.width_answer(names, box, chart.map, show)
         words = "The greener a place, the further apart two possible networks may put the output."
     stage.show(
         (pair, show, wide),
@@ -209,5 +211,5 @@ def over(stage: Stage) -> None:
     )
     stage.caption(words + " Click to move the input box." * wide)
     arguments = f"{pair}, {show!r}, cells={side}"
-    with widgets.row():
+    with common.row():
         explore_script.download(scenario, partial(explore_script.view, "over", box, arguments))

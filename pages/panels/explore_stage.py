@@ -7,12 +7,13 @@ from typing import Any
 import plotly.graph_objects as go
 import streamlit as st
 
-from pages.shared import error_controls, state, text, widgets
-from pages.shared.internals import DeltaGenerator
+from pages.session import state, text
+from pages.session.internals import DeltaGenerator
+from pages.widgets import common, error_controls
 from reach.analysis.scenario import Scenario
+from reach.model.tolerance import amount
 from reach.plots.film import film
 from reach.plots.framing import Frames, remembering
-from reach.tolerance import amount
 
 Still = Callable[[Scenario], go.Figure]
 """Draws the view for a scenario with another weight radius."""
@@ -67,7 +68,7 @@ class Stage:
             bold = f"**{text.plain(lead)}:** {text.plain(rest)}" if colon else text.plain(answer)
             self._answer.markdown(bold)
             with remembering(self._frames(showing)), self._picture:
-                widgets.chart(draw(), "outputs", answer, **options)
+                common.chart(draw(), "outputs", answer, **options)
         with self._first_tools:
             if self._playing:
                 st.button("Back to the picture", icon=":material/undo:")
@@ -103,5 +104,5 @@ class Stage:
             figures = [still(replace(scenario, tolerance=x)) for x in reversed(tolerances)]
         figure = film(figures[::-1], [amount(radius, kind) for radius in radii], "Weight radius ")
         with self._picture:
-            widgets.chart(figure, "film", "The picture as the weight radius grows")
+            common.chart(figure, "film", "The picture as the weight radius grows")
         self._caption.html(_START, unsafe_allow_javascript=True)

@@ -2,9 +2,9 @@
 
 import streamlit as st
 
-from pages.shared import widgets
-from pages.shared.cache import cached
-from pages.shared.results import span
+from pages.session.cache import cached
+from pages.widgets import common
+from pages.widgets.results import span
 from reach import plots
 from reach.activations.catalogue import CATALOGUE, as_activation
 from reach.analysis.scenario import Scenario
@@ -49,7 +49,7 @@ def mm(scenario: Scenario, layer: int, neuron: int) -> None:
     steps = cached(inside.mm_steps, scenario.family, scenario.box)
     parts = inside.mm_parts(steps, layer, neuron)
     low, high = parts.setter(0), parts.setter(1)
-    widgets.chart(mm_parts_of(parts), "mm", "MM's partial networks")
+    common.chart(mm_parts_of(parts), "mm", "MM's partial networks")
     lower, upper = _how(low, layer, 0), _how(high, layer, 1)
     sources = f"The lower end comes from {lower}. The upper end comes from {upper}."
     sources = f"Both ends come from {lower}." if lower == upper else sources
@@ -63,7 +63,7 @@ def mm(scenario: Scenario, layer: int, neuron: int) -> None:
 
 def esip(scenario: Scenario, layer: int, neuron: int) -> None:
     parts = cached(inside.esip_parts, scenario.family, scenario.box, layer, neuron)
-    widgets.chart(esip_parts_of(parts), "esip", "ESIP's symbolic and error parts")
+    common.chart(esip_parts_of(parts), "esip", "ESIP's symbolic and error parts")
     words = f"The symbolic part is {span(*parts.symbolic)}"
     if parts.shares and parts.errors[1] - parts.errors[0] > 1e-10:
         k, i, *_ = parts.shares[0]
@@ -76,11 +76,11 @@ def esip(scenario: Scenario, layer: int, neuron: int) -> None:
 
 
 def proposition() -> None:
-    with widgets.row():
+    with common.row():
         looks = {"format_func": lambda name: CATALOGUE[name][0], "width": 170}
-        name = widgets.choice(st.selectbox, "f", "proposition f", list(CATALOGUE), "silu", **looks)
-        lower, upper = widgets.z_range("Range of x", "proposition range", (-3.0, 0.5))
-    widgets.chart(plots.proposition(name, lower, upper), "proposition", "Proposition 1")
+        name = common.choice(st.selectbox, "f", "proposition f", list(CATALOGUE), "silu", **looks)
+        lower, upper = common.z_range("Range of x", "proposition range", (-3.0, 0.5))
+    common.chart(plots.proposition(name, lower, upper), "proposition", "Proposition 1")
     partial, slopes = inside.proposition_one(as_activation(name), lower, upper)
     st.markdown(
         f"f′ lies in {span(*slopes)}, so the error term is {partial.error[0]:.3g}. With the corner "

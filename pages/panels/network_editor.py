@@ -7,13 +7,14 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
-from pages.shared import custom_editor, input_editor, state, widgets
-from pages.shared.changes import related, with_names, with_network
-from reach import editing, limits
-from reach.analysis.cautions import constant_layers
-from reach.analysis.scenario import Scenario
-from reach.network import Network, names_of
-from reach.spec import Spec
+from pages.session import state
+from pages.session.changes import related, with_names, with_network
+from pages.widgets import common, custom_editor, input_editor
+from reach import limits
+from reach.analysis.scenario import Scenario, constant_layers
+from reach.model import editing
+from reach.model.network import Network, names_of
+from reach.model.spec import Spec
 
 _PLACE = "editor"
 _ROWS, _COLUMNS = 100, 30  # of a large layer, shown at a time
@@ -28,7 +29,7 @@ def _with_size(index: int, scenario: Scenario, size: int) -> Scenario:
 
 def _with_activation(index: int, scenario: Scenario, name: str) -> Scenario:
     activations: list[Any] = [layer.activation for layer in scenario.network.layers]
-    activations[index] = custom_editor.usable() if name == widgets.CUSTOM else name
+    activations[index] = custom_editor.usable() if name == common.CUSTOM else name
     return replace(scenario, network=editing.with_activations(scenario.network, activations))
 
 
@@ -70,24 +71,24 @@ def draw_layers(scenario: Scenario) -> None:
     network = scenario.network
     constants = constant_layers(network)
     state.show_problem(_PLACE)
-    with widgets.row():
+    with common.row():
         _size("Inputs", network, 0)
         st.button(
             "Add a layer", icon=":material/add:", on_click=state.attempt, args=(_added, _PLACE)
         )
     for i, (layer, factor) in enumerate(zip(network.layers, _factors(scenario), strict=True)):
         name = f"Layer {i + 1}"
-        with widgets.row():
+        with common.row():
             _size(f"{name} neurons", network, i + 1, disabled=layer.fixed)
             state.synced(
                 st.selectbox,
                 f"{name} activation",
                 f"activation {i}",
-                widgets.activation_key(layer.activation),
+                common.activation_key(layer.activation),
                 partial(_with_activation, i),
                 _PLACE,
                 width=150,
-                **widgets.labelled(widgets.activation_names(layer.activation)),
+                **common.labelled(common.activation_names(layer.activation)),
             )
             state.synced(
                 st.number_input,
@@ -129,8 +130,8 @@ def draw_layers(scenario: Scenario) -> None:
 def draw_outputs(scenario: Scenario) -> None:
     st.caption("These appear on every chart and in every answer. They also name the classes.")
     with st.container(width=520):
-        frame = widgets.names_frame(scenario.network, "output")
-        widgets.table(frame, "outputs table", lambda old, rows: with_names(old, "output", rows))
+        frame = common.names_frame(scenario.network, "output")
+        common.table(frame, "outputs table", lambda old, rows: with_names(old, "output", rows))
 
 
 def draw_inputs(scenario: Scenario) -> None:
@@ -148,7 +149,7 @@ def draw_inputs(scenario: Scenario) -> None:
     with pasting:
         input_editor.draw_paste(scenario, "inputs table")
         if state.needs_ranges():
-            with widgets.row():
+            with common.row():
                 input_editor.draw_shortcuts(scenario)
         input_editor.draw_upload(scenario)
 
@@ -156,7 +157,7 @@ def draw_inputs(scenario: Scenario) -> None:
 def _window(what: str, count: int, most: int) -> range:
     if count <= most:
         return range(count)
-    start = widgets.choice(
+    start = common.choice(
         st.selectbox,
         what,
         f"window {what}",
@@ -170,11 +171,11 @@ def _window(what: str, count: int, most: int) -> range:
 
 def draw_table(scenario: Scenario) -> None:
     network = scenario.network
-    with widgets.row():
+    with common.row():
         numbers = range(1, len(network.layers) + 1)
         looks = {"format_func": "Layer {}".format, "label_visibility": "collapsed", "width": 130}
-        index = widgets.choice(st.selectbox, "Layer", "table layer", numbers, 1, **looks) - 1
-        radii = widgets.switch("Numbers", "table kind", ["Values", "Radii"]) == "Radii"
+        index = common.choice(st.selectbox, "Layer", "table layer", numbers, 1, **looks) - 1
+        radii = common.switch("Numbers", "table kind", ["Values", "Radii"]) == "Radii"
         layer = network.layers[index]
         neurons, inputs = layer.weights.shape
         rows = _window("Neurons", neurons, _ROWS)

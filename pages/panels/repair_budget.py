@@ -5,17 +5,18 @@ from functools import partial
 import pandas as pd
 import streamlit as st
 
-from pages.shared import text, verdict, widgets
-from pages.shared.answers import Question
-from pages.shared.internals import DeltaGenerator
+from pages.session import text
+from pages.session.internals import DeltaGenerator
+from pages.widgets import common, verdict
+from pages.widgets.answers import Question
 from reach import limits
 from reach.analysis.scenario import Scenario
-from reach.design.budget import Budget, budget, headline, layer_ranges
-from reach.display import down
+from reach.floats import down
 from reach.formats.writers import network_file
-from reach.network import parameter_count
+from reach.model.network import parameter_count
+from reach.model.spec import Spec
 from reach.plots import repair as figures
-from reach.spec import Spec
+from reach.repairs.budget import Budget, budget, headline, layer_ranges
 
 _PER = {"weight": "For each weight", "layer": "For each layer"}
 _SETTLED = 1.05  # headroom that is not worth more time
@@ -23,7 +24,7 @@ _SETTLED = 1.05  # headroom that is not worth more time
 
 def draw(scenario: Scenario, spec: Spec, side: DeltaGenerator) -> None:
     with side:
-        per = widgets.switch("Budget", "budget per", [*_PER], format_func=_PER.get, width="stretch")
+        per = common.switch("Budget", "budget per", [*_PER], format_func=_PER.get, width="stretch")
     top, actions = st.container(), st.container(horizontal=True, vertical_alignment="center")
     question = Question("budget", budget, scenario.network, (spec,), {"per": per}, merge=_wider)
     found = question.known()
@@ -32,8 +33,8 @@ def draw(scenario: Scenario, spec: Spec, side: DeltaGenerator) -> None:
         with actions:
             table = partial(network_file, found.family, "budget.csv")
             large = parameter_count(found.family) > limits.TABLE_ROWS // 2
-            widgets.download("Radii (CSV)", "budget.csv", table, large)
-        widgets.chart(figures.budget(scenario.network, found), "budget", "The precision needed")
+            common.download("Radii (CSV)", "budget.csv", table, large)
+        common.chart(figures.budget(scenario.network, found), "budget", "The precision needed")
         verdict.scope(found.scope)
         st.caption("The budget takes the place of the sidebar's tolerance; it does not add to it.")
         with st.expander("Radii by layer"):

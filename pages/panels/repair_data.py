@@ -7,22 +7,23 @@ import numpy as np
 import streamlit as st
 
 from pages.panels import repair_work
-from pages.shared import dataset, jobs, shell, state, text, verdict, widgets
-from pages.shared.cache import cached
-from pages.shared.dataset import Held
-from pages.shared.internals import DeltaGenerator
-from reach.analysis.accuracy import percent
+from pages.session import state, text
+from pages.session.cache import cached
+from pages.session.internals import DeltaGenerator
+from pages.widgets import common, dataset, jobs, shell, verdict
+from pages.widgets.dataset import Held
 from reach.analysis.accuracy.task import task_of
 from reach.analysis.scenario import Scenario, layered
-from reach.analysis.scope import scope_over
-from reach.dataset import Dataset, rows_of
-from reach.design.answers import MOST_OVERRULED, Repair
-from reach.design.keeping import affordable
-from reach.design.repair import repair
-from reach.design.weights import Errors, in_float32, matrices
 from reach.errors import quoted
-from reach.network import Network
+from reach.model.dataset import Dataset, rows_of
+from reach.model.network import Network
+from reach.model.scope import scope_over
+from reach.model.wording import percent
 from reach.plots.repair import AccuracyView
+from reach.repairs.gradients import Errors, in_float32, matrices
+from reach.repairs.keep_loss import affordable
+from reach.repairs.repair import repair
+from reach.repairs.result import MOST_OVERRULED, Repair
 
 _ROWS = 500  # of the test rows; fewer on a large network
 _COSTLY = 0.01  # of accuracy with no errors
@@ -83,10 +84,10 @@ def draw(scenario: Scenario, held: Held, side: DeltaGenerator, main: DeltaGenera
         if after is not None:
             _choices(scenario, held, after, advised=not overruled)
         elif repair_work.is_result(scenario):
-            with widgets.row():
+            with common.row():
                 repair_work.download(network)
                 state.way_back()
-        widgets.chart(view(after), "repair curve", "The proved accuracy, before and after")
+        common.chart(view(after), "repair curve", "The proved accuracy, before and after")
         st.caption("From one quick pass. The Accuracy page searches longer, and may prove more.")
 
 
@@ -140,7 +141,7 @@ def _choices(scenario: Scenario, held: Held, hardened: Network, advised: bool) -
         dataset.keep_hardening(old, held, name)
         return replace(old, network=seen, name=name), None
 
-    with widgets.row():
+    with common.row():
         label, icon = "Keep, and see its accuracy", ":material/check:"
         shell.button(label, "accuracy", keep, type="primary" if advised else "secondary", icon=icon)
         repair_work.download(hardened)

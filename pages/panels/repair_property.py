@@ -11,38 +11,30 @@ import streamlit as st
 
 import reach
 from pages.panels import explore_controls, repair_work
-from pages.shared import (
-    dataset,
-    jobs,
-    report,
-    requirement_editor,
-    shell,
-    state,
-    text,
-    verdict,
-    widgets,
-)
-from pages.shared.answers import Question
-from pages.shared.cache import cached
-from pages.shared.internals import DeltaGenerator
-from reach.analysis.answers import Bracket, Verification
+from pages.session import state, text
+from pages.session.cache import cached
+from pages.session.internals import DeltaGenerator
+from pages.widgets import common, dataset, jobs, report, requirement_editor, shell, verdict
+from pages.widgets.answers import Question
 from reach.analysis.comparison import is_quick
 from reach.analysis.maps import quick_side
-from reach.analysis.pooling import agreed
-from reach.analysis.reading import can_decide, winning
+from reach.analysis.max_tolerance import Bracket
 from reach.analysis.requirement import Requirement, rule_of
 from reach.analysis.scenario import Scenario, layered, main_kind, multiple_of
-from reach.dataset import Dataset
-from reach.design.answers import Repair, details, headline, overrules, pinned, wording_of
-from reach.design.repair import default_keep, repair
-from reach.design.weights import Errors
-from reach.display import down
+from reach.analysis.verify import Verification
+from reach.answers.merging import agreed
 from reach.errors import ReachError, located
-from reach.interval import Interval
-from reach.network import Network, input_box, names_of
+from reach.floats import down
+from reach.model.dataset import Dataset
+from reach.model.interval import Interval
+from reach.model.network import Network, input_box, names_of
+from reach.model.spec import Spec
+from reach.model.tolerance import amount, unit_tolerance
 from reach.plots import repair as figures
-from reach.spec import Spec
-from reach.tolerance import amount, unit_tolerance
+from reach.present.explore import can_decide, winning
+from reach.repairs.gradients import Errors
+from reach.repairs.repair import default_keep, repair
+from reach.repairs.result import Repair, details, headline, overrules, pinned, setting_of
 
 GOAL, BUDGET = "repair goal", "Budget"
 _OWN = "Other ranges"
@@ -116,7 +108,7 @@ def _overruling(scenario: Scenario, spec: Spec, found: Repair, side: DeltaGenera
     text.warning(headline(found))
     verdict.scope(found.scope)
     with st.container(horizontal=True, vertical_alignment="center"):
-        _map_button(scenario, next(iter(wording_of(found).ends), None))
+        _map_button(scenario, next(iter(setting_of(found).ends), None))
         repair_work.discard()
         repair_work.download(found.network)
         changes, name = pinned(scenario, spec, found.network), f"{scenario.name}, overruled"
@@ -215,9 +207,7 @@ def _keep(scenario: Scenario, spec: Spec) -> tuple[bool, Interval | Dataset | No
     about_it = "The repair changes the outputs here as little as it can. Elsewhere they are free."
     names = [*options, _OWN]
     key = f"keep among {names}"
-    chosen = widgets.choice(
-        st.selectbox, "Keep the outputs on", key, names, names[0], help=about_it
-    )
+    chosen = common.choice(st.selectbox, "Keep the outputs on", key, names, names[0], help=about_it)
     if chosen != _OWN:
         return True, options[chosen]
     box = typed or stated or spec.inputs
@@ -251,5 +241,5 @@ class _Picture:
 
     def draw(self, network: Network | None, safe: bool) -> None:
         if self._view is not None and (figure := self.figure(network, safe)) is not None:
-            widgets.chart(figure, "repair picture", "The proved bounds, before and after")
+            common.chart(figure, "repair picture", "The proved bounds, before and after")
             st.caption(self._view.caption)

@@ -9,12 +9,13 @@ from typing import Any
 import plotly.graph_objects as go
 import streamlit as st
 
-from pages.shared import jobs, state, text, widgets
+from pages.session import state, text
+from pages.widgets import common, jobs
 from reach.analysis.scenario import Scenario
-from reach.design.answers import Repair
-from reach.design.weights import between
 from reach.formats.writers import network_file, puts_back
-from reach.network import Network, about, is_family
+from reach.model.network import Network, about, is_family
+from reach.repairs.gradients import between
+from reach.repairs.result import Repair
 
 JOB = "repair"
 _SUFFIXES = ", repaired", ", hardened"
@@ -30,7 +31,7 @@ def controls(
         looks: dict[str, Any] = {"type": "primary" if advised and not found else "secondary"}
         label += " again" * (found is not None)
         asked = st.button(label, icon=":material/build:", disabled=disabled, **looks)
-        return asked, widgets.budget("repair budget", first=20)
+        return asked, common.budget("repair budget", first=20)
 
 
 def watch(
@@ -46,7 +47,7 @@ def watch(
     def show(network: Network) -> None:
         if (drawn := figure(network)) is not None:
             about_it = "The proved bounds, as the weights change"
-            widgets.chart(drawn, f"frame {next(frames)}", about_it, static=True)
+            common.chart(drawn, f"frame {next(frames)}", about_it, static=True)
 
     def preview(found: Repair) -> None:
         nonlocal next_frame, moved
@@ -89,7 +90,7 @@ def download(network: Network) -> None:
     name = "repaired.csv" if table else "repaired.onnx"
     dropped = about(network).dropped
     about_it = "The file holds exactly the weights that were checked."
-    widgets.download(
+    common.download(
         "Download (CSV)" if table else "Download (ONNX)",
         name,
         partial(network_file, network, name),

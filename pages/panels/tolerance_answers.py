@@ -6,27 +6,35 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import streamlit as st
+from reach.analysis.answers import sentence
 
 import reach
-from pages.shared import results, text, verdict, widgets
-from pages.shared.answers import Question
-from pages.shared.cache import cached
-from pages.shared.internals import DeltaGenerator
+from pages.session import text
+from pages.session.cache import cached
+from pages.session.internals import DeltaGenerator
+from pages.widgets import common, results, verdict
+from pages.widgets.answers import Question
 from reach import plots
-from reach.analysis.answers import Bracket, Verification, sentence
-from reach.analysis.margins import MarginCurve, margin_curve, sensitivities, weakest_layer
-from reach.analysis.pooling import agreed, for_one_layer, from_one_layer, pooled
+from reach.analysis.max_tolerance import Bracket
+from reach.analysis.max_tolerance.margins import (
+    MarginCurve,
+    margin_curve,
+    sensitivities,
+    weakest_layer,
+)
 from reach.analysis.scenario import Scenario, layered, main_kind, multiple_of, rounded_family
-from reach.analysis.scope import scope_of
+from reach.analysis.verify import Verification
 from reach.analysis.witness import Witness
-from reach.analysis.wording import values_words
-from reach.deployed import Deployed
+from reach.answers.merging import agreed, for_one_layer, from_one_layer, merged
 from reach.errors import ReachError
 from reach.formats.results import witness_file
-from reach.network import names_of
+from reach.model.network import names_of
+from reach.model.scope import scope_of
+from reach.model.spec import Spec, cases_of
+from reach.model.tolerance import unit_tolerance
+from reach.model.wording import values_words
 from reach.plots.tolerance import MARGIN_WORDS, margins_of, sensitivity_of
-from reach.spec import Spec, cases_of
-from reach.tolerance import unit_tolerance
+from reach.quantisation.deployed import Deployed
 
 _KINDS = {"rel": "Relative", "abs": "Absolute", "peak": "Of the largest"}
 _ABOUT_KINDS = (
@@ -82,11 +90,11 @@ class Answers:
             return
         with st.spinner("Drawing the margin…"):
             found.curve = cached(margin_curve, *problem, bracket)
-        bracket = pooled(bracket, found.curve.bracket)
+        bracket = merged(bracket, found.curve.bracket)
         for own in layers.values():
-            bracket = pooled(bracket, from_one_layer(own))
+            bracket = merged(bracket, from_one_layer(own))
         if memory.get("best bracket", (None,))[0] == problem:
-            bracket = pooled(bracket, memory["best bracket"][1])
+            bracket = merged(bracket, memory["best bracket"][1])
         if found.verdict is not None:
             found.verdict, bracket = agreed(found.verdict, bracket, self._now)
         found.bracket, memory["best bracket"] = bracket, (problem, bracket)
@@ -144,7 +152,7 @@ class Answers:
         with st.container(horizontal=True, vertical_alignment="center"):
             slot, controls = st.container().empty(), st.container(width="content")
             looks = {"format_func": _KINDS.__getitem__, "help": _ABOUT_KINDS}
-            widgets.switch("Error", self._kind_key, list(_KINDS), self.kind, **looks)
+            common.switch("Error", self._kind_key, list(_KINDS), self.kind, **looks)
         return lambda words: slot.markdown(f"#### {words}", anchors=False), controls
 
     def draw_largest(self) -> None:
@@ -156,7 +164,7 @@ class Answers:
         if bracket is not None and curve is not None:
             say(words := sentence(bracket, self._percent))
             verdict.scope(bracket.scope, above=self._scope)
-            widgets.chart(margins_of(curve, bracket, self._percent, self._now), "margins", words)
+            common.chart(margins_of(curve, bracket, self._percent, self._now), "margins", words)
         st.caption(f"{MARGIN_WORDS} Outside the green zone and the red one, nothing is proved.")
         with controls:
             label = "Narrow the bracket" if bracket else "Search"
@@ -171,7 +179,7 @@ class Answers:
         wanted = sum(bool(unit) and not layer.fixed for layer, unit in pairs)
         brackets = self._layers.known()
         if brackets and whole:
-            brackets = {i: pooled(own, for_one_layer(whole)) for i, own in brackets.items()}
+            brackets = {i: merged(own, for_one_layer(whole)) for i, own in brackets.items()}
         say, controls = self._heading()
         if brackets:
             say(weakest_layer(brackets, wanted, self._percent))
@@ -179,7 +187,7 @@ class Answers:
             alone = replace(covered, errors=f"in one layer at a time, {covered.errors}")
             verdict.scope(alone, above=self._scope)
             if any(own.certified or 0 < own.broken < math.inf for own in brackets.values()):
-                widgets.chart(plots.layer_brackets(brackets, self._percent), "by layer", "By layer")
+                common.chart(plots.layer_brackets(brackets, self._percent), "by layer", "By layer")
         with controls:
             self._layers.ask(
                 "Narrow the brackets" if brackets else "Search",
@@ -187,7 +195,7 @@ class Answers:
                 lambda found: len(found) == wanted and all(map(_is_tight, found.values())),
             )
         costs = cached(sensitivities, network, self._spec, tuple(x * 0.01 for x in self._shape))
-        widgets.chart(sensitivity_of(network, costs), "sensitivity", "By weight")
+        common.chart(sensitivity_of(network, costs), "sensitivity", "By weight")
         st.caption(
             "First-order estimates, not proofs: the margin that an error of "
             f"{'1%' if self._percent else '0.01'} in one parameter costs, at the worst input found."

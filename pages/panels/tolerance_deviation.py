@@ -3,34 +3,29 @@
 import pandas as pd
 import plotly.graph_objects as go
 import streamlit as st
+from reach.analysis.moves import HEADER, move_rows, move_sentence
 
 import reach
-from pages.shared import text, verdict, widgets
-from pages.shared.answers import Question
-from pages.shared.cache import cached
-from reach.analysis.answers import Verification
+from pages.session import text
+from pages.session.cache import cached
+from pages.widgets import common, verdict
+from pages.widgets.answers import Question
 from reach.analysis.comparison import is_quick, is_small
-from reach.analysis.deviation import Deviation, deviation
-from reach.analysis.moves import (
-    HEADER,
-    furthest,
-    limits_on,
-    move_rows,
-    move_sentence,
-    worst_witness,
-)
-from reach.analysis.pooling import with_verdict
+from reach.analysis.deviation import Deviation, deviation, furthest, worst_witness
 from reach.analysis.reference import beside
+from reach.analysis.requirement import limits_on
 from reach.analysis.scenario import Scenario
-from reach.analysis.scope import scope_of, scope_over
-from reach.analysis.wording import values_words
-from reach.deployed import Deployed
+from reach.analysis.verify import Verification
+from reach.answers.merging import with_verdict
 from reach.errors import ReachError
 from reach.formats import read_network
-from reach.interval import Interval
-from reach.network import Network, about, described, names_of, nominal
+from reach.model.interval import Interval
+from reach.model.network import Network, about, described, names_of, nominal
+from reach.model.scope import scope_of, scope_over
+from reach.model.spec import Spec
+from reach.model.wording import values_words
 from reach.plots.deviation import deviation_along, deviation_over, varying
-from reach.spec import Spec
+from reach.quantisation.deployed import Deployed
 
 _UPLOAD, _HEIGHT = "other files", 255
 
@@ -76,7 +71,7 @@ def draw(scenario: Scenario, spec: Spec | None, result: Verification | None = No
             if axes and is_quick(network):
                 problem = network, reference, box, found, output, axes
                 figure = cached(_figure, *problem, limits_on(spec, reference))
-                widgets.chart(figure, "deviation", "How far the output moves")
+                common.chart(figure, "deviation", "How far the output moves")
             worst = text.plain(values_words(worst_witness(found, output).input, names))
             held = " The other inputs are held there." * (0 < len(axes) < len(varying(box)))
             st.caption(f"The worst place found is {worst}.{held}")
@@ -117,7 +112,7 @@ def _choices(scenario: Scenario, found: Deviation) -> tuple[int, tuple[int, ...]
     names, free = names_of(scenario.network), varying(scenario.box)
     output = -1
     if len(found.lower) > 1:
-        output = widgets.choice(
+        output = common.choice(
             st.selectbox,
             "Output",
             "moved output",
@@ -128,12 +123,12 @@ def _choices(scenario: Scenario, found: Deviation) -> tuple[int, tuple[int, ...]
     output = furthest(found) if output < 0 else output
     if len(free) < 2:
         return output, tuple(free)
-    first = widgets.choice(
+    first = common.choice(
         st.selectbox, "Along", "moved along", free, free[0], format_func=names.input
     )
     if not is_small(scenario.network):
         return output, (first,)
-    second = widgets.choice(
+    second = common.choice(
         st.selectbox,
         "Map against",
         "moved against",

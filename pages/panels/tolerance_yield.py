@@ -4,16 +4,17 @@ from functools import partial
 
 import streamlit as st
 
-from pages.shared import jobs, text, widgets
-from pages.shared.cache import cached
-from reach.analysis.answers import Verification
+from pages.session import text
+from pages.session.cache import cached
+from pages.widgets import common, jobs
 from reach.analysis.comparison import is_quick
+from reach.analysis.sampled_yield import Yield, count_words, interval_words, sampled_yield
 from reach.analysis.scenario import Scenario
-from reach.analysis.yields import Yield, count_words, interval_words, sampled_yield
-from reach.deployed import Deployed
-from reach.network import is_family
+from reach.analysis.verify import Verification
+from reach.model.network import is_family
+from reach.model.spec import Spec
 from reach.plots.accuracy import yield_bar
-from reach.spec import Spec
+from reach.quantisation.deployed import Deployed
 
 _FIRST_LOOK = 2.0  # seconds
 
@@ -28,7 +29,7 @@ def draw(scenario: Scenario, spec: Spec, verdict: Verification | None = None) ->
         headline = st.container().empty()
         about = "Uniform: anywhere within the radius. Normal: the radius is the standard deviation."
         normal = (
-            widgets.switch("Errors", "yield noise", ["Uniform", "Normal"], help=about) == "Normal"
+            common.switch("Errors", "yield noise", ["Uniform", "Normal"], help=about) == "Normal"
         )
     if not normal and verdict is not None and verdict.verdict == "safe":
         headline.markdown("#### Yield 100%: every network is proved safe.", anchors=False)
@@ -46,7 +47,7 @@ def draw(scenario: Scenario, spec: Spec, verdict: Verification | None = None) ->
     if found is None or not found.proved:
         with st.container(horizontal=True):
             asked = st.button("Draw more networks" if found else "Draw networks", key="yield more")
-            seconds = widgets.budget("yield budget", first=20)
+            seconds = common.budget("yield budget", first=20)
         if asked:
             work = partial(sampled_yield, family, spec, seconds, normal=normal)
             jobs.run("yield", problem, "Drawing networks…", work, announce, found, _sharper)
@@ -59,7 +60,7 @@ def draw(scenario: Scenario, spec: Spec, verdict: Verification | None = None) ->
     if found.proved:
         return
     with picture:
-        widgets.chart(yield_bar(found), "yield", count_words(found), static=True)
+        common.chart(yield_bar(found), "yield", count_words(found), static=True)
         st.caption(count_words(found))
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from reach.rounding import EPS, Array, Ends, quietly, settled
+from reach.floats import EPS, Array, Ends, quietly, settled
 
 
 class Source(NamedTuple):

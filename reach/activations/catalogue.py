@@ -12,7 +12,7 @@ from reach.activations.base import Activation
 from reach.activations.curved import GRID, Curved
 from reach.activations.piecewise import PiecewiseLinear
 from reach.errors import ReachError, quoted
-from reach.rounding import Array
+from reach.floats import Array
 
 INF = math.inf
 

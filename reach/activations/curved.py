@@ -13,7 +13,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from reach.activations.base import Activation, Source
-from reach.rounding import EPS, TINY, Array, Ends, floored, magnitude, quietly, settled
+from reach.floats import EPS, TINY, Array, Ends, floored, magnitude, quietly, settled
 
 # Dense where activations bend, and sparse out to 1e15.
 _FAR = np.geomspace(20, 1e15, 1200)[1:]

@@ -13,7 +13,7 @@ import numpy as np
 from reach.activations.base import Activation
 from reach.activations.piecewise import PiecewiseLinear
 from reach.activations.relaxation import finite, hull_slopes
-from reach.rounding import EPS, TINY, Array, Ends, magnitude, settled
+from reach.floats import EPS, TINY, Array, Ends, magnitude, settled
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from functools import reduce
 import numpy as np
 
 from reach.activations.base import Activation
-from reach.rounding import EPS, TINY, Array, Ends, magnitude, quietly, settled
+from reach.floats import EPS, TINY, Array, Ends, magnitude, quietly, settled
 
 
 class PiecewiseLinear(Activation):

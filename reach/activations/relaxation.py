@@ -8,7 +8,7 @@ import numpy as np
 
 from reach.activations.base import Activation
 from reach.activations.piecewise import PiecewiseLinear
-from reach.rounding import Array
+from reach.floats import Array
 
 
 def _secants(activation: Activation, start: Array, stop: Array) -> Array:

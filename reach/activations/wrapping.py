@@ -3,7 +3,7 @@
 import numpy as np
 
 from reach.activations.base import Activation
-from reach.rounding import EPS, TINY, Array, Ends, Mask, magnitude, quietly, settled
+from reach.floats import EPS, TINY, Array, Ends, Mask, magnitude, quietly, settled
 
 
 class Wrapping(Activation):

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from reach.analysis.inner import InnerBound
-from reach.display import excess, times
+from reach.analysis.inner_bound import InnerBound
 from reach.engine.clock import Progress
 from reach.engine.result import Bound, Step, collected
-from reach.interval import Interval
+from reach.floats import Array, quietly
 from reach.methods import METHODS
-from reach.network import Network, parameter_count
-from reach.rounding import Array, quietly
+from reach.model.interval import Interval
+from reach.model.network import Network, parameter_count
+from reach.model.problem import Problem
 
 
 @dataclass(frozen=True)
@@ -86,43 +86,6 @@ def compare(
     return rows
 
 
-def summary(rows: Sequence[Row]) -> str:
-    """One sentence on what the rows show."""
-    boxes = sorted((row for row in rows if row.method in METHODS), key=lambda row: row.width)
-    inner = next((row for row in rows if row.method == INNER), None)
-    if not boxes:
-        return "Samples show some outputs, and prove nothing: only a method's box holds them all."
-    first, name = boxes[0], label(boxes[0].method)
-    if not np.isfinite(first.width):
-        return "Every box has overflowed to ±∞, so it proves nothing: lower a radius."
-    if first.times_samples is None:
-        return f"The samples all coincide, and {name} holds them in a box {first.width:.2g} wide."
-    if inner and inner.times_samples and first.excess_over_inner is not None:
-        over = first.excess_over_inner
-        gap = f"{excess(over).lstrip('+')} wider than"
-        if over < 0.001:
-            gap = "within 0.1% of"
-        elif over >= 1:
-            gap = f"{times(1 + over)} as wide as"
-        return (
-            f"{name} is {gap} the inner box, which witnesses attain. "
-            f"The samples span {1 / inner.times_samples:.0%} of the inner box."
-        )
-    against = f"{times(first.times_samples)} as wide as the samples"
-    if len(boxes) == 1:
-        return f"{name} is {against}; the true box lies between the two."
-    last, other = boxes[-1], label(boxes[-1].method)
-    tied = [label(row.method) for row in boxes if row.width <= 1.005 * first.width]
-    tightest = f"{', '.join(tied[:-1])} and {tied[-1]} are" if tied[1:] else f"{name} is"
-    if len(tied) == len(boxes):
-        return f"{tightest} equally tight, {against}."
-    if not np.isfinite(last.width):
-        return f"{name} is {against}, while {other} has overflowed to ±∞."
-    more = last.width / first.width
-    wider = f"{more - 1:.0%} wider still" if more < 2 else f"{times(more)} as wide as {name}"
-    return f"{tightest} tightest here, {against}; {other} is {wider}."
-
-
 def _work(network: Network) -> float:
     """Roughly, the products that the fast methods take: a thousand million are a few seconds."""
     weights = sum(layer.weights.lower.size + 2000 for layer in network.layers)
@@ -154,5 +117,7 @@ def fast_bounds(
             yield step
 
     for name in names:
-        bounds.append(collected(name, reported(name), time.perf_counter()))
+        bounds.append(
+            collected(name, reported(name), time.perf_counter(), Problem(network, inputs))
+        )
     return bounds

@@ -1,7 +1,7 @@
 """How far a network's outputs can be from a reference's, at the same input."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 from reach import limits
 from reach.analysis.reference import beside
 from reach.analysis.witness import Witness, witness_at
-from reach.display import down, html_table, up
 from reach.engine.arithmetic import meet
 from reach.engine.branching import Tree
 from reach.engine.clock import Clock, Progress
@@ -18,12 +17,12 @@ from reach.engine.pair import Pair, on_difference, unknown_boxes
 from reach.engine.search import Incumbents
 from reach.engine.substitution import Rows
 from reach.engine.tuning import tuned
-from reach.interval import Interval, frozen
+from reach.floats import Array, Ends, magnitude, quietly
 from reach.methods import crown
-from reach.methods.focus import focused
-from reach.names import Names
-from reach.network import Network, about, input_box, nominal
-from reach.rounding import Array, Ends, quietly
+from reach.methods.enclosure import focused
+from reach.model.interval import Interval, ends, frozen
+from reach.model.network import Network, input_box, nominal
+from reach.model.problem import Problem, Result
 
 _ALL_FIRST = 0.2
 """The share of the budget after which the largest deviation goes before the others."""
@@ -32,7 +31,7 @@ _PRECISION = 1e-3
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Deviation:
+class Deviation(Result):
     """By output, `network(x) - reference(x)` is proved to lie between `lower` and `upper`.
 
     `witnesses` has one for each lower end, then one for each upper end, and they reach the ends
@@ -45,31 +44,9 @@ class Deviation:
     witnesses: tuple[Witness, ...]
     converged: bool
     seconds: float
-    _names: Names = field(default_factory=Names)
-    _note: str = ""
-
-    def __str__(self) -> str:
-        lines = []
-        for i in range(len(self.lower)):
-            unit = f" {self._names.output_unit(i)}".rstrip()
-            proved = f"{down(self.lower[i], 3)} to {up(self.upper[i], 3)}{unit}"
-            attained = f"{self.attained.lower[i]:.3g} to {self.attained.upper[i]:.3g}"
-            lines.append(
-                f"{self._names.output(i)} moves by {proved} (proved); {attained} is attained."
-            )
-        return "\n".join([*lines, self._note]).rstrip()
 
     def __repr__(self) -> str:
         return f"Deviation(lower={self.lower}, upper={self.upper})"
-
-    def _repr_html_(self) -> str:
-        ends = zip(self.lower, self.attained.lower, self.attained.upper, self.upper, strict=True)
-        rows = [
-            (self._names.output(i, unit=True), down(a), b, c, up(d))
-            for i, (a, b, c, d) in enumerate(ends)
-        ]
-        header = "Output", "Proved from", "Attained from", "Attained to", "Proved to"
-        return html_table(f"Deviation at the same input. {self._note}", header, rows)
 
 
 @quietly
@@ -87,7 +64,8 @@ def deviation(
     `progress(share of the budget used, result so far)` is called a few times a second.
     """
     box, clock = input_box(network, inputs), Clock(limits.check_seconds(seconds), progress)
-    fitted = beside(network, nominal(network) if reference is None else reference)
+    reference = nominal(network) if reference is None else reference
+    fitted, problem = beside(network, reference), Problem(network, box, compared_with=reference)
     network = focused(network, box)
     found = Incumbents(network, box, replace(Goals.faces(network.sizes[-1]), reference=fitted), 0)
     found.search(64, 20, clock.after(0.08 * clock.seconds))
@@ -107,7 +85,7 @@ def deviation(
     def result(tree: Tree) -> Deviation:
         bounds = np.maximum(proved, tree.bounds())
         met = (bounds >= each()) & np.isfinite(each())
-        return _collected(found, bounds, bool(met.all()), clock.elapsed)
+        return _collected(found, bounds, bool(met.all()), clock.elapsed, problem)
 
     def branch(tree: Tree, targets: Callable[[], Array], stop: Callable[[], bool]) -> None:
         next_polish = 0.0
@@ -139,7 +117,9 @@ def _noise(reference: Network, box: Interval) -> Array:
     return np.nan_to_num(np.tile(10 * (high - low)[0], 2), posinf=0.0)
 
 
-def _collected(found: Incumbents, bounds: Array, converged: bool, seconds: float) -> Deviation:
+def _collected(
+    found: Incumbents, bounds: Array, converged: bool, seconds: float, problem: Problem
+) -> Deviation:
     network, reference = found.network, found.goals.reference
     assert reference is not None
     candidates = [witness_at(network, found.points, face) for face in range(found.goals.count)]
@@ -148,18 +128,8 @@ def _collected(found: Incumbents, bounds: Array, converged: bool, seconds: float
     # A witness is replayed in floating point, so rounding may take it past a proved end.
     attained = Interval(*np.clip([moved.min(0), moved.max(0)], lower, -negated))
     witnesses = tuple(candidates[i] for i in np.append(moved.argmin(0), moved.argmax(0)))
-    dropped = about(network).dropped or about(reference).dropped
-    note = f"These are the outputs before the file's final {dropped.operation}." if dropped else ""
-    return Deviation(
-        frozen(lower),
-        frozen(-negated),
-        attained,
-        witnesses,
-        converged,
-        seconds,
-        about(network).names,
-        note,
-    )
+    proved = frozen(lower), frozen(-negated)
+    return Deviation(*proved, attained, witnesses, converged, seconds, _problem=problem)
 
 
 @quietly
@@ -179,3 +149,13 @@ def deviation_boxes(network: Network, reference: Network, lower: Array, upper: A
         parts.append(meet((low, -negated), by_box))
     low, high = (np.vstack(side) for side in zip(*parts, strict=True))
     return low, high
+
+
+def furthest(found: Deviation) -> int:
+    """The output that is found to move the most."""
+    return int(magnitude(*ends(found.attained)).argmax())
+
+
+def worst_witness(found: Deviation, output: int) -> Witness:
+    upward = found.attained.upper[output] >= -found.attained.lower[output]
+    return found.witnesses[output + len(found.lower) * bool(upward)]

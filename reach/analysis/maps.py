@@ -10,14 +10,14 @@ from functools import partial
 import numpy as np
 
 from reach import limits
-from reach.analysis.slices import Tick, batches, better_guess, crown_stages, cuts, guesses
+from reach.analysis.bands import Tick, batches, better_guess, crown_stages, cuts, guesses
 from reach.engine.substitution import Rows
 from reach.errors import ReachError, quoted
-from reach.interval import Interval
-from reach.logits import check_one_winner
-from reach.methods.focus import focused
-from reach.network import Network, nominal, weight_count
-from reach.rounding import TINY, Array, Indices, Mask, gamma, magnitude, quietly
+from reach.floats import TINY, Array, Indices, Mask, gamma, magnitude, quietly
+from reach.methods.enclosure import focused
+from reach.model.interval import Interval
+from reach.model.logits import check_one_winner
+from reach.model.network import Network, nominal, weight_count
 
 Measure = Callable[[Array, Array], Array]
 """From the lower and upper ends of input boxes, a row each, to one number for each box."""

@@ -9,11 +9,11 @@ from reach.engine.clock import Clock, Progress
 from reach.engine.goals import Goals
 from reach.engine.search import Incumbents
 from reach.errors import ReachError
-from reach.interval import Interval
+from reach.floats import TINY, Array, quietly
 from reach.methods import crown
-from reach.methods.focus import focused
-from reach.network import Network, input_box
-from reach.rounding import TINY, Array, quietly
+from reach.methods.enclosure import focused
+from reach.model.interval import Interval
+from reach.model.network import Network, input_box
 
 _DIRECTIONS = 32
 

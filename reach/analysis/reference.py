@@ -1,8 +1,8 @@
 """The network that a deviation is measured from."""
 
-from reach.deployed import Deployed
 from reach.errors import ReachError
-from reach.network import Network, nominal
+from reach.model.network import Network, nominal
+from reach.quantisation.deployed import Deployed
 
 
 def beside(network: Network, reference: Network) -> Network:

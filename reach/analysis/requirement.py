@@ -7,15 +7,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from reach import limits
-from reach.analysis.inner import inner_bound
-from reach.analysis.wording import distance_words, range_words, rows_words
+from reach.analysis.inner_bound import inner_bound
 from reach.errors import ReachError, located
-from reach.interval import Interval, as_array, widened
-from reach.logits import SOFTMAXES, check_one_winner
+from reach.floats import EPS, Array, quietly
 from reach.methods import bound, ibp
-from reach.network import Network, about, input_box, names_of, nominal
-from reach.rounding import EPS, Array, quietly
-from reach.spec import Case, Clause, Spec, Wording, cases_of
+from reach.model.interval import Interval, as_array, widened
+from reach.model.logits import SOFTMAXES, check_one_winner
+from reach.model.network import Network, about, input_box, names_of, nominal
+from reach.model.spec import Case, Clause, Spec, Wording, cases_of
+from reach.model.wording import distance_words, range_words, rows_words
 
 _NOMINAL_SECONDS = 1.0
 
@@ -226,3 +226,9 @@ def stated_ranges(spec: Spec) -> Interval:
             i = int(np.flatnonzero(row)[0])
             (lower if row[i] > 0 else upper)[i] = (clause.limit[0] + clause.doubt) / row[i]
     return Interval(np.minimum(lower, upper), upper)
+
+
+def limits_on(spec: Spec | None, reference: Network) -> Interval | None:
+    """The property's limits on the deviation from this reference, if it has any."""
+    own = spec and cases_of(spec)[0].reference
+    return distances_of(spec) if own and own.layers == reference.layers else None

@@ -8,16 +8,16 @@ import numpy as np
 from reach import limits
 from reach.analysis.deviation import Deviation, deviation
 from reach.analysis.reference import beside
-from reach.deployed import Deployed
 from reach.engine.clock import Clock, Progress
 from reach.engine.trials import drawn, rows_for
 from reach.errors import ReachError
-from reach.fixed import FixedPoint
-from reach.interval import Interval
-from reach.layer import Layer, altered
-from reach.network import Network, nominal
-from reach.number_types import Fixed, LayerTypes, Types, read_types
-from reach.rounding import Array, magnitude, quietly
+from reach.floats import Array, magnitude, quietly
+from reach.model.interval import Interval
+from reach.model.layer import Layer, altered
+from reach.model.network import Network, nominal
+from reach.quantisation.deployed import Deployed
+from reach.quantisation.fixed import FixedPoint
+from reach.quantisation.number_types import Fixed, LayerTypes, Types, read_types
 
 _SHIFTS = (0, 2, -2, 4, -4, 6)
 
@@ -28,7 +28,7 @@ def extremes(found: Deviation) -> tuple[float, float]:
     return float(proved.max()), float(magnitude(found.attained.lower, found.attained.upper).max())
 
 
-CAUSES = {"weights": "the stored weights of", "overflow": "overflow in", "rounding": "rounding in"}
+CAUSES = "weights", "overflow", "rounding"
 
 
 @dataclass(frozen=True)
@@ -45,27 +45,6 @@ class Source:
     @property
     def place(self) -> str:
         return f"Layer {self.layer}" if self.layer else "Input"
-
-
-def source_sentence(parts: Sequence[Source], network: Deployed, found: Deviation) -> str:
-    size, layer, cause = max((getattr(x, key), x.layer, key) for x in parts for key in CAUSES)
-    if not size:
-        return "No rounding was seen to move an output."
-    if cause == "weights" and not isinstance(network, FixedPoint) and size > 5 * extremes(found)[1]:
-        return (
-            "The weights differ by far more than rounding, and the layers' parts cancel. The file "
-            "seems to come from another float network, so the parts say little."
-        )
-    where = f"layer {layer}" if layer else "the input"
-    words = f"The largest part of the error seen comes from {CAUSES[cause]} {where}."
-    if cause != "overflow":
-        return words
-    if isinstance(network, FixedPoint):
-        return f"{words} Give it more bits before the point."
-    if not layer:
-        low, high = network.trace(np.outer([-1e15, 1e15], np.ones(network.sizes[0])))[0]
-        words += f" The file only holds inputs from {low.max():.3g} to {high.min():.3g}."
-    return f"{words} Quantise the model again, calibrated on inputs that span these ranges."
 
 
 @quietly

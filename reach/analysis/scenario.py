@@ -5,23 +5,24 @@ from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 
 from reach import limits
-from reach.analysis.cautions import cautions_for
-from reach.analysis.quantisation import check_preset, quantised, rounded
+from reach.activations.custom import CUSTOM_CAVEAT
 from reach.analysis.requirement import Requirement, check_fit, rule_of, suggested
-from reach.analysis.scope import Scope
-from reach.analysis.wording import network_words
-from reach.display import html_table
+from reach.description import Described, Scope
 from reach.errors import ReachError, located
-from reach.interval import Interval, widened
-from reach.layer import altered
-from reach.network import Network, about, input_box, with_layers
-from reach.rounding import quietly
-from reach.spec import Spec, cases_of, check_sizes, with_cases
-from reach.tolerance import KINDS, Tolerance, unit_tolerance
+from reach.floats import quietly
+from reach.model.interval import Interval, widened
+from reach.model.layer import Layer, altered, has_uncertain_weights
+from reach.model.logits import outputs_note
+from reach.model.network import Network, about, input_box, range_warning, with_layers
+from reach.model.spec import Spec, cases_of, check_sizes, with_cases
+from reach.model.tolerance import KINDS, Tolerance, unit_tolerance
+from reach.model.wording import network_words
+from reach.quantisation.deployed import Deployed
+from reach.quantisation.presets import check_preset, quantised, rounded
 
 
 @dataclass(frozen=True)
-class Scenario:
+class Scenario(Described):
     """A nominal network and inputs, how far they may stray, and what the outputs must do.
 
     `layer_factors` multiplies `tolerance` layer by layer, and `rounding` is a preset of
@@ -79,11 +80,6 @@ class Scenario:
         """The requirement as a property. One from a file keeps its own input boxes, widened by
         the input radius. With none, the outputs must stay near their nominal range."""
         return spec_of(self.network, self.inputs, self.input_radius, requirement_of(self))
-
-    def _repr_html_(self) -> str:
-        rows = [("Input radius", self.input_radius), *vars(self.tolerance).items()]
-        rows.append(("Rounding", self.rounding or "none"))
-        return html_table(self.name, (), rows) + self.network._repr_html_()
 
 
 def layered(scenario: Scenario, tolerance: Tolerance) -> tuple[Tolerance, ...]:
@@ -154,3 +150,40 @@ def named_scope(scope: Scope, scenario: Scenario) -> Scope:
     if about(network).file or scope.network != network_words(network):
         return scope
     return replace(scope, network=f"{scenario.name} ({'-'.join(map(str, network.sizes))})")
+
+
+def cautions_for(network: Network, inputs: Interval) -> list[str]:
+    found = [range_warning(network, inputs)]
+    if note := outputs_note(network):
+        found.append(f"The outputs here are {note}.")
+    if any(layer.activation.custom for layer in network.layers):
+        found.append(CUSTOM_CAVEAT)
+    if constant := constant_layers(network):
+        looks = ", and ".join(f"layer {i} looks like {kind}" for i, kind in constant.items())
+        found.append(
+            f"{looks.capitalize()}, yet errors apply there as to trained weights. If the hardware "
+            "does this exactly, mark it as fixed on the Network page, or with "
+            f"--fix {','.join(map(str, constant))}."
+        )
+    return [caution for caution in found if caution]
+
+
+def constant_layers(network: Network) -> dict[int, str]:
+    """Layers, counted from 1, that take errors though they look untrained, and what they seem."""
+    if isinstance(network, Deployed):  # which takes no tolerances at all
+        return {}
+    free = {i: layer for i, layer in enumerate(network.layers, 1) if not layer.fixed}
+    kinds = {i: _kind(layer) for i, layer in free.items()} if len(free) > 1 else {}
+    return {i: kind for i, kind in kinds.items() if kind}
+
+
+def _kind(layer: Layer) -> str:
+    weights = layer.weights.centre
+    used = weights != 0
+    if has_uncertain_weights(layer) or not used.any():
+        return ""
+    if (weights[used] == 1).all():
+        return "a 0/1 selector"
+    # A neuron with the only input there is, before an activation, is an ordinary one.
+    ordinary = weights.shape[1] == 1 and (weights.size > 1 or layer.activation.name != "identity")
+    return "a scaling" if used.sum(1).max() == 1 and not ordinary else ""

@@ -5,19 +5,19 @@ from functools import cached_property
 
 import numpy as np
 
-from reach.deployed import Deployed
-from reach.display import html_table
+from reach.description import Described
 from reach.engine.arithmetic import added
 from reach.engine.search import Points, by_layer
-from reach.interval import Interval, frozen
-from reach.layer import altered, has_uncertain_weights, times
+from reach.floats import Array, Ends, quietly
 from reach.methods import ibp
-from reach.network import Network, is_family, with_layers
-from reach.rounding import Array, Ends, quietly
+from reach.model.interval import Interval, frozen
+from reach.model.layer import altered, has_uncertain_weights, times
+from reach.model.network import Network, with_layers
+from reach.quantisation.deployed import Deployed
 
 
 @dataclass(frozen=True, eq=False)
-class Witness:
+class Witness(Described):
     """`network(input)` is `output`. The network is built on demand, as there may be many."""
 
     input: Array
@@ -43,11 +43,6 @@ class Witness:
     def output(self) -> Array:
         return frozen(self.network(self.input))
 
-    def _repr_html_(self) -> str:
-        rows = [(f"Input {i}", value) for i, value in enumerate(self.input, 1)]
-        rows[:0] = [(f"Output {i}", value) for i, value in enumerate(self.output, 1)]
-        return html_table("A network and input inside the tolerances", (), rows)
-
 
 def _moved(values: Interval, share: Array) -> Array:
     return np.clip(values.centre + share * values.radius, values.lower, values.upper)
@@ -57,10 +52,9 @@ def witness_at(family: Network, points: Points, row: int) -> Witness:
     return Witness(frozen(points.inputs[row].copy()), family, frozen(points.pushes[row].copy()))
 
 
-def is_one_of_many(witness: Witness) -> bool:
-    """Whether it was picked from a family with any width."""
-    family = witness._family
-    return not isinstance(family, Deployed) and is_family(family)
+def family_of(witness: Witness) -> Network:
+    """What it was picked from."""
+    return witness._family
 
 
 def point_of(witness: Witness) -> Points:

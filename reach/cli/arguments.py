@@ -12,16 +12,14 @@ from reach.analysis.requirement import Requirement, rule_of
 from reach.analysis.scenario import Scenario
 from reach.errors import ReachError, located, quoted
 from reach.examples import EXAMPLES
+from reach.floats import Array
 from reach.formats.files import read_bytes, suffix_of
 from reach.formats.text import number_or_nan
 from reach.formats.vector import parse_vector, read_vector
-from reach.interval import Interval
-from reach.network import Network
-from reach.rounding import Array
-from reach.spec import Spec, check_sizes, with_inputs
-
-FILE_OPTIONS = "activation", "normalised", "output"
-"""Keywords of `load_network` that are flags too."""
+from reach.model.interval import Interval
+from reach.model.network import Network
+from reach.model.spec import Spec, check_sizes, with_inputs
+from reach.present.command_line import FILE_OPTIONS
 
 
 def amount(text: str) -> float:

@@ -8,11 +8,11 @@ from collections.abc import Callable, Sequence
 from typing import Any, TextIO, TypeVar
 
 import reach
-from reach.analysis.review import Review
 from reach.analysis.scenario import Scenario, cautions, named_scope
-from reach.analysis.scope import Scope, scope_rows
 from reach.analysis.witness import Witness
+from reach.answers.review import Review
 from reach.cli.arguments import scenario_of
+from reach.description import Scope, scope_rows
 from reach.errors import ReachError
 from reach.formats.files import write_text
 from reach.formats.results import as_json, stated, witness_file
@@ -111,7 +111,7 @@ def save_report(
     arguments: Namespace, path: str, found: Review, notes: Sequence[str] = (), warning: str = ""
 ) -> None:
     """The command that repeats it is the one that is running."""
-    from reach.plots.report import report_html  # Plotly is slow to import
+    from reach.present.report import report_html  # Plotly is slow to import
 
     command = shlex.join(["reach", *arguments.words])
     write_text(path, report_html(found, command, reach.__version__, notes, warning))

@@ -10,10 +10,10 @@ from functools import cached_property
 
 import numpy as np
 
-from reach.diagonal import dense
 from reach.engine.arithmetic import drift
-from reach.layer import Layer, has_uncertain_weights, matrices
-from reach.rounding import TINY, Array, Ends, Indices, magnitude
+from reach.floats import TINY, Array, Ends, Indices, magnitude
+from reach.model.diagonal import dense
+from reach.model.layer import Layer, has_uncertain_weights, matrices
 
 _SMALL = 20_000
 

@@ -5,9 +5,9 @@ Any argument except the left factor of a product may have a first axis that runs
 
 import numpy as np
 
-from reach.interval import ends
-from reach.layer import Layer, has_uncertain_weights, matrices, weight_sizes
-from reach.rounding import EPS, TINY, Array, Ends, gamma, magnitude, settled
+from reach.floats import EPS, TINY, Array, Ends, gamma, magnitude, settled
+from reach.model.interval import ends
+from reach.model.layer import Layer, has_uncertain_weights, matrices, weight_sizes
 
 _BLOCK = 32_768  # entries worked on at a time, so that they stay in the processor's cache
 _NEGLIGIBLE = 1e-140  # a straddle this small comes from the pad against underflow

@@ -17,10 +17,10 @@ from reach.engine.search import Points, by_layer, descend
 from reach.engine.stage import Stage
 from reach.engine.substitution import Rows, relaxed
 from reach.engine.tuning import Settings, tuned_goals
-from reach.interval import Interval
-from reach.layer import is_uncertain, scaling_layer, weight_sizes
-from reach.network import Network
-from reach.rounding import TINY, Array, Ends, Indices, Mask, magnitude, settled
+from reach.floats import TINY, Array, Ends, Indices, Mask, magnitude, settled
+from reach.model.interval import Interval
+from reach.model.layer import is_uncertain, scaling_layer, weight_sizes
+from reach.model.network import Network
 
 _BLOCK = 60_000  # entries of a layer worked on at a time
 

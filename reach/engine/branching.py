@@ -23,7 +23,7 @@ from reach.engine.shares import Parents
 from reach.engine.stage import Stage
 from reach.engine.substitution import Rows
 from reach.engine.tuning import Settings, Tuned, tuned_goals
-from reach.rounding import Array, Ends
+from reach.floats import Array, Ends
 
 _ROUND = 0.15  # seconds for one batch: long enough to spread NumPy's overhead
 

@@ -11,7 +11,7 @@ from collections.abc import Callable
 import numpy as np
 
 from reach.engine.search import Incumbents, Points, evaluated, signs
-from reach.rounding import Array, Indices
+from reach.floats import Array, Indices
 
 _STEPS = 80
 _MOST_POINTS = 96

@@ -8,7 +8,6 @@ import numpy as np
 
 from reach.activations import Activation
 from reach.activations.relaxation import fan
-from reach.diagonal import Diagonal
 from reach.engine import splitting
 from reach.engine.goals import Goals
 from reach.engine.relu import stage_for
@@ -16,10 +15,11 @@ from reach.engine.shares import Parents, Tracker, joined
 from reach.engine.stage import Stage, halfway
 from reach.engine.substitution import Rows, relaxed
 from reach.engine.tuning import Settings, Tuned, tuned
-from reach.interval import Interval
-from reach.layer import Layer, has_uncertain_weights, is_uncertain
-from reach.network import Network
-from reach.rounding import TINY, Array, Ends, Indices, Mask, gamma, magnitude
+from reach.floats import TINY, Array, Ends, Indices, Mask, gamma, magnitude
+from reach.model.diagonal import Diagonal
+from reach.model.interval import Interval
+from reach.model.layer import Layer, has_uncertain_weights, is_uncertain
+from reach.model.network import Network
 
 _LINES = 9  # in the fan on each side of an activation
 _AGREEMENT = 0.2  # a goal joins its cell's favourite split if it gains this share of its best

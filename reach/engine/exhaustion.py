@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 
 from reach.activations.relaxation import fan
-from reach.deployed import Deployed
 from reach.engine.arithmetic import added, interval_image
 from reach.engine.clock import Clock
 from reach.engine.goals import Goals
@@ -19,9 +18,10 @@ from reach.engine.search import Incumbents, Points
 from reach.engine.substitution import relaxed
 from reach.engine.trials import drawn, goal_values
 from reach.engine.tuning import tuned
-from reach.interval import Interval, ends
-from reach.network import Network
-from reach.rounding import Array, Ends
+from reach.floats import Array, Ends
+from reach.model.interval import Interval, ends
+from reach.model.network import Network
+from reach.quantisation.deployed import Deployed
 
 _CELLS = 2**20
 _SECONDS = 30.0

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from reach.network import Network
-from reach.rounding import EPS, TINY, Array, Ends, Indices, floored, gamma, magnitude
+from reach.floats import EPS, TINY, Array, Ends, Indices, floored, gamma, magnitude
+from reach.model.network import Network
 
 
 @dataclass(frozen=True)

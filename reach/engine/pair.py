@@ -26,10 +26,10 @@ from reach.engine.shares import Parents, Tracker
 from reach.engine.stage import Stage
 from reach.engine.substitution import Rows, relaxed, tighten
 from reach.engine.tuning import Tuned, tuned
-from reach.interval import Interval
-from reach.layer import Layer
-from reach.network import Network
-from reach.rounding import TINY, Array, Ends, Mask, magnitude, settled
+from reach.floats import TINY, Array, Ends, Mask, magnitude, settled
+from reach.model.interval import Interval
+from reach.model.layer import Layer
+from reach.model.network import Network
 
 _INPUT_WEIGHT = 2.0  # a narrower input helps both networks in every layer
 

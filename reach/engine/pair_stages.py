@@ -7,7 +7,7 @@ import numpy as np
 
 from reach.activations.difference import Difference
 from reach.engine.stage import Stage, Visit, halfway
-from reach.rounding import TINY, Array, Indices, gamma
+from reach.floats import TINY, Array, Indices, gamma
 
 LINES = 9
 _BLEND = np.array([np.interp(np.linspace(0, 2, LINES), [0, 1, 2], own) for own in np.eye(3)]).T

@@ -18,10 +18,10 @@ from reach.activations import Activation, as_activation
 from reach.engine.arithmetic import drift
 from reach.engine.clock import Clock
 from reach.engine.search import Points
-from reach.interval import Interval, ends
-from reach.layer import Layer, has_uncertain_weights
-from reach.network import Network
-from reach.rounding import TINY, Array, Ends, Indices, magnitude
+from reach.floats import TINY, Array, Ends, Indices, magnitude
+from reach.model.interval import Interval, ends
+from reach.model.layer import Layer, has_uncertain_weights
+from reach.model.network import Network
 
 _SOLVER_TOLERANCE = 1e-6
 _MOST_COEFFICIENTS = 300_000  # the solver overruns its time limit on larger programs

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from reach.activations import Activation, as_activation
 from reach.engine.stage import Lookup, Own, Stage
-from reach.rounding import TINY, Array, gamma
+from reach.floats import TINY, Array, gamma
 
 _RELU = as_activation("relu")
 

@@ -5,9 +5,9 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Protocol
 
-from reach.display import down, html_table, up
-from reach.interval import Interval
-from reach.rounding import Array, Ends
+from reach.floats import Array, Ends
+from reach.model.interval import Interval
+from reach.model.problem import Problem, Result
 
 
 class Step(Protocol):
@@ -29,7 +29,7 @@ class Boxes:
 
 
 @dataclass(frozen=True, repr=False)
-class Bound:
+class Bound(Result):
     """A box that holds every output, and the boxes before and after each layer's activation.
 
     `converged` says whether `best` or `exact` got to the true box; it is None for the others.
@@ -57,19 +57,18 @@ class Bound:
     def __repr__(self) -> str:
         return f"Bound({self.method!r}, lower={self.lower}, upper={self.upper})"
 
-    def _repr_html_(self) -> str:
-        state = {None: "", True: ", converged", False: ", not converged"}[self.converged]
-        rows = [(i + 1, down(self.lower[i]), up(self.upper[i])) for i in range(len(self.lower))]
-        title = f"{self.method}: width {self.width:.4g} in {self.seconds:.3g} s{state}"
-        return html_table(title, ("Output", "Lower", "Upper"), rows)
-
 
 def collected(
-    method: str, steps: Iterable[Step], started: float, converged: bool | None = None
+    method: str,
+    steps: Iterable[Step],
+    started: float,
+    problem: Problem,
+    converged: bool | None = None,
 ) -> Bound:
     pairs = [(Interval(*step.box), Interval(*step.pre_activation)) for step in steps]
     layers, pre_activations = zip(*pairs, strict=True)
-    return Bound(method, layers, pre_activations, time.perf_counter() - started, converged)
+    seconds = time.perf_counter() - started
+    return Bound(method, layers, pre_activations, seconds, converged, _problem=problem)
 
 
 @dataclass(frozen=True)

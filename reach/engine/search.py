@@ -12,14 +12,14 @@ from itertools import accumulate, pairwise
 import numpy as np
 
 from reach import limits
-from reach.deployed import Deployed
 from reach.engine.goals import Goals
 from reach.engine.trials import tried
 from reach.errors import ReachError
-from reach.interval import Interval
-from reach.layer import Layer, has_uncertain_weights, is_uncertain, matrices, times
-from reach.network import Network, is_family, weight_count
-from reach.rounding import TINY, Array, Indices
+from reach.floats import TINY, Array, Indices
+from reach.model.interval import Interval
+from reach.model.layer import Layer, has_uncertain_weights, is_uncertain, matrices, times
+from reach.model.network import Network, weight_count
+from reach.quantisation.deployed import Deployed
 
 
 @dataclass(frozen=True)
@@ -120,7 +120,7 @@ def descend(
 ) -> tuple[Array, Points]:
     """Lower goal `which[row]` from each starting point. Gives the least values, and where."""
     best, least = Points(start.inputs.copy(), start.pushes.copy()), np.full(len(which), np.inf)
-    points, uncertain = start, is_family(network)
+    points, uncertain = start, any(map(is_uncertain, network.layers))
     for step in range(steps + 1):
         values, slopes = evaluated(network, goals, which, points)
         # On a flat stretch the later point wins: it is further from the edge, so a replay holds.

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reach.diagonal import dense
 from reach.engine.stage import Lines, Stage
 from reach.engine.substitution import Bounder, Kind, Picker, Rows, plain, relaxed
-from reach.network import Network
-from reach.rounding import TINY, Array, Ends, Indices, Mask
+from reach.floats import TINY, Array, Ends, Indices, Mask
+from reach.model.diagonal import dense
+from reach.model.network import Network
 
 _TRACKED_INPUTS = 32  # more are taken together, as one
 _CARRIED = 0.75  # the part of a line's slack that a bound pays, and that goes with the width

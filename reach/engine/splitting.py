@@ -7,7 +7,7 @@ import numpy as np
 from reach.engine.stage import Stage
 from reach.engine.substitution import Rows
 from reach.engine.tuning import Tuned
-from reach.rounding import TINY, Array
+from reach.floats import TINY, Array
 
 _INPUT_WEIGHT = 0.85  # against a neuron's, whose split seldom gains all of its blame either
 _SMOOTH_WEIGHT = 2.5  # halving a smooth neuron's box helps every bound that passes through it

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from reach.activations import Activation
 from reach.engine.affine import Affine
-from reach.rounding import TINY, Array, Ends, Indices, Mask, gamma, magnitude
+from reach.floats import TINY, Array, Ends, Indices, Mask, gamma, magnitude
 
 Lines = Callable[[Activation, Array, Array], tuple[Array, Array]]
 """Gives slopes and offsets, both of shape (side, line, cell, neuron)."""

@@ -18,9 +18,9 @@ from reach.activations import Activation
 from reach.engine.affine import Affine
 from reach.engine.arithmetic import interval_image, meet
 from reach.engine.stage import Lines, Stage, Visit
-from reach.layer import is_uncertain
-from reach.network import Network
-from reach.rounding import TINY, Array, Ends, Indices, Mask, floored, gamma, magnitude
+from reach.floats import TINY, Array, Ends, Indices, Mask, floored, gamma, magnitude
+from reach.model.layer import is_uncertain
+from reach.model.network import Network
 
 
 class Rows:

@@ -5,9 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from reach.engine.goals import Goals
-from reach.interval import Interval
-from reach.network import Network, weight_count
-from reach.rounding import Array
+from reach.floats import Array
+from reach.model.interval import Interval
+from reach.model.network import Network, weight_count
 
 _SPREADS = (np.inf, np.inf, 0.3, 0.1, 0.1, 0.03)
 """For each round, how far it strays from the best inputs so far, in radii of the box."""

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from reach.engine.goals import Goals
 from reach.engine.stage import Visit
 from reach.engine.substitution import Rows
-from reach.rounding import TINY, Array, Indices, Mask, magnitude
+from reach.floats import TINY, Array, Indices, Mask, magnitude
 
 _FULL_STEP = 0.28  # a pre-activation this far from the best place, in widths, takes a whole step
 

@@ -11,13 +11,13 @@ from numpy.typing import ArrayLike
 
 from reach import limits
 from reach.analysis.scenario import Scenario
-from reach.editing import with_activation
 from reach.errors import ReachError, quoted
 from reach.formats.scenario import read_scenario
-from reach.generate import random_inputs, random_network
-from reach.interval import Interval
-from reach.network import Network, described, names_of
-from reach.tolerance import Tolerance
+from reach.model.editing import with_activation
+from reach.model.interval import Interval
+from reach.model.network import Network, described, names_of
+from reach.model.random_networks import random_inputs, random_network
+from reach.model.tolerance import Tolerance
 
 OPENING = "arm"
 ALONG, OVER = "Along an input", "Over two inputs"

@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from reach.dataset import Dataset, from_file
+from reach.model.dataset import Dataset, from_file
 
 CREDIT = (
     "The digits are from Optical Recognition of Handwritten Digits, by E. Alpaydin and C. Kaynak "

@@ -11,15 +11,15 @@ from reach import limits
 from reach.activations import Activation
 from reach.activations.custom import custom_activation
 from reach.analysis.scenario import Scenario
-from reach.editing import with_activation, with_activations
 from reach.errors import ReachError, located, quoted
 from reach.examples import OPENING, Origin, Recipe, example, random_scenario
 from reach.formats.scenario import read_requirement, well_formed, write_requirement
 from reach.formats.text import as_numbers
-from reach.interval import Interval
-from reach.names import Names, checked_names
-from reach.network import Network, names_of
-from reach.tolerance import Tolerance
+from reach.model.editing import with_activation, with_activations
+from reach.model.interval import Interval
+from reach.model.metadata import Names, checked_names
+from reach.model.network import Network, names_of
+from reach.model.tolerance import Tolerance
 
 
 def _base(origin: str | Recipe) -> Scenario:

@@ -12,9 +12,9 @@ from reach.formats.dispatch import NETWORK_SUFFIXES, Options, check_suffix, netw
 from reach.formats.files import FilePath, as_path, read_beside, read_bytes, suffix_of, unpacked
 from reach.formats.text import decode
 from reach.formats.vnnlib import read_vnnlib
-from reach.network import Network, about, described
-from reach.provenance import File
-from reach.spec import Spec, Wording, cases_of
+from reach.model.metadata import File
+from reach.model.network import Network, about, described
+from reach.model.spec import Spec, Wording, cases_of
 
 _UNUSED = {
     "activation": "The file has its own activations, so the one that you named is not used.",
@@ -92,7 +92,7 @@ def read_spec(name: str, data: bytes) -> Spec:
     """As `load_spec`, from a file's name and content."""
     with located(quoted(name)):
         cases = cases_of(read_vnnlib(decode(unpacked(data))))
-    return Spec(cases, Wording(f"the property in {quoted(name)}", of_file=True))
+    return Spec(cases, Wording(of_file=True, file=name))
 
 
 @contextmanager

@@ -11,11 +11,11 @@ import numpy as np
 from reach import limits
 from reach.activations import Activation, as_activation
 from reach.errors import ReachError, located
+from reach.floats import EPS, Array, quietly
 from reach.formats.refusals import NeedsChoice
-from reach.layer import Layer, scaling_layer
-from reach.network import Network, about, described
-from reach.provenance import Dropped
-from reach.rounding import EPS, Array, quietly
+from reach.model.layer import Layer, scaling_layer
+from reach.model.metadata import Dropped
+from reach.model.network import Network, about, described
 
 Activations = Activation | str | Sequence[Activation | str] | None
 

@@ -11,7 +11,7 @@ from reach.formats.refusals import Misplaced
 from reach.formats.state_dict import read_npz, read_safetensors
 from reach.formats.table import read_parameters
 from reach.formats.text import decode
-from reach.network import Network
+from reach.model.network import Network
 
 _KERAS, _PYTORCH = (".keras", ".h5", ".hdf5"), (".pt", ".pth", ".ckpt", ".tar")
 NETWORK_SUFFIXES = (

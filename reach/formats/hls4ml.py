@@ -7,10 +7,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from reach.fixed import FixedPoint
-from reach.hls4ml import default_layers, keras_config, own_model
-from reach.network import about, nominal
-from reach.provenance import FileLayer
+from reach.model.metadata import FileLayer
+from reach.model.network import about, nominal
+from reach.quantisation.fixed import FixedPoint
+from reach.quantisation.hls4ml import default_layers, keras_config, own_model
 
 _BUILD = """import json
 

@@ -7,12 +7,12 @@ import numpy as np
 
 from reach import limits
 from reach.errors import ReachError
+from reach.floats import quietly
 from reach.formats.chain import Activations, Dense, assemble, chosen_activations, noted
 from reach.formats.isolated import mat_variables
 from reach.formats.refusals import NeedsChoice, chosen, listed
-from reach.network import Network, described
-from reach.provenance import Dropped
-from reach.rounding import quietly
+from reach.model.metadata import Dropped
+from reach.model.network import Network, described
 
 _WEIGHTS, _BIASES = ("W", "w", "weights"), ("b", "B", "biases", "bias")
 _FUNCTIONS = ("act_fcns", "act", "activation_fcns", "activations")

@@ -8,11 +8,11 @@ import numpy as np
 from reach import limits
 from reach.activations import Activation, as_activation
 from reach.errors import ReachError, located
+from reach.floats import Array, quietly
 from reach.formats.chain import Dense, Scale, assemble
 from reach.formats.text import as_numbers, number_or_nan, numbered_lines
-from reach.interval import Interval
-from reach.network import Network
-from reach.rounding import Array, quietly
+from reach.model.interval import Interval
+from reach.model.network import Network
 
 Lines = Iterator[tuple[int, str]]
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from reach import limits
 from reach.errors import ReachError, located, quoted
+from reach.floats import Array, quietly
 from reach.formats.files import zipped_files
-from reach.rounding import Array, quietly
 
 
 @quietly

@@ -8,14 +8,15 @@ from typing import Any
 from reach.analysis.comparison import Row
 from reach.analysis.deviation import Deviation
 from reach.analysis.scenario import Scenario, cautions, named_scope
-from reach.analysis.scope import Scope, scope_over
 from reach.analysis.witness import Witness
+from reach.description import Scope
 from reach.formats.scenario import plain, write_scenario
 from reach.formats.text import write_csv
-from reach.interval import Interval, contains
-from reach.names import Names
-from reach.network import names_of
-from reach.spec import Spec, cases_of, with_cases
+from reach.model.interval import Interval, contains
+from reach.model.metadata import Names
+from reach.model.network import names_of
+from reach.model.scope import scope_over
+from reach.model.spec import Spec, cases_of, with_cases
 
 SCENARIO_FILE = "scenario.json"
 

@@ -15,17 +15,17 @@ from reach.activations import Activation, as_activation
 from reach.activations.custom import custom_activation
 from reach.analysis.requirement import Requirement, rule_of
 from reach.analysis.scenario import Scenario
-from reach.deployed import Deployed
-from reach.diagonal import Diagonal, diagonal
 from reach.errors import ReachError, located, quoted
 from reach.formats.files import FilePath, as_path, check_size, read_bytes, unpacked, write_text
 from reach.formats.text import decode
-from reach.interval import Interval
-from reach.layer import Layer
-from reach.network import Network, about, described
-from reach.provenance import Dropped, File, FileLayer
-from reach.spec import Case, Clause, Spec, Wording, cases_of, wording_of
-from reach.tolerance import Tolerance
+from reach.model.diagonal import Diagonal, diagonal
+from reach.model.interval import Interval
+from reach.model.layer import Layer
+from reach.model.metadata import Dropped, File, FileLayer
+from reach.model.network import Network, about, described
+from reach.model.spec import Case, Clause, Spec, Wording, cases_of, wording_of
+from reach.model.tolerance import Tolerance
+from reach.quantisation.deployed import Deployed
 
 FORMAT, VERSION = "reach-scenario", 3
 
@@ -268,11 +268,19 @@ def read_requirement(entry: Any, outputs: int) -> Requirement | Spec | None:
         case "inequalities":
             return Requirement.inequalities(entry["matrix"], entry["limit"])
         case "property":
-            # Version 1 did not record where a property came from, and most came from a file.
-            words = str(entry.get("words", "the property in the scenario"))
-            wording = Wording(words, _flag(entry.get("of_file", True)))
-            return Spec(tuple(_read_case(case, outputs) for case in entry["cases"]), wording)
+            cases = tuple(_read_case(case, outputs) for case in entry["cases"])
+            return Spec(cases, _read_wording(entry))
     raise ReachError(f"There is no requirement of kind {quoted(entry['kind'])}.")
+
+
+def _read_wording(entry: Any) -> Wording:
+    # Version 1 did not record where a property came from, and most came from a file.
+    words, of_file = str(entry.get("words", "")), _flag(entry.get("of_file", True))
+    if "file" in entry:
+        return Wording(words, of_file, str(entry["file"]), _flag(entry["moved"]))
+    # Version 2 had both in its words.
+    old = re.fullmatch(r"the property in (?:'(.*)'|.*?)(, moved to other inputs .*)?", words)
+    return Wording("", of_file, old[1] or "", bool(old[2])) if old else Wording(words, of_file)
 
 
 def _read_case(entry: Any, outputs: int) -> Case:

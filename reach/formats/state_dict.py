@@ -11,14 +11,14 @@ import numpy as np
 from reach import limits
 from reach.activations import Activation
 from reach.errors import ReachError, located, quoted
+from reach.floats import Array, quietly
 from reach.formats.chain import Activations, Dense, Scale, assemble, chosen_activations, per_layer
 from reach.formats.heads import Order, chains, labels
 from reach.formats.npy import check_count, read_arrays
 from reach.formats.refusals import NeedsChoice, check_dense, chosen, listed, perhaps_data, recurrent
-from reach.layer import Layer
-from reach.network import Network, described
-from reach.provenance import File, FileLayer
-from reach.rounding import Array, quietly
+from reach.model.layer import Layer
+from reach.model.metadata import File, FileLayer
+from reach.model.network import Network, described
 
 _KEY = re.compile(r"(.{0,200}[._/]|)(weights?|w|kernel|bias|biases|b)([._]?\d{1,9}|)(?::0)?", re.I)
 _SPREAD = re.compile(

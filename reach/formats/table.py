@@ -12,14 +12,14 @@ import numpy as np
 from reach import limits
 from reach.activations import Activation, as_activation
 from reach.errors import ReachError, located, quoted
+from reach.floats import Array, Indices, Mask, quietly
 from reach.formats.chain import Activations, chosen_activations, per_layer
 from reach.formats.files import check_size
 from reach.formats.refusals import NeedsChoice, perhaps_data
 from reach.formats.text import as_local_numbers, write_csv
-from reach.interval import Interval
-from reach.layer import Layer
-from reach.network import Network, described
-from reach.rounding import Array, Indices, Mask, quietly
+from reach.model.interval import Interval
+from reach.model.layer import Layer
+from reach.model.network import Network, described
 
 HEADER = ("layer", "neuron", "input", "value", "radius", "activation", "fixed")
 _REQUIRED, _NUMERIC = HEADER[:4], HEADER[:5]

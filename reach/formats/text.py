@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 import numpy as np
 
 from reach.errors import ReachError, quoted
-from reach.rounding import Array
+from reach.floats import Array
 
 _MARKS = {  # UTF-32 first: its little-endian mark starts like that of UTF-16
     codecs.BOM_UTF32_LE: "utf-32",

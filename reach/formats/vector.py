@@ -7,11 +7,11 @@ import numpy as np
 
 from reach import limits
 from reach.errors import ReachError, located, quoted
+from reach.floats import Array
 from reach.formats.files import suffix_of, unpacked
 from reach.formats.npy import read_array
 from reach.formats.text import as_local_numbers, decode
-from reach.interval import Interval, as_interval, ends
-from reach.rounding import Array
+from reach.model.interval import Interval, as_interval, ends
 
 _CHARACTERS_PER_VALUE = 100
 _BLANK = ' \t,;"'

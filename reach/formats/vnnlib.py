@@ -12,8 +12,8 @@ from reach import limits
 from reach.errors import ReachError, located, quoted
 from reach.formats.text import number_or_nan, numbered_lines
 from reach.formats.vnnlib_names import Term, Variables
-from reach.interval import Interval
-from reach.spec import Case, Clause, Spec
+from reach.model.interval import Interval
+from reach.model.spec import Case, Clause, Spec
 
 Linear = dict[str, float]
 """A coefficient for each variable, and the constant under ""."""

@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from reach.deployed import Deployed
 from reach.errors import ReachError, located, quoted
-from reach.fixed import FixedPoint
+from reach.floats import Array, Mask, quietly
 from reach.formats import read_network
 from reach.formats.files import FilePath, as_path, check_size, suffix_of
 from reach.formats.hls4ml import design_file
 from reach.formats.table import write_parameters
-from reach.layer import Layer
-from reach.network import Network, about, nominal
-from reach.rounding import Array, Mask, quietly
+from reach.model.layer import Layer
+from reach.model.network import Network, about, nominal
+from reach.quantisation.deployed import Deployed
+from reach.quantisation.fixed import FixedPoint
 
 _PROBES = np.append(-np.logspace(-3, 300, 102), np.logspace(-3, 300, 102))
 """Where two activations of different names, such as relu6 and clip(0, 6), must agree."""

@@ -11,17 +11,18 @@ from dataclasses import dataclass
 from numpy.typing import ArrayLike
 
 from reach import limits
-from reach.deployed import Deployed
 from reach.engine.arithmetic import meet
 from reach.engine.clock import Clock, Progress
 from reach.engine.exhaustion import output_range
 from reach.engine.result import Bound, Boxes, Refinement, Step, collected
 from reach.errors import ReachError, quoted
-from reach.interval import Interval
+from reach.floats import quietly
 from reach.methods import best, crown, esip, esip_expanded, exact, ibp, mm
-from reach.methods.focus import focused
-from reach.network import Network, input_box
-from reach.rounding import quietly
+from reach.methods.enclosure import focused
+from reach.model.interval import Interval
+from reach.model.network import Network, input_box
+from reach.model.problem import Problem
+from reach.quantisation.deployed import Deployed
 
 
 @dataclass(frozen=True)
@@ -77,21 +78,22 @@ def bound(
     """
     chosen, box = method_named(method), input_box(network, inputs)
     budget = chosen.seconds if seconds is None else limits.check_seconds(seconds)
+    problem = Problem(network, box)
     started, network = time.perf_counter(), focused(network, box)
     if reason := chosen.refusal(network):
         raise ReachError(reason)
     if chosen.steps is not None:
-        return collected(method, chosen.steps(network, box), started)
+        return collected(method, chosen.steps(network, box), started, problem)
 
     def result(state: Refinement) -> Bound:
         # Of a network that rounds, it is only the enclosing family's box that can be met.
         converged = state.converged and not isinstance(network, Deployed)
-        return collected(method, state.steps, started, converged)
+        return collected(method, state.steps, started, problem, converged)
 
     assert chosen.refine is not None
     clock = Clock(budget, progress and (lambda share, state: progress(share, result(state))))
     if tried := output_range(network, box, clock):
         *steps, last = crown.steps(network, box)
         ending = Boxes(last.pre_activation, meet(last.box, tried[0]))
-        return collected(method, [*steps, ending], started, tried[1])
+        return collected(method, [*steps, ending], started, problem, tried[1])
     return result(chosen.refine(network, box, clock))

@@ -21,11 +21,11 @@ from reach.engine.clock import Clock
 from reach.engine.goals import Goals
 from reach.engine.result import Boxes, Refinement
 from reach.engine.search import Incumbents
-from reach.interval import Interval
-from reach.layer import altered
+from reach.floats import TINY, Array, Mask
 from reach.methods import crown, esip, ibp, mm
-from reach.network import Network, nominal
-from reach.rounding import TINY, Array, Mask
+from reach.model.interval import Interval
+from reach.model.layer import altered
+from reach.model.network import Network, nominal
 
 _PRECISION = 1e-4
 _SLACKS = 0.99 * _PRECISION * np.append(0.25 ** np.arange(16), 0)[:, None]

@@ -18,10 +18,10 @@ from reach.activations.relaxation import two_guesses
 from reach.engine.clock import Clock
 from reach.engine.result import Boxes
 from reach.engine.substitution import Rows, relaxed
-from reach.interval import Interval
+from reach.floats import Array, Ends, Mask
 from reach.methods import ibp
-from reach.network import Network
-from reach.rounding import Array, Ends, Mask
+from reach.model.interval import Interval
+from reach.model.network import Network
 
 
 def steps(network: Network, inputs: Interval) -> Iterator[Boxes]:

@@ -19,10 +19,10 @@ import numpy as np
 
 from reach.activations.relaxation import parallel_lines
 from reach.engine.arithmetic import added, diagonal, meet, product, scaled, summed
-from reach.interval import Interval, ends
-from reach.layer import Layer
-from reach.network import Network
-from reach.rounding import EPS, Array, Ends, magnitude
+from reach.floats import EPS, Array, Ends, magnitude
+from reach.model.interval import Interval, ends
+from reach.model.layer import Layer
+from reach.model.network import Network
 
 
 class Equation(Protocol):

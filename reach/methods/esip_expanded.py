@@ -14,11 +14,11 @@ import numpy as np
 
 from reach import limits
 from reach.engine.arithmetic import scaled, summed
-from reach.interval import Interval, ends
-from reach.layer import Layer
+from reach.floats import Array, Ends
 from reach.methods.esip import ESIPStep, propagate, sloped
-from reach.network import Network
-from reach.rounding import Array, Ends
+from reach.model.interval import Interval, ends
+from reach.model.layer import Layer
+from reach.model.network import Network
 
 
 def monomials(sizes: Sequence[int]) -> list[int]:

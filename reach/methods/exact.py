@@ -16,13 +16,13 @@ import numpy as np
 
 from reach.activations.catalogue import label
 from reach.activations.piecewise import PiecewiseLinear
-from reach.deployed import Deployed
 from reach.engine.clock import Clock
 from reach.engine.program import Program, Solution
 from reach.engine.result import Refinement
-from reach.interval import Interval
 from reach.methods.best import Faces
-from reach.network import Network
+from reach.model.interval import Interval
+from reach.model.network import Network
+from reach.quantisation.deployed import Deployed
 
 _LAST_DIGITS = 0.5  # seconds that are always worth spending on faces that are within 0.01%
 

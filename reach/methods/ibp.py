@@ -10,8 +10,8 @@ from collections.abc import Iterator
 
 from reach.engine.arithmetic import interval_image
 from reach.engine.result import Boxes
-from reach.interval import Interval, ends
-from reach.network import Network
+from reach.model.interval import Interval, ends
+from reach.model.network import Network
 
 
 def steps(network: Network, inputs: Interval) -> Iterator[Boxes]:

@@ -16,10 +16,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from reach.engine.arithmetic import diagonal, drift, interval_image, meet, product, scaled
-from reach.interval import Interval, ends
-from reach.layer import Layer, has_uncertain_weights, weight_sizes
-from reach.network import Network
-from reach.rounding import EPS, TINY, Array, Ends, Indices, gamma, magnitude, settled
+from reach.floats import EPS, TINY, Array, Ends, Indices, gamma, magnitude, settled
+from reach.model.interval import Interval, ends
+from reach.model.layer import Layer, has_uncertain_weights, weight_sizes
+from reach.model.network import Network
 
 
 @dataclass(frozen=True)

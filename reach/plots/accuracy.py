@@ -9,12 +9,12 @@ import plotly.graph_objects as go
 
 from reach.analysis.accuracy.draws import spread
 from reach.analysis.accuracy.study import Level, Study
-from reach.analysis.yields import Yield
-from reach.dataset import Dataset, row_shape
+from reach.analysis.sampled_yield import Yield
+from reach.floats import Array
+from reach.model.dataset import Dataset, row_shape
+from reach.model.tolerance import KINDS, amount
 from reach.plots import style
 from reach.plots.style import faded, finished
-from reach.rounding import Array
-from reach.tolerance import KINDS, amount
 
 PROVED, ATTAINED, SAMPLED = "Guaranteed", "Worst found", "Typical"
 _BAND = 5  # draws; fewer show no spread

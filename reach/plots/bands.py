@@ -7,12 +7,13 @@ import plotly.graph_objects as go
 from numpy.typing import ArrayLike
 
 from reach import limits
+from reach.analysis.bands import Band, Curves, curves, method_band
 from reach.analysis.comparison import SAMPLES, label
-from reach.analysis.slices import Band, Curves, curves, method_band
 from reach.errors import ReachError
-from reach.interval import Interval
+from reach.floats import Array, Ends, quietly
 from reach.methods import METHODS
-from reach.network import Network, input_box, names_of
+from reach.model.interval import Interval
+from reach.model.network import Network, input_box, names_of
 from reach.plots import framing
 from reach.plots.canvas import Canvas, gapped
 from reach.plots.style import (
@@ -27,7 +28,6 @@ from reach.plots.style import (
     line,
     style,
 )
-from reach.rounding import Array, Ends, quietly
 
 CURVES = 20
 _KEY = "<b>A grey curve</b> is one possible network<br><b>A band</b> is proved to hold them all"

@@ -6,16 +6,16 @@ import numpy as np
 import plotly.graph_objects as go
 
 from reach.analysis.comparison import INNER, SAMPLES, label
-from reach.analysis.inner import InnerBound
+from reach.analysis.inner_bound import InnerBound
 from reach.engine.result import Bound
-from reach.interval import Interval
-from reach.network import Network
+from reach.floats import Array, Ends, quietly
+from reach.model.interval import Interval
+from reach.model.network import Network
 from reach.plots import framing
 from reach.plots import style as looks
 from reach.plots.canvas import Canvas, gapped
 from reach.plots.picture import EXACT, Picture, add_band, add_witnesses, panels
 from reach.plots.style import escaped, line, style
-from reach.rounding import Array, Ends, quietly
 
 
 def _bars(box: Ends, heights: Array, tick: float) -> Array:

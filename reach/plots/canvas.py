@@ -10,8 +10,8 @@ import numpy as np
 import plotly.graph_objects as go
 from numpy.typing import ArrayLike
 
+from reach.floats import Ends
 from reach.plots.style import AXIS, GREY, INK, LAYOUT, escaped
-from reach.rounding import Ends
 
 HEIGHT = 455
 _MARGIN = {"l": 70, "r": 30, "t": 40, "b": 60}  # where these are too small, Plotly draws twice

@@ -7,9 +7,9 @@ from plotly.subplots import make_subplots
 from reach.activations import Activation, as_activation
 from reach.activations.custom.expression import parse
 from reach.activations.relaxation import parallel_lines
-from reach.interval import Interval, as_interval
+from reach.floats import Array, quietly
+from reach.model.interval import Interval, as_interval
 from reach.plots.style import ATTAINED, GREY, INK, RED, class_colour, faded, finished, line, style
-from reach.rounding import Array, quietly
 from reach.teaching.inside import proposition_one
 
 _CURVE = {"color": INK, "width": 3}

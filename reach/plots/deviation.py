@@ -9,16 +9,15 @@ from functools import partial
 import numpy as np
 import plotly.graph_objects as go
 
-from reach.analysis.deviation import Deviation, deviation_boxes
+from reach.analysis.bands import Curves, band, curves
+from reach.analysis.deviation import Deviation, deviation_boxes, worst_witness
 from reach.analysis.maps import height_map
-from reach.analysis.moves import worst_witness
-from reach.analysis.slices import Curves, band, curves
-from reach.deployed import Deployed
-from reach.interval import Interval
-from reach.network import Network, is_family, names_of
+from reach.floats import Array, Ends, magnitude, quietly
+from reach.model.interval import Interval
+from reach.model.network import Network, is_family, names_of
 from reach.plots.bands import CURVES, along_of
 from reach.plots.maps import heights_of
-from reach.rounding import Array, Ends, magnitude, quietly
+from reach.quantisation.deployed import Deployed
 
 _SLICES, _CELLS = 60, 32
 _FAR = 4  # a limit so many times as far out as the band would flatten it

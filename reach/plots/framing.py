@@ -6,8 +6,8 @@ from contextvars import ContextVar
 
 import numpy as np
 
+from reach.floats import Array, Ends, Mask
 from reach.plots.style import drawable
-from reach.rounding import Array, Ends, Mask
 
 Frames = list[Ends]
 """The whole picture, then close-ups of whatever is too small to read in the frame before."""

@@ -2,12 +2,12 @@
 
 import plotly.graph_objects as go
 
-from reach.analysis.inner import inner_bound
-from reach.analysis.sampling import sample
+from reach.analysis.inner_bound import inner_bound
+from reach.analysis.sample import sample
 from reach.analysis.scenario import Scenario, allowed
-from reach.editing import hidden_activation
 from reach.examples import EXAMPLES, OVER, domain, example
 from reach.methods import bound
+from reach.model.editing import hidden_activation
 from reach.plots.bands import along
 from reach.plots.bars import ranges
 from reach.plots.curves import activation

@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike
 from plotly.subplots import make_subplots
 
 from reach.analysis.comparison import SAMPLES, label, sample_count
-from reach.analysis.sampling import sampled_boxes
-from reach.interval import Interval
+from reach.analysis.sample import sampled_boxes
 from reach.methods import bound
-from reach.network import Network, input_box
+from reach.model.interval import Interval
+from reach.model.network import Network, input_box
 from reach.plots.style import (
     BLUE,
     GREY,

@@ -8,9 +8,10 @@ import plotly.graph_objects as go
 from numpy.typing import ArrayLike
 
 from reach.analysis.maps import UNDECIDED, Chart, Map, chart
-from reach.interval import Interval
-from reach.names import Names
-from reach.network import Network, input_box, names_of
+from reach.floats import Array, Mask, quietly
+from reach.model.interval import Interval
+from reach.model.metadata import Names
+from reach.model.network import Network, input_box, names_of
 from reach.plots import framing
 from reach.plots.canvas import Canvas, gapped
 from reach.plots.style import (
@@ -24,7 +25,6 @@ from reach.plots.style import (
     escaped,
     faded,
 )
-from reach.rounding import Array, Mask, quietly
 
 STRIP = "May change"
 TARGETS = "Click targets"

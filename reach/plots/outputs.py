@@ -6,16 +6,16 @@ import numpy as np
 import plotly.graph_objects as go
 
 from reach.analysis.comparison import INNER, SAMPLES, finite_rows, label
-from reach.analysis.inner import InnerBound
+from reach.analysis.inner_bound import InnerBound
 from reach.engine.result import Bound
-from reach.interval import Interval
-from reach.network import Network
+from reach.floats import Array, Ends, Indices, quietly
+from reach.model.interval import Interval
+from reach.model.network import Network
 from reach.plots import framing
 from reach.plots import style as looks
 from reach.plots.canvas import Canvas
 from reach.plots.picture import EXACT, Picture, add_band, add_witnesses, panels
 from reach.plots.style import line, style
-from reach.rounding import Array, Ends, Indices, quietly
 
 
 def _ring(box: Ends, frame: Ends) -> Array:

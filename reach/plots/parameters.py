@@ -9,10 +9,10 @@ from plotly.subplots import make_subplots
 
 from reach.activations.catalogue import label
 from reach.analysis.witness import Witness
-from reach.editing import parameters
-from reach.network import Network, names_of
+from reach.floats import Array, quietly
+from reach.model.editing import parameters
+from reach.model.network import Network, names_of
 from reach.plots.style import BLUE, DIVERGING, GREY, ORANGE, SEQUENTIAL, escaped, faded, finished
-from reach.rounding import Array, quietly
 
 _MOST_NEURONS, _MOST_EDGES = 24, 1500
 _MOST_CELLS, _MAPS_A_ROW = 128, 8

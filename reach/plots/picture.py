@@ -7,17 +7,17 @@ import numpy as np
 
 from reach import limits
 from reach.analysis.comparison import finite_rows
-from reach.analysis.inner import InnerBound
+from reach.analysis.inner_bound import InnerBound
 from reach.engine.result import Bound
 from reach.errors import ReachError
-from reach.interval import Interval
-from reach.names import Names
-from reach.network import Network, names_of
+from reach.floats import Array, Ends
+from reach.model.interval import Interval
+from reach.model.metadata import Names
+from reach.model.network import Network, names_of
 from reach.plots import style as looks
 from reach.plots.canvas import Canvas
 from reach.plots.framing import Frames
 from reach.plots.style import faded
-from reach.rounding import Array, Ends
 
 BAND, EXACT = "The true edge lies here", "Input range alone"
 

@@ -12,23 +12,23 @@ import plotly.graph_objects as go
 
 from reach.analysis.accuracy.rows import Verdicts
 from reach.analysis.accuracy.task import task_of
+from reach.analysis.bands import Band, Curves, curves
 from reach.analysis.maps import Map, boundary, decision_map, quick_side
-from reach.analysis.slices import Band, Curves, curves
-from reach.dataset import Dataset
-from reach.design.budget import Budget
-from reach.design.keeping import spans
-from reach.design.sections import section_of
-from reach.design.weights import Errors
 from reach.engine.clock import Clock
-from reach.interval import Interval, ends
-from reach.network import Network, names_of
+from reach.floats import quietly
+from reach.model.dataset import Dataset
+from reach.model.interval import Interval, ends
+from reach.model.network import Network, names_of
+from reach.model.spec import Spec
 from reach.plots import accuracy, framing, style
 from reach.plots.bands import along_of
 from reach.plots.canvas import Canvas
 from reach.plots.maps import decisions_of
 from reach.plots.parameters import sized
-from reach.rounding import quietly
-from reach.spec import Spec
+from reach.repairs.budget import Budget
+from reach.repairs.gradients import Errors
+from reach.repairs.keep_loss import spans
+from reach.repairs.sections import section_of
 
 HEIGHT = 330
 _MULTIPLES = (0.125, 0.25, 0.5, 0.75, 1.0, 1.5, 2.0)  # of the tolerance, along the accuracy curve

@@ -20,7 +20,7 @@ import plotly.graph_objects as go
 from numpy.typing import ArrayLike
 
 from reach.analysis.comparison import INNER, SAMPLES
-from reach.rounding import Array
+from reach.floats import Array
 
 BLUE, ORANGE, GREEN, GOLD, GREY = "#1f83d0", "#e0641b", "#0aa37a", "#c99700", "#8590a0"
 RED, PURPLE = "#d62e4a", "#9467e0"

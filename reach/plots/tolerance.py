@@ -5,10 +5,11 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import plotly.graph_objects as go
 
-from reach.analysis.answers import Bracket
-from reach.analysis.margins import MarginCurve, Shape, margin_curve, sensitivities
-from reach.display import down, up
-from reach.network import Network, per_layer
+from reach.analysis.max_tolerance import Bracket
+from reach.analysis.max_tolerance.margins import MarginCurve, Shape, margin_curve, sensitivities
+from reach.floats import Array, down, up
+from reach.model.network import Network, per_layer
+from reach.model.spec import Spec
 from reach.plots.parameters import heat_maps
 from reach.plots.style import (
     ATTAINED_LINE,
@@ -21,10 +22,6 @@ from reach.plots.style import (
     faded,
     finished,
 )
-from reach.rounding import Array
-from reach.spec import Spec
-
-MARGIN_WORDS = "The margin is how far the outputs stay from breaking the requirement."
 
 
 def margins(network: Network, spec: Spec, shape: Shape, bracket: Bracket) -> go.Figure:

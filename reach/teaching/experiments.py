@@ -6,16 +6,16 @@ from collections.abc import Iterable, Iterator, Sequence
 from statistics import fmean
 
 from reach.analysis.comparison import compare, sample_count
-from reach.analysis.sampling import sample
+from reach.analysis.sample import sample
 from reach.analysis.scenario import Scenario, scaled
-from reach.display import times
 from reach.engine.clock import Progress
 from reach.errors import ReachError, quoted
-from reach.generate import random_inputs, random_network
-from reach.interval import Interval
 from reach.methods import METHODS, bound
 from reach.methods.esip_expanded import monomials
-from reach.network import Network
+from reach.model.interval import Interval
+from reach.model.network import Network
+from reach.model.random_networks import random_inputs, random_network
+from reach.model.wording import times
 from reach.teaching import published
 
 Record = dict[str, str | float | None]

@@ -11,12 +11,12 @@ from reach import limits
 from reach.activations import Activation
 from reach.activations.relaxation import parallel_lines
 from reach.analysis.comparison import SAMPLES, label
-from reach.display import times
-from reach.interval import Interval
-from reach.layer import Layer
+from reach.floats import Array, quietly
 from reach.methods import esip, mm
-from reach.network import Network, input_box
-from reach.rounding import Array, quietly
+from reach.model.interval import Interval
+from reach.model.layer import Layer
+from reach.model.network import Network, input_box
+from reach.model.wording import times
 
 Range = tuple[float, float]
 

@@ -5,17 +5,17 @@ import pytest
 
 import reach
 from reach import Dataset, Layer, Network, ReachError, Tolerance
-from reach.analysis.accuracy import percent
-from reach.analysis.accuracy.doubts import doubt_about
+from reach.analysis.accuracy.data_checks import doubt_about
 from reach.analysis.accuracy.study import Level, Question, Study, weakest
 from reach.analysis.accuracy.sweep import studied
-from reach.dataset import from_file, rows_of
 from reach.engine import batch
 from reach.examples.digits import digits
-from reach.network import described
+from reach.model.dataset import from_file, rows_of
+from reach.model.metadata import Dropped
+from reach.model.network import described
+from reach.model.tolerance import unit_tolerance
+from reach.model.wording import percent
 from reach.plots.accuracy import pictures
-from reach.provenance import Dropped
-from reach.tolerance import unit_tolerance
 from tests.clocks import count_looks
 from tests.soundness.accuracy import violations
 

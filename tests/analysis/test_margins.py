@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import reach
-from reach.analysis.answers import Bracket
-from reach.analysis.margins import margin_curve, sensitivities
+from reach.analysis.max_tolerance import Bracket
+from reach.analysis.max_tolerance.margins import margin_curve, sensitivities
 from reach.plots.tolerance import margins_of
 from tests.clocks import count_looks
 

@@ -5,7 +5,7 @@ import pytest
 
 import reach
 from reach import Interval, Layer, Network, ReachError
-from reach.analysis import maps, slices
+from reach.analysis import bands, maps
 from tests.families import wide, widened
 from tests.soundness import views
 from tests.soundness.problems import ACTIVATIONS
@@ -21,8 +21,8 @@ def test_bands_and_maps_hold_witnesses(activation):
 
 
 def test_the_campaign_notices_a_band_that_only_holds_at_grid_points(monkeypatch):
-    boxes = slices.method_boxes
-    monkeypatch.setattr(slices, "method_boxes", lambda f, m, low, high: boxes(f, m, low, low))
+    boxes = bands.method_boxes
+    monkeypatch.setattr(bands, "method_boxes", lambda f, m, low, high: boxes(f, m, low, low))
     assert any(views.violations(seed)[1] for seed in range(8))
 
 
@@ -30,7 +30,7 @@ def test_the_campaign_notices_a_band_that_only_holds_at_grid_points(monkeypatch)
 @pytest.mark.parametrize("make", [wide, widened])
 def test_each_slice_has_the_methods_own_box(method, make):
     family, box = make([3, 5, 4, 2], "silu")
-    found = slices.method_band(family, box, method, 1, 5)
+    found = bands.method_band(family, box, method, 1, 5)
     for i in range(5):
         lower, upper = box.lower.copy(), box.upper.copy()
         lower[1], upper[1] = found.edges[i : i + 2]
@@ -40,7 +40,7 @@ def test_each_slice_has_the_methods_own_box(method, make):
 
 def test_sampled_curves_lie_in_the_band_and_differ():
     family, box = widened([2, 6, 1], "tanh")
-    found, drawn = slices.method_band(family, box, "mm", 0, 7), slices.curves(family, box, 0, 10)
+    found, drawn = bands.method_band(family, box, "mm", 0, 7), bands.curves(family, box, 0, 10)
     i = np.clip(np.searchsorted(found.edges, drawn.x) - 1, 0, 6)
     assert ((found.lower[i] <= drawn.sampled) & (drawn.sampled <= found.upper[i])).all()
     assert np.ptp(drawn.sampled, axis=0).all()
@@ -65,7 +65,7 @@ def test_bands_and_maps_hold_a_network_that_rounds_as_it_computes():
     i, j = np.searchsorted(found.x, points.T) - 1
     proved = found.values[i, j] != maps.UNDECIDED
     assert proved.mean() > 0.3 and (found.values[i, j] == outputs.argmax(1))[proved].all()
-    band = slices.method_band(network, SQUARE, "mm", 0, 32)
+    band = bands.method_band(network, SQUARE, "mm", 0, 32)
     assert ((band.lower[i] <= outputs) & (outputs <= band.upper[i])).all()
 
 
@@ -96,10 +96,10 @@ def test_the_width_map_is_near_the_true_width():
 @pytest.mark.parametrize(
     ("ask", "words"),
     [
-        (lambda f: slices.method_band(f, SQUARE, "best", 0, 4), "time budget"),
-        (lambda f: slices.method_band(f, SQUARE, "mm", 2, 4), "input's index"),
-        (lambda f: slices.method_band(f, SQUARE, "mm", 0, 1001), "slices"),
-        (lambda f: slices.method_band(f, SQUARE, "esip-expanded", 0, 1000), "fewer slices"),
+        (lambda f: bands.method_band(f, SQUARE, "best", 0, 4), "time budget"),
+        (lambda f: bands.method_band(f, SQUARE, "mm", 2, 4), "input's index"),
+        (lambda f: bands.method_band(f, SQUARE, "mm", 0, 1001), "slices"),
+        (lambda f: bands.method_band(f, SQUARE, "esip-expanded", 0, 1000), "fewer slices"),
         (lambda f: maps.width_map(f, SQUARE, (0, 0), 4, 0), "two different inputs"),
         (lambda f: maps.width_map(f, SQUARE, (0, 1), 513, 0), "cells a side"),
         (lambda f: maps.width_map(f, SQUARE, (0, 1), 4, 1), "output's index"),

@@ -7,7 +7,7 @@ import pytest
 
 from reach import Interval, Layer
 from reach.engine.arithmetic import added, interval_image, product, scaled, summed
-from reach.rounding import quietly
+from reach.floats import quietly
 
 exactly = np.vectorize(Fraction, otypes=[object])
 

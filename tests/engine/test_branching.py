@@ -7,7 +7,7 @@ from reach.engine.breaking import Population
 from reach.engine.goals import Goals
 from reach.engine.search import Incumbents, Points, run
 from reach.engine.shares import Tracker
-from reach.rounding import quietly
+from reach.floats import quietly
 from tests.clocks import count_looks
 from tests.soundness.branching import violations
 

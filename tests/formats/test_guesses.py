@@ -5,12 +5,12 @@ import json
 
 import numpy as np
 import pytest
+from reach.analysis.answers import headline
 
 import reach
-from reach.analysis.answers import headline
 from reach.cli import main
 from reach.formats import read_network
-from reach.network import about, nominal
+from reach.model.network import about, nominal
 from tests.formats.fixtures import fixture
 from tests.formats.samples import cell, mat, npz, state_dict
 from tests.pages.visitor import opened, show

@@ -12,7 +12,7 @@ import reach
 from reach import ReachError, Requirement
 from reach.formats import read_network
 from reach.formats.writers import network_file
-from reach.hls4ml import hls4ml_config
+from reach.quantisation.hls4ml import hls4ml_config
 from tests.emulation import PARTS, emulated
 from tests.formats.fixtures import fixture
 

@@ -4,7 +4,7 @@ from scipy.sparse import csc_array
 
 from reach import ReachError, limits
 from reach.formats import read_network
-from reach.network import about
+from reach.model.network import about
 from tests.formats.samples import cell, mat
 
 W, V = np.array([[1.0, -2], [0.5, 3], [-1, 0]]), np.array([[2.0, -1, 1], [0, 1, 1]])

@@ -8,8 +8,8 @@ from scipy.special import softmax
 import reach
 from reach.formats import read_network
 from reach.methods import METHODS
-from reach.network import about
-from reach.provenance import Dropped
+from reach.model.metadata import Dropped
+from reach.model.network import about
 from tests.formats.graphs import between, checked, layout, model, read
 from tests.formats.samples import NNET, npz, state_dict
 

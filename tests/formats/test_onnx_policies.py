@@ -7,7 +7,7 @@ import pytest
 from reach import ReachError
 from reach.formats import read_network
 from reach.formats.refusals import NeedsChoice
-from reach.network import names_of
+from reach.model.network import names_of
 from tests.formats.graphs import between, checked, layout, model, read
 
 DENSE = {"W": (3, 4), "b": (4,), "V": (4, 2)}

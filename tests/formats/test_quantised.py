@@ -6,9 +6,9 @@ from onnxruntime.quantization import QuantFormat, QuantType
 
 import reach
 from reach import Interval, ReachError
-from reach.deployed import Deployed
 from reach.formats import read_network
-from reach.network import about
+from reach.model.network import about
+from reach.quantisation.deployed import Deployed
 from tests.formats.quantising import (
     chain,
     float_model,

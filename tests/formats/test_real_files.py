@@ -7,7 +7,7 @@ from scipy.special import softmax
 from reach import ReachError
 from reach.formats import read_network
 from reach.formats.refusals import NeedsChoice
-from reach.network import about, names_of
+from reach.model.network import about, names_of
 from tests.formats.fixtures import OUTPUTS, fixture
 
 pytestmark = pytest.mark.usefixtures("unpacked_here")

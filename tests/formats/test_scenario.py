@@ -10,15 +10,16 @@ import numpy as np
 import pytest
 
 import reach
-from pages.shared.changes import with_network
-from reach import Requirement, editing, limits
+from pages.session.changes import with_network
+from reach import Requirement, limits
 from reach.examples import EXAMPLES
 from reach.examples.link import query_text, read_link, write_link
 from reach.formats import read_spec
 from reach.formats.scenario import read_scenario, write_scenario
-from reach.network import about, described
-from reach.provenance import Dropped, File, FileLayer
-from reach.spec import cases_of, wording_of
+from reach.model import editing
+from reach.model.metadata import Dropped, File, FileLayer
+from reach.model.network import about, described
+from reach.model.spec import cases_of, wording_of
 
 VERSION_1 = Path(__file__).parents[1] / "fixtures" / "scenario-v1.json"
 VERSION_2 = VERSION_1.with_name("scenario-v2.json")

@@ -8,7 +8,7 @@ import pytest
 
 from reach import Interval, ReachError, limits, load_spec
 from reach.formats import read_spec
-from reach.spec import Case, Clause, cases_of
+from reach.model.spec import Case, Clause, cases_of
 from tests.formats.samples import BOX, DECLARATIONS, VNNLIB, VNNLIB_2
 
 RELATIONS = {"<=": operator.le, "<": operator.lt, ">=": operator.ge, ">": operator.gt}

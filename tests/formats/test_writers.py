@@ -7,8 +7,8 @@ import reach
 from reach import Interval, Layer, Network, ReachError
 from reach.activations.catalogue import CATALOGUE
 from reach.formats.writers import save_network
-from reach.network import described, names_of
-from reach.provenance import Dropped
+from reach.model.metadata import Dropped
+from reach.model.network import described, names_of
 
 PARAMETERS = ["leaky_relu(0.25)", "leaky_relu(-1)", "leaky_relu(0.3)", "elu(0.5)", "elu(1.7)"]
 PARAMETERS += [

@@ -11,8 +11,8 @@ from reach.activations.custom import EXAMPLES
 from reach.engine import program
 from reach.engine.clock import Clock
 from reach.engine.program import Program, Solution
+from reach.floats import quietly
 from reach.methods import METHODS, crown
-from reach.rounding import quietly
 from tests.clocks import count_looks
 from tests.families import inside, wide, widened
 from tests.soundness import solver

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from reach import Interval, Layer, Network, ReachError, bound, random_network
+from reach.floats import quietly
 from reach.methods import esip
 from reach.methods.esip_expanded import monomials
-from reach.rounding import quietly
 from tests.families import wide, widened
 
 both_forms = pytest.mark.parametrize("method", ["esip", "esip-expanded"])

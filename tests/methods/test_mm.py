@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from reach import Interval, Layer, Network, bound
+from reach.floats import quietly
 from reach.methods import mm
-from reach.rounding import quietly
 from tests.families import inside, wide, widened
 from tests.methods.literal import literal_mm
 

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 import reach
-from pages.shared.dataset import Upload
+from pages.widgets.dataset import Upload
 from reach.analysis.accuracy import sweep
-from reach.design import hardening
 from reach.examples.digits import digits
 from reach.formats.dataset import write_dataset
+from reach.repairs import hardening
 from tests.pages.visitor import button, opened, scenario_of, show
 
 NETWORK = reach.Network([reach.Layer(np.eye(2), None, "relu"), reach.Layer(np.eye(2), [0.5, 0])])

@@ -3,9 +3,9 @@ from dataclasses import replace
 import pytest
 
 import reach
-from pages.shared import answers
-from reach.network import described
-from reach.provenance import Dropped
+from pages.widgets import answers
+from reach.model.metadata import Dropped
+from reach.model.network import described
 from tests.clocks import count_looks
 from tests.formats.quantising import float_model, quantised_model
 from tests.pages.visitor import button, opened, show, words

@@ -1,7 +1,7 @@
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
-from pages.shared.cache import Cache
+from pages.session.cache import Cache
 
 
 def test_the_least_recently_used_result_is_dropped():

@@ -5,7 +5,7 @@ import pytest
 
 import reach
 from benchmarks.classroom import JOBS
-from pages.shared import answers
+from pages.widgets import answers
 from tests.browser.driver import serving
 from tests.clocks import count_looks
 from tests.pages.student import Student, stream

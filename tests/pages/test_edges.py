@@ -9,8 +9,9 @@ import pytest
 from streamlit.testing.v1 import AppTest
 
 import reach
-from pages.shared import answers, kept
-from pages.shared.dataset import Upload
+from pages.session import reload_store
+from pages.widgets import answers
+from pages.widgets.dataset import Upload
 from reach.analysis.accuracy import sweep
 from reach.formats.dataset import write_dataset
 from tests.pages.visitor import APP, opened, scenario_of, show
@@ -88,7 +89,7 @@ def test_every_view(edge):
 
 
 def test_every_page_after_a_swap_and_a_reload(monkeypatch):
-    monkeypatch.setattr(kept, "_cookies", lambda: {"reach_0": "a secret"})
+    monkeypatch.setattr(reload_store, "_cookies", lambda: {"reach_0": "a secret"})
     app = with_goals(reach.example("spirals"))
     for page in PAGES:
         show(app, page)
@@ -110,7 +111,7 @@ def test_a_network_of_another_shape_under_a_selected_neuron_and_requirement():
     app = opened(reach.example("spirals"))
     show(app, "layers", layer=2, neuron=12)
     show(app, "explore", shown=EVERYTHING, across=2, witness=5)
-    assert "must win everywhere" in show(app, "tolerance")
+    assert "over the whole input box" in show(app, "tolerance")
     show(app, "network", editor="Layers")
     app.number_input(key="size 3").set_value(1)
     show(app, editor="Layers")

@@ -10,8 +10,8 @@ import pytest
 import reach
 from pages.panels import explore_script
 from reach.examples import ALONG, EXAMPLES, OVER, TOUR
-from reach.network import described
-from reach.provenance import Dropped
+from reach.model.metadata import Dropped
+from reach.model.network import described
 from tests.pages.test_edges import EDGES, EVERYTHING
 from tests.pages.visitor import button, opened, show, words
 

@@ -3,7 +3,7 @@
 import onnx
 
 import reach
-from reach.deployed import Deployed
+from reach.quantisation.deployed import Deployed
 from tests.formats.fixtures import fixture
 from tests.formats.graphs import between
 from tests.formats.quantising import int8_parts, tflite_file

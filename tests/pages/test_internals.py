@@ -9,7 +9,7 @@ from streamlit.runtime.memory_uploaded_file_manager import MemoryUploadedFileMan
 from streamlit.runtime.uploaded_file_manager import UploadedFileRec
 
 import reach
-from pages.shared import internals
+from pages.session import internals
 from tests.pages.visitor import APP, opened, show
 
 ROOT = Path(APP).parent

@@ -3,7 +3,7 @@ from dataclasses import replace
 import pytest
 
 import reach
-from reach.tolerance import unit_tolerance
+from reach.model.tolerance import unit_tolerance
 from tests.clocks import count_looks
 from tests.pages.visitor import button, opened, scenario_of, show, words
 

@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 
 import reach
-from pages.shared import kept
-from pages.shared.changes import with_network
+from pages.session import reload_store
+from pages.session.changes import with_network
 from reach.examples.link import query_text
 from reach.formats import read_spec
-from reach.network import described, names_of
-from reach.provenance import File
-from reach.spec import is_moved
+from reach.model.metadata import File
+from reach.model.network import described, names_of
+from reach.model.spec import is_moved
 from tests.pages.visitor import button, opened, scenario_of, show, words
 
 PROPERTY = b"""(declare-const X_0 Real) (declare-const X_1 Real) (declare-const Y_0 Real)
@@ -175,5 +175,5 @@ def test_a_saved_example_is_not_taken_for_the_example():
 
 
 def test_a_network_too_large_to_keep_says_so(monkeypatch):
-    monkeypatch.setattr(kept, "_store", kept.Store(1000, 60))
+    monkeypatch.setattr(reload_store, "_store", reload_store.Store(1000, 60))
     assert "A reload will lose it" in words(opened(reach.example()))

@@ -6,12 +6,12 @@ import pytest
 from streamlit.testing.v1 import AppTest
 
 import reach
-from pages.shared import answers
-from pages.shared.changes import with_centre
-from pages.shared.state import Session
+from pages.session.changes import with_centre
+from pages.session.state import Session
+from pages.widgets import answers
 from reach.formats.table import write_parameters
-from reach.network import described
-from reach.provenance import Dropped
+from reach.model.metadata import Dropped
+from reach.model.network import described
 from tests.clocks import count_looks
 from tests.pages.visitor import button, opened, scenario_of, show, words
 
@@ -126,7 +126,7 @@ def test_each_layer_under_the_sidebars_kind_of_error():
 
 def formats_panel():
     from pages.panels import bits_weights
-    from pages.shared import state
+    from pages.session import state
 
     bits_weights.draw(state.scenario(), state.scenario().spec)
 

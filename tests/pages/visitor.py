@@ -5,7 +5,7 @@ from pathlib import Path
 
 from streamlit.testing.v1 import AppTest
 
-from pages.shared.state import Session
+from pages.session.state import Session
 
 APP = str(Path(__file__).parents[2] / "app.py")
 

@@ -5,8 +5,8 @@ import numpy as np
 import reach
 from reach.analysis.deviation import deviation_boxes
 from reach.engine.trials import drawn
-from reach.fixed import fixed_point
-from reach.methods.focus import focused
+from reach.methods.enclosure import focused
+from reach.quantisation.fixed import fixed_point
 from tests.emulation import design, emulated
 
 _SLACK = 1e-11  # the reference runs in floating point

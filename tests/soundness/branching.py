@@ -7,8 +7,8 @@ from reach.engine.branching import Tree
 from reach.engine.clock import Clock
 from reach.engine.goals import Goals
 from reach.engine.search import Incumbents
+from reach.floats import quietly
 from reach.methods import crown
-from reach.rounding import quietly
 from tests.members import replay
 from tests.soundness.problems import deep_problem
 from tests.soundness.witnesses import member_at

@@ -7,9 +7,9 @@ import numpy as np
 
 from reach import bound, verify
 from reach.engine.goals import Goals
+from reach.floats import quietly
 from reach.methods import METHODS
-from reach.rounding import quietly
-from reach.spec import Case, Clause, Spec
+from reach.model.spec import Case, Clause, Spec
 from tests.members import belongs, escapes, excesses, is_unsafe, member_of, replay
 from tests.soundness import (
     accuracy,

@@ -3,12 +3,12 @@
 import numpy as np
 
 import reach
-from reach.design.budget import budget
-from reach.design.repair import repair
-from reach.design.sections import section_of
-from reach.network import nominal
-from reach.spec import Case, Clause, Spec
-from reach.tolerance import KINDS, unit_tolerance
+from reach.model.network import nominal
+from reach.model.spec import Case, Clause, Spec
+from reach.model.tolerance import KINDS, unit_tolerance
+from reach.repairs.budget import budget
+from reach.repairs.repair import repair
+from reach.repairs.sections import section_of
 from tests.members import corner, excesses, is_unsafe, member_of, replay
 from tests.soundness.problems import ACTIVATIONS, problem
 

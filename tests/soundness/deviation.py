@@ -8,9 +8,9 @@ import numpy as np
 import reach
 from reach.analysis.deviation import deviation_boxes
 from reach.engine.goals import Goals
-from reach.layer import altered
-from reach.network import nominal
-from reach.rounding import quietly
+from reach.floats import quietly
+from reach.model.layer import altered
+from reach.model.network import nominal
 from tests.members import Member, belongs, member_of, replay
 from tests.soundness.problems import (
     ACTIVATIONS,

@@ -12,22 +12,22 @@ from unittest import mock
 import numpy as np
 
 from reach import Interval, Layer, Network, bound
-from reach.analysis import ties
-from reach.rounding import gamma
-from reach.spec import Clause
+from reach.analysis.verify import zero_margin
+from reach.floats import gamma
+from reach.model.spec import Clause
 from tests.members import belongs, excesses, is_unsafe, member_of, replay
 
 
 @contextmanager
 def proposals():
     """Yields a list, which gets each pair of witnesses that is tried for an equality."""
-    pairs, between = [], ties._between
+    pairs, between = [], zero_margin._between
 
     def noted(*pair):
         pairs.append(pair)
         return between(*pair)
 
-    with mock.patch.object(ties, "_between", noted):
+    with mock.patch.object(zero_margin, "_between", noted):
         yield pairs
 
 
@@ -73,5 +73,5 @@ def _holds(clause, row, output):
 
 def _holds_between(clause, row, pair):
     """At the worst corner of an IBP box, which the campaign holds to account on its own."""
-    low, high = ties._between(*pair)
+    low, high = zero_margin._between(*pair)
     return _holds(clause, row, np.where(clause.matrix[row] > 0, high, low).tolist())

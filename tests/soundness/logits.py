@@ -4,9 +4,9 @@ import mpmath as mp
 import numpy as np
 
 import reach
-from reach.network import described
-from reach.provenance import Dropped
-from reach.spec import Case, Clause, Spec, Wording
+from reach.model.metadata import Dropped
+from reach.model.network import described
+from reach.model.spec import Case, Clause, Spec, Wording
 from tests.members import corner, member_of, replay
 from tests.soundness.problems import ACTIVATIONS, problem
 

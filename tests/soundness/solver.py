@@ -10,8 +10,8 @@ import numpy as np
 
 import reach
 from reach.engine.program import Program
-from reach.interval import ends
-from reach.rounding import quietly
+from reach.floats import quietly
+from reach.model.interval import ends
 from tests.members import corner
 
 

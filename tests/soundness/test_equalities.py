@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from reach import Interval, Layer, Network, verify
-from reach.spec import Case, Clause, Spec
+from reach.model.spec import Case, Clause, Spec
 from tests.clocks import count_looks
 from tests.soundness.campaign import check, fault_in
 from tests.soundness.equalities import proposals

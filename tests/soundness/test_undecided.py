@@ -11,23 +11,24 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from reach.answers.review import review
 
 import reach
 from reach import Dataset, Interval, Layer, Network, Requirement, Scenario, Tolerance
-from reach.analysis import overflow, pooling
+from reach.analysis import overflows
 from reach.analysis.accuracy.rows import Verdicts
 from reach.analysis.accuracy.study import Level, Question, Study
 from reach.analysis.accuracy.sweep import studied
-from reach.analysis.answers import Bracket, Verification
+from reach.analysis.fewest_bits import from_verdicts, is_settled, preset_verdict
 from reach.analysis.maps import UNDECIDED, decision_map
-from reach.analysis.margins import margin_curve
-from reach.analysis.quantisation import from_verdicts, is_settled, preset_verdict
-from reach.analysis.review import review
-from reach.analysis.sampling import drawn_network
-from reach.analysis.verification import Search
+from reach.analysis.max_tolerance import Bracket
+from reach.analysis.max_tolerance.margins import margin_curve
+from reach.analysis.sample import drawn_network
+from reach.analysis.verify import Search, Verification
+from reach.answers import merging
 from reach.cli import main
-from reach.design import repair as repairing
-from reach.design.weights import matrices
+from reach.repairs import repair as repairing
+from reach.repairs.gradients import matrices
 from tests.clocks import count_looks
 
 pytestmark = pytest.mark.filterwarnings("ignore:The ")  # doubts about such odd data
@@ -153,7 +154,7 @@ def test_repair():
 
 
 def test_a_repair_that_is_trained_but_not_proved(monkeypatch):
-    monkeypatch.setattr("reach.design.mending.verify", lambda *_, **__: OPEN)
+    monkeypatch.setattr("reach.repairs.retraining.verify", lambda *_, **__: OPEN)
     found = reach.repair(CHAIN, SPEC, WEIGHTS * 0.11, seconds=2)
     assert (found.changed, found.verdict) == (True, "unknown")
     assert not replace(found, overruled=0).success
@@ -161,8 +162,8 @@ def test_a_repair_that_is_trained_but_not_proved(monkeypatch):
 
 def test_a_cheaper_repair_is_only_taken_once_it_is_proved(monkeypatch):
     answers, scores = iter([OPEN, replace(OPEN, verdict="safe")]), iter(0.5 ** np.arange(9))
-    monkeypatch.setattr("reach.design.mending.verify", lambda *_, **__: next(answers, OPEN))
-    monkeypatch.setattr("reach.design.keeping.Keeper.score", lambda *_: next(scores))
+    monkeypatch.setattr("reach.repairs.retraining.verify", lambda *_, **__: next(answers, OPEN))
+    monkeypatch.setattr("reach.repairs.keep_loss.Keeper.score", lambda *_: next(scores))
     assert reach.repair(CHAIN, SPEC, WEIGHTS * 0.11, seconds=5).verdict == "safe"
 
 
@@ -179,13 +180,14 @@ def test_the_choice_of_types():
     assert (proved.verdict, false.verdict) == ("safe", "unknown")
     narrow = replace(proved, network=reach.fixed_point(CHAIN, "fixed<2,2>"), verification=OPEN)
     wide = replace(proved, network=reach.fixed_point(CHAIN, "fixed<16,6>"))
-    assert pooling.pooled(narrow, wide) is wide
+    assert merging.pooled(narrow, wide) is wide
 
 
 def test_the_choice_of_types_widens_after_an_undecided_try(monkeypatch):
     answers = iter([OPEN, OPEN])
     monkeypatch.setattr(
-        "reach.design.types.verify", lambda *x, **_: next(answers, None) or reach.verify(*x)
+        "reach.analysis.choose_types.verify",
+        lambda *x, **_: next(answers, None) or reach.verify(*x),
     )
     example = reach.example("pendulum")
     assert reach.choose_types(example.network, example.spec, 1).verdict == "safe"
@@ -196,22 +198,22 @@ def test_overflow(monkeypatch):
     hat = Network([Layer([[1.0]] * 3, [0, -0.25, -0.5], "relu"), Layer([[64, -128, 64]], None)])
     wide = dict.fromkeys(("weight", "bias", "accum", "result"), "fixed<20,10>")
     types = {"input": "fixed<20,10>", "layers": [wide, wide | {"result": "fixed<12,4>"}]}
-    monkeypatch.setattr(overflow, "drawn", lambda box, *_: box.lower[None])
-    found = overflow.overflows(reach.fixed_point(hat, types), Interval([-1], [1]), 0.5)
+    monkeypatch.setattr(overflows, "drawn", lambda box, *_: box.lower[None])
+    found = overflows.overflows(reach.fixed_point(hat, types), Interval([-1], [1]), 0.5)
     assert [(x.layer, x.part) for x in found] == [(2, "result")]
 
 
 def test_pooling():
     bracket = Bracket(0.1, 0.3, None, "safe", 0)
-    assert pooling.pooled(OPEN, OPEN) == OPEN
-    assert pooling.agreed(OPEN, bracket, 0.2) == (OPEN, bracket)
+    assert merging.pooled(OPEN, OPEN) == OPEN
+    assert merging.agreed(OPEN, bracket, 0.2) == (OPEN, bracket)
     unproved = Bracket(0, math.inf, None, "unknown", 0)
-    assert pooling.agreed(OPEN, unproved, 0) == (OPEN, unproved)
-    assert pooling.as_bracket(OPEN, 0.2) == pooling.pooled(unproved, unproved) == unproved
-    assert pooling.from_one_layer(bracket).certified == 0
-    assert pooling.for_one_layer(bracket).broken == math.inf
+    assert merging.agreed(OPEN, unproved, 0) == (OPEN, unproved)
+    assert merging.as_bracket(OPEN, 0.2) == merging.pooled(unproved, unproved) == unproved
+    assert merging.from_one_layer(bracket).certified == 0
+    assert merging.for_one_layer(bracket).broken == math.inf
     bits = from_verdicts({3: "unknown", 4: "safe"}, 0)
-    assert pooling.pooled(bits, bits).bits == 4
+    assert merging.pooled(bits, bits).bits == 4
 
 
 def test_the_review():

@@ -5,11 +5,11 @@ from itertools import pairwise
 import numpy as np
 
 from reach import Interval, Layer, Network
+from reach.analysis.bands import method_band
 from reach.analysis.maps import UNDECIDED, decision_map, width_map
-from reach.analysis.slices import method_band
 from reach.engine.goals import Goals
+from reach.floats import quietly
 from reach.methods import METHODS
-from reach.rounding import quietly
 from tests.members import replay
 from tests.soundness.problems import ACTIVATIONS, activation_named, problem
 from tests.soundness.witnesses import extremes, member_at

@@ -4,12 +4,13 @@ import numpy as np
 import pytest
 
 import reach
-from reach.analysis.comparison import compare, summary
+from reach.analysis.bands import method_band
+from reach.analysis.comparison import compare
 from reach.analysis.maps import decision_map
-from reach.analysis.sampling import sampled_boxes
-from reach.analysis.slices import method_band
+from reach.analysis.sample import sampled_boxes
 from reach.examples import EXAMPLES
 from reach.methods.esip_expanded import monomials
+from reach.present.explore import summary
 from reach.teaching import inside, published
 from reach.teaching.experiments import lead_changes, leads
 

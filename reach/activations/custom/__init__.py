@@ -15,7 +15,7 @@ from reach.activations.custom.expression import parse
 from reach.activations.custom.guarded import Guarded
 from reach.activations.custom.shape import ShapeError, checked_shape
 from reach.errors import ReachError, located, quoted
-from reach.rounding import quietly
+from reach.floats import quietly
 
 __all__ = ["EXAMPLES", "ShapeError", "custom_activation"]
 

@@ -6,7 +6,7 @@ from reach.activations.base import Source
 from reach.activations.curved import Curved, beside
 from reach.activations.custom.shape import Shape
 from reach.activations.custom.survey import Function
-from reach.rounding import Array, Ends, Mask, quietly, settled
+from reach.floats import Array, Ends, Mask, quietly, settled
 
 
 class Checked(Curved):

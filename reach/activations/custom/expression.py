@@ -16,7 +16,7 @@ from scipy import special
 
 from reach import limits
 from reach.errors import ReachError, quoted
-from reach.rounding import Array, quietly
+from reach.floats import Array, quietly
 
 Operation = Callable[..., Any]
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from reach.activations.custom.wide import Wide, widened
 from reach.errors import ReachError, quoted
-from reach.rounding import Array
+from reach.floats import Array
 
 _PROBE = np.array([-1.3, -0.4, 0.7, 2.1])
 _NEAR = 20.0

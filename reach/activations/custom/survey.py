@@ -14,7 +14,7 @@ from numpy.polynomial import chebyshev
 from reach import limits
 from reach.activations.curved import beside
 from reach.activations.custom.expression import Formula
-from reach.rounding import EPS, Array, Ends, Indices, Mask
+from reach.floats import EPS, Array, Ends, Indices, Mask
 
 Function = Callable[[Array], Array]
 

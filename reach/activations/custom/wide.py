@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
-from reach.rounding import Array, Mask, quietly
+from reach.floats import Array, Mask, quietly
 
 _LN2 = math.log(2)
 _ZERO_EXPONENT = -1e300

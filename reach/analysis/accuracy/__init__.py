@@ -4,7 +4,6 @@ Each row has a worst network of its own. So the share of rows proved is a floor 
 network's accuracy, and the share of unsafe rows is more than any one network need get wrong.
 """
 
-import math
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -12,28 +11,27 @@ from dataclasses import dataclass
 import numpy as np
 
 from reach import limits
-from reach.analysis.accuracy.doubts import doubt_about
+from reach.analysis.accuracy.data_checks import doubt_about
 from reach.analysis.accuracy.draws import sampled
 from reach.analysis.accuracy.rows import Verdicts
 from reach.analysis.accuracy.task import Task, task_of
 from reach.analysis.accuracy.trial import Trial
-from reach.analysis.answers import Verdict, scoped
-from reach.analysis.scope import Scope, scope_over, scope_rows
 from reach.analysis.witness import Witness, witness_at
-from reach.dataset import Dataset
-from reach.deployed import Deployed
-from reach.display import html_table
+from reach.description import Verdict
 from reach.engine.clock import Clock, Progress
 from reach.engine.search import Points
-from reach.layer import altered
-from reach.network import Network, with_layers
-from reach.rounding import Array, quietly
+from reach.floats import Array, quietly
+from reach.model.dataset import Dataset
+from reach.model.layer import altered
+from reach.model.network import Network, with_layers
+from reach.model.problem import Problem, Result
+from reach.quantisation.deployed import Deployed
 
 _WORDS: tuple[Verdict, ...] = ("unknown", "safe", "unsafe")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Accuracy:
+class Accuracy(Result):
     """Shares of the rows. The least accuracy in the family lies from `proved` to `attained`, which
     is that of `worst`. A row is "safe" if every network gets it right, "unsafe" if one does not.
     """
@@ -46,7 +44,6 @@ class Accuracy:
     notes: tuple[str, ...]
     """How the data was read, and any doubt that it suits the network."""
     seconds: float
-    scope: Scope
     _family: Network
     _task: Task
     _pushes: Mapping[int, Array]
@@ -67,31 +64,9 @@ class Accuracy:
         count = limits.whole_number(draws, "The number of draws", 1, limits.DRAWS)
         return sampled(self._task, count, bool(normal), limits.check_seed(seed))[0]
 
-    def __str__(self) -> str:
-        return scoped(" ".join([*sentences(self), *self.notes]), self.scope)
-
     def __repr__(self) -> str:
         shares = ", ".join(f"{x}={getattr(self, x):.4g}" for x in ("nominal", "proved", "attained"))
         return f"Accuracy({shares})"
-
-    def _repr_html_(self) -> str:
-        return html_table(" ".join([*sentences(self), *self.notes]), (), scope_rows(self.scope))
-
-
-def sentences(found: Accuracy) -> list[str]:
-    left = found.verdicts.count("unknown")
-    return [
-        f"With no errors: {percent(found.nominal)} of the rows are right.",
-        f"Proved: every network gets at least {percent(found.proved, floor=True)} right.",
-        f"Worst found: one network gets {percent(found.attained)} right.",
-        *[f"Undecided rows: {left:,}. More time may raise the proved share."] * bool(left),
-    ]
-
-
-def percent(share: float, floor: bool = False) -> str:
-    """To a tenth of a point. A `floor` is never rounded up, and nothing is rounded up to 100%."""
-    tenths = round(1000 * share, 6)
-    return f"{(math.floor(tenths) if floor or tenths > 999 else round(tenths)) / 10:g}%"
 
 
 def rows_words(data: Dataset) -> str:
@@ -113,7 +88,7 @@ def accuracy(
     """
     clock = Clock(limits.check_seconds(seconds), progress)
     task = task_of(network, data)
-    notes, scope = (*data.notes, *task.notes), scope_over(network, rows_words(data))
+    notes, problem = (*data.notes, *task.notes), Problem(network, rows_words(data))
     if doubt := doubt_about(network, data):
         notes = (doubt.words, *notes)
         warnings.warn(doubt.words, stacklevel=3)
@@ -127,7 +102,7 @@ def accuracy(
             verdicts=tuple(_WORDS[code] for code in (rows.safe + 2 * rows.unsafe).tolist()),
             notes=notes,
             seconds=clock.elapsed,
-            scope=scope,
+            _problem=problem,
             _family=network,
             _task=task,
             _pushes=rows.pushes,

@@ -5,10 +5,10 @@ from collections.abc import Callable
 import numpy as np
 
 from reach.analysis.accuracy.task import Task
-from reach.analysis.sampling import drawn_network
-from reach.deployed import Deployed
-from reach.network import weight_count
-from reach.rounding import Array, Indices, quietly
+from reach.analysis.sample import drawn_network
+from reach.floats import Array, Indices, quietly
+from reach.model.network import weight_count
+from reach.quantisation.deployed import Deployed
 
 
 @quietly

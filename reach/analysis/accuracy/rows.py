@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 
 from reach.analysis.accuracy.task import Task
-from reach.analysis.verification import verify
+from reach.analysis.verify import verify
 from reach.analysis.witness import point_of
-from reach.deployed import Deployed
 from reach.engine import batch
 from reach.engine.clock import Clock
 from reach.engine.search import Points
-from reach.interval import Interval
-from reach.rounding import Array, Indices, Mask
-from reach.spec import Case, Clause, Spec
+from reach.floats import Array, Indices, Mask
+from reach.model.interval import Interval
+from reach.model.spec import Case, Clause, Spec
+from reach.quantisation.deployed import Deployed
 
 _ROUND = 0.1  # seconds for a block of rows, and for the first try at branching on one
 _BLOCK = 60_000  # entries of a layer in a block of rows

@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from reach.analysis.accuracy.task import Task, task_of
-from reach.analysis.quantisation import quantised
 from reach.analysis.scenario import Scenario, layered
-from reach.dataset import Dataset
-from reach.network import Network
-from reach.rounding import Array, Indices, Mask
-from reach.tolerance import KINDS, Tolerance, unit_tolerance
+from reach.floats import Array, Indices, Mask
+from reach.model.dataset import Dataset
+from reach.model.network import Network
+from reach.model.tolerance import KINDS, Tolerance, unit_tolerance
+from reach.quantisation.presets import quantised
 
 
 @dataclass(frozen=True)

@@ -14,8 +14,8 @@ from reach.analysis.accuracy.study import Level, Question, Study
 from reach.analysis.accuracy.task import Task
 from reach.analysis.accuracy.trial import Trial
 from reach.engine.clock import Clock, Progress
-from reach.network import Network, weight_count
-from reach.rounding import Mask, quietly
+from reach.floats import Mask, quietly
+from reach.model.network import Network, weight_count
 
 _LADDER = [float(f"{m}e{e}") for e in range(-9, 4) for m in (1, 1.5, 2, 3, 5, 7)]
 _RUNGS = 16

@@ -5,15 +5,15 @@ from unicodedata import normalize
 
 import numpy as np
 
-from reach.dataset import Dataset, changed, columns_of, from_file
-from reach.deployed import Deployed
 from reach.engine.goals import Goals
 from reach.errors import ReachError, quoted
-from reach.interval import frozen
-from reach.layer import altered
-from reach.logits import check_one_winner
-from reach.network import Network, about, names_of, with_layers
-from reach.rounding import Array, Indices, quietly
+from reach.floats import Array, Indices, quietly
+from reach.model.dataset import Dataset, changed, columns_of, from_file
+from reach.model.interval import frozen
+from reach.model.layer import altered
+from reach.model.logits import check_one_winner
+from reach.model.network import Network, about, names_of, with_layers
+from reach.quantisation.deployed import Deployed
 
 _MIDDLES = {"sigmoid": 0.5, "tanh": 0.0}
 """Last activations that keep the order of the outputs, and their values at 0."""

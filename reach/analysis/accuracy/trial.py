@@ -7,10 +7,10 @@ import numpy as np
 from reach.analysis.accuracy.rows import Verdicts
 from reach.analysis.accuracy.worst import Worst, pushes_of
 from reach.analysis.witness import witness_at
-from reach.deployed import Deployed
 from reach.engine.clock import Clock
 from reach.engine.search import Points
-from reach.network import Network, nominal
+from reach.model.network import Network, nominal
+from reach.quantisation.deployed import Deployed
 
 
 class Trial:

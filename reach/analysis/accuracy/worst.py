@@ -10,9 +10,9 @@ from collections.abc import Callable
 import numpy as np
 
 from reach.analysis.accuracy.task import Task
-from reach.layer import altered
-from reach.network import Network, with_layers
-from reach.rounding import Array, Indices
+from reach.floats import Array, Indices
+from reach.model.layer import altered
+from reach.model.network import Network, with_layers
 
 Shares = list[Array]
 """For each layer, those of its weights and then those of its biases."""

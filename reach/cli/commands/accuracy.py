@@ -7,24 +7,25 @@ from dataclasses import asdict
 from typing import Any, TextIO
 
 from reach import limits
-from reach.analysis.accuracy import Accuracy, accuracy, percent, rows_words, sentences
-from reach.analysis.accuracy.doubts import doubt_about
+from reach.analysis.accuracy import Accuracy, accuracy, rows_words, sentences
+from reach.analysis.accuracy.data_checks import doubt_about
 from reach.analysis.accuracy.draws import affordable, sampled, spread
 from reach.analysis.accuracy.task import task_of
+from reach.analysis.sampled_yield import as_deviations
 from reach.analysis.scenario import Scenario, layered
-from reach.analysis.scope import scope_over
-from reach.analysis.yields import as_deviations
 from reach.cli.arguments import problem_flags, tolerance_flags
 from reach.cli.running import Runner, aligned, answer, opened, scope_lines
-from reach.dataset import Dataset
-from reach.deployed import Deployed
 from reach.errors import ReachError
 from reach.examples.digits import digits
 from reach.formats.dataset import dataset_of, read_rows
 from reach.formats.files import as_path, read_bytes, write_text
 from reach.formats.text import write_csv
 from reach.formats.writers import save_network
-from reach.network import Network, is_family
+from reach.model.dataset import Dataset
+from reach.model.network import Network, is_family
+from reach.model.scope import scope_over
+from reach.model.wording import percent
+from reach.quantisation.deployed import Deployed
 
 ABOUT = "bound a classifier's accuracy on a data set"
 EXAMPLES = """  reach accuracy example:digits --rel 2% --per-layer

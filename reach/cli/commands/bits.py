@@ -7,11 +7,11 @@ from dataclasses import asdict, replace
 from typing import Any, TextIO
 
 import reach
-from reach.analysis.answers import Verification, headline
-from reach.analysis.deviation import Deviation, deviation
-from reach.analysis.moves import furthest, move_sentence
-from reach.analysis.overflow import overflow_sentences, overflows
-from reach.analysis.review import review
+from reach.analysis.answers import headline
+from reach.analysis.choose_types import choose_types, summary, type_lines
+from reach.analysis.deviation import Deviation, deviation, furthest
+from reach.analysis.moves import move_sentence
+from reach.analysis.overflows import overflow_sentences, overflows
 from reach.analysis.rounding_error import (
     CAUSES,
     by_width,
@@ -21,22 +21,23 @@ from reach.analysis.rounding_error import (
     weight_bits,
 )
 from reach.analysis.scenario import Scenario
-from reach.analysis.scope import scope_over
+from reach.analysis.verify import Verification
+from reach.answers.review import review
 from reach.cli.arguments import problem_flags, reference_of, requirement_flags
-from reach.cli.repeating import problem_words
 from reach.cli.running import CODES, Runner, aligned, answer, opened, save_report, scope_lines
-from reach.deployed import Deployed
-from reach.design.types import choose_types, summary, type_lines
-from reach.display import down, up
 from reach.errors import ReachError, located
-from reach.fixed import FixedPoint, fixed_point
+from reach.floats import down, up
 from reach.formats.files import read_bytes, write_text
 from reach.formats.results import as_json, deviation_record, record
 from reach.formats.text import decode
 from reach.formats.writers import save_network
-from reach.hls4ml import hls4ml_config
-from reach.network import Network, described, names_of, nominal
-from reach.tolerance import Tolerance
+from reach.model.network import Network, described, names_of, nominal
+from reach.model.scope import scope_over
+from reach.model.tolerance import Tolerance
+from reach.present.command_line import problem_words
+from reach.quantisation.deployed import Deployed
+from reach.quantisation.fixed import FixedPoint, fixed_point
+from reach.quantisation.hls4ml import hls4ml_config
 
 ABOUT = "check a fixed-point format or a quantised file, or choose the types"
 EXAMPLES = """  reach bits model.onnx --lower -1 --upper 1 --close-to 0.05 --choose

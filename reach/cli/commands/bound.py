@@ -6,15 +6,15 @@ from typing import TextIO
 
 import reach
 from reach.analysis.comparison import Row, compare, label
-from reach.analysis.scope import scope_over
 from reach.cli.arguments import problem_flags, tolerance_flags
 from reach.cli.running import Runner, aligned, answer, opened, scope_lines
-from reach.display import down, up
 from reach.errors import ReachError
+from reach.floats import down, up
 from reach.formats.results import record
 from reach.methods import METHODS, method_named
-from reach.names import Names
-from reach.network import names_of
+from reach.model.metadata import Names
+from reach.model.network import names_of
+from reach.model.scope import scope_over
 
 ABOUT = "bound every output that the tolerances allow"
 EXAMPLES = """  reach bound example:arm --method mm,esip,best --inner

@@ -4,14 +4,14 @@ from argparse import ArgumentParser, Namespace
 from dataclasses import asdict
 from typing import TextIO
 
-from reach.analysis.deviation import deviation
-from reach.analysis.moves import HEADER, furthest, move_rows, move_sentence, worst_witness
-from reach.analysis.scope import scope_over
-from reach.analysis.wording import values_words
+from reach.analysis.deviation import deviation, furthest, worst_witness
+from reach.analysis.moves import HEADER, move_rows, move_sentence
 from reach.cli.arguments import problem_flags, reference_of, tolerance_flags
 from reach.cli.running import Runner, aligned, answer, opened, scope_lines
 from reach.formats.results import deviation_record
-from reach.network import names_of, nominal
+from reach.model.network import names_of, nominal
+from reach.model.scope import scope_over
+from reach.model.wording import values_words
 
 ABOUT = "bound how far the outputs can move, at the same input"
 EXAMPLES = """  reach deviation model.onnx --lower -1,-2 --upper 1,2 --rel 1%

@@ -7,27 +7,27 @@ from dataclasses import asdict, replace
 from typing import Any, TextIO
 
 from reach.analysis.accuracy import Accuracy
-from reach.analysis.accuracy.doubts import doubt_about
-from reach.analysis.answers import Bracket
-from reach.analysis.review import review
+from reach.analysis.accuracy.data_checks import doubt_about
+from reach.analysis.max_tolerance import Bracket
 from reach.analysis.scenario import Scenario, layered
+from reach.answers.review import review
 from reach.cli.arguments import number_row, problem_flags, requirement_flags, tolerance_flags
 from reach.cli.commands.accuracy import data_flags, data_of
 from reach.cli.running import CODES, Runner, aligned, answer, opened, save_report, scope_lines
-from reach.dataset import Dataset
-from reach.design import budget
-from reach.design.answers import Repair, details, headline, overrules, pinned
-from reach.design.repair import repair
-from reach.display import down
 from reach.errors import ReachError, located
 from reach.examples.digits import digits
+from reach.floats import down
 from reach.formats.files import as_path, suffix_of
 from reach.formats.results import record
 from reach.formats.scenario import plain
 from reach.formats.writers import network_file, puts_back, save_network
-from reach.interval import Interval
-from reach.network import about
-from reach.tolerance import KINDS, Tolerance
+from reach.model.dataset import Dataset
+from reach.model.interval import Interval
+from reach.model.network import about
+from reach.model.tolerance import KINDS, Tolerance
+from reach.repairs import budget
+from reach.repairs.repair import repair
+from reach.repairs.result import Repair, details, headline, overrules, pinned
 
 ABOUT = "change the weights until a requirement is proved, or share out an error budget"
 EXAMPLES = """  reach repair example:pendulum --rel 3% --save repaired.onnx

@@ -4,7 +4,7 @@ from argparse import ArgumentParser, Namespace
 from typing import TextIO
 
 from reach.analysis.answers import headline
-from reach.analysis.review import review
+from reach.answers.review import review
 from reach.cli.arguments import kind_flags, problem_flags, requirement_flags, tolerance_flags
 from reach.cli.running import CODES, Runner, answer, opened, save_report, scope_lines
 from reach.formats.results import deviation_record, record

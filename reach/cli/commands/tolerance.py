@@ -5,12 +5,13 @@ from typing import TextIO
 
 import reach
 from reach.analysis.answers import sentence
-from reach.analysis.quantisation import ROUNDING_CAVEAT, bits_sentence
+from reach.analysis.fewest_bits import bits_sentence
 from reach.analysis.scenario import layered
 from reach.cli.arguments import kind_flags, problem_flags, requirement_flags
 from reach.cli.running import CODES, Runner, answer, opened, save_counterexample, scope_lines
 from reach.formats.results import record
-from reach.tolerance import unit_tolerance
+from reach.model.tolerance import unit_tolerance
+from reach.quantisation.presets import ROUNDING_CAVEAT
 
 ABOUT = "bracket the largest tolerance that meets a requirement"
 EXAMPLES = """  reach tolerance example:pendulum --per-layer --bits

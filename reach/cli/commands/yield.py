@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 from typing import TextIO
 
-from reach.analysis.yields import count_words, interval_words, sampled_yield
+from reach.analysis.sampled_yield import count_words, interval_words, sampled_yield
 from reach.cli.arguments import problem_flags, requirement_flags, tolerance_flags
 from reach.cli.running import Runner, answer, opened, scope_lines
 from reach.formats.results import record

@@ -2,12 +2,12 @@
 
 from collections.abc import Iterable
 
-from reach.dataset import Dataset, from_file
 from reach.errors import ReachError, located, quoted
 from reach.formats.dataset.arrays import read_npz
 from reach.formats.dataset.columns import Label, Rows, read_table
 from reach.formats.files import FilePath, as_path, read_bytes, suffix_of, unpacked
 from reach.formats.text import decode, write_csv
+from reach.model.dataset import Dataset, from_file
 
 
 def load_dataset(

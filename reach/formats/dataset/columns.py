@@ -10,11 +10,11 @@ from numbers import Integral
 import numpy as np
 from numpy.typing import ArrayLike
 
-from reach.dataset import as_label, check_size
 from reach.errors import ReachError, located, quoted
+from reach.floats import Array
 from reach.formats.dataset.lines import LABEL_WORDS, Layout, Line, column_name, is_text, key, number
 from reach.formats.text import as_local_numbers
-from reach.rounding import Array
+from reach.model.dataset import as_label, check_size
 
 Label = str | int | None
 """A column's name or number, False for no labels, or None to find them."""

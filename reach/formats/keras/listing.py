@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from reach.provenance import FileLayer
+from reach.model.metadata import FileLayer
 
 _FUNCTIONS = {"ReLU": "relu", "Softmax": "softmax"}
 

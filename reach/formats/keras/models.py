@@ -17,8 +17,8 @@ from reach.formats.npy import check_count
 from reach.formats.onnx.builder import Builder
 from reach.formats.onnx.graph import check_nodes, ordered
 from reach.formats.refusals import NeedsChoice, chosen, listed, unsupported
-from reach.network import Network, described
-from reach.provenance import File
+from reach.model.metadata import File
+from reach.model.network import Network, described
 
 Entry = dict[str, Any]
 Weights = ByClass | ByName

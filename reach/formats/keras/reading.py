@@ -3,6 +3,7 @@
 from typing import Any
 
 from reach.errors import ReachError
+from reach.floats import quietly
 from reach.formats.chain import Activations, with_guess
 from reach.formats.files import parsed_json
 from reach.formats.isolated import hdf5_tree
@@ -10,8 +11,7 @@ from reach.formats.keras.models import network_of
 from reach.formats.keras.weights import ByClass, ByName, weights_alone
 from reach.formats.refusals import listed
 from reach.formats.state_dict import state_dict
-from reach.network import Network
-from reach.rounding import quietly
+from reach.model.network import Network
 
 _AGAIN = 'Load the model in Keras, and save it again with model.save("model.keras").'
 

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from reach.errors import ReachError, quoted
+from reach.floats import Array
 from reach.formats.heads import Order
 from reach.formats.npy import check_count
 from reach.formats.refusals import check_dense
-from reach.rounding import Array
 
 Group = dict[str, Any]
 

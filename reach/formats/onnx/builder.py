@@ -10,7 +10,7 @@ from reach.formats.onnx.graph import Budget, Input, Node, Tensor, check_nodes, g
 from reach.formats.onnx.naming import named
 from reach.formats.onnx.outputs import network_of
 from reach.formats.onnx.tracing import trace
-from reach.network import Network
+from reach.model.network import Network
 
 
 class Builder:

@@ -10,8 +10,8 @@ import numpy as np
 
 from reach import limits
 from reach.activations import Activation, as_activation
+from reach.floats import Array
 from reach.formats.chain import Dense, Scale
-from reach.rounding import Array
 
 _NO_LIMIT = float(np.finfo(np.float32).max)
 """ONNX's way to say that there is none."""

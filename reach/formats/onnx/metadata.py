@@ -4,10 +4,10 @@ import json
 from collections.abc import Mapping
 from dataclasses import asdict
 
-from reach.deployed import Deployed
 from reach.errors import ReachError, located
-from reach.interval import Interval
-from reach.network import Network, about, described, names_of
+from reach.model.interval import Interval
+from reach.model.network import Network, about, described, names_of
+from reach.quantisation.deployed import Deployed
 
 _KEY = "reach"
 

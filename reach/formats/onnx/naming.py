@@ -8,7 +8,7 @@ from reach import limits
 from reach.formats.chain import with_notes
 from reach.formats.onnx.graph import Graph
 from reach.formats.refusals import listed
-from reach.network import Network, about
+from reach.model.network import Network, about
 
 _AUTOMATIC = re.compile(
     r"[xy]?\d*|.*_\d+|.*[:/].*|.*(input|output|layer|tensor|identity|flatten|partitionedcall).*"

@@ -8,8 +8,8 @@ from reach.formats.chain import Dense, assemble, noted
 from reach.formats.onnx.formulas import lowered
 from reach.formats.onnx.signal import Label, Signal
 from reach.formats.onnx.steps import Across, Apply, Pick
-from reach.network import Network
-from reach.provenance import Dropped
+from reach.model.metadata import Dropped
+from reach.model.network import Network
 
 
 class SeveralOutputs(ReachError):

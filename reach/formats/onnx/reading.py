@@ -7,6 +7,7 @@ from typing import NamedTuple
 import onnx
 
 from reach.errors import ReachError
+from reach.floats import quietly
 from reach.formats.onnx.graph import Graph, check_nodes, ordered
 from reach.formats.onnx.kinds import check_unrolled
 from reach.formats.onnx.metadata import restored
@@ -16,8 +17,7 @@ from reach.formats.onnx.outputs import SeveralOutputs
 from reach.formats.onnx.tracing import OPERATORS
 from reach.formats.onnx.wiring import inlined
 from reach.formats.refusals import chosen, open_choice, unsupported
-from reach.network import Network
-from reach.rounding import quietly
+from reach.model.network import Network
 
 _PRODUCTS = ("Gemm", "MatMul", "Conv")
 _MOST_TRIED = 6

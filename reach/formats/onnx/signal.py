@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from reach import limits
+from reach.floats import Array, Indices
 from reach.formats.chain import Dense, Scale
 from reach.formats.onnx.graph import Budget, Misfit, Tensor
 from reach.formats.onnx.steps import Across, Apply, Join, Pick, Step, size
 from reach.formats.refusals import joins_branches
-from reach.rounding import Array, Indices
 
 
 class SeveralRows(Misfit):

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from reach.floats import Array, Indices
 from reach.formats.chain import Dense, Scale
 from reach.formats.onnx.graph import Budget
-from reach.rounding import Array, Indices
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,12 +12,12 @@ from onnx import NodeProto, TensorProto, helper, numpy_helper
 
 from reach.activations import Activation
 from reach.activations.catalogue import CATALOGUE
-from reach.diagonal import Diagonal
 from reach.errors import ReachError
+from reach.floats import Array, quietly
 from reach.formats.onnx.metadata import metadata_of
-from reach.layer import Layer
-from reach.network import Network
-from reach.rounding import Array, quietly
+from reach.model.diagonal import Diagonal
+from reach.model.layer import Layer
+from reach.model.network import Network
 
 _PLAIN = {"relu": "Relu", "tanh": "Tanh", "sigmoid": "Sigmoid"}
 _CLIPS = {"relu6": (0.0, 6.0), "hardtanh": (-1.0, 1.0)}

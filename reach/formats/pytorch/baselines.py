@@ -11,6 +11,7 @@ import numpy as np
 
 from reach.activations import Activation, as_activation
 from reach.errors import ReachError, quoted
+from reach.floats import Array, quietly
 from reach.formats.chain import Activations, Dense, Scale, assemble, chosen_activations, with_guess
 from reach.formats.files import parsed_json
 from reach.formats.onnx.limiters import clip, per_neuron, unlimited
@@ -18,8 +19,7 @@ from reach.formats.pytorch.pickles import unpickled
 from reach.formats.pytorch.tensors import is_tensor, numpy_array, read_saved, shape_of
 from reach.formats.refusals import NeedsChoice, check_dense, chosen
 from reach.formats.state_dict import dense_layers
-from reach.network import Network
-from reach.rounding import Array, quietly
+from reach.model.network import Network
 
 Steps = list[Dense | Scale | Activation]
 

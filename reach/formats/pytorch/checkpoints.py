@@ -11,7 +11,7 @@ from reach.formats.pytorch.pickles import SAVE, Call, Table
 from reach.formats.pytorch.tensors import Saved, is_tensor, read_saved, shape_of
 from reach.formats.refusals import RECURRENT, check_dense, chosen, listed
 from reach.formats.state_dict import StateDict, is_weight, state_dict
-from reach.network import Network
+from reach.model.network import Network
 
 _DEEPEST, _MOST_DICTS = 4, 40
 _PROGRESS = re.compile(r"(\w+_)?(epochs?|steps?|iter(ation)?s?|episodes?|loss|acc(uracy)?|lr|seed)")

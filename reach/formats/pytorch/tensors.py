@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 
 from reach.errors import ReachError, located, quoted
+from reach.floats import Array, quietly
 from reach.formats.files import zipped_files
 from reach.formats.npy import check_count
 from reach.formats.pytorch.pickles import SAVE, Call, unpickled
 from reach.formats.state_dict import from_bfloat16
-from reach.rounding import Array, quietly
 
 _MAGIC = 0x1950A86A20F9469CFC6C
 _TYPES = {

@@ -3,8 +3,8 @@
 import numpy as np
 
 from reach.errors import ReachError, quoted
-from reach.integer import Grid
-from reach.rounding import Array
+from reach.floats import Array
+from reach.quantisation.integer import Grid
 
 AGAIN = "Quantise the model again."
 

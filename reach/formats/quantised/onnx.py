@@ -13,6 +13,7 @@ import numpy as np
 
 from reach import limits
 from reach.errors import ReachError
+from reach.floats import Array
 from reach.formats.chain import Dense, Scale, noted, with_notes
 from reach.formats.onnx.graph import Graph, Misfit, Node
 from reach.formats.onnx.model import numpy_type
@@ -22,10 +23,17 @@ from reach.formats.onnx.steps import Across, Apply, Pick, Step, without_picks
 from reach.formats.onnx.tracing import trace
 from reach.formats.quantised.common import AGAIN, check_sums, dynamic, unmodelled
 from reach.formats.quantised.fusions import NEAR, Fusions
-from reach.integer import SINGLE, Grid, IntegerNetwork, Limit, Stage, input_stage, single
-from reach.network import Network, about
-from reach.provenance import Dropped
-from reach.rounding import Array
+from reach.model.metadata import Dropped
+from reach.model.network import Network, about
+from reach.quantisation.integer import (
+    SINGLE,
+    Grid,
+    IntegerNetwork,
+    Limit,
+    Stage,
+    input_stage,
+    single,
+)
 
 _QONNX = ("Quant", "IntQuant")
 _DYNAMIC = ("DynamicQuantizeLinear", "DynamicQuantizeMatMul")

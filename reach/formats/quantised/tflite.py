@@ -13,14 +13,14 @@ from numpy.typing import NDArray
 
 from reach import limits
 from reach.errors import ReachError, quoted
+from reach.floats import Array, quietly
 from reach.formats.chain import noted
 from reach.formats.quantised.common import AGAIN, check_sums, dynamic, unmodelled
 from reach.formats.refusals import joins_branches
 from reach.formats.tflite.model import Model, Operator, Tensor
-from reach.integer import Grid, IntegerNetwork, Stage, input_stage, single
-from reach.network import Network
-from reach.provenance import Dropped
-from reach.rounding import Array, quietly
+from reach.model.metadata import Dropped
+from reach.model.network import Network
+from reach.quantisation.integer import Grid, IntegerNetwork, Stage, input_stage, single
 
 _RESHAPING = ("RESHAPE", "SQUEEZE", "EXPAND_DIMS", "DEQUANTIZE")
 _LIMITS = {"NONE": (-np.inf, np.inf), "RELU": (0, np.inf), "RELU6": (0, 6), "RELU_N1_TO_1": (-1, 1)}

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from reach.errors import ReachError, quoted
+from reach.floats import quietly
 from reach.formats.onnx.builder import Builder
 from reach.formats.refusals import unsupported
 from reach.formats.tflite.model import AGAIN, Model, Operator, Tensor
-from reach.network import Network
-from reach.rounding import quietly
+from reach.model.network import Network
 
 _SAME = {
     **{"ADD": "Add", "SUB": "Sub", "MUL": "Mul", "DIV": "Div", "POW": "Pow", "NEG": "Neg"},

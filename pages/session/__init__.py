@@ -1,0 +1,1 @@
+"""What the app remembers: the scenario, its changes, and results."""

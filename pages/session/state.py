@@ -1,0 +1,260 @@
+"""The session's one scenario. Widgets show it, and change it only through `attempt`."""
+
+from collections.abc import Callable
+from copy import copy
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import streamlit as st
+
+import reach
+from pages.session import reload_store, text
+from pages.session.changes import reverted
+from reach import limits
+from reach.analysis.scenario import Scenario
+from reach.errors import ReachError
+from reach.examples import OPENING, Origin, Recipe, random_scenario
+from reach.examples.link import read_link, write_link
+from reach.model.editing import same_parameters
+from reach.model.network import Network, parameter_count
+from reach.model.spec import Spec
+
+_UNDO_STEPS, _UNDO_PARAMETERS = 10, 1_000_000  # beyond the latest step
+_TOKEN = "own"  # in the address, for the work that is kept on the server
+Changed = Scenario | tuple[Scenario, Origin]
+"""A change that brings other weights may say where they came from."""
+
+
+@dataclass
+class Session:
+    scenario: Scenario
+    origin: Origin = None
+    own: Scenario | None = None
+    """The last scenario with a network that the visitor made, edited or uploaded."""
+    history: list[tuple[Scenario, Origin, Scenario | None]] = field(default_factory=list)
+    """`scenario`, `origin` and `own` from before each change of network."""
+    extras: dict[str, Any] = field(default_factory=dict)
+    """What else should outlive a reload, such as a data set. Replace values; never alter them."""
+    problems: dict[str, str] = field(default_factory=dict)
+    refused: tuple[str, str] | None = None
+    """The key of a text field whose text was refused and stays in it, and the reason."""
+    revision: int = 0
+    """Part of the key of each editable table: raising it makes them show the scenario afresh."""
+    chosen: bool = True
+    """Whether the visitor has changed anything, or came by a link."""
+    zero_accepted: bool = False
+
+
+def session() -> Session:
+    if "session" not in st.session_state:
+        st.session_state["session"] = _from_url(st.query_params.to_dict())
+    current: Session = st.session_state["session"]
+    return current
+
+
+def _from_url(query: dict[str, str]) -> Session:
+    token = query.pop(_TOKEN, None)
+    work = reload_store.restored(token) if token else None
+    try:
+        if work is not None and not query:
+            return _snapshot(work)
+        if token and not query:
+            raise ReachError(
+                "This address is for a network that someone edited or uploaded. It opens only in "
+                f"their browser, for up to {limits.KEPT_HOURS} hours, and until the server "
+                "restarts. Open the network's or the scenario's file on the Network page."
+            )
+        linked, source = read_link(query)
+    except ReachError as error:
+        problems = {"top": f"{error} The first example is open."}
+        return Session(reach.example(), OPENING, problems=problems)
+    restored = Session(linked, chosen=bool(query)) if work is None else _snapshot(work)
+    restored.scenario, restored.origin = linked, source
+    restored.own = linked if _is_own(linked, source) else restored.own
+    return restored
+
+
+def _snapshot(current: Session, undo: bool = True) -> Session:
+    """A copy that later changes leave alone, without the families that scenarios cache."""
+
+    def lean(scenario: Any) -> Any:
+        if (new := copy(scenario)) is not None:
+            for cached in vars(new).keys() - Scenario.__dataclass_fields__.keys():
+                del vars(new)[cached]
+        return new
+
+    shown = lean(current.scenario)
+    return replace(
+        current,
+        scenario=shown,
+        own=shown if current.own is current.scenario else lean(current.own),
+        history=[(lean(step), source, lean(own)) for step, source, own in current.history if undo],
+        extras=dict(current.extras),
+        problems={},
+        refused=None,
+    )
+
+
+def scenario() -> Scenario:
+    return session().scenario
+
+
+def origin() -> Origin:
+    return session().origin
+
+
+def is_own() -> bool:
+    """Whether the network is one that the visitor made, edited or uploaded."""
+    return _is_own(scenario(), origin())
+
+
+def needs_ranges() -> bool:
+    """Whether the visitor's network is still on the point 0, for want of an input box."""
+    current, box = session(), scenario().box
+    if current.origin is not None or isinstance(current.scenario.requirement, Spec):
+        return False
+    return not (current.zero_accepted or box.lower.any() or box.upper.any())
+
+
+def accept_zero() -> None:
+    session().zero_accepted = True
+
+
+def write_url() -> bool:
+    """Make the address one that a reload comes back from. False if the work is too large."""
+    current = session()
+    try:
+        query = write_link(current.scenario, current.origin)
+    except ReachError:
+        query = {}
+    fits = True
+    if not query or current.extras or not (current.own is None or current.own is current.scenario):
+        token = reload_store.keep(_snapshot(current)) or reload_store.keep(
+            _snapshot(current, undo=False)
+        )
+        query[_TOKEN], fits = token or "network", token is not None
+    if st.query_params.to_dict() != query:
+        st.query_params.from_dict(query)
+    return fits
+
+
+def attempt(change: Callable[[Scenario], Changed], place: str = "top", cell: bool = False) -> None:
+    """Apply a change or, if it is refused, keep the scenario and show the reason at `place`.
+
+    A change that is a `cell` of a table leaves the tables as they are, with their cursor.
+    """
+    applied(change, place, cell)
+
+
+def applied(change: Callable[[Scenario], Changed], place: str, cell: bool = False) -> bool:
+    """`attempt`, and whether the change went through."""
+    current = session()
+    current.refused = None
+    try:
+        new = change(old := current.scenario)
+    except ReachError as error:
+        current.problems[place] = str(error)
+        current.revision += 1
+        return False
+    if isinstance(new, tuple):
+        new, source = new
+    else:
+        same = new.name == old.name and same_parameters(new.network, old.network)
+        source = current.origin if same else None
+    if new.network != old.network or new.name != old.name:
+        history = current.history[1 - _UNDO_STEPS :]
+        while sum(parameter_count(step.network) for step, _, _ in history) > _UNDO_PARAMETERS:
+            del history[0]
+        current.history = [*history, (old, current.origin, current.own)]
+    current.zero_accepted &= new.name == old.name
+    _keep(new, source, current.own)
+    current.revision += not cell
+    current.chosen = True
+    return True
+
+
+def _is_own(scenario: Scenario, source: Origin) -> bool:
+    """A random network is the visitor's own once they have named it."""
+    if isinstance(source, Recipe):
+        return scenario.name != random_scenario(source).name
+    return source is None
+
+
+def _keep(new: Scenario, source: Origin, own: Scenario | None) -> None:
+    current = session()
+    current.scenario, current.origin = new, source
+    current.own = new if _is_own(new, source) else own
+
+
+def open_example(name: str) -> None:
+    attempt(lambda old: (reach.example(name), name))
+
+
+def offer_example(name: str) -> None:
+    """Open an example that the visitor did not ask for."""
+    chosen = session().chosen
+    open_example(name)
+    session().chosen = chosen
+
+
+def adopt(network: Network, name: str, **changes: Any) -> None:
+    """Put another version of the network in the scenario. The rest stays, but for `changes`."""
+    attempt(lambda old: (replace(old, network=network, name=name, **changes), None))
+
+
+def earlier() -> Scenario | None:
+    """The scenario that `undo` goes back to."""
+    return session().history[-1][0] if session().history else None
+
+
+def way_back(key: str = "way back") -> None:
+    """A button that takes back the last change of network, if there has been one."""
+    if (before := earlier()) is not None:
+        label = f"Back to {text.plain(before.name)}"
+        st.button(label, key=key, icon=":material/undo:", on_click=undo)
+
+
+def undo() -> None:
+    if session().history:
+        before, source, own = session().history.pop()
+        _keep(reverted(scenario(), before), source, own)
+        session().revision += 1
+        session().refused = None
+
+
+def show_problem(place: str) -> None:
+    """Always takes up one slot, so that what follows keeps its place on the page."""
+    slot = st.empty()
+    if problem := session().problems.pop(place, None):
+        with slot:
+            text.error(problem)
+
+
+def synced(
+    widget: Callable[..., Any],
+    label: str,
+    key: str,
+    current: object,
+    change: Callable[[Scenario, Any], Changed],
+    place: str = "top",
+    **options: Any,
+) -> None:
+    """A widget that shows a part of the scenario. `change(scenario, value)` gives the new one.
+
+    Text that is refused stays in its field, with the reason on show, until the next change.
+    """
+    # On another page it is a new widget, which would show its default and then send that back.
+    refused, page = session().refused, st.session_state.get("page")
+    drawn_on = st.session_state.setdefault("drawn on", {})
+    moved, drawn_on[key] = drawn_on.get(key) != page, page
+    if refused and refused[0] == key and key in st.session_state:
+        session().problems[place] = refused[1]
+    elif moved or key not in st.session_state or st.session_state[key] != current:
+        st.session_state[key] = current
+
+    def changed() -> None:
+        accepted = applied(lambda old: change(old, st.session_state[key]), place)
+        if not accepted and widget.__name__ in ("text_input", "text_area"):
+            session().refused = key, session().problems[place]
+
+    widget(label, key=key, on_change=changed, persist_state="session", **options)

@@ -1,0 +1,116 @@
+"""Small pieces that several pages draw."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, TypeVar
+
+import pandas as pd
+import plotly.graph_objects as go
+import streamlit as st
+
+from pages.session import state, text
+from reach import limits
+from reach.activations import Activation
+from reach.activations.catalogue import CATALOGUE, label
+from reach.analysis.scenario import Scenario
+from reach.errors import ReachError
+from reach.model.network import Network, names_of
+
+_T = TypeVar("_T")
+_CONFIG = {"displaylogo": False, "modeBarButtonsToRemove": ["select2d", "lasso2d", "autoScale2d"]}
+CUSTOM = "custom"
+
+
+def chart(
+    figure: go.Figure, key: str | None, about: str, static: bool = False, **options: Any
+) -> None:
+    config = _CONFIG | ({"staticPlot": True, "displayModeBar": False} if static else {})
+    st.plotly_chart(figure, key=key, alt=about, config=config, **options)
+
+
+def names_frame(network: Network, side: str) -> pd.DataFrame:
+    """The name and unit of each entry on the "input" or "output" side."""
+    names, entries = names_of(network), range(network.sizes[-(side == "output")])
+    name, unit = getattr(names, side), getattr(names, f"{side}_unit")
+    return pd.DataFrame({"Name": [*map(name, entries)], "Unit": [*map(unit, entries)]})
+
+
+def table(
+    frame: pd.DataFrame,
+    place: str,
+    change: Callable[[Scenario, Mapping[int, Mapping[str, Any]]], Scenario],
+    columns: Mapping[str, Any] | None = None,
+) -> None:
+    """An editable table. `change` gets every cell that has been typed in, by row and column."""
+    # What is typed in one table makes every other start afresh, for they may show the same thing.
+    edits = st.session_state.setdefault("table edits", {})
+    key = f"{place} {state.session().revision} {sum(edits.values()) - edits.get(place, 0)}"
+
+    def edited() -> None:
+        rows = {int(i): cells for i, cells in st.session_state[key]["edited_rows"].items()}
+        state.attempt(lambda old: change(old, rows), place, cell=True)
+        edits[place] = edits.get(place, 0) + 1
+
+    looks: dict[str, Any] = {"hide_index": True, "height": min(35 * len(frame) + 38, 248)}
+    st.data_editor(frame, key=key, on_change=edited, column_config=columns, **looks)
+    state.show_problem(place)
+
+
+def row() -> Any:
+    return st.container(horizontal=True, vertical_alignment="bottom")
+
+
+def choice(
+    widget: Callable[..., Any], name: str, key: str, options: Sequence[_T], first: _T, **rest: Any
+) -> _T:
+    """A choice that outlives a page change, and falls back to `first` if its option has gone."""
+    if st.session_state.get(key) not in options:
+        st.session_state[key] = first
+    chosen: _T = widget(name, options, key=key, persist_state="session", **rest)
+    return chosen
+
+
+def switch(name: str, key: str, options: Sequence[_T], first: _T | None = None, **rest: Any) -> _T:
+    rest = {"required": True, "label_visibility": "collapsed"} | rest
+    return choice(st.segmented_control, name, key, options, first or options[0], **rest)
+
+
+def budget(key: str, first: int = 5) -> int:
+    options = [2, 5, 20, limits.PAGE_SECONDS]
+    looks = {"format_func": "for up to {} s".format, "label_visibility": "collapsed", "width": 150}
+    return choice(st.selectbox, "Time budget", key, options, first, **looks)
+
+
+def download(
+    name: str, file_name: str, content: Callable[[], str | bytes], large: bool = False, **looks: Any
+) -> None:
+    """A download whose content is made on the click. One that may be too `large` to make, or may
+    be refused, is made from a button first, so that there is a place for the message."""
+    looks = {"icon": ":material/download:", "on_click": "ignore"} | looks
+    if not large:
+        st.download_button(name, content, file_name, key=f"download {name} {file_name}", **looks)
+    elif st.button(f"Prepare: {name}", key=f"prepare {name} {file_name}"):
+        try:
+            st.download_button(name, content(), file_name, **looks)
+        except ReachError as error:
+            text.error(error)
+
+
+def labelled(names: dict[str, str]) -> dict[str, Any]:
+    """A selectbox's options, from keys and their labels."""
+    return {"options": list(names), "format_func": names.__getitem__}
+
+
+def activation_names(current: Activation) -> dict[str, str]:
+    """The catalogue, the current activation if it is not in it, and a custom formula."""
+    names = {name: entry[0] for name, entry in CATALOGUE.items()}
+    names.setdefault(activation_key(current), label(current))
+    return names | {CUSTOM: "Custom formula"}
+
+
+def activation_key(activation: Activation) -> str:
+    return CUSTOM if activation.custom else activation.name
+
+
+def z_range(name: str, key: str, first: tuple[float, float]) -> tuple[float, float]:
+    chosen = st.slider(name, -6.0, 6.0, first, 0.1, "%.1f", key=key, persist_state="session")
+    return chosen[0], chosen[1]

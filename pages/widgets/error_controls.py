@@ -1,0 +1,140 @@
+"""The sidebar's controls for errors in the weights and biases."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any
+
+import streamlit as st
+
+from pages.session import state, text
+from pages.widgets import common
+from reach.analysis.scenario import Scenario
+from reach.floats import up
+from reach.model.network import about
+from reach.model.tolerance import KINDS, Tolerance, amount, in_words
+from reach.quantisation.deployed import Deployed
+from reach.quantisation.presets import BITS, ROUNDING_CAVEAT, preset_label, preset_name
+
+_RADII = [0.0, *(float(f"{m}e{e}") for e in range(-4, 0) for m in (1, 1.5, 2, 3, 5, 7)), 1.0]
+_ROUNDING = "Rounding"
+_ENDS = {"Relative": "rel", "Peak": "peak", "Absolute": "abs"}
+_LABELS = {
+    "Relative": "Relative to each weight",
+    "Peak": "Relative to the layer's largest",
+    "Absolute": "Absolute",
+    _ROUNDING: "Rounding",
+}
+_PRESETS = [*(preset_name(bits, row) for row in (False, True) for bits in BITS)]
+_PRESETS += ["float16", "bfloat16"]
+
+
+def radius_slider(
+    label: str,
+    key: str,
+    value: float,
+    change: Callable[[Scenario, float], Scenario],
+    kind: str = "abs",
+) -> None:
+    """A slider in roughly even ratios, for an amount of one of the tolerance's KINDS."""
+
+    def shown(radius: float) -> str:
+        return f"±{radius:.10g}" if kind == "abs" else f"{100 * radius:.10g}%"
+
+    looks: dict[str, Any] = {"options": sorted({*_RADII, value}), "format_func": shown}
+    state.synced(st.select_slider, label, key, value, change, **looks)
+
+
+def _kind(scenario: Scenario) -> str:
+    if scenario.rounding:
+        return _ROUNDING
+    radii = vars(scenario.tolerance)
+    used = [kind for kind, end in _ENDS.items() if radii[f"weight_{end}"] or radii[f"bias_{end}"]]
+    chosen = st.session_state.get("kind")
+    return str(chosen) if chosen in (used or _ENDS) else [*used, "Relative"][0]
+
+
+def _of_kind(scenario: Scenario, kind: str) -> Scenario:
+    """The sliders keep their numbers, and those change their meaning."""
+    if kind == _ROUNDING:
+        st.session_state["before rounding"] = scenario.tolerance
+        return replace(scenario, tolerance=Tolerance(), rounding="int8")
+    old = scenario.tolerance
+    if scenario.rounding and not old:
+        old = st.session_state.get("before rounding", old)
+    radii = {
+        f"{part}_{_ENDS[kind]}": max(getattr(old, f"{part}_{end}") for end in KINDS)
+        for part in ("weight", "bias")
+    }
+    return replace(scenario, tolerance=Tolerance(**radii), rounding=None)
+
+
+def weight_field(scenario: Scenario) -> str | None:
+    """The field of `Tolerance` that the main slider sets; None where the errors are rounding."""
+    if scenario.rounding or isinstance(scenario.network, Deployed):
+        return None
+    return f"weight_{_ENDS[_kind(scenario)]}"
+
+
+def _slider(scenario: Scenario, label: str, field: str, key: str) -> None:
+    def change(old: Scenario, radius: float) -> Scenario:
+        return replace(old, tolerance=replace(old.tolerance, **{field: radius}))
+
+    value = getattr(scenario.tolerance, field)
+    radius_slider(label, f"{key} {field}", value, change, field.partition("_")[2])
+
+
+def weight_slider(scenario: Scenario, key: str) -> None:
+    """The main control: the weight radius, or the number format. Each copy needs its own `key`."""
+    if isinstance(scenario.network, Deployed):
+        return
+    if field := weight_field(scenario):
+        _slider(scenario, "Weight radius", field, key)
+    else:
+        state.synced(
+            st.selectbox,
+            "Round the weights to",
+            f"{key} rounding",
+            scenario.rounding,
+            lambda old, preset: replace(old, rounding=preset),
+            options=_PRESETS,
+            format_func=preset_label,
+        )
+
+
+def _also_in_force(scenario: Scenario, on_show: list[str]) -> Iterator[str]:
+    """What the controls do not show."""
+    network = scenario.network
+    if rest := replace(scenario.tolerance, **dict.fromkeys(on_show, 0.0)):
+        yield f"Also: {in_words({1: rest})}."
+    parts = [part for layer in network.layers for part in (layer.weights, layer.bias)]
+    if (own := max(part.radius.max() for part in parts)) > 1e-12:
+        yield f"On top of the network's own intervals, of up to ±{up(own, 3)}."
+    elif about(network).errors:
+        yield f"On top of: {'; '.join(about(network).errors)}."
+    if scenario.layer_factors and scenario.tolerance:
+        factors = [amount(factor, "abs") for factor in scenario.layer_factors]
+        yield f"By layer: ×{', ×'.join(factors[:8])}{', …' * (len(factors) > 8)}."
+    if fixed := [str(i) for i, layer in enumerate(network.layers, 1) if layer.fixed]:
+        yield f"No errors in layer{'s' * (len(fixed) > 1)} {', '.join(fixed)} (fixed)."
+
+
+def draw(scenario: Scenario) -> None:
+    if isinstance(scenario.network, Deployed):
+        with st.container(border=True, gap="xxsmall", key="errors"):
+            st.markdown("**This network rounds as it computes**")
+            words = "; ".join(about(scenario.network).errors)
+            st.caption(text.plain(f"It takes no tolerances. Its errors: {words}."))
+        return
+    with st.container(border=True, gap="xxsmall", key="errors"):
+        st.markdown("**How far off can the weights be?**")
+        weight_slider(scenario, "weight")
+        fields = []
+        if field := weight_field(scenario):
+            fields = [field, field.replace("weight", "bias")]
+            _slider(scenario, "Bias radius", fields[1], "bias")
+        looks = common.labelled(_LABELS) | {"label_visibility": "collapsed"}
+        state.synced(st.selectbox, "Kind of error", "kind", _kind(scenario), _of_kind, **looks)
+        if scenario.rounding:
+            st.caption("The arithmetic stays exact.", help=ROUNDING_CAVEAT)
+        if notes := [*_also_in_force(scenario, fields)]:
+            st.caption(text.plain(" ".join(notes)))

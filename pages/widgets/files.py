@@ -1,0 +1,182 @@
+"""Uploads and downloads of networks and scenarios."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import streamlit as st
+
+from pages.session import state, text
+from pages.session.changes import with_network
+from pages.widgets import common
+from reach import limits
+from reach.activations.catalogue import CATALOGUE
+from reach.analysis.scenario import Scenario
+from reach.errors import quoted
+from reach.formats import NETWORK_SUFFIXES, is_side_file, read_network
+from reach.formats.files import suffix_of
+from reach.formats.refusals import Misplaced, NeedsChoice
+from reach.formats.results import SCENARIO_FILE
+from reach.formats.scenario import read_scenario, write_scenario
+from reach.formats.table import write_parameters
+from reach.formats.writers import network_file
+from reach.model.network import nominal, weight_count
+from reach.quantisation.deployed import Deployed
+
+
+def is_large(scenario: Scenario) -> bool:
+    """Whether a text file of the network might pass the size limit."""
+    return weight_count(scenario.network) > limits.LINK_PARAMETERS
+
+
+def scenario_download(scenario: Scenario, name: str) -> None:
+    doubtful = is_large(scenario) or isinstance(scenario.network, Deployed)
+    common.download(name, SCENARIO_FILE, lambda: write_scenario(scenario), doubtful)
+
+
+def single_upload(
+    label: str, key: str, change: Callable[[Scenario, str, bytes], Scenario], **options: Any
+) -> None:
+    def uploaded() -> None:
+        if (file := st.session_state[key]) is not None:
+            state.attempt(lambda old: change(old, file.name, file.getvalue()), key)
+
+    st.file_uploader(label, key=key, on_change=uploaded, **options)
+    state.show_problem(key)
+
+
+@dataclass
+class _Opening:
+    """The model that was uploaded last. Its options never carry over to the next one."""
+
+    file_id: str
+    name: str
+    asked: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    """Each option that the file needs, with the choices that the file offers."""
+    question: str = ""
+    page: str = ""
+    """Where the file belongs, if it is not a network."""
+
+    def key(self, option: str) -> str:
+        return f"file {option} {self.file_id}"
+
+
+def _uploaded() -> list[Any]:
+    return [file for file in st.session_state["network files"] if hasattr(file, "name")]
+
+
+def _network_uploaded() -> None:
+    """Only a new file opens anything. The uploader keeps earlier ones; removal undoes nothing."""
+    files, seen = _uploaded(), st.session_state.get("files seen", set())
+    st.session_state["files seen"] = {file.file_id for file in files}
+    if not (new := [file for file in files if file.file_id not in seen]):
+        return
+    contents = {file.name: file.getvalue() for file in files}
+    others = [file for file in new if not is_side_file(file.name, contents)]
+    models = [file for file in others if suffix_of(file.name) in (*NETWORK_SUFFIXES, ".json")]
+    model = (models or others or [x for x in files if suffix_of(x.name) == ".onnx"])[-1]
+    st.session_state["opening"] = _Opening(model.file_id, model.name)
+    _open()
+
+
+def _open() -> None:
+    opening: _Opening = st.session_state["opening"]
+    files = _uploaded()
+    if not (model := next((file for file in files if file.file_id == opening.file_id), None)):
+        return
+    contents = {x.name: x.getvalue() for x in files if suffix_of(x.name) != ".onnx"}
+    contents[model.name] = model.getvalue()
+    wanted = {x: contents[x] for x in contents if x == model.name or is_side_file(x, contents)}
+    opening.question = ""
+    state.attempt(lambda old: _loaded(old, opening, wanted), "files")
+    if opening.question:  # which is no error
+        state.session().problems.pop("files", None)
+
+
+def _loaded(scenario: Scenario, opening: _Opening, files: dict[str, bytes]) -> state.Changed:
+    if suffix_of(opening.name) == ".json":
+        return read_scenario(opening.name, files[opening.name]), None
+    activation, output, normalised = (
+        st.session_state.get(opening.key(x)) for x in ("activation", "output", "normalised")
+    )
+    try:
+        network = read_network(
+            files, activation=activation, output=output, normalised=bool(normalised)
+        )
+    except NeedsChoice as error:
+        opening.asked[error.option], opening.question = error.choices, str(error)
+        raise
+    except Misplaced as error:
+        opening.page = error.page
+        raise
+    name = quoted(opening.name)[1:-1]
+    return with_network(scenario, network, f"{name} ({quoted(output)[1:-1]})" if output else name)
+
+
+def draw_open() -> None:
+    files = st.file_uploader(
+        "Open a network or a scenario",
+        accept_multiple_files=True,
+        key="network files",
+        on_change=_network_uploaded,
+        help="ONNX (with any side files), Keras, PyTorch, stable-baselines3, TFLite, MATLAB, "
+        ".nnet, .npz, .safetensors, a CSV table of parameters, or a scenario's .json.",
+    )
+    opening = st.session_state.get("opening")
+    if opening and not any(getattr(x, "file_id", None) == opening.file_id for x in files):
+        opening = None
+    with st.container() if opening else st.empty():
+        if opening:
+            _draw_options(opening)
+    state.show_problem("files")
+    if opening and opening.page not in ("", st.session_state.get("page")):
+        st.page_link(
+            f"pages/{opening.page}.py",
+            label=f"Go to the {opening.page.title()} page",
+            icon=":material/arrow_forward:",
+        )
+
+
+def _draw_options(opening: _Opening) -> None:
+    with st.empty():
+        if opening.question:
+            question = opening.question.replace(" when you open it", " below")
+            st.info(text.plain(question), icon=":material/help:")
+    if "output" in opening.asked:
+        st.selectbox(
+            "Output to study",
+            opening.asked["output"],
+            index=None,
+            key=opening.key("output"),
+            on_change=_open,
+            placeholder="Choose one",
+        )
+    if "activation" in opening.asked:
+        st.selectbox(
+            "Activation of the hidden layers",
+            sorted(CATALOGUE, key=lambda name: name == "identity"),
+            index=None,
+            format_func=lambda name: CATALOGUE[name][0] if name in CATALOGUE else name,
+            key=opening.key("activation"),
+            on_change=_open,
+            placeholder="Choose one, or type one for each layer",
+            accept_new_options=True,
+            help="With one activation, the last layer stays linear. To set every layer, type "
+            "one for each, as in `relu relu tanh`. Parameters go in brackets: `leaky_relu(0.2)`.",
+        )
+    if suffix_of(opening.name) == ".nnet":
+        st.toggle("Use normalised units", key=opening.key("normalised"), on_change=_open)
+
+
+def draw_more(scenario: Scenario) -> None:
+    network, large = scenario.network, is_large(scenario)
+    if isinstance(network, Deployed):  # none of these files can hold it
+        return
+    with common.row():
+        scenario_download(scenario, "Scenario (JSON)")
+        common.download(
+            "Parameters (CSV)", "parameters.csv", lambda: write_parameters(network), large
+        )
+        if nominal(network) is network and not any(x.activation.custom for x in network.layers):
+            name = "network.onnx"
+            common.download("Network (ONNX)", name, lambda: network_file(network, name), large)

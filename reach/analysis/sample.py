@@ -1,0 +1,118 @@
+"""Monte Carlo: every sample has its own input, weights and biases."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from reach import limits
+from reach.errors import ReachError
+from reach.floats import Array, quietly
+from reach.model.diagonal import Diagonal
+from reach.model.interval import Interval
+from reach.model.layer import altered, has_uncertain_weights, matrices, times
+from reach.model.network import Network, input_box, with_layers
+from reach.quantisation.deployed import Deployed
+
+_BLOCK = 500_000  # numbers drawn at a time
+
+
+@quietly
+def sample(
+    network: Network,
+    inputs: Interval | ArrayLike,
+    count: int = 2000,
+    seed: int = 0,
+    *,
+    corners: bool = False,
+    normal: bool = False,
+) -> Array:
+    """Outputs of shape (count, outputs), each row from its own drawn network and input.
+
+    Every number is uniform in its interval or, with `corners`, at one of its two ends.
+    With `normal`, each weight and bias is normal about its centre, and its radius is its standard
+    deviation: a third of them fall outside the family, so no bound covers these samples. Inputs
+    stay uniform. A network that rounds as it computes is run bit for bit.
+    Rows are plain float64 runs: where one overflows, it holds ±inf or NaN.
+    """
+    box = input_box(network, inputs)
+    limits.whole_number(count, "The number of samples", 1, limits.SAMPLES)
+    if count * network.sizes[-1] > limits.SAMPLED_VALUES:
+        raise ReachError(
+            f"{count:,} samples of {network.sizes[-1]:,} outputs are past the limit of "
+            f"{limits.SAMPLED_VALUES:,} values. Ask for fewer samples."
+        )
+    if corners and normal:
+        raise ReachError("Normal errors have no corners. Choose one of the two.")
+    blocks = _blocks(network, box, count, seed, corners, normal)
+    return np.vstack([layers[-1] for layers in blocks])
+
+
+@quietly
+def drawn_network(family: Network, seed: int, number: int, normal: bool) -> Network:
+    """Draw `number` of a series. Families of one shape get the same errors, to scale."""
+    random = np.random.default_rng([seed, number])
+    layers = []
+    for layer in family.layers:
+        scaling = layer.fixed and isinstance(layer.weights, Diagonal)
+        weights = None if scaling else _member(layer.weights, random, normal)
+        layers.append(altered(layer, weights, _member(layer.bias, random, normal)))
+    return with_layers(family, layers)
+
+
+def _member(values: Interval, random: np.random.Generator, normal: bool) -> Array:
+    drawn: Array = _drawn(values, 1, random, normal=normal)[0]
+    return drawn if normal else np.clip(drawn, values.lower, values.upper)
+
+
+def _drawn(
+    values: Interval,
+    rows: int,
+    random: np.random.Generator,
+    corners: bool = False,
+    normal: bool = False,
+) -> Array:
+    shape = (rows, *values.shape)
+    if corners:
+        return np.where(random.integers(0, 2, shape, dtype=bool), values.upper, values.lower)
+    drawn = random.standard_normal(shape) if normal else random.uniform(-1, 1, shape)
+    drawn *= values.radius
+    drawn += values.centre
+    return drawn
+
+
+@quietly
+def sampled_boxes(network: Network, inputs: Interval, count: int, seed: int = 0) -> list[Interval]:
+    """For each layer, the box around the samples, less any that overflowed."""
+    boxes = []
+    for blocks in zip(*_blocks(network, inputs, count, seed, corners=False), strict=True):
+        values = np.vstack(blocks)
+        values = values[np.isfinite(values).all(1)]
+        if not len(values):
+            break
+        boxes.append(Interval(values.min(0), values.max(0)))
+    return boxes
+
+
+def _blocks(
+    network: Network, inputs: Interval, count: int, seed: int, corners: bool, normal: bool = False
+) -> Iterator[list[Array]]:
+    """Each layer's values, for a block of samples at a time."""
+    random = np.random.default_rng(limits.check_seed(seed))
+
+    draw = partial(_drawn, random=random, corners=corners, normal=normal)
+    step = max(1, _BLOCK // max(matrices(layer).centre.size for layer in network.layers))
+    for start in range(0, count, step):
+        rows = min(step, count - start)
+        values, layers = _drawn(inputs, rows, random, corners), []
+        if isinstance(network, Deployed):
+            yield network.trace(values)
+            continue
+        for layer in network.layers:
+            if has_uncertain_weights(layer):
+                z = (draw(layer.weights, rows) @ values[:, :, None])[:, :, 0]
+            else:
+                z = times(layer, values)
+            layers.append(values := layer.activation.function(z + draw(layer.bias, rows)))
+        yield layers

@@ -1,0 +1,173 @@
+"""Does a property hold for every network of a family? Search for a counterexample, then prove."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from reach import limits
+from reach.analysis.reference import beside
+from reach.analysis.verify import zero_margin
+from reach.analysis.witness import Witness, enclosure, point_of, witness_at
+from reach.description import Verdict
+from reach.engine.branching import Tree
+from reach.engine.clock import Clock, Progress
+from reach.engine.goals import Goals
+from reach.engine.search import Incumbents, Points
+from reach.floats import quietly
+from reach.methods import crown
+from reach.methods.enclosure import focused
+from reach.model.network import Network
+from reach.model.problem import Problem, Result
+from reach.model.spec import Case, Clause, Spec, cases_for, least_margin
+from reach.quantisation.deployed import Deployed
+
+
+@dataclass(frozen=True)
+class Verification(Result):
+    """A verdict, with a counterexample if it is "unsafe".
+
+    The margin is how far the outputs stay from the unsafe ones, in the units of the constraints.
+    Its least value over the family lies between `proved_margin` and `attained_margin`.
+    """
+
+    verdict: Verdict
+    counterexample: Witness | None
+    proved_margin: float
+    attained_margin: float
+    seconds: float = field(compare=False)
+
+
+class Search:
+    """One case of a property on one family: its goals, and the best points found for them."""
+
+    def __init__(self, network: Network, case: Case, start: Points | None = None) -> None:
+        network = focused(network, case.inputs)
+        self.network, self.case = network, case
+        reference = case.reference and beside(network, case.reference)
+        goals = replace(_goals(case.clauses), reference=reference)
+        self.found = Incumbents(network, case.inputs, goals, seed=0)
+        if start is not None:
+            self.found.offer(np.arange(len(case.clauses)), start)
+        # A strict clause is refuted by a margin of exactly 0, so its target lies just below.
+        strict = [bool(clause.strict) and all(clause.strict) for clause in case.clauses]
+        self._doubts = np.array([clause.doubt for clause in case.clauses])
+        self.targets = np.where(strict & (self._doubts == 0), np.nextafter(0, -1), self._doubts)
+        self._replayed, self._tried = np.full((2, len(strict)), np.inf)
+        continuous = reference is None and not isinstance(network, Deployed)
+        pairs = enumerate(map(zero_margin.equality_in, case.clauses if continuous else ()))
+        self._equalities = {goal: pair for goal, pair in pairs if pair}
+
+    def tree(self, clock: Clock[Any]) -> Tree:
+        known = crown.pre_activations(self.network, self.case.inputs, clock)
+        targets = self.targets.copy()
+        if self.case.reference is None:
+            out = zero_margin.out_of_range(self.network, known, self.case.clauses)
+            targets[out] = np.where(targets[out] <= 0, -np.inf, targets[out])
+        return Tree(self.found, known, targets, clock)
+
+    def proved_margin(self, tree: Tree) -> float:
+        return float((tree.bounds() - self._doubts).min())
+
+    def counterexample(self) -> Witness | None:
+        """A point found so far whose replay is unsafe beyond any doubt from rounding."""
+        values = self.found.values
+        for goal in np.argsort(values)[:8]:
+            if values[goal] <= 0 and values[goal] < self._replayed[goal]:
+                self._replayed[goal] = values[goal]
+                witness = witness_at(self.network, self.found.points, goal)
+                if zero_margin.holds_on(
+                    enclosure(witness, self.case.reference), self.case.clauses[goal]
+                ):
+                    return witness
+        return self._on_equality()
+
+    def _on_equality(self) -> Witness | None:
+        """Each clause with an equality is tried again whenever the search has come much closer."""
+        found = self.found
+        waiting = [x for x in self._equalities if abs(found.values[x]) < self._tried[x] / 8]
+        for goal in sorted(waiting, key=lambda x: found.values[x])[:4]:
+            self._tried[goal], which = abs(found.values[goal]), np.array([goal])
+            problem = self.network, self.case.inputs, self.case.clauses[goal]
+            if witness := zero_margin.crossing(
+                *problem, self._equalities[goal], found.points[which]
+            ):
+                found.offer(which, point_of(witness))
+                found.values[goal] = min(found.values[goal], 0.0)
+                return witness
+        return None
+
+
+def _goals(clauses: Sequence[Clause]) -> Goals:
+    """Shorter clauses repeat their rows. One with no rows always holds, like 0 <= 1."""
+    shape = max(1, *(len(clause.limit) for clause in clauses)), clauses[0].matrix.shape[1]
+    forms, constants = np.zeros((len(clauses), *shape)), np.full((len(clauses), shape[0]), -1.0)
+    for i, clause in enumerate(clauses):
+        if len(clause.limit):
+            rows = np.arange(shape[0]) % len(clause.limit)
+            forms[i], constants[i] = clause.matrix[rows], -clause.limit[rows]
+    return Goals(forms, constants)
+
+
+@quietly
+def verify(
+    network: Network,
+    spec: Spec,
+    seconds: float = 20,
+    *,
+    progress: Progress[Verification] | None = None,
+) -> Verification:
+    """Decide whether `spec` holds for every network of the family, within `seconds`.
+
+    `progress(share of the budget used, result so far)` is called a few times a second.
+    """
+    clock = Clock(limits.check_seconds(seconds), progress)
+    searches = [Search(network, case) for case in cases_for(network, spec)]
+    return decide(searches, clock, Problem(network, spec))
+
+
+def decide(
+    searches: Sequence[Search], clock: Clock[Verification], problem: Problem | None = None
+) -> Verification:
+    proved = np.full(len(searches), -np.inf)
+    tree, current = None, 0
+
+    def result(verdict: Verdict = "unknown", witness: Witness | None = None) -> Verification:
+        if tree is not None:
+            proved[current] = searches[current].proved_margin(tree)
+        attained = min(least_margin(x.case, x.found.values, verdict == "safe") for x in searches)
+        least = min(float(proved.min()), attained)
+        least = max(least, 0.0) if verdict == "safe" else least
+        return Verification(verdict, witness, least, attained, clock.elapsed, _problem=problem)
+
+    def hunt(search: Search, restarts: int, steps: int, seconds: float) -> Witness | None:
+        stop = clock.after(seconds)
+        search.found.search(max(4, restarts // search.found.goals.count), steps, stop)
+        search.found.polish(steps // 2, stop)
+        return search.counterexample()
+
+    for search in searches:
+        if witness := hunt(search, 96, 20, 0.15 * clock.seconds / len(searches)):
+            return result("unsafe", witness)
+        clock.report(result)
+        if clock.is_up():
+            return result()
+    all_closed, next_hunt = True, clock.elapsed + 0.25
+    for number, search in enumerate(searches):
+        tree, current = search.tree(clock), number
+        while not (witness := search.counterexample()) and tree.can_go_on:
+            clock.report(result)
+            tree.step()
+            if (began := clock.elapsed) > next_hunt:  # a twentieth of the time goes to more search
+                others = searches[number:]
+                if witness := hunt(others[int(began * 997) % len(others)], 192, 30, 0.3):
+                    break
+                next_hunt = clock.elapsed + 19 * (clock.elapsed - began)
+        if witness:
+            return result("unsafe", witness)
+        proved[number] = search.proved_margin(tree)
+        all_closed &= bool(np.isposinf(tree.open_bounds()).all())
+        if clock.is_up() and number + 1 < len(searches):
+            return result()
+    return result("safe" if all_closed else "unknown")

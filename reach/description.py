@@ -1,0 +1,144 @@
+"""The one description of a result, in fields, and its plain-text and HTML forms.
+
+`reach.present` registers a description for each kind of result. Notebooks, the command line, the
+pages and the report all show that description, so they cannot say different things.
+"""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from functools import singledispatch
+from html import escape
+from typing import Any, Literal
+
+Verdict = Literal["safe", "unsafe", "unknown"]
+_HTML_ROWS = 40
+
+
+@dataclass(frozen=True)
+class Scope:
+    """What a result covers. Each field is a phrase, or empty where it does not apply.
+
+    `reference` is what the outputs are compared with, and `outputs` says what they are if they
+    are not the file's own. `guess` is what a file left open and its reader took for granted.
+    """
+
+    network: str
+    requirement: str = ""
+    reference: str = ""
+    inputs: str = ""
+    errors: str = ""
+    outputs: str = ""
+    guess: str = ""
+
+    def __str__(self) -> str:
+        return "\n".join(f"  {label}: {words}" for label, words in scope_rows(self))
+
+
+def scope_rows(scope: Scope | None) -> list[tuple[str, str]]:
+    """A label and its words, for each part that applies."""
+    parts = dataclasses.asdict(scope) if scope else {}
+    return [(name.title(), words) for name, words in parts.items() if words]
+
+
+@dataclass(frozen=True)
+class Table:
+    """Without a header, each row is a label and its value."""
+
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+
+
+@dataclass(frozen=True)
+class Description:
+    """All of its text is plain and may be a user's, so escape it wherever markup is read."""
+
+    headline: str
+    _: KW_ONLY
+    label: str = ""
+    """The word or two that lead the headline, such as "Safe" or "Not repaired"."""
+    verdict: Verdict | None = None
+    """Whether to show it as a success, a failure or an open question, if it is any of those."""
+    details: Sequence[str] = ()
+    warnings: Sequence[str] = ()
+    scope: Scope | None = None
+    tables: Sequence[Table] = ()
+    counterexample: "Description | None" = None
+    fields: Mapping[str, Any] = field(default_factory=dict)
+    """The same facts, as JSON holds them."""
+
+    @property
+    def sentence(self) -> str:
+        """The headline, which must not be quoted without the guess that it rests on."""
+        if self.scope and self.scope.guess:
+            return f"{self.headline} This rests on a guess at what the file leaves out."
+        return self.headline
+
+    @property
+    def answer(self) -> str:
+        """The label and the sentence, as one line."""
+        return f"{self.label}: {self.sentence}" if self.label else self.sentence
+
+
+@singledispatch
+def describe(value: object) -> Description:
+    raise TypeError(f"{type(value).__name__} has no description.")
+
+
+class Described:
+    """A value that a notebook shows by its description."""
+
+    def _repr_html_(self) -> str:
+        return as_html(describe(self))
+
+
+def as_text(description: Description) -> str:
+    lines = [f"Warning: {words}" for words in description.warnings]
+    lines += [description.answer, *description.details]
+    if description.scope:
+        lines.append(str(description.scope))
+    lines += map(table_text, description.tables)
+    if description.counterexample:
+        lines.append(as_text(description.counterexample))
+    return "\n".join(lines)
+
+
+def table_text(table: Table) -> str:
+    """In aligned columns, less any that is empty."""
+    if not table.header:
+        return "\n".join(f"{label}: {value}" for label, value in table.rows)
+    columns = [x for x in zip(table.header, *table.rows, strict=True) if any(x[1:])]
+    padded = [[cell.ljust(max(map(len, column))) for cell in column] for column in columns]
+    return "\n".join("  ".join(cells).rstrip() for cells in zip(*padded, strict=True))
+
+
+def as_html(description: Description) -> str:
+    """The answer first, and the scope folded."""
+    label = tag("b", f"{description.label}: ") if description.label else ""
+    parts = [tag("p", f"Warning: {words}") for words in description.warnings]
+    parts += [f"<p>{label}{escape(description.sentence)}</p>"]
+    parts += [tag("p", line) for line in description.details]
+    parts += map(table_html, description.tables)
+    if description.counterexample:
+        parts.append(as_html(description.counterexample))
+    if description.scope:
+        covered = table_html(Table((), scope_rows(description.scope)))
+        parts.append(f"<details><summary>What this covers</summary>{covered}</details>")
+    return "".join(parts)
+
+
+def tag(name: str, text: str, css_class: str = "") -> str:
+    """An HTML element that holds `text` as text."""
+    attribute = f' class="{css_class}"' if css_class else ""
+    return f"<{name}{attribute}>{escape(text)}</{name}>"
+
+
+def table_html(table: Table) -> str:
+    """A long table is cut short."""
+    lines = ["".join(tag("th", cell) for cell in table.header)] if table.header else []
+    for first, *rest in table.rows[:_HTML_ROWS]:
+        cells = [tag("td" if table.header else "th", first), *(tag("td", x) for x in rest)]
+        lines.append("".join(cells))
+    more = len(table.rows) - _HTML_ROWS
+    note = tag("p", f"And {more:,} more.", "note") if more > 0 else ""
+    return f"<table>{''.join(f'<tr>{line}</tr>' for line in lines)}</table>{note}"

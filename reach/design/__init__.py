@@ -1,1 +1,0 @@
-"""What changes a network: repair, budgets, and the choice of number types."""

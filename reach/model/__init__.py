@@ -1,0 +1,1 @@
+"""What questions are about: intervals, layers, networks, tolerances, properties and data sets."""

@@ -1,0 +1,283 @@
+"""Dense feed-forward networks whose weights and biases lie in intervals."""
+
+from collections.abc import Iterable, Sequence
+from copy import copy
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from reach import limits
+from reach.description import Described
+from reach.errors import ReachError, located
+from reach.floats import Array, quietly
+from reach.model.diagonal import Diagonal
+from reach.model.interval import Interval, as_array, as_interval
+from reach.model.layer import Layer, altered, is_uncertain, matrices, times
+from reach.model.metadata import Dropped, File, Names, checked_names
+from reach.model.tolerance import Tolerance, in_words, loosened
+
+
+@dataclass(frozen=True)
+class About:
+    """What is known of a network besides its numbers, for the words around a result."""
+
+    names: Names = field(default_factory=Names)
+    dropped: Dropped | None = None
+    guess: str = field(default="", compare=False)
+    """What its file leaves open and its reader took for granted. Every verdict rests on it."""
+    file: File | None = field(default=None, compare=False)
+    errors: tuple[str, ...] = field(default=(), compare=False)
+    """What has been done to the nominal weights, each as in "weights off by up to 1%"."""
+    centred: int = field(default=0, compare=False)
+    """How many of a family's `errors` came before it had a width: its midpoint has those too."""
+    as_noise: str = field(default="", compare=False)
+    """If its `errors` are one tolerance: the words for normal noise of that size."""
+    original: "Network | None" = None
+    """For a network that rounds as it computes: the float network that it was made from."""
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class Network(Described):
+    """A chain of layers: one network or, where parameters have a width, a family of them.
+
+    `notes` holds what a file's reader wants the user to know, and `input_range` the inputs that
+    the file says the network is meant for.
+    """
+
+    layers: tuple[Layer, ...]
+    notes: tuple[str, ...]
+    input_range: Interval | None
+    _about: About
+
+    def __init__(
+        self,
+        layers: Iterable[Layer],
+        *,
+        notes: Iterable[str] = (),
+        input_range: Interval | None = None,
+    ) -> None:
+        chain = tuple(layers) if isinstance(layers, Iterable) else ()
+        if not chain or not all(isinstance(layer, Layer) for layer in chain):
+            raise ReachError("A network needs a list of one or more reach.Layer.")
+        for number, (before, layer) in enumerate(pairwise(chain), 2):
+            if layer.weights.shape[1] != before.weights.shape[0]:
+                raise ReachError(
+                    f"Layer {number} takes {layer.weights.shape[1]} inputs, but layer {number - 1} "
+                    f"gives {before.weights.shape[0]}. Weights have shape (outputs, inputs)."
+                )
+        if not isinstance(notes, Iterable) or not isinstance(input_range, Interval | None):
+            raise ReachError("Give the notes as a list, and the input range as a reach.Interval.")
+        vars(self).update(layers=chain, notes=tuple(notes), input_range=input_range, _about=About())
+        scalings = {i for i, x in enumerate(chain, 1) if isinstance(x.weights, Diagonal)}
+        limits.check_sizes(self.sizes, scalings)
+        if input_range is not None and input_range.shape != self.sizes[:1]:
+            raise ReachError(f"The input range needs {self.sizes[0]} entries, one for each input.")
+
+    @property
+    def sizes(self) -> tuple[int, ...]:
+        """The number of inputs, then each layer's number of neurons."""
+        return (self.layers[0].weights.shape[1], *(layer.bias.shape[0] for layer in self.layers))
+
+    @quietly
+    def __call__(self, inputs: ArrayLike) -> Array:
+        """Run the midpoint network on a vector, or on each row of a batch."""
+        with located("Input"):
+            values = as_array(inputs)
+        if values.shape[-1:] != self.sizes[:1]:
+            raise ReachError(
+                f"The input has shape {values.shape}, but layer 1 takes {self.sizes[0]} values."
+            )
+        for layer in self.layers:
+            values = layer.activation(times(layer, values) + layer.bias.centre)
+        return values
+
+    def widen(self, tolerance: Tolerance | Sequence[Tolerance]) -> "Network":
+        """The family of networks within one tolerance for all layers, or one for each layer."""
+        layers, each = [], per_layer(self, tolerance)
+        for number, (layer, own) in enumerate(zip(self.layers, each, strict=True), 1):
+            if own and not layer.fixed:
+                with located(f"Layer {number}"):
+                    layer = altered(layer, *loosened(layer.weights, layer.bias, own))
+            layers.append(layer)
+        applied = {i: own for i, own in enumerate(each, 1) if not self.layers[i - 1].fixed}
+        family = with_errors(self, layers, in_words(applied))
+        if self._about.errors or is_family(self):
+            return family
+        return described(family, as_noise=in_words(applied, normal=True))
+
+    def named(
+        self,
+        *,
+        inputs: Iterable[str] | None = None,
+        outputs: Iterable[str] | None = None,
+        input_units: Iterable[str] | None = None,
+        output_units: Iterable[str] | None = None,
+    ) -> "Network":
+        """The same network, with names or units for figures and sentences."""
+        given = {"inputs": inputs, "input_units": input_units}
+        given |= {"outputs": outputs, "output_units": output_units}
+        changes = {
+            key: checked_names(texts, self.sizes[-key.startswith("out")], key.replace("_", " "))
+            for key, texts in given.items()
+            if texts is not None
+        }
+        return described(self, names=replace(self._about.names, **changes))
+
+    def fix(self, *layers: int, fixed: bool = True) -> "Network":
+        """The same network, with these layers, counted from 1, left alone by tolerances."""
+        chosen = {limits.whole_number(x, "The layer to fix", 1, len(self.layers)) for x in layers}
+        changed = [
+            Layer(x.weights, x.bias if x.has_bias else None, x.activation, fixed=fixed)
+            if number in chosen and x.fixed != fixed
+            else x
+            for number, x in enumerate(self.layers, 1)
+        ]
+        if self._about.errors and is_family(self) and tuple(changed) != self.layers:
+            raise ReachError(
+                "This network already has its tolerances, and they would stay as they are. Fix or "
+                "free the layers first, and then widen it."
+            )
+        return with_errors(self, changed, "")
+
+    @property
+    def _stored(self) -> "Network":
+        return self
+
+    def __repr__(self) -> str:
+        names = ", ".join(layer.activation.name for layer in self.layers)
+        return f"Network({'-'.join(map(str, self.sizes))}; {names})"
+
+
+def check_network(network: Network) -> None:
+    if not isinstance(network, Network):
+        raise ReachError("Expected a reach.Network. Open a file with reach.load_network first.")
+
+
+def check_float(network: Network) -> None:
+    check_network(network)
+    if rounds(network):
+        raise ReachError(
+            "This network rounds as it computes, so its weights cannot be changed or given "
+            "tolerances. Work on the float network, then convert it again."
+        )
+
+
+def with_layers(network: Network, layers: Iterable[Layer]) -> Network:
+    """Other layers for the same inputs and outputs. They are no longer those of a file."""
+    check_float(network)
+    old = network._about
+    new = Network(layers, notes=network.notes, input_range=network.input_range)
+    if new.sizes[-1] != network.sizes[-1]:
+        old = About(replace(old.names, outputs=(), output_units=()))
+    return described(new, names=old.names, dropped=old.dropped, guess=network._about.guess)
+
+
+def with_errors(network: Network, layers: Iterable[Layer], words: str) -> Network:
+    """The same file's network, with the errors that `words` describe."""
+    old, wide = network._about, is_family(network)
+    errors, centred = old.errors, old.centred if wide else len(old.errors)
+    if words and not errors and wide:
+        errors = ("weights and biases anywhere in their own intervals",)
+    errors += (words,) if words else ()
+    return described(with_layers(network, layers), file=old.file, errors=errors, centred=centred)
+
+
+def about(network: Network) -> About:
+    return network._about
+
+
+def names_of(network: Network) -> Names:
+    return network._about.names
+
+
+_N = TypeVar("_N", bound=Network)
+
+
+def described(network: _N, **changes: Any) -> _N:
+    """A copy with some fields of its `About` replaced."""
+    new = copy(network)
+    vars(new)["_about"] = replace(network._about, **changes)
+    return new
+
+
+def rounds(network: Network) -> bool:
+    """Whether it rounds as it computes. Its `layers` then only enclose it."""
+    return network._about.original is not None
+
+
+def stored(network: Network) -> Network:
+    """Its weights as they are stored, in a network that computes exactly."""
+    return network._stored
+
+
+def is_family(network: Network) -> bool:
+    """Whether it stands for many networks. One that `rounds` is a single network."""
+    return not rounds(network) and any(map(is_uncertain, network.layers))
+
+
+def nominal(network: Network) -> Network:
+    """The midpoint network, or the float network behind one that rounds as it computes."""
+    known = network._about
+    if known.original is not None:
+        dropped = known.original._about.dropped or known.dropped
+        return described(known.original, names=known.names, dropped=dropped)
+    if not is_family(network):
+        return network
+    layers = [
+        altered(x, x.weights.centre, x.bias.centre) if is_uncertain(x) else x
+        for x in network.layers
+    ]
+    return described(with_layers(network, layers), errors=known.errors[: known.centred])
+
+
+def weight_count(network: Network) -> int:
+    """How many products one run takes."""
+    return sum(matrices(layer).centre.size for layer in network.layers)
+
+
+def parameter_count(network: Network) -> int:
+    """How many weights and biases tolerances apply to."""
+    trained = [layer for layer in network.layers if not layer.fixed]
+    return sum(x.weights.lower.size + x.has_bias * x.bias.lower.size for x in trained)
+
+
+def per_layer(network: Network, tolerance: Tolerance | Sequence[Tolerance]) -> list[Tolerance]:
+    check_network(network)
+    count = len(network.layers)
+    each = list(tolerance) if isinstance(tolerance, Sequence) else [tolerance] * count
+    if len(each) != count or not all(isinstance(own, Tolerance) for own in each):
+        raise ReachError(f"Give one reach.Tolerance, or a list of {count}: one for each layer.")
+    return each
+
+
+def input_box(network: Network, inputs: Interval | ArrayLike) -> Interval:
+    """`inputs` as a finite box that fits the network."""
+    check_network(network)
+    with located("Input"):
+        box = as_interval(inputs)
+    if box.shape != network.sizes[:1]:
+        given = f"{box.shape[0]} values" if len(box.shape) == 1 else f"shape {box.shape}"
+        raise ReachError(
+            f"The input has {given}, but layer 1 takes {network.sizes[0]}. "
+            "Give one value for each input."
+        )
+    return box
+
+
+def range_warning(network: Network, inputs: Interval) -> str | None:
+    """A warning if `inputs` leaves the range that the network's file states."""
+    stated = network.input_range
+    if stated is None:
+        return None
+    outside = (inputs.lower < stated.lower) | (inputs.upper > stated.upper)
+    if not outside.any():
+        return None
+    i = int(np.argmax(outside))
+    return (
+        f"{names_of(network).input(i)} leaves the range that the file states, "
+        f"{stated.lower[i]:g} to {stated.upper[i]:g}. The file's own tools clip inputs to that "
+        "range; reach does not."
+    )

@@ -1,0 +1,65 @@
+"""Boxes around the outputs, and around how far they move."""
+
+import numpy as np
+
+from reach.analysis.deviation import Deviation, furthest, worst_witness
+from reach.analysis.inner_bound import InnerBound
+from reach.description import Description, Table, describe
+from reach.engine.result import Bound
+from reach.floats import down, magnitude, up
+from reach.methods import METHODS
+from reach.model.interval import ends
+from reach.model.wording import values_words
+from reach.present.fields import description_of, fields_of, names_in
+
+_HEADER = "Output", "Lower", "Upper"
+
+
+@describe.register
+def _bound(found: Bound) -> Description:
+    names, label = names_in(found), METHODS[found.method].label
+    state = {None: "", True: " It has converged.", False: " It has not converged."}[found.converged]
+    rows = [
+        (names.output(i, unit=True), down(low), up(high))
+        for i, (low, high) in enumerate(zip(found.lower, found.upper, strict=True))
+    ]
+    return description_of(
+        found,
+        f"{label} proves a box {found.width:.4g} wide, in {found.seconds:.3g} s.{state}",
+        tables=[Table(_HEADER, rows)],
+        fields=fields_of(found, without=("pre_activations",)),
+    )
+
+
+@describe.register
+def _inner_bound(found: InnerBound) -> Description:
+    names = names_in(found)
+    rows = [
+        (names.output(i, unit=True), f"{low:.6g}", f"{high:.6g}")
+        for i, (low, high) in enumerate(zip(found.lower, found.upper, strict=True))
+    ]
+    headline = f"Real networks attain a box {found.width:.4g} wide."
+    return description_of(found, headline, tables=[Table(_HEADER, rows)])
+
+
+@describe.register
+def describe_deviation(found: Deviation, output: int | None = None) -> Description:
+    """The headline is about one `output`: by default, the one that moves the most."""
+    names, i = names_in(found), furthest(found) if output is None else output
+    unit = f" {names.output_unit(i)}".rstrip()
+    proved = magnitude(found.lower, found.upper)[i]
+    attained = f"{down(magnitude(*ends(found.attained))[i], 3)}{unit} is attained"
+    headline = f"{names.output(i)} moves by at most {up(proved, 3)}{unit} (proved); {attained}."
+    if not np.isfinite(proved):
+        headline = f"No limit was proved on how far {names.output(i)} moves; {attained}."
+    columns = zip(found.lower, found.upper, *ends(found.attained), strict=True)
+    rows = [
+        (names.output(j, unit=True), f"{down(a, 4)} to {up(b, 4)}", f"{c:.4g} to {d:.4g}")
+        for j, (a, b, c, d) in enumerate(columns)
+    ]
+    return description_of(
+        found,
+        headline,
+        details=[f"The worst place found is {values_words(worst_witness(found, i).input, names)}."],
+        tables=[Table(("Output", "Proved to move by", "Attained"), rows)],
+    )

@@ -1,0 +1,93 @@
+"""The command line that describes a scenario: the way back from `arguments.scenario_of`."""
+
+import shlex
+from collections.abc import Iterable
+
+from reach.analysis.requirement import Requirement, rule_of
+from reach.analysis.scenario import Scenario
+from reach.examples import EXAMPLES, example
+from reach.formats.results import SCENARIO_FILE
+from reach.model.network import about
+from reach.model.spec import Spec, wording_of
+from reach.quantisation.deployed import Deployed
+from reach.quantisation.fixed import FixedPoint
+
+_LONGEST = 800  # characters that someone might type from paper
+_KIND_FLAGS = {"rel": [], "abs": ["--absolute"], "peak": ["--of-peak"]}
+
+
+def report_command(scenario: Scenario, kind: str, seconds: float) -> str:
+    words = [*problem_words(scenario), *_KIND_FLAGS[kind], "--seconds", f"{seconds:g}"]
+    return shlex.join(["reach", "report", *words, "--out", "report.html"])
+
+
+def problem_words(scenario: Scenario) -> list[str]:
+    """FILE and its flags or, where flags cannot say it all, the scenario's own file."""
+    source, asked = _source(scenario), _inputs_and_requirement(scenario)
+    if source is None or asked is None or scenario.layer_factors:
+        return [SCENARIO_FILE]
+    words = [*source, *asked]
+    # An example brings its own radii, so that even a 0 needs saying.
+    own = example(source[0].partition(":")[2]) if about(scenario.network).file is None else None
+    radii = {"radius": scenario.input_radius, **vars(scenario.tolerance)}
+    before = {"radius": own.input_radius, **vars(own.tolerance)} if own else {}
+    for name, value in radii.items():
+        if value or before.get(name):
+            words += [f"--{name.replace('_', '-')}", _row([value])]
+    words += ["--rounding", scenario.rounding] if scenario.rounding else []
+    return words if len(shlex.join(words)) <= _LONGEST else [SCENARIO_FILE]
+
+
+def _row(values: Iterable[float]) -> str:
+    return ",".join(repr(float(value)).removesuffix(".0") for value in values)
+
+
+def _path(name: str) -> str:
+    return f"./{name}" if name.startswith(("-", "example:")) else name
+
+
+def _source(scenario: Scenario) -> list[str] | None:
+    network = scenario.network
+    if (file := about(network).file) is None:
+        same = [name for name, x in EXAMPLES.items() if x.title == scenario.name]
+        if same and (own := example(same[0])).network == network:
+            # No flag takes an example's requirement away.
+            return [f"example:{same[0]}"] if scenario.requirement or not own.requirement else None
+        return None
+    if not {key for key, _ in file.options} <= {*FILE_OPTIONS}:
+        return None
+    options = [f"--{key}={value}".removesuffix("=") for key, value in file.options]
+    if isinstance(network, Deployed) and not isinstance(network, FixedPoint):  # a quantised file
+        return [_path(file.name), *options]
+    free = [str(i) for i, layer in enumerate(network.layers, 1) if not layer.fixed]
+    if about(network).errors or not free:
+        return None
+    return [_path(file.name), *options, "--vary", ",".join(free)]
+
+
+def _inputs_and_requirement(scenario: Scenario) -> list[str] | None:
+    requirement, box = scenario.requirement, scenario.inputs
+    if isinstance(requirement, Spec):
+        wording = wording_of(requirement)
+        whole = wording.file and not wording.moved and requirement.inputs == box
+        return ["--spec", _path(wording.file)] if whole else None
+    words = ["--lower", _row(box.lower), "--upper", _row(box.upper)]
+    return words if requirement is None else words + _requirement(requirement)
+
+
+def _requirement(requirement: Requirement) -> list[str]:
+    rule = rule_of(requirement)
+    if rule.ranges is not None:
+        return ["--at-least", _row(rule.ranges.lower), "--at-most", _row(rule.ranges.upper)]
+    if rule.inequalities is not None:
+        rows = zip(rule.inequalities.matrix, rule.inequalities.limit, strict=True)
+        return [word for row, limit in rows for word in ("--inequality", _row([*row, limit]))]
+    if rule.distances:
+        return ["--close-to", _row(rule.distances)]
+    if rule.kind == "same_class":
+        return ["--same-class", "lowest" if rule.lowest else "highest"]
+    return ["--within", _row([rule.distance])]
+
+
+FILE_OPTIONS = "activation", "normalised", "output"
+"""Keywords of `load_network` that are flags too."""

@@ -1,0 +1,125 @@
+"""Verdicts and their counterexamples, brackets on the tolerance, and yields."""
+
+import math
+from dataclasses import replace
+from decimal import Decimal
+
+from reach.analysis.max_tolerance import Bracket, LayerBrackets
+from reach.analysis.sampled_yield import CONFIDENCE, Yield
+from reach.analysis.verify import Verification
+from reach.analysis.witness import Witness, family_of
+from reach.description import Description, Table, describe
+from reach.floats import down, up
+from reach.model.network import is_family, names_of, nominal, rounds
+from reach.model.problem import Result, problem_of
+from reach.model.tolerance import is_share
+from reach.model.wording import values_words
+from reach.present.fields import description_of, fields_of
+
+MARGIN = "The margin is how far the outputs stay from breaking the requirement."
+
+
+@describe.register
+def describe_witness(witness: Witness, result: Result | None = None) -> Description:
+    """As the counterexample of a `result`, it is held against that problem's reference."""
+    family, problem = family_of(witness), result and problem_of(result)
+    names, reference = names_of(family), problem and problem.reference
+    who = "a real run" if rounds(family) else "one network within the errors"
+    if not rounds(family) and not is_family(family):
+        who = "the network"
+    gives = values_words(witness.output, names, outputs=True)
+    usual = values_words((reference or nominal(family))(witness.input), names, outputs=True)
+    details = [f"The reference gives {usual}." if reference else f"With no errors: {usual}."]
+    # Every digit, as a replay needs them.
+    exact = [(x, ",".join(map(str, getattr(witness, x)))) for x in ("input", "output")]
+    return Description(
+        f"At {values_words(witness.input, names)}, {who} gives {gives}.",
+        details=details if usual != gives else [],
+        tables=[Table((), exact)],
+        fields=fields_of(witness),
+    )
+
+
+@describe.register
+def _verification(found: Verification) -> Description:
+    attained, witness = f"{found.attained_margin + 0.0:.3g}", found.counterexample
+    headline = {
+        "safe": f"proved for the stated inputs and errors. Least margin found: {attained}.",
+        "unsafe": f"a counterexample was found, with margin {attained}.",
+        "unknown": "no proof and no counterexample. The least margin lies between "
+        f"{down(found.proved_margin, 3)} and {attained}; safe needs it above 0.",
+    }[found.verdict]
+    return description_of(
+        found,
+        headline,
+        label=found.verdict.title(),
+        verdict=found.verdict,
+        counterexample=witness and describe_witness(witness, found),
+    )
+
+
+def in_percent(bracket: Bracket) -> bool:
+    problem = problem_of(bracket)
+    return bool(problem and problem.shape and is_share(problem.shape))
+
+
+def bracket_ends(bracket: Bracket) -> tuple[str, str]:
+    """`certified` and `broken` as people say them, rounded so that both stay true."""
+    places, unit = (2, "%") if in_percent(bracket) else (0, "")
+    # In floating point 100 × 0.0129 is 1.2899999999999998, which would print as 1.28.
+    low, high = (float(Decimal(str(x)).scaleb(places)) for x in (bracket.certified, bracket.broken))
+    return f"{down(low, 3)}{unit}", f"{up(high, 3)}{unit}"
+
+
+@describe.register
+def _bracket(found: Bracket) -> Description:
+    (certified, broken), witness = bracket_ends(found), found.counterexample
+    proved = f"Proved safe up to {certified}"
+    if found.nominal == "unknown":
+        proved = "Not proved safe even with no tolerance"
+    if found.nominal == "unsafe" and witness and is_family(family_of(witness)):
+        headline = "The errors that the network already has break the requirement, with no more."
+    elif found.nominal == "unsafe":
+        headline = "The nominal network already breaks the requirement, with no tolerance at all."
+    elif math.isinf(found.broken):
+        headline = f"{proved}; no counterexample was found."
+    else:
+        headline = f"{proved}, broken at {broken}."
+    return description_of(found, headline)
+
+
+@describe.register
+def _layer_brackets(found: LayerBrackets) -> Description:
+    headline, problem = (
+        "The brackets so far do not tell which layer takes the least.",
+        found.problem,
+    )
+    if found:
+        number, weakest = min(found.items(), key=lambda item: item[1].broken)
+        others = min((x.certified for i, x in found.items() if i != number), default=math.inf)
+        if weakest.nominal == "unsafe":
+            headline = describe(weakest).headline
+        elif found.is_whole and weakest.broken <= others:
+            headline = f"Layer {number} alone takes the least. {describe(weakest).headline}"
+    return Description(
+        headline,
+        details=[f"Layer {number}: {describe(x).headline}" for number, x in found.items()],
+        scope=replace(problem.scope, errors=f"in one layer at a time, {problem.scope.errors}"),
+        fields={str(number): fields_of(x) for number, x in found.items()},
+    )
+
+
+@describe.register
+def _yield(found: Yield) -> Description:
+    lower, upper = down(100 * found.lower, 3), up(100 * found.upper, 3)
+    headline = f"Yield {lower}% to {upper}%, with {CONFIDENCE:.0%} confidence."
+    counts = (
+        f"Of {found.draws:,} networks drawn with {'normal' if found.normal else 'uniform'} errors, "
+        f"{found.met:,} met the requirement, {found.broken:,} broke it and {found.undecided:,} "
+        "stayed undecided. This is statistics, not a proof."
+    )
+    if found.proved:
+        headline = "Yield 100%: every network inside the tolerances is proved safe."
+        counts = "No draw can break the requirement."
+    fields = fields_of(found) | {"draws": found.draws}
+    return description_of(found, headline, details=[counts], fields=fields)

@@ -1,0 +1,1 @@
+"""What changes a network's weights or their tolerances: repair, hardening and budgets."""

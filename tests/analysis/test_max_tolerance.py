@@ -1,10 +1,12 @@
 import math
+from dataclasses import replace
 
 import pytest
-from reach.analysis.answers import sentence
 
 from reach import Interval, Layer, Network, ReachError, Tolerance, max_tolerance, verify
 from reach.analysis.max_tolerance import Bracket, scaled_family
+from reach.description import describe
+from reach.model.problem import Problem
 from reach.model.spec import Case, Clause, Spec, cases_of
 from tests.clocks import count_looks
 from tests.families import widened
@@ -104,7 +106,9 @@ def test_every_partial_bracket_holds_the_threshold(seconds):
 
 def test_the_sentence_rounds_so_that_it_stays_true():
     bracket = Bracket(0.011699, 0.011701, None, "safe", 0)
-    assert sentence(bracket, percent=True) == "Proved safe up to 1.16%, broken at 1.18%."
+    problem = Problem(CHAIN, INPUTS, shape=(RELATIVE,) * 2)
+    found = describe(replace(bracket, _problem=problem))
+    assert found.headline == "Proved safe up to 1.16%, broken at 1.18%."
 
 
 @pytest.mark.parametrize(

@@ -3,13 +3,15 @@ from math import inf
 import numpy as np
 import pytest
 
+from reach import Layer, Network, Requirement, Tolerance
 from reach.analysis.deviation import Deviation
 from reach.analysis.fewest_bits import from_verdicts
-from reach.analysis.max_tolerance import Bracket, as_bracket
-from reach.analysis.max_tolerance.margins import weakest_layer
+from reach.analysis.max_tolerance import Bracket, LayerBrackets, as_bracket, as_verdict
 from reach.analysis.verify import Verification
-from reach.answers.merging import agreed, for_one_layer, from_one_layer, merged
+from reach.answers.merging import for_one_layer, from_one_layer, merged
+from reach.description import describe
 from reach.model.interval import Interval
+from reach.model.problem import Problem
 
 NOTHING = Bracket(0.0, inf, None, "unknown", 0)
 WIDE = Bracket(0.1, 0.9, "a witness", "safe", 0)
@@ -38,20 +40,27 @@ def test_only_a_proof_carries_over_to_one_layer():
     assert merged(NOTHING, for_one_layer(WIDE)) == Bracket(0.1, inf, None, "safe", 0)
 
 
+def weakest_layer(brackets, layers):
+    chain = Network([Layer([[1.0]], None)] * layers)
+    spec = Requirement.close_to(1).spec(chain, Interval([0], [1]))
+    problem = Problem(chain, spec, shape=(Tolerance(weight_rel=1),) * layers)
+    return describe(LayerBrackets(brackets, problem)).headline
+
+
 def test_a_weakest_layer_is_named_only_when_the_brackets_are_apart():
     strong = Bracket(1.0, inf, None, "safe", 0)
-    assert weakest_layer({1: strong, 2: WIDE}, 2, True).startswith("Layer 2 alone")
+    assert weakest_layer({1: strong, 2: WIDE}, 2).startswith("Layer 2 alone")
     for brackets, layers in ({1: NOTHING, 2: NOTHING}, 2), ({1: WIDE, 2: WIDE}, 2), ({1: WIDE}, 3):
-        assert "do not tell" in weakest_layer(brackets, layers, True)
+        assert "do not tell" in weakest_layer(brackets, layers)
 
 
 @pytest.mark.parametrize(
     ("multiple", "verdict"), [(0.1, "safe"), (0.5, "unknown"), (0.9, "unsafe"), (None, "unknown")]
 )
 def test_a_bracket_decides_a_verdict(multiple, verdict):
-    result, _ = agreed(Verification("unknown", None, -1, 1, 0), WIDE, multiple)
+    result = as_verdict(WIDE, multiple, Verification("unknown", None, -1, 1, 0))
     assert (result.verdict, bool(result.counterexample)) == (verdict, verdict == "unsafe")
-    assert agreed(Verification("unknown", None, -1, 1, 0), NOTHING, 0)[0].verdict == "unknown"
+    assert as_verdict(NOTHING, 0, Verification("unknown", None, -1, 1, 0)).verdict == "unknown"
 
 
 def test_only_a_counterexample_carries_over_from_one_layer():

@@ -11,7 +11,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from reach.answers.review import review
 
 import reach
 from reach import Dataset, Interval, Layer, Network, Requirement, Scenario, Tolerance
@@ -21,11 +20,12 @@ from reach.analysis.accuracy.study import Level, Question, Study
 from reach.analysis.accuracy.sweep import studied
 from reach.analysis.fewest_bits import from_verdicts, is_settled, preset_verdict
 from reach.analysis.maps import UNDECIDED, decision_map
-from reach.analysis.max_tolerance import Bracket
+from reach.analysis.max_tolerance import Bracket, as_bracket, as_verdict
 from reach.analysis.max_tolerance.margins import margin_curve
 from reach.analysis.sample import drawn_network
 from reach.analysis.verify import Search, Verification
-from reach.answers import merging
+from reach.answers import Answers, merging, review
+from reach.answers.findings import Findings
 from reach.cli import main
 from reach.repairs import repair as repairing
 from reach.repairs.gradients import matrices
@@ -180,7 +180,7 @@ def test_the_choice_of_types():
     assert (proved.verdict, false.verdict) == ("safe", "unknown")
     narrow = replace(proved, network=reach.fixed_point(CHAIN, "fixed<2,2>"), verification=OPEN)
     wide = replace(proved, network=reach.fixed_point(CHAIN, "fixed<16,6>"))
-    assert merging.pooled(narrow, wide) is wide
+    assert merging.merged(narrow, wide) is wide
 
 
 def test_the_choice_of_types_widens_after_an_undecided_try(monkeypatch):
@@ -205,19 +205,21 @@ def test_overflow(monkeypatch):
 
 def test_pooling():
     bracket = Bracket(0.1, 0.3, None, "safe", 0)
-    assert merging.pooled(OPEN, OPEN) == OPEN
-    assert merging.agreed(OPEN, bracket, 0.2) == (OPEN, bracket)
+    assert merging.merged(OPEN, OPEN) == OPEN
+    assert as_verdict(bracket, 0.2, OPEN) == OPEN
+    assert merging.merged(bracket, as_bracket(OPEN, 0.2)) == bracket
     unproved = Bracket(0, math.inf, None, "unknown", 0)
-    assert merging.agreed(OPEN, unproved, 0) == (OPEN, unproved)
-    assert merging.as_bracket(OPEN, 0.2) == merging.pooled(unproved, unproved) == unproved
+    assert as_verdict(unproved, 0, OPEN) == OPEN and as_bracket(OPEN, 0) == unproved
+    assert as_bracket(OPEN, 0.2) == merging.merged(unproved, unproved) == unproved
     assert merging.from_one_layer(bracket).certified == 0
     assert merging.for_one_layer(bracket).broken == math.inf
     bits = from_verdicts({3: "unknown", 4: "safe"}, 0)
-    assert merging.pooled(bits, bits).bits == 4
+    assert merging.merged(bits, bits).bits == 4
 
 
 def test_the_review():
     asked = {"tolerance": Tolerance(weight_rel=0.2), "requirement": Requirement.close_to(0.21)}
-    found = review(Scenario(CHAIN, ONE, **asked), 0.5)
-    assert found.verdict.verdict == "unknown" and found.bracket.certified <= 0.1
-    assert found.deviation.upper[0] >= 0.4399
+    review(answers := Answers(Scenario(CHAIN, ONE, **asked), Findings()), 0.5)
+    assert answers.curve().bracket.certified <= 0.1
+    assert answers.best(answers.verdict).verdict == "unknown"
+    assert answers.best(answers.deviation).upper[0] >= 0.4399

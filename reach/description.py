@@ -32,13 +32,22 @@ class Scope:
     guess: str = ""
 
     def __str__(self) -> str:
-        return "\n".join(f"  {label}: {words}" for label, words in scope_rows(self))
+        return "\n".join(f"  {line}" for line in scope_lines(self))
 
 
 def scope_rows(scope: Scope | None) -> list[tuple[str, str]]:
     """A label and its words, for each part that applies."""
     parts = dataclasses.asdict(scope) if scope else {}
     return [(name.title(), words) for name, words in parts.items() if words]
+
+
+def scope_lines(scope: Scope | None, above: Scope | None = None) -> list[str]:
+    """Parts that it shares with a scope that was shown `above` are only named."""
+    rows, shown = scope_rows(scope), scope_rows(above)
+    lines = [f"{label}: {words}" for label, words in rows if (label, words) not in shown]
+    if shared := [label.lower() for label, words in rows if (label, words) in shown]:
+        lines.append(f"As above: {', '.join(shared)}")
+    return lines
 
 
 @dataclass(frozen=True)
@@ -92,11 +101,11 @@ class Described:
         return as_html(describe(self))
 
 
-def as_text(description: Description) -> str:
+def as_text(description: Description, above: Scope | None = None) -> str:
+    """What its scope shares with one that was printed `above` is not repeated."""
     lines = [f"Warning: {words}" for words in description.warnings]
     lines += [description.answer, *description.details]
-    if description.scope:
-        lines.append(str(description.scope))
+    lines += [f"  {line}" for line in scope_lines(description.scope, above)]
     lines += map(table_text, description.tables)
     if description.counterexample:
         lines.append(as_text(description.counterexample))

@@ -64,9 +64,19 @@ class Answers:
         return layered(self.scenario, unit_tolerance(self.kind or main_kind(self.scenario)))
 
     @property
+    def has_bracket(self) -> bool:
+        """Whether what is judged is the scenario's own network, and can take a tolerance."""
+        return self.spec is not None and self.deployed is None and not rounds(self.network)
+
+    @property
+    def has_rounded(self) -> bool:
+        """Whether the question `rounded` applies."""
+        return self.spec is not None and self.deployed is None and bool(self.scenario.rounding)
+
+    @property
     def multiple(self) -> float | None:
         """Where the verdict lies on the bracket's axis, if it does."""
-        if rounds(self.network):
+        if not self.has_bracket:
             return None
         return multiple_of(self.scenario, self.kind or main_kind(self.scenario))
 
@@ -148,14 +158,14 @@ def review(
     known = answers.best(answers.verdict) if asked else None
     if asked and (known is None or known.verdict == "unknown"):
         search(0, answers.verdict)
-    if asked and answers.scenario.rounding and answers.deployed is None:
+    if answers.has_rounded:
         search(1, answers.rounded)
     try:
         search(2, answers.deviation, _DEVIATION_SHARE)
     except ReachError as error:
         left_out += (f"The deviation is left out. {error}",)
     try:
-        if asked and not rounds(answers.network):
+        if answers.has_bracket:
             search(3, answers.bracket)
     except ReachError as error:
         left_out += (f"The largest tolerance is left out. {error}",)

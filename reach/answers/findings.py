@@ -87,11 +87,14 @@ class Findings:
         """A repair quotes two brackets, which later searches may have narrowed."""
         if not isinstance(result, Repair):
             return result
-        before, after = (
-            self.best(own) or x if (own := _question_of(x)) else x
-            for x in (result.before, result.after)
-        )
+        before, after = self._narrowed(result.before), self._narrowed(result.after)
         return replace(result, before=before, after=after)
+
+    def _narrowed(self, part: _T) -> _T:
+        question = _question_of(part)
+        best = question and self.best(question)
+        narrowed: _T = merged(part, best) if best else part
+        return narrowed
 
     def was_stopped(self, question: Question[Any]) -> bool:
         """Whether its last search was cut short, after it had found something."""

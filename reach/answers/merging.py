@@ -14,7 +14,7 @@ from reach.analysis.requirement import Requirement, rule_of
 from reach.analysis.sampled_yield import Yield
 from reach.analysis.scenario import Scenario
 from reach.analysis.verify import Verification
-from reach.engine.result import Bound
+from reach.methods.result import Bound
 from reach.model.interval import Interval
 from reach.model.network import nominal
 from reach.model.problem import problem_of

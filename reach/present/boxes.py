@@ -5,9 +5,9 @@ import numpy as np
 from reach.analysis.deviation import Deviation, furthest, worst_witness
 from reach.analysis.inner_bound import InnerBound
 from reach.description import Description, Table, describe
-from reach.engine.result import Bound
 from reach.floats import down, magnitude, up
 from reach.methods import METHODS
+from reach.methods.result import Bound
 from reach.model.interval import ends
 from reach.model.wording import values_words
 from reach.present.fields import description_of, fields_of, names_in

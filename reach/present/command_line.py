@@ -2,16 +2,18 @@
 
 import shlex
 from collections.abc import Iterable
+from dataclasses import replace
 
 from reach.analysis.requirement import Requirement, rule_of
 from reach.analysis.scenario import Scenario
 from reach.examples import EXAMPLES, example
-from reach.formats.results import SCENARIO_FILE
-from reach.model.network import about
+from reach.model.network import about, rounds
 from reach.model.spec import Spec, wording_of
-from reach.quantisation.deployed import Deployed
+from reach.present.downloads import SCENARIO_FILE
 from reach.quantisation.fixed import FixedPoint
 
+FILE_OPTIONS = "activation", "normalised", "output"
+"""Keywords of `load_network` that are flags too."""
 _LONGEST = 800  # characters that someone might type from paper
 _KIND_FLAGS = {"rel": [], "abs": ["--absolute"], "peak": ["--of-peak"]}
 
@@ -21,7 +23,13 @@ def report_command(scenario: Scenario, kind: str, seconds: float) -> str:
     return shlex.join(["reach", "report", *words, "--out", "report.html"])
 
 
-def problem_words(scenario: Scenario) -> list[str]:
+def bits_command(scenario: Scenario, *flags: str) -> str:
+    """Tolerances play no part in `reach bits`, which has no flags for them."""
+    words = problem_words(replace(scenario, rounding=None), tolerances=False)
+    return shlex.join(["reach", "bits", *words, *flags, "--report", "report.html"])
+
+
+def problem_words(scenario: Scenario, *, tolerances: bool = True) -> list[str]:
     """FILE and its flags or, where flags cannot say it all, the scenario's own file."""
     source, asked = _source(scenario), _inputs_and_requirement(scenario)
     if source is None or asked is None or scenario.layer_factors:
@@ -29,7 +37,9 @@ def problem_words(scenario: Scenario) -> list[str]:
     words = [*source, *asked]
     # An example brings its own radii, so that even a 0 needs saying.
     own = example(source[0].partition(":")[2]) if about(scenario.network).file is None else None
-    radii = {"radius": scenario.input_radius, **vars(scenario.tolerance)}
+    radii = {"radius": scenario.input_radius}
+    if tolerances:
+        radii |= vars(scenario.tolerance)
     before = {"radius": own.input_radius, **vars(own.tolerance)} if own else {}
     for name, value in radii.items():
         if value or before.get(name):
@@ -57,7 +67,7 @@ def _source(scenario: Scenario) -> list[str] | None:
     if not {key for key, _ in file.options} <= {*FILE_OPTIONS}:
         return None
     options = [f"--{key}={value}".removesuffix("=") for key, value in file.options]
-    if isinstance(network, Deployed) and not isinstance(network, FixedPoint):  # a quantised file
+    if rounds(network) and not isinstance(network, FixedPoint):  # a quantised file
         return [_path(file.name), *options]
     free = [str(i) for i, layer in enumerate(network.layers, 1) if not layer.fixed]
     if about(network).errors or not free:
@@ -87,7 +97,3 @@ def _requirement(requirement: Requirement) -> list[str]:
     if rule.kind == "same_class":
         return ["--same-class", "lowest" if rule.lowest else "highest"]
     return ["--within", _row([rule.distance])]
-
-
-FILE_OPTIONS = "activation", "normalised", "output"
-"""Keywords of `load_network` that are flags too."""

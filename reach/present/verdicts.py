@@ -103,7 +103,7 @@ def _layer_brackets(found: LayerBrackets) -> Description:
             headline = f"Layer {number} alone takes the least. {describe(weakest).headline}"
     return Description(
         headline,
-        details=[f"Layer {number}: {describe(x).headline}" for number, x in found.items()],
+        details=[f"Layer {number}: {describe(x).sentence}" for number, x in found.items()],
         scope=replace(problem.scope, errors=f"in one layer at a time, {problem.scope.errors}"),
         fields={str(number): fields_of(x) for number, x in found.items()},
     )

@@ -1,62 +1,40 @@
-"""Results as JSON and CSV."""
+"""Results as files: JSON, CSV, and a counterexample that can be replayed."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, fields, replace
 from typing import Any
 
 from reach.analysis.comparison import Row
-from reach.analysis.deviation import Deviation
 from reach.analysis.scenario import Scenario, cautions, named_scope
 from reach.analysis.witness import Witness
 from reach.description import Scope
-from reach.formats.scenario import plain, write_scenario
+from reach.formats.scenario import write_scenario
 from reach.formats.text import write_csv
 from reach.model.interval import Interval, contains
 from reach.model.metadata import Names
 from reach.model.network import names_of
 from reach.model.scope import scope_over
 from reach.model.spec import Spec, cases_of, with_cases
+from reach.present.fields import fields_of
 
 SCENARIO_FILE = "scenario.json"
-
-
-def record(result: Any) -> dict[str, Any]:
-    """A result's public fields, as JSON can hold them."""
-    values = {x.name: getattr(result, x.name) for x in fields(result) if x.name[0] != "_"}
-    if isinstance(witness := values.get("counterexample"), Witness):
-        values["counterexample"] = _witness_record(witness)
-    if values.get("scope") is not None:
-        values["scope"] = asdict(values["scope"])
-    return {name: plain(value) for name, value in values.items()}
-
-
-def deviation_record(found: Deviation) -> dict[str, Any]:
-    witnesses = [_witness_record(witness) for witness in found.witnesses]
-    attained = {"lower": plain(found.attained.lower), "upper": plain(found.attained.upper)}
-    return record(found) | {"attained": attained, "witnesses": witnesses}
-
-
-def _witness_record(witness: Witness) -> dict[str, Any]:
-    return {"input": plain(witness.input), "output": plain(witness.output)}
 
 
 def as_json(document: Any) -> str:
     return json.dumps(document, indent=1, allow_nan=False) + "\n"
 
 
-def stated(document: dict[str, Any], scenario: Scenario) -> dict[str, Any]:
+def stated(document: Mapping[str, Any], scenario: Scenario) -> dict[str, Any]:
     """With the scenario's cautions, and with its scope unless the document has its own."""
     scope = Scope(**document["scope"]) if document.get("scope") else None
     scope = scope or scope_over(scenario.family, scenario.box)
-    return document | {
-        "scope": asdict(named_scope(scope, scenario)),
-        "cautions": cautions(scenario),
-    }
+    named = asdict(named_scope(scope, scenario))
+    return {**document, "scope": named, "cautions": cautions(scenario)}
 
 
 def rows_json(rows: Sequence[Row], scenario: Scenario | None = None) -> str:
-    document = {"results": [record(row) for row in rows]}
+    document = {"results": fields_of(rows)}
     return as_json(document if scenario is None else stated(document, scenario))
 
 

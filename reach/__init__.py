@@ -24,8 +24,8 @@ from reach.examples import example
 from reach.examples.link import open_link
 from reach.formats import load_network, load_spec
 from reach.formats.dataset import load_dataset
+from reach.formats.networks.writing import save_network
 from reach.formats.scenario import load_scenario, save_scenario
-from reach.formats.writers import save_network
 from reach.methods import bound
 from reach.model.dataset import Dataset
 from reach.model.interval import Interval

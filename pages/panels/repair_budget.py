@@ -12,7 +12,7 @@ from pages.widgets.answers import Question
 from reach import limits
 from reach.analysis.scenario import Scenario
 from reach.floats import down
-from reach.formats.writers import network_file
+from reach.formats.networks.writing import network_file
 from reach.model.network import parameter_count
 from reach.model.spec import Spec
 from reach.plots import repair as figures

@@ -12,7 +12,7 @@ import streamlit as st
 from pages.session import state, text
 from pages.widgets import common, jobs
 from reach.analysis.scenario import Scenario
-from reach.formats.writers import network_file, puts_back
+from reach.formats.networks.writing import network_file, puts_back
 from reach.model.network import Network, about, is_family
 from reach.repairs.gradients import between
 from reach.repairs.result import Repair

@@ -12,7 +12,7 @@ from pages.session.changes import with_box, with_centre, with_names
 from pages.widgets import common, error_controls, files
 from reach.analysis.scenario import Scenario
 from reach.errors import ReachError, located
-from reach.formats.vector import parse_ranges, parse_vector, read_vector
+from reach.formats.tables.vectors import parse_ranges, parse_vector, read_vector
 from reach.model.interval import Interval
 from reach.model.network import names_of
 from reach.model.spec import Spec, cases_of, is_moved, wording_of

@@ -15,7 +15,7 @@ from reach.analysis.scenario import Scenario
 from reach.errors import ReachError
 from reach.examples import EXAMPLES, Recipe, random_scenario
 from reach.examples.link import query_text, write_link
-from reach.formats.vector import parse_sizes
+from reach.formats.tables.vectors import parse_sizes
 from reach.model.editing import hidden_activation, is_mixed
 from reach.quantisation.deployed import Deployed
 

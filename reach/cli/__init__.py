@@ -10,7 +10,7 @@ from typing import NoReturn, TextIO
 from reach.cli.parsing import parse
 from reach.cli.running import BAD_INPUT, INTERRUPTED
 from reach.errors import ReachError
-from reach.formats.refusals import NeedsChoice
+from reach.formats.networks.refusals import NeedsChoice
 
 
 def main(argv: Sequence[str], out: TextIO) -> int:

@@ -14,8 +14,8 @@ from reach.errors import ReachError, located, quoted
 from reach.examples import EXAMPLES
 from reach.floats import Array
 from reach.formats.files import read_bytes, suffix_of
+from reach.formats.tables.vectors import parse_vector, read_vector
 from reach.formats.text import number_or_nan
-from reach.formats.vector import parse_vector, read_vector
 from reach.model.interval import Interval
 from reach.model.network import Network
 from reach.model.spec import Spec, check_sizes, with_inputs

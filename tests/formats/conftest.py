@@ -1,7 +1,7 @@
 import pytest
 
 from reach import limits
-from reach.formats import isolated, unpacking
+from reach.formats.networks import isolated, unpacking
 
 
 @pytest.fixture

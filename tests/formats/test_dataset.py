@@ -7,8 +7,8 @@ import pytest
 
 import reach
 from reach.cli import main
-from reach.examples.digits import digits
-from reach.formats.dataset import columns, read_rows, write_dataset
+from reach.examples import digits
+from reach.formats.dataset import read_rows, write_dataset
 
 INPUTS, LABELS = [[0.5, -1.25], [3.0, 0.125], [2.5, 7.5]], [1, 0, 1]
 PLAIN = "0.5,-1.25,1\n3,0.125,0\n2.5,7.5,1\n"
@@ -98,7 +98,7 @@ def test_a_fault_is_named_by_its_line(load, content, words):
 
 
 def test_limits_and_decimal_marks_hold_across_blocks(load, monkeypatch):
-    monkeypatch.setattr(columns, "_BLOCK", 2)
+    monkeypatch.setattr(data_table, "_BLOCK", 2)
     with pytest.raises(reach.ReachError, match=r"Line 3, column 1 .* is '1\.200'"):
         load("x;label\n0,5;1\n1.200;0\n")
     monkeypatch.setattr(reach.limits, "DATA_ROWS", 2)

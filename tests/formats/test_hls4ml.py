@@ -11,7 +11,7 @@ import pytest
 import reach
 from reach import ReachError, Requirement
 from reach.formats import read_network
-from reach.formats.writers import network_file
+from reach.formats.networks.writing import network_file
 from reach.quantisation.hls4ml import hls4ml_config
 from tests.emulation import PARTS, emulated
 from tests.formats.fixtures import fixture

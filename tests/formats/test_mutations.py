@@ -12,9 +12,10 @@ import pytest
 import safetensors.numpy
 
 from reach import ReachError
-from reach.formats import isolated, read_network, read_spec
-from reach.formats.onnx.tracing import OPERATORS
-from reach.formats.vector import read_vector
+from reach.formats import read_network, read_spec
+from reach.formats.networks import isolated
+from reach.formats.networks.graph.tracing import OPERATORS
+from reach.formats.tables.vectors import read_vector
 from tests.formats.fixtures import OUTPUTS, fixture
 from tests.formats.graphs import model
 from tests.formats.samples import (

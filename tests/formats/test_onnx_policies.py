@@ -6,7 +6,7 @@ import pytest
 
 from reach import ReachError
 from reach.formats import read_network
-from reach.formats.refusals import NeedsChoice
+from reach.formats.networks.refusals import NeedsChoice
 from reach.model.network import names_of
 from tests.formats.graphs import between, checked, layout, model, read
 

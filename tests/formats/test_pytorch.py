@@ -9,7 +9,7 @@ import pytest
 
 from reach import ReachError, limits
 from reach.formats import read_network
-from reach.formats.refusals import NeedsChoice
+from reach.formats.networks.refusals import NeedsChoice
 from tests.formats.fixtures import fixture
 from tests.formats.samples import unzipped, zipped
 

@@ -6,7 +6,7 @@ from scipy.special import softmax
 
 from reach import ReachError
 from reach.formats import read_network
-from reach.formats.refusals import NeedsChoice
+from reach.formats.networks.refusals import NeedsChoice
 from reach.model.network import about, names_of
 from tests.formats.fixtures import OUTPUTS, fixture
 

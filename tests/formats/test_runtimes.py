@@ -18,7 +18,7 @@ import reach
 from reach import Interval, ReachError
 from reach.analysis.rounding_error import sources
 from reach.formats import read_network
-from reach.formats.refusals import NeedsChoice
+from reach.formats.networks.refusals import NeedsChoice
 from tests.formats.fusing import INPUTS, by_default, drawn, layer_model
 from tests.formats.quantising import (
     chain,

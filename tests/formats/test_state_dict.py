@@ -8,7 +8,7 @@ import safetensors.numpy
 
 from reach import ReachError, limits
 from reach.formats import read_network
-from reach.formats.refusals import NeedsChoice
+from reach.formats.networks.refusals import NeedsChoice
 from tests.formats.samples import npy, npz, state_dict
 
 WRITERS = {"m.npz": npz, "m.safetensors": safetensors.numpy.save}

@@ -7,7 +7,7 @@ import pytest
 import reach
 from reach import Interval, Layer, Network, ReachError, Tolerance, limits
 from reach.formats import read_network
-from reach.formats.table import write_parameters
+from reach.formats.networks.parameter_table import write_parameters
 from tests.formats.samples import TABLE
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from reach import Interval, ReachError
-from reach.formats.vector import parse_ranges, parse_sizes, parse_vector, read_vector
+from reach.formats.tables.vectors import parse_ranges, parse_sizes, parse_vector, read_vector
 from tests.formats.samples import npy
 
 VALUES = [0.5, -1, 20, 3]

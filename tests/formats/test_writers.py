@@ -6,7 +6,7 @@ import pytest
 import reach
 from reach import Interval, Layer, Network, ReachError
 from reach.activations.catalogue import CATALOGUE
-from reach.formats.writers import save_network
+from reach.formats.networks.writing import save_network
 from reach.model.metadata import Dropped
 from reach.model.network import described, names_of
 

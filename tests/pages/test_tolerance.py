@@ -9,7 +9,7 @@ import reach
 from pages.session.changes import with_centre
 from pages.session.state import Session
 from pages.widgets import answers
-from reach.formats.table import write_parameters
+from reach.formats.networks.parameter_table import write_parameters
 from reach.model.metadata import Dropped
 from reach.model.network import described
 from tests.clocks import count_looks

@@ -16,7 +16,7 @@ from reach.analysis.accuracy.study import Study, question_of
 from reach.analysis.accuracy.sweep import studied
 from reach.analysis.accuracy.task import task_of
 from reach.engine.clock import Clock
-from reach.examples.digits import digits
+from reach.examples import digits
 from reach.model.tolerance import unit_tolerance
 from reach.plots.accuracy import curve
 

@@ -5,7 +5,7 @@ import streamlit as st
 from pages.session.cache import cached
 from pages.widgets import common, shell, tour
 from reach.examples import EXAMPLES, TOUR
-from reach.plots.gallery import thumbnail
+from reach.plots.thumbnails import thumbnail
 
 shell.enter()
 with st.container(horizontal=True, vertical_alignment="center"):

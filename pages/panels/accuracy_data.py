@@ -10,7 +10,7 @@ from pages.widgets import common, dataset, files
 from pages.widgets.dataset import Upload
 from reach.analysis.scenario import Scenario
 from reach.errors import quoted
-from reach.examples.digits import digits
+from reach.examples import digits
 from reach.formats.dataset import write_dataset
 from reach.model.network import Network
 

@@ -17,7 +17,7 @@ from reach.model.network import Network, names_of
 from reach.model.scope import scope_over
 from reach.model.spec import Spec
 from reach.model.wording import values_words
-from reach.plots.bits import error_by_layer
+from reach.plots.deviation import error_by_layer
 from reach.quantisation.deployed import Deployed
 
 HEIGHT = 255

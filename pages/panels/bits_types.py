@@ -21,14 +21,14 @@ from reach.analysis.rounding_error import by_width, weight_bits
 from reach.analysis.scenario import Scenario
 from reach.analysis.verify import Verification
 from reach.answers.merging import with_verdict
-from reach.cli.commands.bits import command_for
+from reach.present.command_line import bits_command
 from reach.errors import ReachError
-from reach.formats import hls4ml
-from reach.formats.results import as_json
-from reach.formats.writers import network_file
+from reach.formats.networks import hls4ml
+from reach.present.downloads import as_json
+from reach.formats.networks.writing import network_file
 from reach.model.network import described, nominal
 from reach.model.spec import Spec
-from reach.plots.bits import error_by_width
+from reach.plots.deviation import error_by_width
 from reach.quantisation.fixed import FixedPoint, fixed_point
 from reach.quantisation.hls4ml import hls4ml_config, own_model
 from reach.quantisation.number_types import Fixed, LayerTypes
@@ -212,5 +212,5 @@ def _rest(
             weights = partial(network_file, network.stored, name)
             common.download("Rounded weights (ONNX)", name, weights, not is_quick(network))
         known = result, found[0] if found else None
-        command = command_for(scenario, "--types", flag)
+        command = bits_command(scenario, "--types", flag)
         report.offer(scenario, deployed=network, known=known, notes=notes, command=command)

@@ -10,11 +10,11 @@ import streamlit as st
 
 import reach
 from pages.session import state, text
-from reach.analysis.accuracy.data_checks import doubt_about
+from reach.analysis.accuracy.data_checks import warning_about
 from reach.analysis.accuracy.task import labelled, task_of
 from reach.analysis.scenario import Scenario
 from reach.errors import ReachError, located, quoted
-from reach.examples.digits import digits
+from reach.examples import digits
 from reach.floats import Indices
 from reach.formats.dataset import dataset_of, read_rows
 from reach.model.dataset import Dataset, rows_of
@@ -204,7 +204,7 @@ def doubt(network: Network, of_training: bool = False) -> None:
         return
     asked, found = st.session_state.get(key, (None, None))
     if asked != (network, upload.data):
-        found = doubt_about(network, upload.data)
+        found = warning_about(network, upload.data)
         st.session_state[key] = (network, upload.data), found
 
     def cure(cured: Callable[[], Dataset]) -> None:

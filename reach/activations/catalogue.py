@@ -35,7 +35,9 @@ def _clip(name: str, low: float, high: float) -> Activation:
     if low >= high:
         raise ReachError(f"In {name} the first limit must be below the second.")
     kinks = tuple(filter(math.isfinite, (low, high)))
-    gradients = (0.0,) * (low > -INF) + (1.0,) + (0.0,) * (high < INF)
+    below = (0.0,) if low > -INF else ()
+    above = (0.0,) if high < INF else ()
+    gradients = (*below, 1.0, *above)
     return PiecewiseLinear(name, lambda z: np.clip(z, low, high), kinks, gradients)
 
 

@@ -14,7 +14,7 @@ from reach.floats import Array
 def _secants(activation: Activation, start: Array, stop: Array) -> Array:
     """Slopes from `start` to `stop`; NaN where the two are so close that noise would decide."""
     run = stop - start
-    noise = np.abs(start) + (not isinstance(activation, PiecewiseLinear))
+    noise = np.abs(start) + (0.0 if isinstance(activation, PiecewiseLinear) else 1.0)
     run[np.abs(run) <= 1e-9 * noise] = np.nan
     return (activation.function(stop) - activation.function(start)) / run
 

@@ -1,10 +1,14 @@
-"""Ready-made scenarios. Links name them, so none may ever change or go away."""
+"""Ready-made scenarios, and the digits' data.
+
+Links name the scenarios, so none may ever change or go away.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cache, lru_cache
 from importlib.resources import files
 from itertools import pairwise
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +17,7 @@ from reach import limits
 from reach.analysis.scenario import Scenario
 from reach.errors import ReachError, quoted
 from reach.formats.scenario import read_scenario
+from reach.model.dataset import Dataset, from_file
 from reach.model.editing import with_activation
 from reach.model.interval import Interval
 from reach.model.network import Network, described, names_of
@@ -269,3 +274,17 @@ def story(scenario: Scenario, origin: Origin, page: str = "explore") -> str | No
     else:
         same = page == EXAMPLES[name].page and scenario == _example(name)
     return EXAMPLES[name].story if same else None
+
+
+_DIGITS_CREDIT = (
+    "The digits are from Optical Recognition of Handwritten Digits, by E. Alpaydin and C. Kaynak "
+    "(UCI Machine Learning Repository, CC BY 4.0), as shipped with scikit-learn. They are "
+    "shuffled, split and scaled to run from 0 to 1."
+)
+
+
+@cache
+def digits(part: Literal["train", "test"]) -> Dataset:
+    """The rows that the digits example was trained on, or those kept back to test it."""
+    with (files("reach.examples") / "digits.npz").open("rb") as stream, np.load(stream) as arrays:
+        return from_file(Dataset(arrays[f"x_{part}"] / 16, arrays[f"y_{part}"]), [_DIGITS_CREDIT])

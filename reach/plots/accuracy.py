@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import plotly.graph_objects as go
 
-from reach.analysis.accuracy.draws import spread
 from reach.analysis.accuracy.study import Level, Study
+from reach.analysis.accuracy.task import spread
 from reach.analysis.sampled_yield import Yield
 from reach.floats import Array
 from reach.model.dataset import Dataset, row_shape

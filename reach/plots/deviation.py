@@ -1,9 +1,10 @@
-"""Where an output moves the most: sections through the worst input that was found.
+"""How far an output moves: where in the input box, and for a network that rounds, why.
 
-The inputs that a figure does not show are held at that input's values.
+Sections go through the worst input that was found. The inputs that a figure does not show are held
+at that input's values.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 
 import numpy as np
@@ -12,9 +13,11 @@ import plotly.graph_objects as go
 from reach.analysis.bands import Curves, band, curves
 from reach.analysis.deviation import Deviation, deviation_boxes, worst_witness
 from reach.analysis.maps import height_map
+from reach.analysis.rounding_error import Source, extremes
 from reach.floats import Array, Ends, magnitude, quietly
 from reach.model.interval import Interval
 from reach.model.network import Network, is_family, names_of
+from reach.plots import style
 from reach.plots.bands import CURVES, along_of
 from reach.plots.maps import heights_of
 from reach.quantisation.deployed import Deployed
@@ -84,3 +87,49 @@ def deviation_over(
     worst, names = worst_witness(found, output).input, names_of(network)
     heights = height_map(measure, _section(box, worst, pair), pair, _CELLS)
     return heights_of(heights, names, "Moves by at most", worst=worst)
+
+
+def error_by_width(
+    found: Mapping[int, Deviation], bits: float, allowed: float | None = None, height: int = 300
+) -> go.Figure:
+    """`found` is from `by_width`, for a network with this many `bits` a weight."""
+    x = [round(bits + more, 1) for more in found]
+    proved, seen = map(style.positive, np.transpose([*map(extremes, found.values())]))
+    same = {"x": x, "mode": "lines+markers", "hovertemplate": "%{y:.3g} with %{x} bits"}
+    looks = {"line": style.ATTAINED_LINE, "marker": style.ATTAINED_MARKER | {"size": 9}}
+    figure = go.Figure(
+        [
+            go.Scatter(y=proved, name="Proved", line=style.PROVED_LINE, **same),
+            go.Scatter(y=seen, name="Attained", **looks, **same),
+        ]
+    )
+    if allowed:
+        figure.add_scatter(
+            x=[min(x), max(x)], y=[allowed] * 2, name="Limit", mode="lines", line=style.LIMIT_LINE
+        )
+    figure.add_vline(round(bits, 1), line={"color": style.GREY, "dash": "dot", "width": 1.5})
+    figure.update_xaxes(tickvals=x)
+    if (shown := [y for y in (*proved, *seen, allowed) if y]) and max(shown) < 10 * min(shown):
+        # A flat curve should look flat: more bits after the point do not mend an overflow.
+        figure.update_yaxes(range=np.log10([max(shown) / 20, 2 * max(shown)]), tickformat=".1g")
+    return style.log_height(style.finished(figure, height, "Bits a weight", "Largest error"))
+
+
+def error_by_layer(parts: Sequence[Source], height: int = 300) -> go.Figure:
+    """The bars are sampled, so all are grey."""
+    edge = {"color": style.SAMPLED, "width": 1}
+    looks = {
+        "weights": {"color": style.SAMPLED_FILL, "line": edge},
+        "rounding": {"color": style.SAMPLED},
+        "overflow": {
+            "color": style.SAMPLED_FILL,
+            "line": edge | {"color": style.LIMIT, "width": 2},
+        },
+    }
+    same = {"y": [part.place for part in parts], "orientation": "h", "hovertemplate": "%{x:.3g}"}
+    figure = go.Figure()
+    for cause, marker in looks.items():
+        if any(sizes := [getattr(part, cause) for part in parts]) or cause != "overflow":
+            figure.add_bar(x=sizes, name=cause.title(), marker=marker, **same)
+    figure.update_yaxes(autorange="reversed")
+    return style.finished(figure, height, "Largest error sampled")

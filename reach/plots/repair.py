@@ -24,7 +24,7 @@ from reach.plots import accuracy, framing, style
 from reach.plots.bands import along_of
 from reach.plots.canvas import Canvas
 from reach.plots.maps import decisions_of
-from reach.plots.parameters import sized
+from reach.plots.weights import sized
 from reach.repairs.budget import Budget
 from reach.repairs.gradients import Errors
 from reach.repairs.keep_loss import spans

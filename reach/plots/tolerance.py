@@ -10,7 +10,6 @@ from reach.analysis.max_tolerance.margins import MarginCurve, Shape, margin_curv
 from reach.floats import Array, down, up
 from reach.model.network import Network, per_layer
 from reach.model.spec import Spec
-from reach.plots.parameters import heat_maps
 from reach.plots.style import (
     ATTAINED_LINE,
     ATTAINED_MARKER,
@@ -22,6 +21,7 @@ from reach.plots.style import (
     faded,
     finished,
 )
+from reach.plots.weights import heat_maps
 
 
 def margins(network: Network, spec: Spec, shape: Shape, bracket: Bracket) -> go.Figure:

@@ -16,11 +16,57 @@ from reach.model.interval import Interval
 from reach.model.network import Network
 from reach.model.random_networks import random_inputs, random_network
 from reach.model.wording import times
-from reach.teaching import published
 
 Record = dict[str, str | float | None]
 _Plan = Iterator[tuple[float, Record]]
 _TRACING = threading.Lock()  # tracemalloc belongs to the whole process
+
+# Figures from P.-J. Meyer, "Reachability Analysis of Neural Networks with Uncertain Parameters"
+# (2023): Matlab 2021b on a 1.8 GHz laptop, averaged over ten runs.
+_PAPER_RELU: dict[tuple[str, int], tuple[float, float, float]] = {
+    # (method, layers): width, seconds, megabytes, at 20 neurons
+    ("mm", 1): (21.2, 0.067, 0.16),
+    ("mm", 2): (201, 0.25, 0.46),
+    ("mm", 3): (2144, 0.64, 0.90),
+    ("mm", 4): (21796, 1.4, 1.5),
+    ("mm", 5): (284625, 2.5, 2.2),
+    ("mm", 6): (2866970, 4.2, 3.1),
+    ("mm", 10): (44421135944, 18, 7.9),
+    ("esip-expanded", 1): (21.2, 0.79, 0.22),
+    ("esip-expanded", 2): (263, 368, 81),
+}
+
+_PAPER_WIDTHS = (20, 40, 60, 80, 100)
+# MM on SiLU: a row for each depth from 1 to 10, and a column for each of _PAPER_WIDTHS.
+_PAPER_SILU_SECONDS = (
+    (0.068, 0.40, 1.4, 3.6, 7.7),
+    (0.24, 2.0, 7.2, 18, 38),
+    (0.66, 5.6, 21, 51, 108),
+    (1.4, 12, 43, 108, 225),
+    (2.6, 21, 76, 191, 402),
+    (4.1, 34, 124, 312, 665),
+    (6.2, 54, 191, 486, 1028),
+    (9.0, 77, 276, 705, 1499),
+    (13, 109, 389, 990, 2109),
+    (17, 146, 526, 1333, 2844),
+)
+_PAPER_SILU_MEGABYTES = (
+    (0.16, 1.1, 3.7, 8.6, 17),
+    (0.46, 3.3, 11, 26, 50),
+    (0.89, 6.6, 22, 51, 99),
+    (1.5, 11, 36, 85, 164),
+    (2.2, 16, 54, 127, 246),
+    (3.0, 23, 76, 178, 345),
+    (4.1, 31, 101, 237, 459),
+    (5.2, 39, 130, 304, 590),
+    (6.5, 49, 162, 380, 737),
+    (7.9, 60, 198, 464, 901),
+)
+
+
+def equation_entries(neurons: int, layers: int) -> int:
+    """The size of the matrix that holds the last layer's equation, by Example 1."""
+    return neurons * sum(neurons**i for i in range(2 * layers + 2))
 
 
 def experiment(
@@ -85,16 +131,16 @@ def _relu(full: bool) -> _Plan:
     jobs = [(method, layers) for layers in depths for method in methods]
     for done, (method, layers) in enumerate(jobs, 1):
         record = _measured(method, "relu", 20, layers, 10 if full else 3)
-        figures = published.RELU.get((method, layers), (None,) * 3)
+        figures = _PAPER_RELU.get((method, layers), (None,) * 3)
         yield done / len(jobs), record | _as_published(figures)
 
 
 def _silu(full: bool) -> _Plan:
-    widths, depths = (published.WIDTHS, range(1, 11)) if full else ((20, 60, 100), (1, 2, 4, 7))
+    widths, depths = (_PAPER_WIDTHS, range(1, 11)) if full else ((20, 60, 100), (1, 2, 4, 7))
     jobs = [(neurons, layers) for neurons in widths for layers in depths]
     for done, (neurons, layers) in enumerate(jobs, 1):
-        place = layers - 1, published.WIDTHS.index(neurons)
-        tables = published.SILU_SECONDS, published.SILU_MEGABYTES
+        place = layers - 1, _PAPER_WIDTHS.index(neurons)
+        tables = _PAPER_SILU_SECONDS, _PAPER_SILU_MEGABYTES
         figures = (None, *(table[place[0]][place[1]] for table in tables))
         record = _measured("mm", "silu", neurons, layers, 10 if full else 1)
         yield done / len(jobs), record | _as_published(figures)
@@ -108,7 +154,7 @@ def _growth(full: bool) -> _Plan:
     for done, (n, layers) in enumerate(jobs, 1):
         record: Record = {"neurons": n, "layers": layers}
         record["monomials"] = float(monomials([n] * (layers + 1))[-1])
-        record["published entries"] = float(published.equation_entries(n, layers))
+        record["published entries"] = float(equation_entries(n, layers))
         yield done / len(jobs), record
 
 

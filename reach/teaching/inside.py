@@ -129,10 +129,11 @@ def enclosure_words(activation: Activation, lower: float, upper: float) -> str:
     gap = round(above - below, 9)
     points = activation.argmin, activation.argmax
     turns = " and ".join(f"{z:.5g}" for z in dict.fromkeys(points) if np.isfinite(z))
-    return (
+    words = (
         f"on this range Φ runs from {low:.3g} to {high:.3g}, and Φ′ from {least:.3g} to "
         f"{most:.3g}. ESIP's lines have slope {slope:.3g} and a gap of {gap:.3g}."
-    ) + f" Φ′ turns at z = {turns}." * bool(turns)
+    )
+    return f"{words} Φ′ turns at z = {turns}." if turns else words
 
 
 def growth_words(boxes: Mapping[str, Sequence[Interval]]) -> str:

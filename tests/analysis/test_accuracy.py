@@ -5,11 +5,11 @@ import pytest
 
 import reach
 from reach import Dataset, Layer, Network, ReachError, Tolerance
-from reach.analysis.accuracy.data_checks import doubt_about
+from reach.analysis.accuracy.data_checks import warning_about
 from reach.analysis.accuracy.study import Level, Question, Study, weakest
 from reach.analysis.accuracy.sweep import studied
 from reach.engine import batch
-from reach.examples.digits import digits
+from reach.examples import digits
 from reach.model.dataset import from_file, rows_of
 from reach.model.metadata import Dropped
 from reach.model.network import described
@@ -158,13 +158,13 @@ def test_columns_go_to_the_inputs_that_have_their_names():
 def test_data_that_does_not_suit_is_reported_with_its_cure(data, words):
     with pytest.warns(UserWarning, match=words):
         assert words in str(reach.accuracy(NETWORK, data))
-    assert reach.accuracy(NETWORK, doubt_about(NETWORK, data).cured()).nominal > 0.95
+    assert reach.accuracy(NETWORK, warning_about(NETWORK, data).cured()).nominal > 0.95
 
 
 def test_doubts_that_have_no_cure():
-    assert "guessing" in doubt_about(NETWORK, Dataset(X, np.roll(Y, 1))).words
+    assert "guessing" in warning_about(NETWORK, Dataset(X, np.roll(Y, 1))).words
     ranged = Network(NETWORK.layers, input_range=reach.Interval(np.zeros(64), np.full(64, 0.5)))
-    assert "meant for 0 to 0.5" in doubt_about(ranged, DATA).words
+    assert "meant for 0 to 0.5" in warning_about(ranged, DATA).words
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ import pytest
 import reach
 from pages.widgets.dataset import Upload
 from reach.analysis.accuracy import sweep
-from reach.examples.digits import digits
+from reach.examples import digits
 from reach.formats.dataset import write_dataset
 from reach.repairs import hardening
 from tests.pages.visitor import button, opened, scenario_of, show

@@ -7,9 +7,9 @@ import pytest
 import reach
 from reach import Interval, Layer, Network, ReachError, Requirement, Tolerance
 from reach.analysis.scenario import Scenario
-from reach.engine.search import Points
-from reach.examples.digits import digits
-from reach.formats.writers import save_network
+from reach.engine.passes import Points
+from reach.examples import digits
+from reach.formats.networks.writing import save_network
 from reach.model.dataset import Dataset, rows_of
 from reach.model.network import names_of
 from reach.model.spec import Case, Clause, Spec, cases_of
@@ -18,7 +18,7 @@ from reach.repairs.budget import budget
 from reach.repairs.gradients import Errors, Pass, matrices, with_matrices
 from reach.repairs.repair import repair
 from reach.repairs.result import pinned
-from reach.repairs.retraining import Mender
+from reach.repairs.retraining import Retrainer
 from tests.clocks import count_looks
 from tests.members import belongs, is_unsafe, member_of, replay
 from tests.soundness import design
@@ -190,7 +190,7 @@ def test_weights_that_the_last_search_breaks_are_not_handed_back(monkeypatch):
 
     network, tolerance = small(), relative(0.05)
     _, spec = just_broken(network, tolerance)
-    monkeypatch.setattr(Mender, "run", gives_up)
+    monkeypatch.setattr(Retrainer, "run", gives_up)
     found = repair(network, spec, tolerance, seconds=5)
     assert found.network is network and found.verdict == "unsafe" and not found.changed
 

@@ -11,8 +11,8 @@ from reach.analysis.sample import sampled_boxes
 from reach.examples import EXAMPLES
 from reach.methods.esip_expanded import monomials
 from reach.present.explore import summary
-from reach.teaching import inside, published
-from reach.teaching.experiments import lead_changes, leads
+from reach.teaching import inside
+from reach.teaching.experiments import equation_entries, lead_changes, leads
 
 
 def problem(name):
@@ -143,9 +143,9 @@ def test_the_relu_experiment_gives_the_papers_ranking():
 
 
 def test_example_1_gives_the_papers_figures():
-    assert 8 * published.equation_entries(20, 3) // 10**9 == 215
+    assert 8 * equation_entries(20, 3) // 10**9 == 215
     for layers, widest in enumerate((4095, 255, 63, 27, 15, 10), 1):
-        entries = [published.equation_entries(n, layers) for n in (widest, widest + 1)]
+        entries = [equation_entries(n, layers) for n in (widest, widest + 1)]
         assert entries[0] < 2**48 <= entries[1]
     assert monomials([2, 3, 1]) == [3 * (2 + 2), 3 * 4 + 2]
 

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from reach.activations.base import Activation, Source
-from reach.activations.curved import beside
-from reach.activations.custom.checked import Checked
+from reach.activations.curved import Curved, beside
+from reach.activations.custom.evaluation import SafeFunction
 from reach.activations.custom.expression import parse
-from reach.activations.custom.guarded import Guarded
-from reach.activations.custom.shape import ShapeError, checked_shape
+from reach.activations.custom.sampling import Function
+from reach.activations.custom.shape_check import Shape, ShapeError, checked_shape
 from reach.errors import ReachError, located, quoted
-from reach.floats import quietly
+from reach.floats import Array, Ends, Mask, quietly, settled
 
 __all__ = ["EXAMPLES", "ShapeError", "custom_activation"]
 
@@ -64,32 +64,98 @@ def custom_activation(
     return activation
 
 
+class CustomActivation(Curved):
+    """It is known only on `span`, where it was checked. Beyond that its bounds are infinite."""
+
+    def __init__(
+        self,
+        name: str,
+        function: Function,
+        derivative: Function,
+        shape: Shape,
+        source: Source | None,
+    ) -> None:
+        def one_sided(z: Array) -> Array:
+            """At a kink itself a formula may give anything, such as 0 / 0."""
+            for kink in shape.kinks:
+                z = np.where(z == kink, beside(kink)[0], z)
+            return derivative(z)
+
+        super().__init__(
+            name,
+            function,
+            one_sided,
+            shape.argmin,
+            shape.argmax,
+            kinks=shape.kinks,
+            grid=shape.grid,
+            accuracy=shape.accuracy,
+            noise=shape.noise,
+            slope_accuracy=shape.slope_accuracy,
+            custom=True,
+            source=source,
+        )
+        self.span, self._shape = shape.span, shape
+
+    @quietly
+    def error(self, z: Array, value: Array) -> Array:
+        # Terms as large as z may have cancelled, as in x - softplus(x).
+        error = self._accuracy * (np.abs(value) + np.abs(z)) + self._noise
+        return np.where(self._covers(z, z) & (error < np.inf), error, np.inf)
+
+    @quietly
+    def image(self, lower: Array, upper: Array) -> Ends:
+        low, high = super().image(*self._within(lower, upper))
+        # Where the given derivative is about 0, the function may turn although it does not.
+        width = upper - lower
+        blur = self._shape.slope_noise * width
+        blur += np.minimum(self._slope_accuracy * width, self._shape.stray)
+        return self._trusted(lower, upper, *settled(low - blur, high + blur))
+
+    def slopes(self, lower: Array, upper: Array) -> Ends:
+        return self._trusted(lower, upper, *super().slopes(*self._within(lower, upper)))
+
+    def offset(self, slope: Array, lower: Array, upper: Array, side: int) -> Array:
+        offset = super().offset(slope, *self._within(lower, upper), side)
+        return np.where(self._covers(lower, upper), offset, side * np.inf)
+
+    def _covers(self, lower: Array, upper: Array) -> Mask:
+        return (lower >= self.span[0]) & (upper <= self.span[1])
+
+    def _within(self, lower: Array, upper: Array) -> Ends:
+        return np.clip(lower, *self.span), np.clip(upper, *self.span)
+
+    def _trusted(self, lower: Array, upper: Array, low: Array, high: Array) -> Ends:
+        covered = self._covers(lower, upper)
+        return np.where(covered, low, -np.inf), np.where(covered, high, np.inf)
+
+
 @lru_cache(maxsize=16)
-def _from_text(function: str, derivative: str) -> Checked:
+def _from_text(function: str, derivative: str) -> CustomActivation:
     return _made(function, derivative)
 
 
 @quietly
-def _made(function: Definition, derivative: Definition) -> Checked:
-    guarded, formulas = [], []
+def _made(function: Definition, derivative: Definition) -> CustomActivation:
+    safe, formulas = [], []
     for definition, role in (function, "function"), (derivative, "derivative"):
         if isinstance(definition, str):
             with located(role.capitalize()):
                 formulas.append(parse(definition))
-            guarded.append(Guarded(formulas[-1].run, role))
+            safe.append(SafeFunction(formulas[-1].run, role))
         elif callable(definition):
-            guarded.append(Guarded(definition, role))
+            safe.append(SafeFunction(definition, role))
         else:
             raise ReachError(
                 f"The {role} is {quoted(definition)}. Give a formula in x as text, or a callable."
             )
-    shape = checked_shape(guarded[0], guarded[1], formulas)
+    shape = checked_shape(safe[0], safe[1], formulas)
     name, source = "custom", None
     if isinstance(function, str):
         name = " ".join(function.split())
         if isinstance(derivative, str):
             source = Source(function, derivative, shape.argmin, shape.argmax)
-    return Checked(name, guarded[0], guarded[1], shape, source)
+    return CustomActivation(name, safe[0], safe[1], shape, source)
 
 
 def _claim(given: object, what: str) -> float | None:
@@ -113,7 +179,7 @@ def _claim(given: object, what: str) -> float | None:
 
 
 @quietly
-def _check_claim(activation: Checked, claim: float, side: int) -> None:
+def _check_claim(activation: CustomActivation, claim: float, side: int) -> None:
     """Accept a rounded argmin (`side` -1) or argmax (+1), or a place with as extreme a slope."""
     found = activation.argmin if side < 0 else activation.argmax
     if claim == found or abs(claim - found) <= 0.05 * abs(found) + 0.005 < math.inf:

@@ -8,19 +8,21 @@ from typing import Any, TextIO
 
 from reach import limits
 from reach.analysis.accuracy import Accuracy, accuracy, rows_words, sentences
-from reach.analysis.accuracy.data_checks import doubt_about
-from reach.analysis.accuracy.draws import affordable, sampled, spread
+from reach.analysis.accuracy.data_checks import warning_about
+from reach.analysis.accuracy.task import affordable
+from reach.analysis.accuracy.task import sampled
+from reach.analysis.accuracy.task import spread
 from reach.analysis.accuracy.task import task_of
 from reach.analysis.sampled_yield import as_deviations
 from reach.analysis.scenario import Scenario, layered
 from reach.cli.arguments import problem_flags, tolerance_flags
 from reach.cli.running import Runner, aligned, answer, opened, scope_lines
 from reach.errors import ReachError
-from reach.examples.digits import digits
+from reach.examples import digits
 from reach.formats.dataset import dataset_of, read_rows
 from reach.formats.files import as_path, read_bytes, write_text
 from reach.formats.text import write_csv
-from reach.formats.writers import save_network
+from reach.formats.networks.writing import save_network
 from reach.model.dataset import Dataset
 from reach.model.network import Network, is_family
 from reach.model.scope import scope_over
@@ -72,7 +74,7 @@ def run(arguments: Namespace, out: TextIO) -> int:
     scenario, runner = opened(arguments, needs_requirement=False), Runner(arguments)
     family, data = scenario.family, data_of(arguments.data, arguments, scenario.network)
     notes = [*data.notes, *task_of(family, data).notes]
-    doubt = doubt_about(family, data)
+    doubt = warning_about(family, data)
     for note in notes:
         print("note:", "".join(filter(str.isprintable, note)), file=sys.stderr)
     scope = scope_over(family, rows_words(data))

@@ -7,7 +7,7 @@ from dataclasses import asdict, replace
 from typing import Any, TextIO
 
 from reach.analysis.accuracy import Accuracy
-from reach.analysis.accuracy.data_checks import doubt_about
+from reach.analysis.accuracy.data_checks import warning_about
 from reach.analysis.max_tolerance import Bracket
 from reach.analysis.scenario import Scenario, layered
 from reach.answers.review import review
@@ -15,12 +15,14 @@ from reach.cli.arguments import number_row, problem_flags, requirement_flags, to
 from reach.cli.commands.accuracy import data_flags, data_of
 from reach.cli.running import CODES, Runner, aligned, answer, opened, save_report, scope_lines
 from reach.errors import ReachError, located
-from reach.examples.digits import digits
+from reach.examples import digits
 from reach.floats import down
 from reach.formats.files import as_path, suffix_of
-from reach.formats.results import record
+from reach.present.downloads import record
 from reach.formats.scenario import plain
-from reach.formats.writers import network_file, puts_back, save_network
+from reach.formats.networks.writing import network_file
+from reach.formats.networks.writing import puts_back
+from reach.formats.networks.writing import save_network
 from reach.model.dataset import Dataset
 from reach.model.interval import Interval
 from reach.model.network import about
@@ -122,7 +124,7 @@ def _data(arguments: Namespace, scenario: Scenario) -> Dataset:
         data = digits("train")
     else:
         raise ReachError("Give the training rows too, as in --data train.csv.")
-    if doubt := doubt_about(scenario.network, data):
+    if doubt := warning_about(scenario.network, data):
         print("warning:", "".join(filter(str.isprintable, doubt.words)), file=sys.stderr)
     return data
 

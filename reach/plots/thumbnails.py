@@ -8,13 +8,12 @@ from reach.analysis.scenario import Scenario, allowed
 from reach.examples import EXAMPLES, OVER, domain, example
 from reach.methods import bound
 from reach.model.editing import hidden_activation
+from reach.plots.activations import activation
 from reach.plots.bands import along
-from reach.plots.bars import ranges
-from reach.plots.curves import activation
 from reach.plots.experiments import sweep as sweep_figure
 from reach.plots.inside import widths
 from reach.plots.maps import over
-from reach.plots.outputs import plane
+from reach.plots.outputs import plane, ranges
 from reach.teaching.experiments import sweep
 
 

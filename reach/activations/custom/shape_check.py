@@ -8,7 +8,7 @@ import numpy as np
 
 from reach.activations.curved import FLAT, beside
 from reach.activations.custom.expression import Formula
-from reach.activations.custom.survey import ROUGHNESS_TO_ERROR, Cells, Function, bisected, survey
+from reach.activations.custom.sampling import ROUGHNESS_TO_ERROR, Cells, Function, bisected, survey
 from reach.errors import ReachError
 from reach.floats import EPS, Array, Mask
 

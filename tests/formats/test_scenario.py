@@ -104,6 +104,17 @@ def test_a_version_2_file_opens_whole():
     assert read_scenario("s.json", write_scenario(expected).encode()) == expected
 
 
+@pytest.mark.parametrize(("name", "moved"), [("file", False), ("moved", True)])
+def test_a_version_2_property_keeps_its_file_and_whether_it_was_moved(name, moved):
+    opened = reach.load_scenario(VERSION_1.with_name(f"scenario-v2-{name}.json"))
+    saved_again = read_scenario("s.json", write_scenario(opened).encode())
+    for scenario in opened, saved_again:
+        wording = wording_of(scenario.requirement)
+        assert (wording.file, wording.moved) == ("it's.vnnlib", moved)
+        assert wording.of_file
+        assert not wording.words
+
+
 def test_version_3_keeps_the_names_of_a_files_layers_and_a_guess():
     file = File("m.pt", "ab" * 32, (), (FileLayer("fc1", "Linear"), FileLayer("fc2", "Linear")))
     old = everything_new()

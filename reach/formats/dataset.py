@@ -21,6 +21,9 @@ from reach.formats.tables.data import Label, Rows, read_table
 from reach.formats.text import decode, write_csv
 from reach.model.dataset import Dataset, from_file
 
+_INPUTS = r"x|inputs?|images?|data|features"
+_LABELS = r"y|labels?|targets?"
+
 
 def load_dataset(
     path: FilePath,
@@ -68,10 +71,6 @@ def write_dataset(data: Dataset) -> str:
         return write_csv(header, data.inputs.tolist())
     pairs = zip(data.inputs.tolist(), data.labels.tolist(), strict=True)
     return write_csv([*header, "label"], ([*row, label] for row, label in pairs))
-
-
-_INPUTS = r"x|inputs?|images?|data|features"
-_LABELS = r"y|labels?|targets?"
 
 
 def read_npz(data: bytes, label: Label) -> Rows:

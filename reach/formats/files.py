@@ -1,4 +1,4 @@
-"""From a path or an upload to bytes, within the size limit."""
+"""From a path or an upload to bytes, and from those to archives and arrays, within the limits."""
 
 import gzip
 import io
@@ -134,7 +134,10 @@ def write_text(path: FilePath, text: str) -> None:
 
 @quietly
 def read_array(data: bytes, *, kinds: str = "fiu", most: int | None = None) -> Array:
-    """Numbers come as float64; other `kinds`, such as labels, as they are."""
+    """An .npy file, whose size is checked before memory is set aside.
+
+    Numbers come as float64; other `kinds`, such as labels, as they are.
+    """
     most = limits.PARAMETERS if most is None else most
     stream = io.BytesIO(data)
     try:

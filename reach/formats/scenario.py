@@ -22,10 +22,9 @@ from reach.model.diagonal import Diagonal, diagonal
 from reach.model.interval import Interval
 from reach.model.layer import Layer
 from reach.model.metadata import Dropped, File, FileLayer
-from reach.model.network import Network, about, described
+from reach.model.network import Network, about, described, rounds
 from reach.model.spec import Case, Clause, Spec, Wording, cases_of, wording_of
 from reach.model.tolerance import Tolerance
-from reach.quantisation.deployed import Deployed
 
 FORMAT, VERSION = "reach-scenario", 3
 
@@ -52,7 +51,7 @@ def plain(values: Any) -> Any:
 
 
 def _write_network(network: Network) -> dict[str, Any]:
-    if isinstance(network, Deployed):
+    if rounds(network):
         raise ReachError(
             "A network that rounds as it computes cannot be saved in a scenario. Save the float "
             "network, and keep its types or its file beside it."

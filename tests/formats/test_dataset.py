@@ -9,6 +9,7 @@ import reach
 from reach.cli import main
 from reach.examples import digits
 from reach.formats.dataset import read_rows, write_dataset
+from reach.formats.tables import data as data_table
 
 INPUTS, LABELS = [[0.5, -1.25], [3.0, 0.125], [2.5, 7.5]], [1, 0, 1]
 PLAIN = "0.5,-1.25,1\n3,0.125,0\n2.5,7.5,1\n"

@@ -1,4 +1,8 @@
-"""Which reader a network file goes to. Those with a large library are imported when needed."""
+"""Opening a network file: which reader it goes to. Those with a large library load when needed.
+
+Each format has a module or a folder. Every reader lists the file's `steps`, which become layers:
+ONNX, Keras and TFLite by way of a `graph`, and files of bare weights as a `state_dict`.
+"""
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -78,7 +82,7 @@ def load_network(
     file = as_path(path)
     if file.suffix:  # before reading: a pickle needs the export line whatever its size
         with _naming(file.name):
-            check_suffix(suffix_of(file.name))
+            _check_suffix(suffix_of(file.name))
     side_file = partial(read_beside, file)
     return _network(file.name, read_bytes(file), side_file, Options(activation, normalised, output))
 
@@ -138,8 +142,8 @@ def _network(
     if output is not None and not isinstance(output, str):
         raise ReachError(f"Give the output by its name, not as {quoted(output)}.")
     with _naming(name):
-        check_suffix(suffix_of(name))
-        network, used = network_in(suffix_of(name), unpacked(data), side_file, options)
+        _check_suffix(suffix_of(name))
+        network, used = _by_format(suffix_of(name), unpacked(data), side_file, options)
     given = {
         "activation": activation is not None,
         "normalised": normalised,
@@ -155,7 +159,7 @@ def _network(
     return described(with_notes(network, *notes), file=file)
 
 
-def check_suffix(suffix: str) -> None:
+def _check_suffix(suffix: str) -> None:
     if suffix in _NEVER_OPENED:
         raise ReachError(_NEVER_OPENED[suffix])
     if suffix == ".vnnlib":
@@ -167,13 +171,13 @@ def check_suffix(suffix: str) -> None:
         )
 
 
-def network_in(
+def _by_format(
     suffix: str, data: bytes, side_file: Callable[[str], bytes | None], options: Options
 ) -> tuple[Network, set[str]]:
     """The network, and which of the options its reader had a use for."""
     activation, normalised, output = options
     if suffix in (*_KERAS, ".zip", ".mat"):
-        network, own = _described(suffix, data, activation, output)
+        network, own = _self_describing(suffix, data, activation, output)
         return network, {"output"} if own else {"output", "activation"}
     if suffix in _PYTORCH:
         from reach.formats.networks.pytorch import read_checkpoint
@@ -182,10 +186,14 @@ def network_in(
     if suffix == ".safetensors":  # whose first bytes are a length, and so can be anything
         return read_safetensors(data, activation, output), {"activation", "output"}
     if suffix == ".tflite":
-        return _tflite(data, output), {"output"}
+        from reach.formats.networks.tflite import read_tflite
+
+        return read_tflite(data, output), {"output"}
     _check_content(data)
     if suffix == ".onnx":
-        return _onnx(data, side_file, output), {"output"}
+        from reach.formats.networks.onnx import read_onnx
+
+        return read_onnx(data, side_file, output), {"output"}
     if suffix == ".nnet":
         return read_nnet(decode(data), normalised), {"normalised"}
     if suffix == ".npz":
@@ -193,23 +201,7 @@ def network_in(
     return read_parameters(decode(data), activation), {"activation"}
 
 
-def _onnx(data: bytes, side_file: Callable[[str], bytes | None], output: str | None) -> Network:
-    from reach.formats.networks.onnx import Dialect, read_onnx
-    from reach.formats.networks.onnx.quantised import FOREIGN, OPERATORS, network_in
-
-    return read_onnx(data, side_file, output, Dialect(OPERATORS, FOREIGN, network_in))
-
-
-def _tflite(data: bytes, output: str | None) -> Network:
-    from reach.formats.networks.tflite import read_tflite
-    from reach.formats.networks.tflite.model import read_model
-    from reach.formats.networks.tflite.quantised import is_quantised, read_quantised
-
-    model = read_model(data, output)
-    return (read_quantised if is_quantised(model) else read_tflite)(model)
-
-
-def _described(
+def _self_describing(
     suffix: str, data: bytes, activation: Activations, output: str | None
 ) -> tuple[Network, bool]:
     """Files that may or may not name their activations, and whether this one does."""

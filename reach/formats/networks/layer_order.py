@@ -89,7 +89,7 @@ def _chains(
     if len(whole) == 1:
         # Two networks from n values to n may be one after the other, or side by side.
         twins = len(series) == 2 and len({tuple(shapes[x] for x in own) for own in series}) == 1
-        return whole + series * (twins and len(series[0]) > 1)
+        return whole + series if twins and len(series[0]) > 1 else whole
     return [] if whole else _heads(series, shapes, follows, kept)
 
 

@@ -64,7 +64,7 @@ def read_mat(data: bytes, activation: Activations, output: str | None) -> tuple[
     unused = [x for x in variables if x not in _WEIGHTS + _BIASES + _FUNCTIONS]
     unused = [x for x in unused if not x.startswith(_SIZES)]
     note = f"Any scaling or offset in the file's other variables is not applied: {listed(unused)}."
-    network = Network(assemble(layers[0].weights.shape[1], steps), notes=[note] * bool(unused))
+    network = Network(assemble(layers[0].weights.shape[1], steps), notes=[note] if unused else [])
     guesses = [] if own else ["the activations are those that you named"]
     guesses += [f"nothing is taken from {listed(unused)}"] if unused else []
     guess = f"the file has no graph, so {', and '.join(guesses)}" if guesses else ""

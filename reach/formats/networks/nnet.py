@@ -6,10 +6,10 @@ from itertools import pairwise
 import numpy as np
 
 from reach import limits
-from reach.activations import Activation, as_activation
+from reach.activations import as_activation
 from reach.errors import ReachError, located
 from reach.floats import Array, quietly
-from reach.formats.networks.steps import Dense, Scale, assemble
+from reach.formats.networks.steps import Dense, LayerStep, Scale, assemble
 from reach.formats.text import as_numbers, number_or_nan, numbered_lines
 from reach.model.interval import Interval
 from reach.model.network import Network
@@ -32,8 +32,10 @@ def read_nnet(text: str, normalised: bool) -> Network:
     notes = []
     if min(len(means), len(ranges)) == inputs and means.any():
         notes.append("The file lacks the outputs' mean or range, which is taken to be 0 or 1.")
-    means = np.append(means, [0.0] * (len(means) == inputs))
-    ranges = np.append(ranges, [1.0] * (len(ranges) == inputs))
+    if len(means) == inputs:
+        means = np.append(means, 0.0)
+    if len(ranges) == inputs:
+        ranges = np.append(ranges, 1.0)
     if not (ranges > 0).all():
         raise ReachError("Every range of the normalisation must be above 0. Correct that line.")
     if sizes[-1] > 1 and inputs + sizes[-1] in (len(means), len(ranges)):
@@ -87,8 +89,8 @@ def _header_row(lines: Lines, what: str, least: int, no_limit: float | None = No
     return row
 
 
-def _layers(lines: Lines, sizes: list[int]) -> list[Dense | Scale | Activation]:
-    steps: list[Dense | Scale | Activation] = []
+def _layers(lines: Lines, sizes: list[int]) -> list[LayerStep]:
+    steps: list[LayerStep] = []
     for number, (inputs, neurons) in enumerate(pairwise(sizes), 1):
         weights = [_row(lines, f"weights of layer {number}", inputs) for _ in range(neurons)]
         bias = [_row(lines, f"a bias of layer {number}", 1) for _ in range(neurons)]

@@ -1,8 +1,5 @@
 """The CSV table of parameters: one row for each weight and bias, to edit in a spreadsheet."""
 
-import csv
-import io
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice, repeat
@@ -16,6 +13,7 @@ from reach.floats import Array, Indices, Mask, quietly
 from reach.formats.files import check_size
 from reach.formats.networks.refusals import NeedsChoice, perhaps_data
 from reach.formats.networks.steps import Activations, chosen_activations, per_layer
+from reach.formats.tables import TITLE_LINES, MissingColumn, named_columns
 from reach.formats.text import as_local_numbers, write_csv
 from reach.model.interval import Interval
 from reach.model.layer import Layer
@@ -24,7 +22,6 @@ from reach.model.network import Network, described
 HEADER = ("layer", "neuron", "input", "value", "radius", "activation", "fixed")
 _REQUIRED, _NUMERIC = HEADER[:4], HEADER[:5]
 _FLAGS = {"yes": True, "true": True, "1": True, "no": False, "false": False, "0": False}
-_TITLE_LINES = 20
 
 
 def write_parameters(network: Network) -> str:
@@ -164,7 +161,16 @@ def _layer(table: _Table, rows: Indices, inputs: int, activation: Activation) ->
 
 
 def _parse(text: str) -> _Table:
-    separator, lines, columns = _columns(text)
+    _check_rows(text.count("\n") - TITLE_LINES)
+    try:
+        separator, lines, columns = named_columns(text, HEADER, _REQUIRED, _NUMERIC)
+    except MissingColumn as error:
+        raise perhaps_data(
+            f"This is not a table of parameters: it has no column '{error.name}'. Start it with "
+            f"the header {','.join(HEADER)}."
+        ) from None
+    if not lines:
+        raise ReachError("The table has no rows. Add one for each weight and bias.")
     count = len(lines)
     is_bias = np.array([cell.strip().lower() == "bias" for cell in columns["input"]])
     columns["input"] = ["1" if b else x for x, b in zip(columns["input"], is_bias, strict=True)]
@@ -191,67 +197,6 @@ def _parse(text: str) -> _Table:
     return _Table(
         lines, layer, neuron, source, value, radius, columns["activation"], columns["fixed"]
     )
-
-
-def _columns(text: str) -> tuple[str, list[int], dict[str, list[str]]]:
-    """The separator, each row's line number, and each known column's cells."""
-    _check_rows(text.count("\n") - _TITLE_LINES)
-    stream = io.StringIO(text)
-    try:
-        start, separator, header = _header(stream)
-        if text.count(separator) > 2 * len(HEADER) * limits.TABLE_ROWS:
-            raise ReachError(
-                "The table has too many cells. Remove the columns that are not needed."
-            )
-        reader = csv.reader(stream, delimiter=separator, skipinitialspace=True, strict=True)
-        needed = 1 + max(header.index(name) for name in _NUMERIC if name in header)
-        lines: list[int] = []
-        columns: dict[str, list[str]] = {name: [] for name in HEADER}
-        targets = [(columns[name], header.index(name)) for name in HEADER if name in header]
-        for row in reader:
-            if not "".join(row).strip():
-                continue
-            lines.append(start + reader.line_num)
-            if not needed <= len(row) <= len(header):
-                raise ReachError(
-                    f"Line {lines[-1]} has {len(row)} cells and the header {len(header)}. Give it "
-                    "one cell for each column, with quotes around any that holds a separator."
-                )
-            for column, index in targets:
-                column.append(row[index] if index < len(row) else "")
-    except csv.Error as error:
-        raise ReachError(f"The CSV is damaged: {quoted(error)}. Save it again.") from None
-    if not lines:
-        raise ReachError("The table has no rows. Add one for each weight and bias.")
-    return separator, lines, {name: x or [""] * len(lines) for name, x in columns.items()}
-
-
-def _header(stream: io.StringIO) -> tuple[int, str, list[str]]:
-    """Read past any titles to the header: its line number, separator and column names."""
-    nearest: set[str] = set()
-    for number, line in enumerate(islice(stream, _TITLE_LINES), 1):
-        for separator in ",;\t":
-            cells = next(csv.reader([line[:10_000]], delimiter=separator, skipinitialspace=True))
-            names = [cell.strip().lower() for cell in cells]
-            if set(_REQUIRED) <= set(names):
-                _check_names(names)
-                return number, separator, names
-            nearest = max(nearest, set(_REQUIRED) & set(names), key=len)
-    absent = next(name for name in _REQUIRED if name not in nearest)
-    raise perhaps_data(
-        f"This is not a table of parameters: it has no column '{absent}'. Start it with the header "
-        f"{','.join(HEADER)}."
-    )
-
-
-def _check_names(names: list[str]) -> None:
-    """Unknown columns are left out, unless one could be a mistyped column that is missing."""
-    for known in HEADER:
-        if names.count(known) > 1:
-            raise ReachError(f"There are two columns '{known}'. Remove one.")
-        similar = [name for name in names if re.search(rf"\b{known[:3]}", name)]
-        if similar and known not in names:
-            raise ReachError(f"The column {quoted(similar[0])} is unknown. Call it '{known}'.")
 
 
 def _check_rows(rows: int) -> None:

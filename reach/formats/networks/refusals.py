@@ -11,6 +11,7 @@ from reach.quantisation.integer import Grid
 
 RECURRENT = r"weight_hh|recurrent_kernel|cell/vars/1$"
 """What PyTorch and Keras themselves call a recurrent layer's weights, whatever the layer's name."""
+QUANTISE_AGAIN = "Quantise the model again."
 _SHOWN = 12
 _ADVICE = {
     "conv|pool": "It belongs to a convolutional network, and reach reads dense layers only. To "
@@ -56,7 +57,8 @@ def perhaps_data(problem: str) -> Misplaced:
 
 def listed(names: Iterable[object]) -> str:
     every = list(names)
-    return ", ".join(map(quoted, every[:_SHOWN])) + ", …" * (len(every) > _SHOWN)
+    shown = ", ".join(map(quoted, every[:_SHOWN]))
+    return f"{shown}, …" if len(every) > _SHOWN else shown
 
 
 def open_choice(choices: Sequence[str], what: str = "outputs") -> NeedsChoice:
@@ -119,9 +121,6 @@ def joins_branches(name: str, kind: str = "operator") -> ReachError:
         "activation that is not built in. reach reads a single chain of dense layers: save one "
         "branch, or the layers after the join, as a model of its own."
     )
-
-
-QUANTISE_AGAIN = "Quantise the model again."
 
 
 def dynamic_quantisation(name: str) -> ReachError:

@@ -25,6 +25,7 @@ from reach.formats.networks.refusals import (
 from reach.formats.networks.steps import (
     Activations,
     Dense,
+    LayerStep,
     Scale,
     assemble,
     chosen_activations,
@@ -149,7 +150,7 @@ class StateDict:
         ):
             self._check_gaps(names)
         functions = chosen_activations(activation, len(names))
-        steps: list[Dense | Scale | Activation] = [*self._norms_before(names[0])]
+        steps: list[LayerStep] = [*self._norms_before(names[0])]
         for name, function in zip(names, functions, strict=True):
             with located(f"Layer {quoted(name)}"):
                 Layer(self.layers[name].weights, self.layers[name].bias)

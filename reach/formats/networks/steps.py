@@ -1,9 +1,10 @@
-"""Turning the steps that a file lists into layers."""
+"""The steps that every reader lists for a file, and how they become layers and notes."""
 
 import math
 import re
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from copy import copy
 from dataclasses import dataclass
 from typing import cast
 
@@ -17,6 +18,12 @@ from reach.formats.networks.refusals import NeedsChoice
 from reach.model.layer import Layer, scaling_layer
 from reach.model.metadata import Dropped
 from reach.model.network import Network, about, described
+
+_NO_LIMIT = float(np.finfo(np.float32).max)
+"""ONNX's way to say that there is none."""
+_FAR = 1024.0
+"""A shift up to this size rounds a value by about 1e-13."""
+_NAMED = {(0.0, math.inf): "relu", (0.0, 6.0): "relu6", (-1.0, 1.0): "hardtanh"}
 
 Activations = Activation | str | Sequence[Activation | str] | None
 
@@ -38,8 +45,62 @@ class Scale:
     shift: Array | float = 0.0
 
 
+@dataclass(frozen=True, eq=False)
+class Apply:
+    """A function of each neuron alone."""
+
+    operator: str
+    parameters: tuple[float, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class PerNeuron:
+    """Max, Min or PRelu with a constant of its own for each neuron."""
+
+    operator: str
+    values: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Join:
+    """An operator on several functions of the same neuron, each given by its steps.
+
+    `precision` is how far the model's number type may have rounded a constant.
+    """
+
+    operator: str
+    branches: tuple[tuple["Step", ...], ...]
+    precision: float
+
+
+@dataclass(frozen=True, eq=False)
+class Across:
+    """Softmax, LogSoftmax or ArgMax, across the neurons that have the same entry in `groups`."""
+
+    operator: str
+    groups: Indices
+
+
+@dataclass(frozen=True, eq=False)
+class Pick:
+    """Some of `width` neurons, in this order. One may occur twice."""
+
+    neurons: Indices
+    width: int
+
+
+Step = Dense | Scale | Apply | PerNeuron | Join | Across | Pick
+"""What a file may do on the way from its input to an output."""
+LayerStep = Dense | Scale | Activation
+"""The steps that layers are made of. A reader brings the others down to these."""
+
+
+def size(steps: Iterable[Step]) -> int:
+    return sum(1 + sum(map(size, x.branches)) if isinstance(x, Join) else 1 for x in steps)
+
+
 @quietly
-def assemble(inputs: int, steps: Iterable[Dense | Scale | Activation]) -> list[Layer]:
+def assemble(inputs: int, steps: Iterable[LayerStep]) -> list[Layer]:
     """Layers that do `steps` in turn. Dense steps stay as they are; scalings become fixed."""
     parts: list[tuple[Dense | Scale, Activation | None]] = []
     for step in _folded(steps):
@@ -66,9 +127,9 @@ def assemble(inputs: int, steps: Iterable[Dense | Scale | Activation]) -> list[L
     return layers
 
 
-def _folded(steps: Iterable[Dense | Scale | Activation]) -> list[Dense | Scale | Activation]:
+def _folded(steps: Iterable[LayerStep]) -> list[LayerStep]:
     """Neighbouring scalings as one, and none that does nothing."""
-    result: list[Dense | Scale | Activation] = []
+    result: list[LayerStep] = []
     numbers = 0
     for step in steps:
         numbers += step.weights.size if isinstance(step, Dense) else 0
@@ -84,7 +145,7 @@ def _folded(steps: Iterable[Dense | Scale | Activation]) -> list[Dense | Scale |
     return [step for step in result if not _idle(step)]
 
 
-def _idle(step: Dense | Scale | Activation) -> bool:
+def _idle(step: LayerStep) -> bool:
     # A number times its rounded reciprocal may miss 1 by a rounding.
     return isinstance(step, Scale) and bool(
         np.all(np.abs(step.factor - 1) <= EPS / 2) and not np.any(step.shift)
@@ -93,8 +154,8 @@ def _idle(step: Dense | Scale | Activation) -> bool:
 
 def with_notes(network: Network, *notes: str) -> Network:
     """The same network, of the same class, with more notes."""
-    new = described(network)
-    vars(new)["notes"] = (*network.notes, *notes)
+    new = copy(network)
+    object.__setattr__(new, "notes", (*network.notes, *notes))  # the class is frozen
     return new
 
 
@@ -155,72 +216,12 @@ def activations_in_words(activation: Activations) -> str:
     return " ".join(as_activation(own).name.replace(" ", "") for own in given)
 
 
-@dataclass(frozen=True, eq=False)
-class Apply:
-    """A function of each neuron alone."""
-
-    operator: str
-    parameters: tuple[float, ...] = ()
-
-
-@dataclass(frozen=True, eq=False)
-class PerNeuron:
-    """Max, Min or PRelu with a constant of its own for each neuron."""
-
-    operator: str
-    values: Array
-
-
-@dataclass(frozen=True, eq=False)
-class Join:
-    """An operator on several functions of the same neuron, each given by its steps.
-
-    `precision` is how far the model's number type may have rounded a constant.
-    """
-
-    operator: str
-    branches: tuple[tuple["Step", ...], ...]
-    precision: float
-
-
-@dataclass(frozen=True, eq=False)
-class Across:
-    """Softmax, LogSoftmax or ArgMax, across the neurons that have the same entry in `groups`."""
-
-    operator: str
-    groups: Indices
-
-
-@dataclass(frozen=True, eq=False)
-class Pick:
-    """Some of `width` neurons, in this order. One may occur twice."""
-
-    neurons: Indices
-    width: int
-
-
-Step = Dense | Scale | Apply | PerNeuron | Join | Across | Pick
-
-
-def size(steps: Iterable[Step]) -> int:
-    return sum(1 + sum(map(size, x.branches)) if isinstance(x, Join) else 1 for x in steps)
-
-
-_NO_LIMIT = float(np.finfo(np.float32).max)
-"""ONNX's way to say that there is none."""
-_FAR = 1024.0
-"""A shift up to this size rounds a value by about 1e-13."""
-_NAMED = {(0.0, math.inf): "relu", (0.0, 6.0): "relu6", (-1.0, 1.0): "hardtanh"}
-
-Parts = list[Dense | Scale | Activation]
-
-
 def unlimited(limit: Array | float) -> Array:
     """With infinity for what stands for it."""
     return np.where(np.abs(limit) < _NO_LIMIT * (1 - 1e-6), limit, np.copysign(np.inf, limit))
 
 
-def clip(low: float, high: float) -> Parts:
+def clip(low: float, high: float) -> list[LayerStep]:
     """The same limits for all neurons."""
     if (low, high) in _NAMED:
         return [as_activation(_NAMED[low, high])]
@@ -229,15 +230,20 @@ def clip(low: float, high: float) -> Parts:
     return [as_activation(f"clip({low!r}, {high!r})")]
 
 
-def per_neuron(operator: str, values: Array) -> Parts:
+def per_neuron(operator: str, values: Array) -> list[LayerStep]:
+    """Max, Min or PRelu with a constant for each neuron, as ReLUs between fixed layers."""
     if operator == "PRelu":
         every, ones = np.arange(len(values)), np.ones(len(values))
         return _relus([(every, 1.0, 0.0, ones), (every, -1.0, 0.0, -values)], 0 * ones)
     return _one_sided(values, 1.0 if operator == "Max" else -1.0)
 
 
-def _one_sided(limit: Array, sign: float) -> Parts:
-    """max(z, limit) for the sign 1, and min(z, limit) for -1."""
+def _one_sided(limit: Array, sign: float) -> list[LayerStep]:
+    """max(z, limit) for the sign 1, and min(z, limit) for -1.
+
+    max(z, c) is c + relu(z - c), but in floats that loses z when c lies far below it. So a far
+    limit is never added to a value.
+    """
     far = sign * limit < -_FAR
     if not far.any():
         return [Scale(sign, -sign * limit), as_activation("relu"), Scale(sign, limit)]
@@ -254,7 +260,7 @@ def _one_sided(limit: Array, sign: float) -> Parts:
 _Term = tuple[np.ndarray, float, Array | float, Array | float]
 
 
-def _relus(terms: list[_Term], constant: Array) -> Parts:
+def _relus(terms: list[_Term], constant: Array) -> list[LayerStep]:
     """`constant` plus, for each (neurons, a, b, c), c relu(a z + b) on those neurons."""
     neurons, a, b, c = map(np.hstack, zip(*(np.broadcast_arrays(*x) for x in terms), strict=True))
     limits.whole_number(len(neurons), "With its limits or slopes, a layer's size", 1, limits.WIDTH)

@@ -15,8 +15,7 @@ from reach.formats.networks import read_network
 from reach.formats.networks.hls4ml import design_file
 from reach.formats.networks.parameter_table import write_parameters
 from reach.model.layer import Layer
-from reach.model.network import Network, about, nominal
-from reach.quantisation.deployed import Deployed
+from reach.model.network import Network, about, nominal, rounds
 from reach.quantisation.fixed import FixedPoint
 
 _PROBES = np.append(-np.logspace(-3, 300, 102), np.logspace(-3, 300, 102))
@@ -48,7 +47,7 @@ def network_file(network: Network, name: str) -> bytes:
             return design_file(network)
         if suffix not in _WRITERS:
             raise ReachError(f"reach cannot write this format. Use one of {', '.join(_WRITERS)}.")
-        if isinstance(network, Deployed):
+        if rounds(network):
             raise ReachError(
                 "This network rounds as it computes, and the file would not. Save the float "
                 "network that it was made from, or a fixed-point one as .zip for hls4ml."

@@ -1,10 +1,16 @@
-"""A data table's lines: what separates the cells, and where the titles and the header end."""
+"""The table reader: from text to cells, past titles and a header, as spreadsheets save them.
+
+`cells_of` splits one line. `named_columns` reads a table whose column names are known, such as
+the table of parameters, and `Layout` one whose header must be guessed. `data` makes a data set's
+rows of that, and `vectors` reads short lists of numbers.
+"""
 
 import csv
+import io
 import math
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 
 from reach import limits
@@ -19,7 +25,94 @@ LABEL_WORDS = (
     {"digit", "category", "species", "outcome", "truth", "ground_truth", "action", "diagnosis"},
 )
 """Names of a label column, from the plainest."""
+TITLE_LINES = 20
+"""A header of known names is looked for in this many lines."""
 _LOOK = 50  # lines from which the layout is told
+
+
+_NUMBER_LIKE = r"nan|n/?a|#n/a|null|\?|[-−+(]?[$€£]?[\d.,'’\s]*[%)€]?"
+
+
+def _split(lines: Iterable[str], separator: str, strict: bool = False) -> Iterator[Line]:
+    """Each row's cells. Quotes may hold a separator or a line end; `strict` ones must close."""
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
+    for cells in reader:
+        yield reader.line_num, cells
+
+
+def cells_of(line: str, separator: str, place: str = "") -> list[str]:
+    """The trimmed cells of one line, which messages call `place`. " " stands for any spacing."""
+    if '"' not in line:  # faster, and a cell may have any length
+        cells = line.split(None if separator == " " else separator)
+    else:
+        try:
+            _, cells = next(_split([line], separator))
+        except csv.Error:
+            raise ReachError(f"{place or quoted(line)} cannot be read. Check its quotes.") from None
+    return [cell.strip() for cell in cells]
+
+
+class MissingColumn(ReachError):
+    """No line near the top is a header with the column `name`."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__(f"The table has no column '{name}'. Add it to the header.")
+        self.name = name
+
+
+def named_columns(
+    text: str, known: Sequence[str], required: Sequence[str], filled: Sequence[str]
+) -> tuple[str, list[int], dict[str, list[str]]]:
+    """The separator, each row's line number, and the cells of each `known` column.
+
+    The header has all `required` names. A row may end early, but not before a `filled` column.
+    """
+    stream = io.StringIO(text)
+    start, separator, header = _named_header(stream, required)
+    _check_names(header, known)
+    if text.count(separator) > 2 * len(known) * limits.TABLE_ROWS:
+        raise ReachError("The table has too many cells. Remove the columns that are not needed.")
+    needed = 1 + max(header.index(name) for name in filled if name in header)
+    lines: list[int] = []
+    columns: dict[str, list[str]] = {name: [] for name in known}
+    targets = [(columns[name], header.index(name)) for name in known if name in header]
+    try:
+        for line, row in _split(stream, separator, strict=True):
+            if not "".join(row).strip():
+                continue
+            lines.append(start + line)
+            if not needed <= len(row) <= len(header):
+                raise ReachError(
+                    f"Line {lines[-1]} has {len(row)} cells and the header {len(header)}. Give it "
+                    "one cell for each column, with quotes around any that holds a separator."
+                )
+            for column, index in targets:
+                column.append(row[index] if index < len(row) else "")
+    except csv.Error as error:
+        raise ReachError(f"The CSV is damaged: {quoted(error)}. Save it again.") from None
+    return separator, lines, {name: x or [""] * len(lines) for name, x in columns.items()}
+
+
+def _named_header(stream: io.StringIO, required: Sequence[str]) -> tuple[int, str, list[str]]:
+    """Read past any titles to the header: its line number, separator and column names."""
+    nearest: set[str] = set()
+    for number, line in enumerate(islice(stream, TITLE_LINES), 1):
+        for separator in ",;\t":
+            names = [cell.lower() for cell in cells_of(line[:10_000], separator)]
+            if set(required) <= set(names):
+                return number, separator, names
+            nearest = max(nearest, set(required) & set(names), key=len)
+    raise MissingColumn(next(name for name in required if name not in nearest))
+
+
+def _check_names(header: list[str], known: Sequence[str]) -> None:
+    """Unknown columns are left out, unless one could be a mistyped column that is missing."""
+    for name in known:
+        if header.count(name) > 1:
+            raise ReachError(f"There are two columns '{name}'. Remove one.")
+        similar = [other for other in header if re.search(rf"\b{name[:3]}", other)]
+        if similar and name not in header:
+            raise ReachError(f"The column {quoted(similar[0])} is unknown. Call it '{name}'.")
 
 
 def number(cell: str) -> float:
@@ -31,9 +124,6 @@ def is_text(cell: str) -> bool:
     return bool(cell) and math.isnan(number(cell)) and not re.fullmatch(_NUMBER_LIKE, cell, re.I)
 
 
-_NUMBER_LIKE = r"nan|n/?a|#n/a|null|\?|[-−+(]?[$€£]?[\d.,'’\s]*[%)€]?"
-
-
 def key(name: str) -> str:
     return "_".join(name.casefold().split())
 
@@ -43,7 +133,7 @@ class Layout:
 
     def __init__(self, text: str) -> None:
         self._text, self._start = text, 0
-        self._separator = self.separator = _separator(text)
+        self.separator = _separator(text)
         first = list(islice(self._lines(), _LOOK))
         if not first:
             raise ReachError("There are no rows. Give one row of numbers for each example.")
@@ -67,8 +157,9 @@ class Layout:
             if not _filled(cells) <= self.width <= len(cells):
                 others = "the header has" if self.header else "other rows have"
                 count = len(cells) if len(cells) < self.width else _filled(cells)
+                noun = "cells" if count > 1 else "cell"
                 raise ReachError(
-                    f"Line {line} has {count} cell{'s' * (count > 1)}, but {others} {self.width}. "
+                    f"Line {line} has {count} {noun}, but {others} {self.width}. "
                     "Complete the row or remove it."
                 )
             yield line, cells[: self.width]
@@ -81,18 +172,12 @@ class Layout:
     def _cells(self, line: int, content: str) -> list[str]:
         if len(content) > 100 * limits.WIDTH:
             raise ReachError(f"Line {line} is too long. Give one example on each line.")
-        if '"' not in content:
-            return list(map(str.strip, content.split(self._separator.strip(" ") or None)))
-        reader = csv.reader([content], delimiter=self._separator, skipinitialspace=True)
-        try:
-            return [cell.strip() for cell in next(reader)]
-        except csv.Error:
-            raise ReachError(f"Line {line} cannot be read. Check its quotes.") from None
+        return cells_of(content, self.separator, f"Line {line}")
 
     def _is_title(self, cells: list[str], following: list[str]) -> bool:
         """Words in the first cell or two, above a far fuller line."""
         filled = _filled(cells)
-        if self._separator == " ":
+        if self.separator == " ":
             return filled != self.width and all(map(is_text, cells[:1])) and is_text(following[0])
         return (
             is_text(cells[0]) and filled < self.width and (filled == 1 or 2 * filled < self.width)

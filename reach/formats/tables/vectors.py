@@ -1,6 +1,5 @@
 """Lists of numbers as people type, paste or save them: an input, ranges, layer sizes."""
 
-import csv
 import re
 
 import numpy as np
@@ -9,6 +8,7 @@ from reach import limits
 from reach.errors import ReachError, located, quoted
 from reach.floats import Array
 from reach.formats.files import read_array, suffix_of, unpacked
+from reach.formats.tables import cells_of
 from reach.formats.text import as_local_numbers, decode
 from reach.model.interval import Interval, as_interval, ends
 
@@ -98,8 +98,9 @@ def parse_ranges(text: str, count: int) -> tuple[Interval, list[str]]:
     if count > 2 and len(values) < 3 and {len(row) for row in values} == {count}:
         return Interval(values[0], values[-1]), [""] * count
     if len(values) not in (1, count):
+        noun = "inputs" if count > 1 else "input"
         raise ReachError(
-            f"There are {len(values)} ranges for {count} input{'s' * (count > 1)}. Give a line for "
+            f"There are {len(values)} ranges for {count} {noun}. Give a line for "
             "each input, or one for all, as in -1 to 1."
         )
     for number, pair in enumerate(values, 1):
@@ -116,7 +117,9 @@ def _range(text: str) -> Array:
     text = text.strip(_BLANK + "[]()\r")
     if not (sign := _TO.search(text)):
         return parse_vector(text)
-    parts = text[: sign.start()].strip() or "0" * bool(sign["around"]), text[sign.end() :]
+    parts = [text[: sign.start()].strip(), text[sign.end() :]]
+    if sign["around"] and not parts[0]:  # "± 1" is around 0
+        parts[0] = "0"
     first, second = as_local_numbers(parts, lambda i: f"The {('first', 'second')[i]} number", " ")
     if not sign["around"]:
         return np.array([first, second])
@@ -145,12 +148,9 @@ def _is_header(line: str) -> bool:
 
 def _cells(line: str, separator: str) -> list[str]:
     line = line.rstrip().removesuffix(separator)
-    try:
-        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [""])
-    except csv.Error:
-        raise ReachError(f"Cannot read {quoted(line)}. Give a plain row of numbers.") from None
+    cells = cells_of(line, separator) if line else []
     if separator == ",":
-        return [part for cell in cells for part in re.split(r"[ \t]+", cell.strip())]
+        return [part for cell in cells for part in re.split(r"[ \t]+", cell)]
     return cells
 
 

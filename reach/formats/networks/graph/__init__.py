@@ -1,4 +1,10 @@
-"""From a traced model's outputs to a network, with a record of what is left out."""
+"""From a graph of ONNX operators to a network, for ONNX, Keras and TFLite files alike.
+
+`tracing` runs the `nodes` on a `traced` tensor in place of the input, which records the steps that
+the `operators` take; `constants` computes what does not depend on the input. `activations`
+recognises those among the steps. Here the outputs become a network with the file's names, and a
+`Builder` writes another format's layers as nodes.
+"""
 
 import math
 import re
@@ -21,12 +27,20 @@ from reach.formats.networks.graph.nodes import (
     check_nodes,
     graph_of,
 )
-from reach.formats.networks.graph.traced import Label, Signal
+from reach.formats.networks.graph.traced import Label, Traced
 from reach.formats.networks.graph.tracing import trace
 from reach.formats.networks.refusals import listed
 from reach.formats.networks.steps import Across, Apply, Dense, Pick, assemble, noted, with_notes
 from reach.model.metadata import Dropped
 from reach.model.network import Network, about
+
+_AUTOMATIC = re.compile(
+    r"[xy]?\d*|.*_\d+|.*[:/].*|.*(input|output|layer|tensor|identity|flatten|partitionedcall).*"
+    r"|(in|out|args?|val|variable|data|model|sequential|functional|dense|fc|linear|gemm|matmul|add"
+    r"|addmm|mul|div|sub|clip|clamp|view|reshape|squeeze|activation|relu|re_lu|tanh|sigmoid|softmax"
+    r"|multiply|subtract|concatenate|tf|rescaling|normalization|dropout|operation|probabilities)([_.\d].*)?",
+    re.I,
+)
 
 
 class SeveralOutputs(ReachError):
@@ -35,20 +49,20 @@ class SeveralOutputs(ReachError):
 
 def network_of(inputs: int, outputs: Sequence[object]) -> Network:
     """The network of the one function that `outputs` give, be it as logits, scores or a label."""
-    signals = [x for x in outputs if isinstance(x, Signal)]
+    traces = [x for x in outputs if isinstance(x, Traced)]
     labels = [x for x in outputs if isinstance(x, Label)]
-    ends = [_without_softmax(x) for x in signals or [x.scores for x in labels]]
+    ends = [_without_softmax(x) for x in traces or [x.scores for x in labels]]
     if not ends:
         raise ReachError("No output of the model depends on its input. Export the model again.")
-    if len({(signal.steps, signal.order().tobytes()) for signal, _ in ends}) > 1:
+    if len({(traced.steps, traced.order().tobytes()) for traced, _ in ends}) > 1:
         raise SeveralOutputs("The model has several outputs. Export it with one.")
-    signal = ends[0][0]
-    lasts = {_dropped(across, signal) for _, across in ends if across}
-    if not signals and not lasts:
-        lasts = {_dropped(x.step, signal) for x in labels}
+    traced = ends[0][0]
+    lasts = {_dropped(across, traced) for _, across in ends if across}
+    if not traces and not lasts:
+        lasts = {_dropped(x.step, traced) for x in labels}
     if len({last.groups for last in lasts}) > 1:
         raise SeveralOutputs("The model has several outputs. Export it with one.")
-    steps = [*signal.steps, Pick(signal.order(), signal.width)]
+    steps = [*traced.steps, Pick(traced.order(), traced.width)]
     if not any(isinstance(step, Dense) and not step.fixed for step in steps):
         raise ReachError(
             "The model has no dense layer, so it has no weights to put tolerances on. Check that "
@@ -59,31 +73,22 @@ def network_of(inputs: int, outputs: Sequence[object]) -> Network:
     return noted(Network(assemble(inputs, lowered(steps)), notes=notes), dropped)
 
 
-def _without_softmax(signal: Signal) -> tuple[Signal, Across | None]:
-    match signal.steps[-2:]:
+def _without_softmax(traced: Traced) -> tuple[Traced, Across | None]:
+    match traced.steps[-2:]:
         case (*_, Across() as last):
-            return replace(signal, steps=signal.steps[:-1]), last
+            return replace(traced, steps=traced.steps[:-1]), last
         case (Across("Softmax", groups), Apply("Log")):
-            return replace(signal, steps=signal.steps[:-2]), Across("LogSoftmax", groups)
-    return signal, None
+            return replace(traced, steps=traced.steps[:-2]), Across("LogSoftmax", groups)
+    return traced, None
 
 
-def _dropped(step: Across | Apply, signal: Signal) -> Dropped:
+def _dropped(step: Across | Apply, traced: Traced) -> Dropped:
     if isinstance(step, Apply):
         return Dropped(step.operator)
     groups: dict[int, list[int]] = {}
-    for output, group in enumerate(step.groups[signal.order()].tolist()):
+    for output, group in enumerate(step.groups[traced.order()].tolist()):
         groups.setdefault(group, []).append(output)
     return Dropped(step.operator, tuple(map(tuple, groups.values())))
-
-
-_AUTOMATIC = re.compile(
-    r"[xy]?\d*|.*_\d+|.*[:/].*|.*(input|output|layer|tensor|identity|flatten|partitionedcall).*"
-    r"|(in|out|args?|val|variable|data|model|sequential|functional|dense|fc|linear|gemm|matmul|add"
-    r"|addmm|mul|div|sub|clip|clamp|view|reshape|squeeze|activation|relu|re_lu|tanh|sigmoid|softmax"
-    r"|multiply|subtract|concatenate|tf|rescaling|normalization|dropout|operation|probabilities)([_.\d].*)?",
-    re.I,
-)
 
 
 def named(network: Network, graph: Graph, output: str = "", classes: Sequence[str] = ()) -> Network:

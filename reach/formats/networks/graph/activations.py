@@ -19,6 +19,7 @@ from reach.formats.networks.steps import (
     Apply,
     Dense,
     Join,
+    LayerStep,
     PerNeuron,
     Pick,
     Scale,
@@ -44,7 +45,7 @@ _SOFTPLUS_THRESHOLD = 20.0
 """From here on z is within 2.1e-9 of softplus(z), a thousandth of float32's spacing there."""
 
 
-def lowered(steps: Sequence[Step]) -> Iterator[Dense | Scale | Activation]:
+def lowered(steps: Sequence[Step]) -> Iterator[LayerStep]:
     """The same steps with activations from the catalogue, or a refusal that names the operator."""
     for step in _merged(without_picks(steps)):
         assert not isinstance(step, Pick)

@@ -22,6 +22,11 @@ Tensor = NDArray[Any]
 AGAIN = "Export the model again."
 
 
+_LOOPS = "^(loop|scan|while)$"
+_TELLING = ("lstm|gru|rnn", "conv(?!ert)", _LOOPS, "pool", "random|multin")
+"""Each of these brings arithmetic and plumbing of its own, which is not the cause."""
+
+
 class Misfit(ValueError):
     """Why a node is no part of a dense chain, in words for the user."""
 
@@ -139,11 +144,6 @@ def ordered(
         return list(TopologicalSorter(needs).static_order())
     except CycleError:
         raise ReachError(f"The model's nodes form a loop. {AGAIN}") from None
-
-
-_LOOPS = "^(loop|scan|while)$"
-_TELLING = ("lstm|gru|rnn", "conv(?!ert)", _LOOPS, "pool", "random|multin")
-"""Each of these brings arithmetic and plumbing of its own, which is not the cause."""
 
 
 def check_kinds(operators: Iterable[str]) -> None:

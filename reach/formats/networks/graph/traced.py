@@ -29,7 +29,7 @@ class SeveralRows(Misfit):
 
 
 @dataclass(frozen=True)
-class Signal:
+class Traced:
     """The `width` neurons that `steps` give, laid out as a tensor.
 
     An entry of `layout` is `sample * width + neuron`, and every such number occurs once. Reshaping
@@ -45,15 +45,15 @@ class Signal:
     def shape(self) -> tuple[int, ...]:
         return self.layout.shape
 
-    def then(self, *steps: Step) -> "Signal":
+    def then(self, *steps: Step) -> "Traced":
         return replace(self, steps=self.steps + steps)
 
     def order(self) -> Indices:
         """The neurons of one sample, in the order of the tensor."""
         return self.layout[self.layout < self.width]
 
-    def per_neuron(self, constant: ArrayLike) -> tuple["Signal", Array]:
-        """This signal and a constant broadcast together: one value of it for each neuron."""
+    def per_neuron(self, constant: ArrayLike) -> tuple["Traced", Array]:
+        """This tensor and a constant broadcast together: one value of it for each neuron."""
         layout, values = self.layout, np.asarray(constant, np.float64)
         shape = np.broadcast_shapes(layout.shape, values.shape)
         if np.prod(shape, dtype=object) != layout.size:
@@ -66,12 +66,12 @@ class Signal:
             raise Misfit("the constant differs between the samples of a batch")
         return replace(self, layout=layout), rows[0].copy()
 
-    def scaled(self, factor: ArrayLike = 1.0, shift: ArrayLike = 0.0) -> "Signal":
-        signal, factors = self.per_neuron(factor)
-        signal, shifts = signal.per_neuron(shift)
-        return signal.then(Scale(factors, shifts))
+    def scaled(self, factor: ArrayLike = 1.0, shift: ArrayLike = 0.0) -> "Traced":
+        traced, factors = self.per_neuron(factor)
+        traced, shifts = traced.per_neuron(shift)
+        return traced.then(Scale(factors, shifts))
 
-    def plus(self, constant: Tensor) -> "Signal":
+    def plus(self, constant: Tensor) -> "Traced":
         """Straight after a product with weights, one number for each neuron is the bias."""
         last = self.steps[-1] if self.steps else None
         open_bias = isinstance(last, Dense) and last.bias is None
@@ -79,14 +79,14 @@ class Signal:
             return self.biased(constant)
         return self.scaled(shift=constant)
 
-    def biased(self, constant: Tensor) -> "Signal":
-        signal, bias = self.per_neuron(constant)
+    def biased(self, constant: Tensor) -> "Traced":
+        traced, bias = self.per_neuron(constant)
         *before, last = self.steps
         assert isinstance(last, Dense)
-        return replace(signal, steps=(*before, replace(last, bias=bias)))
+        return replace(traced, steps=(*before, replace(last, bias=bias)))
 
-    def selected(self, layout: Indices) -> "Signal":
-        """The entries `layout` of this signal's, of which there may be more or fewer."""
+    def selected(self, layout: Indices) -> "Traced":
+        """The entries `layout` of this tensor's, of which there may be more or fewer."""
         if not layout.size:
             raise Misfit("it leaves no neuron")
         samples, neurons = np.divmod(layout.ravel(), self.width)
@@ -101,7 +101,7 @@ class Signal:
             return replace(self, layout=layout)
         limits.whole_number(width, "The number of neurons", 1, limits.WIDTH)
         steps = (*self.steps, Pick(rows[0], self.width))
-        return Signal(steps, width, np.argsort(order).reshape(layout.shape), self.dtype)
+        return Traced(steps, width, np.argsort(order).reshape(layout.shape), self.dtype)
 
     def across(self, operator: str, rows: Indices) -> Across:
         """The step that applies `operator` to each of `rows`: entries of `layout`."""
@@ -118,11 +118,11 @@ class Signal:
         """The entries of `layout`, with a row for each line along `axis`."""
         return np.moveaxis(self.layout, axis, -1).reshape(-1, self.shape[axis])
 
-    def transposed(self) -> "Signal":
+    def transposed(self) -> "Traced":
         """With the last two axes swapped; a vector stays as it is."""
         return replace(self, layout=self.layout.mT) if self.layout.ndim > 1 else self
 
-    def times(self, matrix: Tensor, budget: Budget) -> "Signal":
+    def times(self, matrix: Tensor, budget: Budget) -> "Traced":
         """`self @ matrix`, for a matrix of shape (inputs, outputs)."""
         inputs, outputs = matrix.shape
         if self.shape[-1] != inputs:
@@ -143,56 +143,56 @@ class Signal:
         weights = np.empty((outputs, inputs))
         weights[:, neurons[0]] = matrix.T
         layout = (samples[:, :1] * outputs + np.arange(outputs)).reshape(*self.shape[:-1], outputs)
-        return Signal((*self.steps, Dense(weights)), outputs, layout, self.dtype)
+        return Traced((*self.steps, Dense(weights)), outputs, layout, self.dtype)
 
 
 @dataclass(frozen=True)
 class Label:
     """The class that a classifier picks from its scores, by `step`."""
 
-    scores: Signal
+    scores: Traced
     step: Across | Apply
 
 
-def _parted(signals: Sequence[Signal]) -> tuple[Signal, tuple[tuple[Step, ...], ...]]:
-    """The signal that all of `signals` come from, and the steps from there to each."""
+def _parted(traces: Sequence[Traced]) -> tuple[Traced, tuple[tuple[Step, ...], ...]]:
+    """The tensor that all of `traces` come from, and the steps from there to each."""
     shared = 0
-    for steps in zip(*(signal.steps for signal in signals), strict=False):
+    for steps in zip(*(traced.steps for traced in traces), strict=False):
         if any(step is not steps[0] for step in steps):
             break
         shared += 1
-    last = signals[-1]
-    return replace(last, steps=last.steps[:shared]), tuple(x.steps[shared:] for x in signals)
+    last = traces[-1]
+    return replace(last, steps=last.steps[:shared]), tuple(x.steps[shared:] for x in traces)
 
 
-def joined(operator: str, signals: Sequence[Signal]) -> Signal:
+def joined(operator: str, traces: Sequence[Traced]) -> Traced:
     """An operator on several functions of the same neurons: part of a spelled-out activation."""
-    root, branches = _parted(signals)
+    root, branches = _parted(traces)
     # float64 models often carry constants that were rounded to float32 on the way.
     precision = float(np.finfo(np.float16 if root.dtype == np.float16 else np.float32).eps)
     join = Join(operator, branches, precision)
     if (
         any(isinstance(step, Dense | Pick) for branch in branches for step in branch)
-        or any(not np.array_equal(x.layout, root.layout) for x in signals)
+        or any(not np.array_equal(x.layout, root.layout) for x in traces)
         or size([join]) > limits.FORMULA_TERMS
     ):
         raise joins_branches(operator)
     return root.then(join)
 
 
-def concatenated(signals: Sequence[Signal], axis: int, budget: Budget) -> Signal:
-    """Scaled parts of one signal side by side, such as columns, or a classifier's 1 - p and p."""
-    if len(signals) == 1:
-        return signals[0]
-    root, branches = _parted(signals)
+def concatenated(traces: Sequence[Traced], axis: int, budget: Budget) -> Traced:
+    """Scaled parts of one tensor side by side, such as columns, or a classifier's 1 - p and p."""
+    if len(traces) == 1:
+        return traces[0]
+    root, branches = _parted(traces)
     if not all(isinstance(step, Pick | Scale) for branch in branches for step in branch):
         raise joins_branches("Concat")
-    width = sum(signal.width for signal in signals)
+    width = sum(traced.width for traced in traces)
     limits.whole_number(width, "The number of neurons", 1, limits.WIDTH)
     source = next((x.width for x in branches[-1] if isinstance(x, Pick)), root.width)
     budget.spend((width, source))
     parts, layouts, start = [], [], 0
-    for signal, branch in zip(signals, branches, strict=True):
+    for traced, branch in zip(traces, branches, strict=True):
         neurons, factor, shift = np.arange(source), np.ones(source), np.zeros(source)
         for step in branch:
             if isinstance(step, Pick):
@@ -201,12 +201,12 @@ def concatenated(signals: Sequence[Signal], axis: int, budget: Budget) -> Signal
             elif isinstance(step, Scale):
                 factor, shift = step.factor * factor, step.factor * shift + step.shift
         parts.append((neurons, factor, shift))
-        samples, own = np.divmod(signal.layout, signal.width)
+        samples, own = np.divmod(traced.layout, traced.width)
         layouts.append(samples * width + start + own)
-        start += signal.width
+        start += traced.width
     neurons, factor, shift = map(np.concatenate, zip(*parts, strict=True))
     steps = (*root.steps, Pick(neurons, source), Scale(factor, shift))
-    return Signal(steps, width, np.concatenate(layouts, axis), root.dtype)
+    return Traced(steps, width, np.concatenate(layouts, axis), root.dtype)
 
 
 def without_picks(steps: Sequence[Step]) -> list[Step]:

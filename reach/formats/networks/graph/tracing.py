@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -28,10 +27,10 @@ from reach.formats.networks.graph.operators import (
     product,
     unary,
 )
-from reach.formats.networks.graph.traced import Label, SeveralRows, Signal, concatenated, joined
+from reach.formats.networks.graph.traced import Label, SeveralRows, Traced, concatenated, joined
 from reach.formats.networks.refusals import joins_branches, listed, unsupported
 
-Value = Tensor | Signal | Label
+Value = Tensor | Traced | Label
 Special = Callable[[Node, list[Any]], Value | None]
 
 _ACTIVATIONS = {"Relu", "LeakyRelu", "PRelu", "Abs", "Clip", "HardSigmoid"}
@@ -64,8 +63,11 @@ def trace(graph: Graph, special: Special | None = None) -> tuple[int, list[Value
                 raise
     if row < whole and graph.shape[0] > _MANY:
         small = replace(graph, shape=(_FEW, *graph.shape[1:]))
-        with suppress(*[ReachError] * (graph.shape[0] <= limits.WIDTH)):
+        try:
             return row, _run(small, row, special, stored=graph.shape[0])
+        except ReachError:
+            if graph.shape[0] > limits.WIDTH:  # too many to try with the whole batch
+                raise
     return row, _run(graph, row, special)
 
 
@@ -77,7 +79,7 @@ def _run(
     graph.budget.spend(graph.shape)
     layout = np.arange(math.prod(graph.shape)).reshape(graph.shape)
     values: dict[str, Value] = {**graph.constants}
-    values[graph.input] = Signal((), inputs, layout, graph.dtype)
+    values[graph.input] = Traced((), inputs, layout, graph.dtype)
 
     def look_up(name: str) -> Value:
         if name not in values:
@@ -145,7 +147,7 @@ def _same_shape(node: Node, operands: list[Any]) -> Value | None:
 def _check_halves(graph: Graph, values: dict[str, Value]) -> None:
     """A cast to float16 is plumbing in a model that computes in it, and else a rounding."""
     results = ((node, values.get(node.outputs[0])) for node in graph.nodes)
-    halves = [node for node, x in results if isinstance(x, Signal) and x.dtype == np.float16]
+    halves = [node for node, x in results if isinstance(x, Traced) and x.dtype == np.float16]
     casts = [node for node in halves if node.operator in ("Cast", "CastLike")]
     if casts and not any(node.operator in ("Gemm", "MatMul", "Conv") for node in halves):
         raise ReachError(
@@ -156,22 +158,22 @@ def _check_halves(graph: Graph, values: dict[str, Value]) -> None:
 
 def _for_few(node: Node, operands: list[Any], budget: Budget, stored: int) -> Value:
     """`_result`, with shapes that give the stored batch size although there are few samples."""
-    signal = operands[0] if operands else None
-    if not isinstance(signal, Signal) or node.operator not in ("Shape", "Reshape"):
+    traced = operands[0] if operands else None
+    if not isinstance(traced, Traced) or node.operator not in ("Shape", "Reshape"):
         return _result(node, operands, budget)
-    if (signal.layout.reshape(signal.shape[0], -1).T // signal.width != np.arange(_FEW)).any():
+    if (traced.layout.reshape(traced.shape[0], -1).T // traced.width != np.arange(_FEW)).any():
         raise Misfit("its batch does not come first. Export the model with a batch of one")
     if node.operator == "Shape":
-        operands = [np.broadcast_to(0, (stored, *signal.shape[1:]))]
+        operands = [np.broadcast_to(0, (stored, *traced.shape[1:]))]
     elif len(operands) > 1 and operands[1][0] == stored:
-        operands = [signal, np.array([_FEW, *operands[1][1:]])]
+        operands = [traced, np.array([_FEW, *operands[1][1:]])]
     return _result(node, operands, budget)
 
 
 def _parts(node: Node, operands: list[Any], budget: Budget) -> list[Value]:
     whole = operands[0]
     budget.spend(whole.shape)
-    if not isinstance(whole, Signal):
+    if not isinstance(whole, Traced):
         return [*split(node, operands)]
     return [whole.selected(part) for part in split(node, [whole.layout, *operands[1:]])]
 
@@ -181,60 +183,60 @@ def _result(node: Node, operands: list[Any], budget: Budget) -> Value:
     if operator in _ARITHMETIC and "axis" in attributes:
         raise Misfit("it broadcasts as before opset 7")
     if labels := [x for x in operands if isinstance(x, Label)]:
-        if operator not in _LABELLING or any(isinstance(x, Signal) for x in operands):
+        if operator not in _LABELLING or any(isinstance(x, Traced) for x in operands):
             raise unsupported(operator)
         return labels[0]
     if operator == "Shape":
         return np.array(
             operands[0].shape[attributes.get("start") : attributes.get("end")], np.int64
         )
-    signals = [x for x in operands if isinstance(x, Signal)]
-    if not signals or (operator == "CastLike" and not isinstance(operands[0], Signal)):
+    traces = [x for x in operands if isinstance(x, Traced)]
+    if not traces or (operator == "CastLike" and not isinstance(operands[0], Traced)):
         return np.asarray(computed(node, operands, budget))
 
-    signal = signals[0]
-    budget.spend((len(signals), signal.layout.size))
+    traced = traces[0]
+    budget.spend((len(traces), traced.layout.size))
     if operator in ("Cast", "CastLike"):
         dtype = attributes["dtype"] if operator == "Cast" else operands[1].dtype
-        if dtype.kind != "f" and dtype != signal.dtype:
+        if dtype.kind != "f" and dtype != traced.dtype:
             raise Misfit(f"it rounds to {dtype}")
-        return replace(signal, dtype=dtype)
-    if operator in REARRANGING and signal is operands[0] and len(signals) == 1:
-        return replace(signal, layout=rearranged(node, [signal.layout, *operands[1:]]))
-    if operator == "Expand" and signal is operands[0] and len(signals) == 1:
-        layout = computed(node, [signal.layout, *operands[1:]], budget)
-        if layout.size != signal.layout.size:
+        return replace(traced, dtype=dtype)
+    if operator in REARRANGING and traced is operands[0] and len(traces) == 1:
+        return replace(traced, layout=rearranged(node, [traced.layout, *operands[1:]]))
+    if operator == "Expand" and traced is operands[0] and len(traces) == 1:
+        layout = computed(node, [traced.layout, *operands[1:]], budget)
+        if layout.size != traced.layout.size:
             raise Misfit("it repeats values")
-        return replace(signal, layout=layout)
+        return replace(traced, layout=layout)
     if operator in SELECTING:
-        if signal is not operands[0] or len(signals) > 1:
+        if traced is not operands[0] or len(traces) > 1:
             raise unsupported(f"{operator} (an embedding)")
-        return signal.selected(np.asarray(computed(node, [signal.layout, *operands[1:]], budget)))
+        return traced.selected(np.asarray(computed(node, [traced.layout, *operands[1:]], budget)))
     if operator == "Part":
-        layout = signal.layout[:, attributes["columns"]].reshape(-1, *attributes["shape"])
-        return replace(signal.selected(layout), dtype=attributes["dtype"])
-    if operator == "FeatureVectorizer" and len(signals) == len(operands):
-        rows = [replace(x, layout=x.layout.reshape(x.shape[0], -1)) for x in signals]
+        layout = traced.layout[:, attributes["columns"]].reshape(-1, *attributes["shape"])
+        return replace(traced.selected(layout), dtype=attributes["dtype"])
+    if operator == "FeatureVectorizer" and len(traces) == len(operands):
+        rows = [replace(x, layout=x.layout.reshape(x.shape[0], -1)) for x in traces]
         if [x.shape[1] for x in rows] != attributes["inputdimensions"]:
             raise Misfit("it pads or cuts its inputs")
         return replace(concatenated(rows, 1, budget), dtype=np.dtype(np.float32))
-    if signal.dtype.kind != ("b" if operator in ("Not", "Where") else "f"):
-        raise Misfit(f"it computes in {signal.dtype}")
-    if len(signals) == len(operands) and operator == "Concat":
-        return concatenated(signals, attributes["axis"], budget)
-    if len(signals) > 1:
+    if traced.dtype.kind != ("b" if operator in ("Not", "Where") else "f"):
+        raise Misfit(f"it computes in {traced.dtype}")
+    if len(traces) == len(operands) and operator == "Concat":
+        return concatenated(traces, attributes["axis"], budget)
+    if len(traces) > 1:
         spelled = "Add" if operator == "Sum" and len(operands) == 2 else operator
-        if len(signals) < len(operands) or spelled not in ("Add", "Sub", "Mul", "Max", "Where"):
+        if len(traces) < len(operands) or spelled not in ("Add", "Sub", "Mul", "Max", "Where"):
             raise joins_branches(operator)
-        return joined(spelled, signals)
+        return joined(spelled, traces)
     if operator in _ARITHMETIC:
-        return arithmetic(operator, signal, operands)
+        return arithmetic(operator, traced, operands)
     if operator == "Gemm":
         return gemm(attributes, budget, *operands)
     if operator == "Conv":
         return convolution(attributes, budget, *operands)
     if operator == "MatMul":
         return product(operands[0], operands[1], budget)
-    if signal is not operands[0]:
+    if traced is not operands[0]:
         raise unsupported(operator)
-    return unary(node, signal, operands[1:])
+    return unary(node, traced, operands[1:])

@@ -1,4 +1,7 @@
-"""Opening .keras and .h5 files."""
+"""Opening .keras and .h5 files of Keras 1 to 3, by following the layers from input to output.
+
+`weights` finds each layer's arrays, and `layers` says what each one does.
+"""
 
 import re
 from collections import Counter
@@ -23,6 +26,15 @@ from reach.model.metadata import File, FileLayer
 from reach.model.network import Network, described
 
 _AGAIN = 'Load the model in Keras, and save it again with model.save("model.keras").'
+
+Entry = dict[str, Any]
+Weights = ByClass | ByName
+_MODELS = ("Sequential", "Functional", "Model")
+_NOT_DENSE = re.compile(r"Conv(olution)?\dD|LSTM|GRU|RNN")
+_OFTEN_OWN = ("leaky_relu", "swish", "silu", "gelu", "mish", "hard_sigmoid")
+"""Functions that people wrote themselves before Keras had them, with constants of their own."""
+_KEEPS_MODULES = (3, 16)
+_FUNCTIONS = {"ReLU": "relu", "Softmax": "softmax"}
 
 
 @quietly
@@ -51,16 +63,6 @@ def read_keras(
 
 def _version(about: Any) -> tuple[int, ...]:
     return tuple(map(int, about.get("keras_version", "1").split(".")[:2]))
-
-
-Entry = dict[str, Any]
-Weights = ByClass | ByName
-
-_MODELS = ("Sequential", "Functional", "Model")
-_NOT_DENSE = re.compile(r"Conv(olution)?\dD|LSTM|GRU|RNN")
-_OFTEN_OWN = ("leaky_relu", "swish", "silu", "gelu", "mish", "hard_sigmoid")
-"""Functions that people wrote themselves before Keras had them, with constants of their own."""
-_KEEPS_MODULES = (3, 16)
 
 
 def network_of(
@@ -254,11 +256,11 @@ def _places(layers: list[Entry]) -> list[tuple[str, int, int, str]]:
     return places
 
 
-_FUNCTIONS = {"ReLU": "relu", "Softmax": "softmax"}
-
-
 def listed_layers(model: dict[str, Any]) -> tuple[FileLayer, ...]:
-    """Of a model that has been read, so its description is sound."""
+    """The layers as hls4ml sees them, where an activation is a layer of its own.
+
+    The model has been read, so its description is sound.
+    """
     config = model["config"]
     entries = config if isinstance(config, list) else config["layers"]
     layers, flat = [], True

@@ -125,7 +125,7 @@ def applied(
         return Value(build.add(_ARITHMETIC[kind], *given), rank)
     if kind == "Concatenate":
         return Value(build.add("Concat", *(x.name for x in operands), axis=config["axis"]), rank)
-    if len(operands) != 1 or extra.keys() - {"mask"} or any(map(bool, extra.values())):
+    if len(operands) != 1 or extra.keys() - {"mask"} or any(extra.values()):
         raise unsupported(kind, "layer")
     x = operands[0].name
     if kind == "Flatten":
@@ -217,7 +217,7 @@ def _weighted(
         if any(array.dtype.kind != "f" for array in stored) or config.get("quantization_config"):
             raise ReachError(f"{build.title} is quantised. Save the float model.")
         units = config.get("units") or config["output_dim"]
-        shapes = [(units,)] * bool(config.get("use_bias", config.get("bias", True)))
+        shapes = [(units,)] if config.get("use_bias", config.get("bias", True)) else []
         if kernel.shape[1:] != (units,) or [b.shape for b in bias] != shapes:
             raise ValueError
         y = build.add("MatMul", x.name, kernel)

@@ -1,17 +1,21 @@
-"""Opening an ONNX file: which of its outputs to follow, and what they are called."""
+"""Opening an ONNX file: which of its outputs to follow, and what they are called.
+
+`model` unpacks the file into a graph. `quantised` reads a graph that rounds, and `fusions` refuses
+those that ONNX Runtime runs otherwise than written. `writing` makes a file of a network.
+"""
 
 import math
-from collections.abc import Callable, Collection
-from typing import NamedTuple
+from collections.abc import Callable
 
 import onnx
 
 from reach.errors import ReachError
 from reach.floats import quietly
 from reach.formats.networks.graph import SeveralOutputs, named
-from reach.formats.networks.graph.nodes import Graph, check_nodes, check_unrolled, ordered
+from reach.formats.networks.graph.nodes import check_nodes, check_unrolled, ordered
 from reach.formats.networks.graph.tracing import OPERATORS
 from reach.formats.networks.onnx.model import graph_in, inlined, parsed
+from reach.formats.networks.onnx.quantised import FOREIGN, QUANTISING, network_in
 from reach.formats.networks.onnx.writing import restored
 from reach.formats.networks.refusals import chosen, open_choice, unsupported
 from reach.model.network import Network
@@ -20,31 +24,18 @@ _PRODUCTS = ("Gemm", "MatMul", "Conv")
 _MOST_TRIED = 6
 
 
-class Dialect(NamedTuple):
-    """More operators, those of them that are not checked, and what makes a graph's network."""
-
-    operators: Collection[str]
-    foreign: Collection[str]
-    network: Callable[[Graph], Network]
-
-
 @quietly
-def read_onnx(
-    data: bytes,
-    side_file: Callable[[str], bytes | None],
-    output: str | None,
-    dialect: Dialect,
-) -> Network:
+def read_onnx(data: bytes, side_file: Callable[[str], bytes | None], output: str | None) -> Network:
     """`side_file` gives the content of a file that the model names, or None if it is missing."""
     model = parsed(data)
     nodes = list(inlined(model))
 
     def read(outputs: list[str]) -> Network:
-        operators = OPERATORS.union(dialect.operators)
+        operators = OPERATORS | QUANTISING
         needed = [nodes[i] for i in ordered([(x.input, x.output) for x in nodes], outputs)]
         try:
-            graph = graph_in(model, needed, outputs, side_file, operators, dialect.foreign)
-            network = dialect.network(graph)
+            graph = graph_in(model, needed, outputs, side_file, operators, FOREIGN)
+            network = network_in(graph)
         except ReachError:
             _check_kind(model.graph, needed)
             raise
@@ -76,7 +67,9 @@ def _check_kind(graph: onnx.GraphProto, nodes: list[onnx.NodeProto]) -> None:
         kernel = stored.get(node.input[1], [])
         if pools or (math.prod(kernel[2:]) > 1 and math.prod(kernel[1:]) not in whole):
             raise unsupported("Conv") from None
-    check_unrolled((x.input[1:2] * (x.op_type in _PRODUCTS), x.input, x.output) for x in nodes)
+    check_unrolled(
+        (x.input[1:2] if x.op_type in _PRODUCTS else [], x.input, x.output) for x in nodes
+    )
 
 
 def _opens(read: Callable[[list[str]], Network], output: str) -> bool:

@@ -12,7 +12,7 @@ import numpy as np
 
 from reach.errors import ReachError
 from reach.formats.networks.graph.nodes import Graph, Node
-from reach.formats.networks.graph.traced import Signal
+from reach.formats.networks.graph.traced import Traced
 
 NEAR = 0.02
 """By this share a bias's scale may miss that of its sum. The enclosure allows for both."""
@@ -31,13 +31,15 @@ class Fusions:
         self._makers = {name: node for node in graph.nodes for name in node.outputs}
         self._users = defaultdict[str, list[Node]](list)
         for node in graph.nodes:
-            for name in node.inputs * (node.operator != "Shape"):
+            if node.operator == "Shape":  # which does not use the values
+                continue
+            for name in node.inputs:
                 self._users[name].append(node)
 
     def check(self) -> None:
         for node in self._graph.nodes:
             product = node.operator in ("Gemm", "MatMul", "Conv")
-            if product and isinstance(self._values[node.inputs[0]], Signal):
+            if product and isinstance(self._values[node.inputs[0]], Traced):
                 self._check(node)
 
     def _check(self, node: Node) -> None:
@@ -119,7 +121,7 @@ class Fusions:
         while user and self._is_idle(user):
             user = self._user(user)
         if not any(node.inputs[2:]) and user and user.operator in ("Add", "Sum"):
-            others = [x for x in user.inputs if not isinstance(self._values[x], Signal)]
+            others = [x for x in user.inputs if not isinstance(self._values[x], Traced)]
             if len(others) == 1:
                 return others[0], user if self._values[node.inputs[0]].layout.ndim == 2 else node
         return "".join(node.inputs[2:]), node
@@ -138,14 +140,15 @@ class Fusions:
     def _dequantiser(self, name: str) -> Node | None:
         maker = self._makers.get(name)
         while maker and (maker.operator in _CROSSED or self._is_idle(maker)):
-            first = [x for x in maker.inputs if isinstance(self._values[x], Signal)] or maker.inputs
+            first = [x for x in maker.inputs if isinstance(self._values[x], Traced)] or maker.inputs
             maker = self._makers.get(first[0])
         return maker if maker and maker.operator == "DequantizeLinear" else None
 
     def _is_idle(self, node: Node) -> bool:
         """Whether the runtime removes it."""
         neutral = _NEUTRAL.get(node.operator)
-        operands = [self._values[x] for x in node.inputs[node.operator in ("Sub", "Div") :]]
+        names = node.inputs[1:] if node.operator in ("Sub", "Div") else node.inputs
+        operands = [self._values[x] for x in names]
         constants = [x for x in operands if isinstance(x, np.ndarray) and x.size == 1]
         return node.operator in _REMOVED or any(x.item() == neutral for x in constants)
 

@@ -16,7 +16,7 @@ from reach.errors import ReachError
 from reach.floats import Array
 from reach.formats.networks.graph import network_of
 from reach.formats.networks.graph.nodes import Graph, Misfit, Node
-from reach.formats.networks.graph.traced import Label, Signal, without_picks
+from reach.formats.networks.graph.traced import Label, Traced, without_picks
 from reach.formats.networks.graph.tracing import trace
 from reach.formats.networks.onnx.fusions import NEAR, Fusions
 from reach.formats.networks.onnx.model import numpy_type
@@ -43,7 +43,7 @@ _QONNX = ("Quant", "IntQuant")
 _DYNAMIC = ("DynamicQuantizeLinear", "DynamicQuantizeMatMul")
 _KERNELS = ("MatMulInteger", "MatMulIntegerToFloat", "QLinearMatMul", "QLinearAdd", "QGemm")
 FOREIGN = (*_QONNX, *_DYNAMIC, *_KERNELS)
-OPERATORS = {"QuantizeLinear", "DequantizeLinear", *FOREIGN}
+QUANTISING = {"QuantizeLinear", "DequantizeLinear", *FOREIGN}
 _ORDER = (
     "Some sums are in float32, in an order that the runtime picks. So a run here can round a value "
     "near a tie the other way; the proved bounds cover both."
@@ -56,7 +56,7 @@ _PAIRS = (
 
 
 def network_in(graph: Graph) -> Network:
-    """The network of any graph, quantised or not. It may use `OPERATORS`, and `FOREIGN` ones."""
+    """The network of any graph, quantised or not. It may use `QUANTISING`, and `FOREIGN` ones."""
     used = {node.operator for node in graph.nodes}
     if found := sorted(used.intersection(_DYNAMIC)):
         raise dynamic_quantisation(found[0])
@@ -65,21 +65,21 @@ def network_in(graph: Graph) -> Network:
             f"The model has integer operators ({found[0]}), which reach does not read. Quantise it "
             "with quant_format=QuantFormat.QDQ."
         )
-    if not used & OPERATORS:
+    if not used & QUANTISING:
         return network_of(*trace(graph))
     casts = _Casts()
     inputs, outputs = trace(graph, casts)
     plain = network_of(inputs, [_without_casts(x) for x in outputs])
-    signals = [x for x in outputs if isinstance(x, Signal)]
-    signal = (signals or [x.scores for x in outputs if isinstance(x, Label)])[0]
-    steps = without_picks([*signal.steps, Pick(signal.order(), signal.width)])
+    traces = [x for x in outputs if isinstance(x, Traced)]
+    traced = (traces or [x.scores for x in outputs if isinstance(x, Label)])[0]
+    steps = without_picks([*traced.steps, Pick(traced.order(), traced.width)])
     end = next((i for i, step in enumerate(steps) if isinstance(step, Across)), len(steps))
     if not used.intersection(_QONNX):
         Fusions(graph, casts.operands | dict(zip(graph.outputs, outputs, strict=True))).check()
     if not any(map(_is_cast, steps[:end])):
         return with_notes(plain, "Only the weights are quantised, and the arithmetic is in floats.")
-    floats = {x.dtype for x in casts.operands.values() if isinstance(x, Signal)}
-    if np.dtype(np.float16) in floats or any(x.dtype != np.float32 for x in signals):
+    floats = {x.dtype for x in casts.operands.values() if isinstance(x, Traced)}
+    if np.dtype(np.float16) in floats or any(x.dtype != np.float32 for x in traces):
         raise ReachError(
             "The model does not compute in float32 between its roundings. " + QUANTISE_AGAIN
         )
@@ -87,8 +87,10 @@ def network_in(graph: Graph) -> Network:
     if not used.intersection(_QONNX):
         scales = sorted(casts.scales, key=np.max, reverse=True)  # a finer one may fit by chance
         stages[1:] = [_fused(stages[:i], stages[i], scales) for i in range(1, len(stages))]
-        notes += [_PAIRS] * any(stage.kernel for stage in stages)
-    notes += [_ORDER] * any(stage.dense and not stage.kernel for stage in stages)
+        if any(stage.kernel for stage in stages):
+            notes.append(_PAIRS)
+    if any(stage.dense and not stage.kernel for stage in stages):
+        notes.append(_ORDER)
     runtime = "QONNX, in float32" if used.intersection(_QONNX) else "ONNX Runtime"
     dropped = about(plain).dropped
     if dropped and any(map(_is_cast, steps[end:])):  # its rounding makes ties
@@ -103,15 +105,15 @@ def _is_cast(step: Step) -> bool:
 def _without_casts(value: Any) -> Any:
     if isinstance(value, Label):
         return replace(value, scores=_without_casts(value.scores))
-    if not isinstance(value, Signal):
+    if not isinstance(value, Traced):
         return value
     return replace(value, steps=tuple(step for step in value.steps if not _is_cast(step)))
 
 
 class _Casts:
-    """Traces the quantising nodes: constants become floats, and a signal gets a step.
+    """Traces the quantising nodes: constants become floats, and a traced tensor gets a step.
 
-    A signal keeps its real values, so a Clip of its integers narrows its Quantize step.
+    A traced tensor keeps its real values, so a Clip of its integers narrows its Quantize step.
     """
 
     def __init__(self) -> None:
@@ -124,24 +126,24 @@ class _Casts:
         x: Any = operands[0] if operands else None
         if node.operator == "Clip" and x is not None and x.dtype.kind in "iu":
             low, high = (np.asarray(end).item() for end in operands[1:])
-            if not isinstance(x, Signal):
+            if not isinstance(x, Traced):
                 return np.clip(x, low, high).astype(x.dtype)
             *grid, least, most = _open_cast(x)
             step = Apply("Quantize", (*grid, max(least, low), min(most, high)))
             return replace(x, steps=(*x.steps[:-1], step))
-        if node.operator not in OPERATORS:
+        if node.operator not in QUANTISING:
             return None
         if node.attributes.get("block_size"):
             raise unmodelled("quantisation in blocks")
         scale: Any = operands[1]
         zero: Any = (operands[2:] or [None])[0]
-        if isinstance(scale, Signal):
+        if isinstance(scale, Traced):
             raise dynamic_quantisation(node.operator)
         if scale.dtype != np.float32 or not ((scale > 0) & (scale < np.inf)).all():
             raise Misfit("its scale is not a positive float32")
         if zero is None:
             zero = np.zeros_like(scale, numpy_type(node.attributes.get("output_dtype") or 2))
-        if isinstance(x, Signal):
+        if isinstance(x, Traced):
             if np.unique(scale).size > 1 or np.unique(zero).size > 1:
                 raise unmodelled("a scale for each neuron's value")
             scale, zero = scale.ravel()[0], zero.ravel()[0]
@@ -161,7 +163,7 @@ class _Casts:
         return self._dequantised(whole, scale, zero)
 
     def _dequantised(self, x: Any, scale: Any, zero: Any) -> Any:
-        if not isinstance(x, Signal):
+        if not isinstance(x, Traced):
             if x.dtype == np.int32 and zero.any():
                 raise Misfit("it has a zero point for 32 bits, which integer kernels ignore")
             self.scales.append(scale.astype(float).ravel())
@@ -175,15 +177,15 @@ class _Casts:
         return replace(x, steps=(*x.steps[:-1], step), dtype=np.dtype(np.float32))
 
 
-def _open_cast(signal: Signal) -> tuple[float, ...]:
-    last = signal.steps[-1] if signal.steps else None
+def _open_cast(traced: Traced) -> tuple[float, ...]:
+    last = traced.steps[-1] if traced.steps else None
     if not isinstance(last, Apply) or last.operator != "Quantize":
         raise ReachError("The model takes integers. Export it with float inputs and outputs.")
     return last.parameters
 
 
 def _quantised(x: Any, scale: Any, zero: Any, least: int, most: int) -> Any:
-    if isinstance(x, Signal):
+    if isinstance(x, Traced):
         if x.dtype != np.float32 or most - least > 2**20:
             raise Misfit("it does not round float32 to 20 bits or fewer")
         step = Apply("Quantize", (float(scale), int(zero), least, most))

@@ -1,7 +1,8 @@
 """One network as an ONNX model: a Gemm and an activation for each layer.
 
 The model takes and gives float32 rows. It stores float32 if that holds every number exactly, and
-otherwise stores and computes in float64.
+otherwise stores and computes in float64. Its metadata has what a graph cannot say: which layers
+are fixed, the names, and the range of the inputs.
 """
 
 import json
@@ -20,12 +21,14 @@ from reach.floats import Array, quietly
 from reach.model.diagonal import Diagonal
 from reach.model.interval import Interval
 from reach.model.layer import Layer
-from reach.model.network import Network, about, described, names_of
-from reach.quantisation.deployed import Deployed
+from reach.model.network import Network, about, described, names_of, rounds
 
 _PLAIN = {"relu": "Relu", "tanh": "Tanh", "sigmoid": "Sigmoid"}
 _CLIPS = {"relu6": (0.0, 6.0), "hardtanh": (-1.0, 1.0)}
 _OPSET, _LATER_OPSETS = 17, {"Mish": 18, "Gelu": 20}
+
+
+_KEY = "reach"
 
 
 @quietly
@@ -145,9 +148,6 @@ def _activated(graph: _Graph, z: str, activation: Activation) -> str:
     raise ReachError(f"reach cannot write {activation.name} as ONNX. Save the network as .csv.")
 
 
-_KEY = "reach"
-
-
 def metadata_of(network: Network) -> dict[str, str]:
     stated = network.input_range
     ends = None if stated is None else (stated.lower.tolist(), stated.upper.tolist())
@@ -162,7 +162,7 @@ def metadata_of(network: Network) -> dict[str, str]:
 
 def restored(network: Network, metadata: Mapping[str, str]) -> Network:
     """`network` with what `metadata_of` recorded, unless the graph has been changed since."""
-    if _KEY not in metadata or isinstance(network, Deployed):
+    if _KEY not in metadata or rounds(network):
         return network
     with located(f"The metadata '{_KEY}'"):
         try:

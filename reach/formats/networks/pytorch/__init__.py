@@ -1,4 +1,8 @@
-"""State dicts in .pt files, on their own or among the other entries of a checkpoint."""
+"""State dicts in .pt files, on their own or among the other entries of a checkpoint.
+
+The files are read as data: nothing that one names is imported or called. `pickles` finds their
+tensors, and `baselines` reads the policies of stable-baselines3.
+"""
 
 import re
 from collections import deque
@@ -41,7 +45,7 @@ def read_checkpoint(data: bytes, activation: Activations, output: str | None) ->
             choices[path] = error
             continue
         for head in found.heads:
-            parts = [path] * (len(tables) > 1) + [head] * (len(found.heads) > 1)
+            parts = [path if len(tables) > 1 else "", head if len(found.heads) > 1 else ""]
             choices[".".join(filter(None, parts)) or path or head] = found, head
     every = list(choices.values())
     readable = any(isinstance(x, tuple) for x in every)

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from reach.activations import Activation, as_activation
+from reach.activations import as_activation
 from reach.errors import ReachError, quoted
 from reach.floats import Array, quietly
 from reach.formats.files import parsed_json
@@ -25,6 +25,7 @@ from reach.formats.networks.state_dict import dense_layers
 from reach.formats.networks.steps import (
     Activations,
     Dense,
+    LayerStep,
     Scale,
     assemble,
     chosen_activations,
@@ -35,7 +36,7 @@ from reach.formats.networks.steps import (
 )
 from reach.model.network import Network
 
-Steps = list[Dense | Scale | Activation]
+Steps = list[LayerStep]
 
 _HEADS = {
     "action_net": ("mlp_extractor.shared_net", "mlp_extractor.policy_net", "action_net"),

@@ -1,7 +1,8 @@
-"""The data in a pickle. Its instructions are followed here, and never by the pickle module.
+"""The data and tensors that torch.save writes: a zip file, or pickles with the storages after them.
 
-A name in the file stays a `Name`, and a call stays a `Call`. Even so, only names that stand for
-plain data are let through, since what the others would have done to the weights is unknown.
+A pickle's instructions are followed here, and never by the pickle module. A name in the file stays
+a `Name`, and a call stays a `Call`. Even so, only names that stand for plain data are let through,
+since what the others would have done to the weights is unknown.
 """
 
 import io

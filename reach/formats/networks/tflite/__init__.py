@@ -1,4 +1,7 @@
-"""A float TFLite model, operator by operator. The meanings are those of the reference kernels."""
+"""Opening a TFLite file. `model` unpacks it, and `quantised` reads one in 8-bit integers.
+
+A float model is written here as a graph, with the meanings of the reference kernels.
+"""
 
 from typing import Any
 
@@ -8,7 +11,8 @@ from reach.errors import ReachError, quoted
 from reach.floats import quietly
 from reach.formats.networks.graph import Builder
 from reach.formats.networks.refusals import unsupported
-from reach.formats.networks.tflite.model import AGAIN, Model, Operator, Tensor
+from reach.formats.networks.tflite.model import AGAIN, Model, Operator, Tensor, read_model
+from reach.formats.networks.tflite.quantised import is_quantised, read_quantised
 from reach.model.network import Network
 
 _SAME = {
@@ -27,9 +31,10 @@ _FLOAT = (
 
 
 @quietly
-def read_tflite(model: Model) -> Network:
+def read_tflite(data: bytes, output: str | None) -> Network:
+    model = read_model(data, output)
     with model.naming_recurrence():
-        return _network(model)
+        return read_quantised(model) if is_quantised(model) else _network(model)
 
 
 def _network(model: Model) -> Network:

@@ -84,7 +84,7 @@ class Model:
             yield
         except ReachError:
             check_unrolled(
-                (x.inputs[1:2] * (x.name == "FULLY_CONNECTED"), x.inputs, x.outputs)
+                (x.inputs[1:2] if x.name == "FULLY_CONNECTED" else [], x.inputs, x.outputs)
                 for x in self.operators
             )
             raise

@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 
 from reach import limits
 from reach.errors import ReachError, quoted
-from reach.floats import Array, quietly
+from reach.floats import Array
+from reach.formats.networks.graph.nodes import ordered
 from reach.formats.networks.refusals import (
     QUANTISE_AGAIN,
     check_sums,
@@ -38,11 +39,9 @@ def is_quantised(model: Model) -> bool:
     )
 
 
-@quietly
 def read_quantised(model: Model) -> Network:
     try:
-        with model.naming_recurrence():
-            return _network(model)
+        return _network(model)
     except (ValueError, TypeError, LookupError, AttributeError):
         raise ReachError(
             f"An operator lacks an operand, or has one that does not fit. {QUANTISE_AGAIN}"
@@ -50,13 +49,22 @@ def read_quantised(model: Model) -> Network:
 
 
 def _network(model: Model) -> Network:
-    first, path = _path(model, model.output)
+    # Only the way of the values is wanted, and not the operators that work out shapes.
+    wires = [([x.inputs[k] for k in _computed(model, x)[:1]], x.outputs) for x in model.operators]
+    path = [model.operators[i] for i in ordered(wires, [model.output])]
+    for operator in reversed(path):
+        if len(_computed(model, operator)) > 1 and operator.name != "FULLY_CONNECTED":
+            raise joins_branches(operator.name)
+    first = path[0].inputs[_computed(model, path[0])[0]] if path else model.output
+    if first not in model.inputs:
+        raise ValueError
     size = math.prod(model.tensors[first].shape[1:] or model.tensors[first].shape)
     stages, dropped = [input_stage(size)], None
     grid = _grid(model.tensors[first])
     if grid is not None:
         stages[0] = stages[0].then(grid)
-    for operator, own in path:
+    for operator in path:
+        own = _computed(model, operator)[0]
         result = _grid(model.tensors[operator.outputs[0]])
         if operator.name in _RESHAPING and result not in (grid, None):
             raise unmodelled(f"{operator.name} to another scale")
@@ -90,23 +98,11 @@ def _network(model: Model) -> Network:
     return noted(IntegerNetwork(stages, "TFLite's reference kernels", notes), dropped)
 
 
-def _path(model: Model, tensor: int) -> tuple[int, list[tuple[Operator, int]]]:
-    """The input, and the operators from it to `tensor`, each with its operand on the way."""
-    makers, path = {i: x for x in model.operators for i in x.outputs}, list[tuple[Operator, int]]()
-    while tensor not in model.inputs:
-        if len(path) > len(model.operators):
-            raise ValueError
-        operator = makers[tensor]
-        own = [
-            k for k, i in enumerate(operator.inputs) if i >= 0 and model.tensors[i].values is None
-        ]
-        if operator.name in _RESHAPING:
-            own = [0]
-        if len(own) > 1 and operator.name != "FULLY_CONNECTED":
-            raise joins_branches(operator.name)
-        path.append((operator, own[0]))
-        tensor = operator.inputs[own[0]]
-    return tensor, path[::-1]
+def _computed(model: Model, operator: Operator) -> list[int]:
+    """The positions of the operands that are neither constants nor shapes."""
+    if operator.name in _RESHAPING:
+        return [0]
+    return [k for k, i in enumerate(operator.inputs) if i >= 0 and model.tensors[i].values is None]
 
 
 def _grid(tensor: Tensor) -> Grid | None:

@@ -11,17 +11,15 @@ from pages.session import state, text
 from pages.session.cache import cached
 from pages.session.internals import DeltaGenerator
 from pages.widgets import common, report
-from pages.widgets.answers import Question
 from reach.analysis.deviation import deviation, furthest
-from reach.analysis.reference import beside
 from reach.analysis.requirement import limits_on
 from reach.analysis.rounding_error import extremes
 from reach.analysis.scenario import Scenario
 from reach.answers.merging import with_verdict
-from reach.cli.commands.bits import command_for
+from reach.present.command_line import bits_command
 from reach.errors import ReachError
 from reach.formats import read_network
-from reach.model.network import Network, about, described, names_of
+from reach.model.network import Network, about, beside, described, names_of
 from reach.model.spec import Spec
 from reach.plots.deviation import deviation_along, varying
 from reach.quantisation.deployed import Deployed
@@ -79,7 +77,7 @@ def draw(
         st.caption(text.plain(note))
     with top:
         file = about(network).file
-        command = command_for(scenario, f"--quantised={file.name if file else 'quantised.onnx'}")
+        command = bits_command(scenario, f"--quantised={file.name if file else 'quantised.onnx'}")
         known = result, found
         report.offer(scenario, deployed=network, known=known, notes=network.notes, command=command)
 

@@ -3,16 +3,13 @@
 import pandas as pd
 import plotly.graph_objects as go
 import streamlit as st
-from reach.analysis.moves import HEADER, move_rows, move_sentence
 
 import reach
 from pages.session import text
 from pages.session.cache import cached
 from pages.widgets import common, verdict
-from pages.widgets.answers import Question
 from reach.analysis.comparison import is_quick, is_small
 from reach.analysis.deviation import Deviation, deviation, furthest, worst_witness
-from reach.analysis.reference import beside
 from reach.analysis.requirement import limits_on
 from reach.analysis.scenario import Scenario
 from reach.analysis.verify import Verification
@@ -20,7 +17,7 @@ from reach.answers.merging import with_verdict
 from reach.errors import ReachError
 from reach.formats import read_network
 from reach.model.interval import Interval
-from reach.model.network import Network, about, described, names_of, nominal
+from reach.model.network import Network, about, beside, described, names_of, nominal
 from reach.model.scope import scope_of, scope_over
 from reach.model.spec import Spec
 from reach.model.wording import values_words
@@ -61,7 +58,7 @@ def draw(scenario: Scenario, spec: Spec | None, result: Verification | None = No
     if (found := asked.known()) is not None:
         found = found if other else with_verdict(found, result, scenario)
         above = scope_of(scenario.family, spec) if spec and not other else None
-        verdict.scope(scope_over(network, box, reference), above)
+        results.scope(scope_over(network, box, reference), above)
         picture, controls = st.columns([4, 1])
         with controls:
             output, axes = _choices(scenario, found)

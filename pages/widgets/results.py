@@ -1,4 +1,8 @@
-"""The fast methods' results for the scenario, and the table that compares results."""
+"""The one way to show a result: the parts of its `Description`, with one look on every page.
+
+A page chooses where each part goes. It words none of them.
+"""
+
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -13,19 +17,100 @@ from pages.widgets import common, files, jobs
 from reach.analysis.comparison import Row, fast_bounds, is_quick, label
 from reach.analysis.scenario import Scenario, cautions
 from reach.analysis.witness import Witness
-from reach.engine.result import Bound
 from reach.methods import METHODS
+from reach.methods.result import Bound
 from reach.model.metadata import Names
 from reach.model.network import names_of
 from reach.model.wording import excess, times
 from reach.present import explore
 
-_ABOUT = {
-    "Width": "The length of the box's diagonal, over all outputs.",
-    "× samples": "The width, divided by that of the box around the samples.",
-    "Over inner": "How much wider than the inner box, which real networks attain.",
-    "Outside": "How many samples lie outside the box. For a sound method, always 0.",
+import streamlit as st
+
+from pages.session import state, text
+from pages.widgets import shell
+from reach.analysis.scenario import named_scope
+from reach.analysis.verify import Verification
+from reach.description import Scope, scope_rows
+from reach.description import Description, Table
+from contextlib import nullcontext
+from typing import Any
+
+BADGES = {
+    "safe": ":green-badge[Proved safe]",
+    "unsafe": ":red-badge[Unsafe]",
+    "unknown": ":gray-badge[Unknown]",
+    None: "Not searched",
 }
+_LOOKS = {
+    "safe": (st.success, "verified"),
+    "unsafe": (st.error, "dangerous"),
+    "unknown": (st.warning, "help"),
+}
+
+
+def answer(
+    description: Description, title: str = "", *, with_scope: bool = True, small: bool = False
+) -> None:
+    """An alert if it has a verdict, with a `title` after its label and the scope inside it.
+    Otherwise a heading or, if `small`, a line in bold."""
+    if description.verdict is None:
+        words = text.plain(description.answer)
+        st.markdown(f"**{words}**" if small else f"#### {words}", anchors=False)
+        return
+    alert, icon = _LOOKS[description.verdict]
+    words = text.plain(description.sentence)
+    if label := text.plain(f"{description.label} {title}"):
+        words = f"**{label}**: {words}"
+    if with_scope:
+        words += "  \n" + " · ".join(f":small[{x}]" for x in _scope_lines(description.scope))
+    alert(words, icon=f":material/{icon}:")
+
+
+def scope(covered: Scope | None, above: Scope | None = None) -> None:
+    """One caption. What it shares with a scope that stands `above` it is not repeated."""
+    st.caption(" · ".join(_scope_lines(covered, above)))
+
+
+def _scope_lines(covered: Scope | None, above: Scope | None = None) -> list[str]:
+    scenario = state.scenario()
+    said = scope_rows(above and named_scope(above, scenario))
+    rows = scope_rows(covered and named_scope(covered, scenario))
+    lines = [f"**{row[0]}:** {text.plain(row[1])}" for row in rows if row not in said]
+    if same := [row[0].lower() for row in rows if row in said]:
+        lines.append(f"As above: {', '.join(same)}")
+    return lines
+
+
+
+
+def details(description: Description, note: str = "", *, title: str = "") -> None:
+    """One caption that ends in the page's `note` or, under a `title`, a list."""
+    if title:
+        lines = [f"- :small[{text.plain(line)}]" for line in description.details]
+        st.markdown("\n".join([f"**{title}**", *lines]))
+    else:
+        st.caption(text.plain(" ".join([*description.details, note])))
+
+
+def tables(description: Description, folded_under: str = "", **looks: Any) -> None:
+    with st.expander(folded_under) if folded_under else nullcontext():
+        for table in description.tables:
+            st.dataframe(frame(table), hide_index=True, **looks)
+
+
+def frame(table: Table) -> pd.DataFrame:
+    return pd.DataFrame([*table.rows], columns=[*table.header])
+
+
+def witness(description: Description, *, to_replay: bool = False) -> None:
+    """A counterexample, or any other witness. `to_replay` adds its input, with every digit."""
+    words = text.plain(" ".join([description.headline, *description.details]))
+    if not to_replay:
+        st.caption(words)
+        return
+    st.markdown(words)
+    st.caption("Rounding makes every digit count, so replay it with this exact input:")
+    st.code(", ".join(map(repr, description.fields["input"])), None, wrap_lines=True)
 
 
 def warnings(scenario: Scenario) -> None:
@@ -33,61 +118,3 @@ def warnings(scenario: Scenario) -> None:
         text.warning(caution)
 
 
-def bounds(scenario: Scenario, names: Sequence[str]) -> list[Bound]:
-    """At once, or from a button if the network is so large that they take many seconds."""
-    family, box = scenario.family, scenario.box
-    taken = []
-    for name in names:
-        if reason := METHODS[name].refusal(family):
-            text.warning(reason)
-        else:
-            taken.append(name)
-    if is_quick(family):
-        return [cached(reach.bound, family, box, name) for name in taken]
-    problem = family, box, taken
-    if st.button("Compute the bounds", type="primary", help="This network is large."):
-        jobs.run("bounds", problem, "Bounding…", partial(fast_bounds, family, box, taken))
-    done: list[Bound] = jobs.latest("bounds", problem) or []
-    return done
-
-
-def span(low: float, high: float) -> str:
-    """A range, rounded outward, with enough digits to tell its ends apart."""
-    return "[{}, {}]".format(*explore.outward(low, high, 4))
-
-
-def _duration(seconds: float) -> str:
-    return f"{1e3 * seconds:.3g} ms" if seconds < 1 else f"{seconds:.1f} s"
-
-
-def table(rows: Sequence[Row], outputs: Sequence[int], names: Names) -> None:
-    lines = []
-    for row in rows:
-        ending = {None: "", True: " (converged)", False: " (not converged)"}[row.converged]
-        over = row.excess_over_inner
-        lines.append(
-            {
-                "Method": label(row.method) + ending,
-                "Width": f"{row.width:.4g}",
-                "× samples": None if row.times_samples is None else times(row.times_samples),
-                "Over inner": None if over is None else excess(over),
-                "Time": None if row.seconds is None else _duration(row.seconds),
-                "Outside": None if row.samples_outside is None else str(row.samples_outside),
-            }
-            | {str(i): span(row.lower[i], row.upper[i]) for i in outputs}
-        )
-    frame = pd.DataFrame(lines).dropna(axis=1, how="all").fillna("")
-    about = {name: st.column_config.Column(help=words) for name, words in _ABOUT.items()}
-    about |= {str(i): st.column_config.Column(names.output(i, unit=True)) for i in outputs}
-    st.dataframe(frame, hide_index=True, column_config=about, alt="The boxes, compared")
-
-
-def witness_words(witness: Witness) -> str:
-    """Markdown."""
-    return text.plain(
-        explore.witness_words(names_of(witness.network), witness.input, witness.output)
-    )
-
-
-def witness_download(scenario: Scenario, name: str, content: Callable[[], str]) -> None:
-    common.download(name, "witness.json", content, files.is_large(scenario))

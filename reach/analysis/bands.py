@@ -10,13 +10,10 @@ from functools import partial
 import numpy as np
 
 from reach import limits
-from reach.activations.relaxation import two_guesses
-from reach.engine.stage import Stage
-from reach.engine.substitution import Rows, relaxed
+from reach.engine.bounds.crown import crown, enclosed
 from reach.errors import ReachError
-from reach.floats import Array, Ends, Mask, quietly
+from reach.floats import Array, Ends, quietly
 from reach.methods import esip_expanded, method_named
-from reach.methods.enclosure import focused
 from reach.model.interval import Interval
 from reach.model.network import Network
 from reach.quantisation.deployed import Deployed
@@ -82,7 +79,7 @@ def method_band(
         raise ReachError(reason)
     numbers = max(network.sizes) * sum(network.sizes)
     return band(
-        partial(method_boxes, focused(network, box), method), box, axis, slices, numbers, tick
+        partial(method_boxes, enclosed(network, box), method), box, axis, slices, numbers, tick
     )
 
 
@@ -103,31 +100,11 @@ def refusal(network: Network, method: str, slices: int) -> str | None:
 def method_boxes(network: Network, method: str, lower: Array, upper: Array) -> Ends:
     """A fast method's box for each of a batch of input boxes."""
     if method == "crown":
-        return crown_stages(network, lower, upper, every=True)[-1].box
+        return crown(network, lower, upper, every=True)[-1].box
     steps = method_named(method).steps
     assert steps is not None
     *_, last = steps(network, Interval(lower, upper))
     return last.box
-
-
-def crown_stages(network: Network, lower: Array, upper: Array, every: bool) -> list[Stage]:
-    """CROWN on a batch. Unless `every`, only neurons whose activation bends are tightened."""
-
-    def worth(index: int, pre_activation: Ends) -> Mask:
-        activation = network.layers[index].activation
-        low, high = (activation.image if every else activation.slopes)(*pre_activation)
-        return low < high
-
-    return list(relaxed(network, [(lower, upper)], two_guesses, worth, better_guess))
-
-
-def guesses(rows: Rows) -> list[list[Mask]]:
-    """CROWN's two choices of lines."""
-    return [[np.full((1, 1), second)] * len(rows.stages) for second in (False, True)]
-
-
-def better_guess(rows: Rows, forms: Array, constants: Array) -> Array:
-    return np.maximum(*(rows.substitute(forms, constants, each)[0] for each in guesses(rows)))
 
 
 @dataclass(frozen=True)

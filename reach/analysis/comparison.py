@@ -8,9 +8,9 @@ import numpy as np
 
 from reach.analysis.inner_bound import InnerBound
 from reach.engine.clock import Progress
-from reach.engine.result import Bound, Step, collected
 from reach.floats import Array, quietly
 from reach.methods import METHODS
+from reach.methods.result import Bound, Step, collected
 from reach.model.interval import Interval
 from reach.model.network import Network, parameter_count
 from reach.model.problem import Problem

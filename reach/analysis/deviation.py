@@ -7,21 +7,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from reach import limits
-from reach.analysis.reference import beside
 from reach.analysis.witness import Witness, witness_at
-from reach.engine.arithmetic import meet
-from reach.engine.branching import Tree
+from reach.engine.attacks.pgd import Incumbents
+from reach.engine.bounds.arithmetic import meet
+from reach.engine.bounds.crown import enclosed
+from reach.engine.bounds.optimisation import tuned
+from reach.engine.bounds.pair import Pair, on_difference, unknown_boxes
+from reach.engine.bounds.substitution import Rows
+from reach.engine.branching.tree import Tree
 from reach.engine.clock import Clock, Progress
 from reach.engine.goals import Goals
-from reach.engine.pair import Pair, on_difference, unknown_boxes
-from reach.engine.search import Incumbents
-from reach.engine.substitution import Rows
-from reach.engine.tuning import tuned
 from reach.floats import Array, Ends, magnitude, quietly
 from reach.methods import crown
-from reach.methods.enclosure import focused
 from reach.model.interval import Interval, ends, frozen
-from reach.model.network import Network, input_box, nominal
+from reach.model.network import Network, beside, input_box, nominal
 from reach.model.problem import Problem, Result
 
 _ALL_FIRST = 0.2
@@ -66,9 +65,9 @@ def deviation(
     box, clock = input_box(network, inputs), Clock(limits.check_seconds(seconds), progress)
     reference = nominal(network) if reference is None else reference
     fitted, problem = beside(network, reference), Problem(network, box, compared_with=reference)
-    network = focused(network, box)
+    network = enclosed(network, box)
     found = Incumbents(network, box, replace(Goals.faces(network.sizes[-1]), reference=fitted), 0)
-    found.search(64, 20, clock.after(0.08 * clock.seconds))
+    found.attack(64, 20, clock.after(0.08 * clock.seconds))
     found.polish(20, clock.after(0.02 * clock.seconds))
     known, proved = crown.pre_activations(network, box, clock), np.full(found.goals.count, -np.inf)
     noise = _noise(fitted, box)
@@ -141,11 +140,11 @@ def deviation_boxes(network: Network, reference: Network, lower: Array, upper: A
     for start in range(0, len(lower), step):
         boxes = lower[start : start + step], upper[start : start + step]
         count = len(boxes[0])
-        stages = pair.stages(boxes, unknown_boxes(network, count), 0, bool)
-        rows = Rows(stages, np.repeat(np.arange(count), 2 * outputs))
+        relaxations = pair.relaxations(boxes, unknown_boxes(network, count), 0, bool)
+        rows = Rows(relaxations, np.repeat(np.arange(count), 2 * outputs))
         bounds = tuned(rows, np.tile(faces, (count, 1)), np.zeros(count * 2 * outputs), 0, bool)
         low, negated = np.split(bounds.reshape(count, -1), 2, axis=1)
-        by_box = stages[-1].box[0][:, outputs:], stages[-1].box[1][:, outputs:]
+        by_box = relaxations[-1].box[0][:, outputs:], relaxations[-1].box[1][:, outputs:]
         parts.append(meet((low, -negated), by_box))
     low, high = (np.vstack(side) for side in zip(*parts, strict=True))
     return low, high

@@ -7,10 +7,10 @@ from numpy.typing import ArrayLike
 
 from reach import limits
 from reach.analysis.witness import Witness, witness_at
-from reach.engine.branching import Tree
+from reach.engine.attacks.pgd import Incumbents
+from reach.engine.branching.tree import Tree
 from reach.engine.clock import Clock
 from reach.engine.goals import Goals
-from reach.engine.search import Incumbents
 from reach.errors import ReachError
 from reach.floats import Array, quietly
 from reach.methods import crown
@@ -53,7 +53,7 @@ def inner_bound(network: Network, inputs: Interval | ArrayLike, seed: int = 0) -
     """Search for the least and greatest value of each output."""
     box, outputs = input_box(network, inputs), network.sizes[-1]
     found = Incumbents(network, box, Goals.faces(outputs), limits.check_seed(seed))
-    found.search(int(np.clip(2400 / outputs**1.5, 8, 160)), 50)
+    found.attack(int(np.clip(2400 / outputs**1.5, 8, 160)), 50)
     if weight_count(network) * outputs <= _RELAXED_WORK:
         # Wide intervals make many local optima. The relaxation's minimisers often lie past them.
         known = [step.pre_activation for step in crown.steps(network, box)]

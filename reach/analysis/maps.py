@@ -10,11 +10,11 @@ from functools import partial
 import numpy as np
 
 from reach import limits
-from reach.analysis.bands import Tick, batches, better_guess, crown_stages, cuts, guesses
-from reach.engine.substitution import Rows
+from reach.analysis.bands import Tick, batches, cuts
+from reach.engine.bounds.crown import better_guess, crown, enclosed, guesses
+from reach.engine.bounds.substitution import Rows
 from reach.errors import ReachError, quoted
 from reach.floats import TINY, Array, Indices, Mask, gamma, magnitude, quietly
-from reach.methods.enclosure import focused
 from reach.model.interval import Interval
 from reach.model.logits import check_one_winner
 from reach.model.network import Network, nominal, weight_count
@@ -113,7 +113,7 @@ def width_map(
 ) -> Map:
     """How far apart two networks of the family can put one output, at the same input."""
     output = limits.whole_number(output, "The output's index", 0, network.sizes[-1] - 1)
-    network = focused(network, box)
+    network = enclosed(network, box)
     exact, size = nominal(network) is network, sum(network.sizes)
 
     def widths(lower: Array, upper: Array) -> Array:
@@ -127,11 +127,11 @@ def _widths(network: Network, output: int, lower: Array, upper: Array) -> Array:
 
     What the input does across the cell tilts both planes alike, so it adds nothing to the gap.
     """
-    stages, count = crown_stages(network, lower, upper, every=False), len(lower)
+    relaxations, count = crown(network, lower, upper, every=False), len(lower)
     forms = np.zeros((2 * count, network.sizes[-1]))
     forms[:count, output], forms[count:, output] = 1, -1
-    rows, half = Rows(stages, np.tile(np.arange(count), 2)), upper / 2 - lower / 2
-    low, high = (end[:, output] for end in stages[-1].box)
+    rows, half = Rows(relaxations, np.tile(np.arange(count), 2)), upper / 2 - lower / 2
+    low, high = (end[:, output] for end in relaxations[-1].box)
     gaps = (high - low) * (1 + gamma(0))
     for guess in guesses(rows):
         least, slopes = rows.substitute(forms, np.zeros(2 * count), guess)
@@ -157,7 +157,7 @@ def decision_map(
         raise ReachError("A decision needs two outputs or more. Map the output's width instead.")
     check_one_winner(network)
     numbers = 4 * sum(network.sizes) + max(network.sizes) * network.sizes[-1]
-    winners = partial(_winners, focused(network, box), lowest)
+    winners = partial(_winners, enclosed(network, box), lowest)
     return _refined(winners, box, pair, side, lambda _, x: (x, x == UNDECIDED), numbers, tick)
 
 
@@ -168,10 +168,10 @@ def _winners(network: Network, lowest: bool, lower: Array, upper: Array) -> Arra
     owner, rival = np.nonzero(best[:, None] != np.arange(network.sizes[-1]))
     forms, rows = np.zeros((len(owner), network.sizes[-1])), np.arange(len(owner))
     forms[rows, best[owner]], forms[rows, rival] = sign, -sign
-    stages = crown_stages(network, lower, upper, every=False)
-    low, high = stages[-1].box
+    relaxations = crown(network, lower, upper, every=False)
+    low, high = relaxations[-1].box
     above, below = (rival, best[owner]) if lowest else (best[owner], rival)
-    leads = better_guess(Rows(stages, owner), forms, np.zeros(len(owner))) > 0
+    leads = better_guess(Rows(relaxations, owner), forms, np.zeros(len(owner))) > 0
     leads |= low[owner, above] > high[owner, below]
     return np.where(leads.reshape(len(lower), -1).all(1), best, float(UNDECIDED))
 

@@ -4,14 +4,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from reach import limits
-from reach.engine.branching import Tree
+from reach.engine.attacks.pgd import Incumbents
+from reach.engine.bounds.crown import enclosed
+from reach.engine.branching.tree import Tree
 from reach.engine.clock import Clock, Progress
 from reach.engine.goals import Goals
-from reach.engine.search import Incumbents
 from reach.errors import ReachError
 from reach.floats import TINY, Array, quietly
 from reach.methods import crown
-from reach.methods.enclosure import focused
 from reach.model.interval import Interval
 from reach.model.network import Network, input_box
 
@@ -32,7 +32,7 @@ def outline(
     Its sides are sound bounds. Their crossings are rounded to nearest: they are for drawing.
     """
     box, outputs = input_box(network, inputs), network.sizes[-1]
-    network = focused(network, box)
+    network = enclosed(network, box)
     given = np.ravel(np.array(pair, dtype=object))
     columns = [limits.whole_number(i, "An output's index", 0, outputs - 1) for i in given]
     if len(set(columns)) != 2:
@@ -48,7 +48,7 @@ def outline(
     forms = np.zeros((_DIRECTIONS, outputs))
     forms[:, columns] = normals
     found = Incumbents(network, box, Goals.of(forms), seed=0)
-    found.search(8, 30, clock.after(clock.seconds / 5))
+    found.attack(8, 30, clock.after(clock.seconds / 5))
     spans = -(found.values + np.roll(found.values, _DIRECTIONS // 2))
     targets = np.nan_to_num(found.values - 2e-3 * spans - 1e-9 * np.abs(found.values))
     tree = Tree(found, [step.pre_activation for step in steps], targets, clock)

@@ -8,11 +8,11 @@ from numpy.typing import ArrayLike
 
 from reach import limits
 from reach.analysis.verify import Search, decide
+from reach.engine.attacks.random_inputs import drawn, rows_for
+from reach.engine.bounds.crown import ranges_over
 from reach.engine.clock import Clock
-from reach.engine.trials import drawn, rows_for
 from reach.errors import ReachError
 from reach.floats import Array, Ends, quietly
-from reach.methods.enclosure import ranges_over
 from reach.model.interval import Interval, ends, frozen
 from reach.model.layer import Layer, altered
 from reach.model.network import Network, input_box

@@ -7,14 +7,13 @@ import numpy as np
 
 from reach import limits
 from reach.analysis.deviation import Deviation, deviation
-from reach.analysis.reference import beside
+from reach.engine.attacks.random_inputs import drawn, rows_for
 from reach.engine.clock import Clock, Progress
-from reach.engine.trials import drawn, rows_for
 from reach.errors import ReachError
 from reach.floats import Array, magnitude, quietly
 from reach.model.interval import Interval
 from reach.model.layer import Layer, altered
-from reach.model.network import Network, nominal
+from reach.model.network import Network, beside, nominal
 from reach.quantisation.deployed import Deployed
 from reach.quantisation.fixed import FixedPoint
 from reach.quantisation.number_types import Fixed, LayerTypes, Types, read_types

@@ -15,7 +15,7 @@ from reach.analysis.sample import drawn_network
 from reach.analysis.verify import Search, Verification, decide
 from reach.description import Verdict
 from reach.engine.clock import Clock, Progress
-from reach.engine.search import Points
+from reach.engine.passes import Points
 from reach.errors import ReachError
 from reach.floats import Array, quietly
 from reach.model.network import Network, is_family

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from reach.description import Described
-from reach.engine.arithmetic import added
-from reach.engine.search import Points, by_layer
+from reach.engine.bounds.arithmetic import added
+from reach.engine.passes import Points, by_layer
 from reach.floats import Array, Ends, quietly
 from reach.methods import ibp
 from reach.model.interval import Interval, frozen

@@ -1,4 +1,4 @@
-"""Many exact inputs at once, each a cell of one batch.
+"""Many exact inputs at once, each a subdomain of one batch.
 
 At an exact input, the neurons of the first uncertain layer vary independently of each other, so
 their box is exactly what they reach. The network is cut there, into a head and a tail. What is
@@ -10,13 +10,14 @@ from collections.abc import Callable
 import numpy as np
 
 from reach.activations.relaxation import two_guesses
-from reach.engine import cells
-from reach.engine.arithmetic import drift, interval_image
+from reach.engine.attacks.pgd import pgd
+from reach.engine.bounds.arithmetic import drift, interval_image
+from reach.engine.bounds.optimisation import Settings, tuned_goals
+from reach.engine.bounds.relaxation import LayerRelaxation
+from reach.engine.bounds.substitution import Rows, relaxed
+from reach.engine.branching import subdomains
 from reach.engine.goals import Goals
-from reach.engine.search import Points, by_layer, descend
-from reach.engine.stage import Stage
-from reach.engine.substitution import Rows, relaxed
-from reach.engine.tuning import Settings, tuned_goals
+from reach.engine.passes import Points, by_layer
 from reach.floats import TINY, Array, Ends, Indices, Mask, magnitude, settled
 from reach.model.interval import Interval
 from reach.model.layer import is_uncertain, scaling_layer, weight_sizes
@@ -60,33 +61,33 @@ class Cut:
         return np.hstack([before, above, points.pushes])[:, : self._neurons]
 
 
-def glanced(tail: Network, boxes: Ends) -> list[Stage]:
-    """The stages of one quick pass."""
+def glanced(tail: Network, boxes: Ends) -> list[LayerRelaxation]:
+    """The relaxations of one quick pass."""
 
-    def bent(index: int, box: Ends) -> Mask:
+    def unstable(index: int, box: Ends) -> Mask:
         least, most = tail.layers[index].activation.slopes(*box)
         return least < most
 
     def bound(rows: Rows, forms: Array, constants: Array) -> Array:
         return np.maximum(*(_guess(rows, forms, constants, line) for line in (0, 1)))
 
-    return list(relaxed(tail, [boxes], two_guesses, bent, bound))
+    return list(relaxed(tail, [boxes], two_guesses, unstable, bound))
 
 
 def _guess(rows: Rows, forms: Array, constants: Array, line: int) -> Array:
-    return rows.substitute(forms, constants, [np.array([[line]])] * len(rows.stages))[0]
+    return rows.substitute(forms, constants, [np.array([[line]])] * len(rows.relaxations))[0]
 
 
-def quick_bounds(stages: list[Stage], owner: Indices, goals: Goals) -> Array:
-    """A lower bound on goal i, which has one form, in cell `owner[i]`. Work ends above 0."""
-    low, high = (end[owner] for end in stages[-1].box)
+def quick_bounds(relaxations: list[LayerRelaxation], owner: Indices, goals: Goals) -> Array:
+    """A lower bound on goal i, which has one form, in subdomain `owner[i]`. Work ends above 0."""
+    low, high = (end[owner] for end in relaxations[-1].box)
     every = np.arange(goals.count)
     bounds = goals.over(every, (low, high))
-    error = goals.error(every, magnitude(low, high), stages[-1].affine.terms)
+    error = goals.error(every, magnitude(low, high), relaxations[-1].affine.terms)
     forms, constants = goals.forms[:, 0], (goals.constants - error)[:, 0]
     for line in (1, 0):
-        for part in _parts(np.flatnonzero(bounds <= 0), stages):
-            found = _guess(Rows(stages, owner[part]), forms[part], constants[part], line)
+        for part in _parts(np.flatnonzero(bounds <= 0), relaxations):
+            found = _guess(Rows(relaxations, owner[part]), forms[part], constants[part], line)
             bounds[part] = np.maximum(bounds[part], found)
     return bounds
 
@@ -96,20 +97,23 @@ def tuned_bounds(
 ) -> Array:
     """As `quick_bounds`, with lines tuned for each neuron and each goal."""
     free = np.full((len(boxes[0]), sum(tail.sizes[1:])), np.inf)
-    stages = cells.tightened(
+    relaxations = subdomains.tightened(
         tail, np.hstack([boxes[0], -free]), np.hstack([boxes[1], free]), 8, stop
     )
-    starts, bounds = np.hstack([stage.start for stage in stages]), np.empty(goals.count)
-    for part in _parts(np.arange(goals.count), stages):
-        positions, mix = starts[owner[part]], np.ones((part.size, 1))
-        start = Settings(positions, np.zeros_like(positions), np.zeros_like(positions, bool), mix)
-        rows, targets = Rows(stages, owner[part]), np.zeros(part.size)
+    starts, bounds = (
+        np.hstack([relaxation.start for relaxation in relaxations]),
+        np.empty(goals.count),
+    )
+    for part in _parts(np.arange(goals.count), relaxations):
+        alphas, mix = starts[owner[part]], np.ones((part.size, 1))
+        start = Settings(alphas, np.zeros_like(alphas), np.zeros_like(alphas, bool), mix)
+        rows, targets = Rows(relaxations, owner[part]), np.zeros(part.size)
         bounds[part] = tuned_goals(rows, goals, part, start, targets, 20, stop).bounds
     return bounds
 
 
-def _parts(tasks: Indices, stages: list[Stage]) -> list[Indices]:
-    step = max(16, _BLOCK // max(max(stage.affine.centre.shape) for stage in stages))
+def _parts(tasks: Indices, relaxations: list[LayerRelaxation]) -> list[Indices]:
+    step = max(16, _BLOCK // max(max(relaxation.affine.centre.shape) for relaxation in relaxations))
     return [tasks[start : start + step] for start in range(0, tasks.size, step)]
 
 
@@ -122,7 +126,7 @@ def searched(
     if random is not None:
         moved = box.centre + random.uniform(-1, 1, box.shape) * box.radius
         start = Points(moved, random.uniform(-1, 1, start.pushes.shape))
-    return descend(tail, box, goals, np.arange(goals.count), start, steps)
+    return pgd(tail, box, goals, np.arange(goals.count), start, steps)
 
 
 def replayed(network: Network, points: Points) -> Ends:

@@ -4,10 +4,10 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from typing import Generic, TypeVar
 
-from reach.engine.result import Step
 from reach.errors import ReachError
 
 _T = TypeVar("_T")
+_Step = TypeVar("_Step")
 Progress = Callable[[float, _T], object]
 """Called with the share of the work or budget used, and the best result so far."""
 
@@ -39,7 +39,7 @@ class Clock(Generic[_T]):
         end = min(self.elapsed + seconds, self.seconds)
         return lambda: self.elapsed >= end
 
-    def while_time_lasts(self, steps: Iterable[Step], grace: float = 0.0) -> Iterator[Step]:
+    def while_time_lasts(self, steps: Iterable[_Step], grace: float = 0.0) -> Iterator[_Step]:
         """A method's steps, until the next is unlikely to end within the budget or `grace`."""
         end, began = max(self.seconds, grace), self.elapsed
         if began < end:

@@ -15,9 +15,9 @@ from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from reach.activations import Activation, as_activation
-from reach.engine.arithmetic import drift
+from reach.engine.bounds.arithmetic import drift
 from reach.engine.clock import Clock
-from reach.engine.search import Points
+from reach.engine.passes import Points
 from reach.floats import TINY, Array, Ends, Indices, magnitude
 from reach.model.interval import Interval, ends
 from reach.model.layer import Layer, has_uncertain_weights

@@ -11,14 +11,14 @@ from dataclasses import dataclass
 from numpy.typing import ArrayLike
 
 from reach import limits
-from reach.engine.arithmetic import meet
+from reach.engine.bounds.arithmetic import meet
+from reach.engine.bounds.crown import enclosed
+from reach.engine.branching.exhaustion import output_range
 from reach.engine.clock import Clock, Progress
-from reach.engine.exhaustion import output_range
-from reach.engine.result import Bound, Boxes, Refinement, Step, collected
 from reach.errors import ReachError, quoted
 from reach.floats import quietly
 from reach.methods import best, crown, esip, esip_expanded, exact, ibp, mm
-from reach.methods.enclosure import focused
+from reach.methods.result import Bound, Boxes, Refinement, Step, collected
 from reach.model.interval import Interval
 from reach.model.network import Network, input_box
 from reach.model.problem import Problem
@@ -79,7 +79,7 @@ def bound(
     chosen, box = method_named(method), input_box(network, inputs)
     budget = chosen.seconds if seconds is None else limits.check_seconds(seconds)
     problem = Problem(network, box)
-    started, network = time.perf_counter(), focused(network, box)
+    started, network = time.perf_counter(), enclosed(network, box)
     if reason := chosen.refusal(network):
         raise ReachError(reason)
     if chosen.steps is not None:

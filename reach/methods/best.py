@@ -15,14 +15,14 @@ from collections.abc import Callable
 import numpy as np
 
 from reach.activations import Activation
-from reach.engine.arithmetic import meet
-from reach.engine.branching import Tree
+from reach.engine.attacks.pgd import Incumbents
+from reach.engine.bounds.arithmetic import meet
+from reach.engine.branching.tree import Tree
 from reach.engine.clock import Clock
 from reach.engine.goals import Goals
-from reach.engine.result import Boxes, Refinement
-from reach.engine.search import Incumbents
 from reach.floats import TINY, Array, Mask
 from reach.methods import crown, esip, ibp, mm
+from reach.methods.result import Boxes, Refinement
 from reach.model.interval import Interval
 from reach.model.layer import altered
 from reach.model.network import Network, nominal
@@ -61,7 +61,7 @@ class Faces:
         if clock.is_up():
             return
         found.offer(np.arange(found.goals.count), found.points)
-        found.search(24, 30, clock.after(0.12 * clock.seconds))
+        found.attack(24, 30, clock.after(0.12 * clock.seconds))
         found.polish(20, clock.after(0.03 * clock.seconds))
         self._rounding = _rounding(found, clock)
         self._tree = Tree(found, [x.pre_activation for x in self._steps], self._targets(), clock)

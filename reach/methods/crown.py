@@ -15,11 +15,11 @@ from typing import Any
 import numpy as np
 
 from reach.activations.relaxation import two_guesses
+from reach.engine.bounds.substitution import Rows, relaxed
 from reach.engine.clock import Clock
-from reach.engine.result import Boxes
-from reach.engine.substitution import Rows, relaxed
 from reach.floats import Array, Ends, Mask
 from reach.methods import ibp
+from reach.methods.result import Boxes
 from reach.model.interval import Interval
 from reach.model.network import Network
 

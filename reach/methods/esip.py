@@ -18,7 +18,7 @@ from typing import Protocol
 import numpy as np
 
 from reach.activations.relaxation import parallel_lines
-from reach.engine.arithmetic import added, diagonal, meet, product, scaled, summed
+from reach.engine.bounds.arithmetic import added, diagonal, meet, product, scaled, summed
 from reach.floats import EPS, Array, Ends, magnitude
 from reach.model.interval import Interval, ends
 from reach.model.layer import Layer

@@ -13,7 +13,7 @@ from itertools import pairwise
 import numpy as np
 
 from reach import limits
-from reach.engine.arithmetic import scaled, summed
+from reach.engine.bounds.arithmetic import scaled, summed
 from reach.floats import Array, Ends
 from reach.methods.esip import ESIPStep, propagate, sloped
 from reach.model.interval import Interval, ends

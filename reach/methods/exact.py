@@ -18,8 +18,8 @@ from reach.activations.catalogue import label
 from reach.activations.piecewise import PiecewiseLinear
 from reach.engine.clock import Clock
 from reach.engine.program import Program, Solution
-from reach.engine.result import Refinement
 from reach.methods.best import Faces
+from reach.methods.result import Refinement
 from reach.model.interval import Interval
 from reach.model.network import Network
 from reach.quantisation.deployed import Deployed

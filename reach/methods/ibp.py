@@ -8,8 +8,8 @@ Source: Gowal et al., "On the Effectiveness of Interval Bound Propagation" (2018
 
 from collections.abc import Iterator
 
-from reach.engine.arithmetic import interval_image
-from reach.engine.result import Boxes
+from reach.engine.bounds.arithmetic import interval_image
+from reach.methods.result import Boxes
 from reach.model.interval import Interval, ends
 from reach.model.network import Network
 

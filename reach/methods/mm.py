@@ -15,7 +15,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from reach.engine.arithmetic import diagonal, drift, interval_image, meet, product, scaled
+from reach.engine.bounds.arithmetic import diagonal, drift, interval_image, meet, product, scaled
 from reach.floats import EPS, TINY, Array, Ends, Indices, gamma, magnitude, settled
 from reach.model.interval import Interval, ends
 from reach.model.layer import Layer, has_uncertain_weights, weight_sizes
@@ -45,7 +45,7 @@ class MMStep:
 
 
 @dataclass
-class _Stage:
+class _Reached:
     """A layer that the algorithm has reached, with the Jacobians of the newest layer's output."""
 
     layer: Layer
@@ -61,7 +61,7 @@ class _Stage:
 def steps(network: Network, inputs: Interval, *, complete: bool = False) -> Iterator[MMStep]:
     """Unless `complete`, corners are not evaluated where the error term alone is too wide."""
     box = ends(inputs)
-    stages: list[_Stage] = []
+    stages: list[_Reached] = []
     for layer in network.layers:
         weights = ends(layer.weights)
         pre_activation = interval_image(layer, box)
@@ -70,7 +70,7 @@ def steps(network: Network, inputs: Interval, *, complete: bool = False) -> Iter
             stage.sensitivity = scaled(slopes, product(weights, stage.sensitivity))
             stage.jacobian = scaled(slopes, product(weights, stage.jacobian))
         own = diagonal(slopes[0]), diagonal(slopes[1])
-        stages.append(_Stage(layer, box, pre_activation, slopes, own, scaled(slopes, weights)))
+        stages.append(_Reached(layer, box, pre_activation, slopes, own, scaled(slopes, weights)))
 
         box = image = layer.activation.image(*pre_activation)
         partials: list[Partial] = []
@@ -102,7 +102,7 @@ def _direction(interval: Ends) -> Array:
     return np.where(interval[0] + interval[1] >= 0, 1.0, -1.0)
 
 
-def _parameter_error(stage: _Stage) -> Array:
+def _parameter_error(stage: _Reached) -> Array:
     """The error term from one layer's weights and biases, without building their Jacobian.
 
     For weight (a, b) it is D[:, a] x[b], which straddles zero by max(p_D P_x, P_D p_x), with p
@@ -139,7 +139,7 @@ def _places(ordered: Array, values: Array) -> Indices:
     return np.array(list(map(np.searchsorted, ordered, values)))
 
 
-def _partial(stages: Sequence[_Stage], error: Array, outputs: Indices) -> Partial:
+def _partial(stages: Sequence[_Reached], error: Array, outputs: Indices) -> Partial:
     """Run both corners of the given outputs through a partial network, all at once."""
     corners = np.full((2, *error.shape), np.nan)
     margin = error
@@ -168,7 +168,7 @@ def _partial(stages: Sequence[_Stage], error: Array, outputs: Indices) -> Partia
     )
 
 
-def _activate(stage: _Stage, z: Array) -> tuple[Array, Array]:
+def _activate(stage: _Reached, z: Array) -> tuple[Array, Array]:
     """Φ(z), and a bound on each neuron's rounding error.
 
     A corner can leave the pre-activation box, outside which the bounds on Φ' do not hold. There

@@ -146,6 +146,9 @@ class Network(Described):
     def _stored(self) -> "Network":
         return self
 
+    def _beside(self, reference: "Network") -> "Network":
+        return reference
+
     def __repr__(self) -> str:
         names = ", ".join(layer.activation.name for layer in self.layers)
         return f"Network({'-'.join(map(str, self.sizes))}; {names})"
@@ -281,3 +284,26 @@ def range_warning(network: Network, inputs: Interval) -> str | None:
         f"{stated.lower[i]:g} to {stated.upper[i]:g}. The file's own tools clip inputs to that "
         "range; reach does not."
     )
+
+
+def beside(network: Network, reference: Network) -> Network:
+    """The reference's midpoint network, with the sizes of `network`'s layers."""
+    if not isinstance(reference, Network):
+        raise ReachError("The reference must be a reach.Network. Open it with reach.load_network.")
+    if rounds(reference):
+        raise ReachError(
+            "The reference rounds as it computes. Swap the two networks, so that the float one "
+            "is the reference."
+        )
+    fitted = network._beside(nominal(reference))
+    if _sizes(fitted) != _sizes(network):
+        own, other = ("-".join(map(str, x.sizes)) for x in (network, reference))
+        raise ReachError(
+            f"The network has layers {own}, but the reference has {other}. They are compared "
+            "neuron by neuron, so give two with the same layers; set pruned weights to 0."
+        )
+    return fitted
+
+
+def _sizes(network: Network) -> list[tuple[int, ...]]:
+    return [layer.weights.shape for layer in network.layers]

@@ -14,52 +14,60 @@ from reach.floats import Array
 from reach.model.dataset import Dataset, row_shape
 from reach.model.tolerance import KINDS, amount
 from reach.plots import style
-from reach.plots.style import faded, finished
+from reach.plots.canvas import LEGEND, MARGIN, Canvas
+from reach.plots.style import faded
 
 PROVED, ATTAINED, SAMPLED = "Guaranteed", "Worst found", "Typical"
 _BAND = 5  # draws; fewer show no spread
 _DIAMOND = style.ATTAINED_MARKER | {"size": 7}
+_THIN_NOMINAL = style.NOMINAL_LINE | {"width": 1}
+_DASHED = {"dash": "dash", "width": 1.5}
 _GREY_LINE = {"color": style.SAMPLED, "width": 2}
 
 
 def curve(study: Study, now: float, before: Study | None = None) -> go.Figure:
     """With an earlier network's curves dashed, if it is given."""
-    figure, question = go.Figure(), study.question
-    figure.add_hline(100 * question.nominal, line=style.NOMINAL_LINE | {"width": 1})
+    canvas, question = Canvas(), study.question
+    canvas.horizontal(100 * question.nominal, _THIN_NOMINAL)
     drawn = {x: spread(y.sampled) for x, y in study.curve().items() if y.sampled.size >= _BAND}
     if drawn:
         low, _, high = 100 * np.array(list(drawn.values())).T
         band = {"fill": "toself", "fillcolor": style.SAMPLED_FILL, "mode": "none"}
-        quiet = {"hoverinfo": "skip", "showlegend": False, "legendgroup": SAMPLED}
-        figure.add_scatter(x=[*drawn, *reversed(drawn)], y=[*low, *high[::-1]], **band, **quiet)
+        canvas.draw(
+            SAMPLED, [*drawn, *reversed(drawn)], [*low, *high[::-1]], showlegend=False, **band
+        )
     if before is not None:
         for name, (x, y, looks) in _lines(before).items():
-            dashed = looks["line"] | {"dash": "dash", "width": 1.5}
-            figure.add_scatter(
-                x=x, y=y, name=f"{name}, before", mode="lines", line=dashed, showlegend=False
-            )
+            dashed = looks["line"] | _DASHED
+            canvas.add(f"{name}, before", x, y, mode="lines", line=dashed, showlegend=False)
     for name, (x, y, looks) in _lines(study).items():
-        figure.add_scatter(x=x, y=y, name=name, legendgroup=name, showlegend=True, **looks)
-    key = {"name": "No errors", "line": style.NOMINAL_LINE | {"width": 1}}
-    if before is not None:  # there is room for one more entry in the legend
-        key = {"name": "Before", "line": _GREY_LINE | {"dash": "dash", "width": 1.5}}
-    figure.add_scatter(x=[None], y=[None], mode="lines", **key)
-    sizes = sorted({*(study.ladder or [0.001, 0.1]), *[now] * (now > 0)})
+        canvas.add(name, x, y, legendgroup=name, showlegend=True, **looks)
+    # There is room for one more entry in the legend.
+    if before is None:
+        canvas.add("No errors", [None], [None], mode="lines", line=_THIN_NOMINAL)
+    else:
+        canvas.add("Before", [None], [None], mode="lines", line=_GREY_LINE | _DASHED)
     if now > 0:
-        figure.add_vline(now, line={"color": style.GREY, "dash": "dot", "width": 1.5})
-    low, high = math.log10(sizes[0]), math.log10(sizes[-1])
+        canvas.vertical(now, style.NOW_LINE)
+    _size_axis(canvas, study, now)
+    canvas.axis("y", "Accuracy", [-2, 102], ticksuffix="%", hoverformat=".1f")
+    return canvas.figure(320, hovermode="x unified")
+
+
+def _size_axis(canvas: Canvas, study: Study, now: float) -> None:
+    question, sizes = study.question, list(study.ladder or [0.001, 0.1])
+    if now > 0:
+        sizes.append(now)
+    low, high = math.log10(min(sizes)), math.log10(max(sizes))
     steps = (1, 2, 5) if high - low < 3.2 else (1,)
     powers = range(math.floor(low), math.ceil(high) + 1)
     ticks = [float(f"{step}e{power}") for power in powers for step in steps]
     words = [amount(tick, question.kind) for tick in ticks]
-    figure.update_xaxes(type="log", range=[low - 0.03, high + 0.03], tickvals=ticks, ticktext=words)
-    figure.update_xaxes(hoverformat=".3~g" if question.kind == "abs" else ".3~%")
-    figure.update_yaxes(range=[-2, 102], ticksuffix="%", hoverformat=".1f")
-    figure.layout.hovermode = "x unified"
     what = "Standard deviation of the error" if question.normal else "Largest error"
     share = KINDS[question.kind].format("as a share").replace("their", "each weight's")
     title = what if question.kind == "abs" else f"{what}, {share}"
-    return finished(figure, 320, title, "Accuracy")
+    canvas.axis("x", title, [low - 0.03, high + 0.03], type="log", tickvals=ticks, ticktext=words)
+    canvas.axis("x", hoverformat=".3~g" if question.kind == "abs" else ".3~%")
 
 
 def _lines(study: Study) -> dict[str, tuple[list[float], list[float], dict[str, Any]]]:
@@ -86,32 +94,29 @@ def _share(level: Level, name: str) -> float | None:
 
 def layers(levels: Mapping[int, Level], nominal: float) -> go.Figure:
     """The points of accuracy that errors in each layer alone cost."""
-    figure, names = go.Figure(), [f"Layer {number}" for number in levels]
+    canvas, names = Canvas(), [f"Layer {number}" for number in levels]
 
     def lost(name: str) -> list[float | None]:
         shares = [_share(level, name) for level in levels.values()]
         return [None if share is None else 100 * (nominal - share) for share in shares]
 
     bar = {"color": style.PROVED_FILL, "line": {"color": style.PROVED, "width": 2}}
-    figure.add_bar(x=lost(PROVED), y=names, orientation="h", name="At most, proved", marker=bar)
+    canvas.bars("At most, proved", lost(PROVED), names, marker=bar)
     if all(level.safe is None for level in levels.values()):
         means = [100 * (nominal - level.sampled.mean()) for level in levels.values()]
-        grey = {"orientation": "h", "marker_color": style.SAMPLED_FILL}
-        figure.add_bar(x=means, y=names, name="On average", **grey)
-    dots = style.SAMPLED_MARKER | {"size": 5}
-    figure.add_scatter(
-        x=[100 * (nominal - share) for level in levels.values() for share in level.sampled],
-        y=[name for name, level in zip(names, levels.values(), strict=True) for _ in level.sampled],
-        name="Drawn networks",
+        canvas.bars("On average", means, names, marker={"color": style.SAMPLED_FILL})
+    canvas.add(
+        "Drawn networks",
+        [100 * (nominal - share) for level in levels.values() for share in level.sampled],
+        [name for name, level in zip(names, levels.values(), strict=True) for _ in level.sampled],
         mode="markers",
-        marker=dots,
+        marker=style.SAMPLED_MARKER | {"size": 5},
     )
-    worst = {"name": ATTAINED, "mode": "markers", "marker": style.ATTAINED_MARKER}
-    figure.add_scatter(x=lost(ATTAINED), y=names, **worst)
-    figure.update_xaxes(rangemode="tozero", hoverformat=".1f")
-    figure.update_yaxes(autorange="reversed").update_layout(showlegend=False, barmode="overlay")
+    canvas.add(ATTAINED, lost(ATTAINED), names, mode="markers", marker=style.ATTAINED_MARKER)
+    canvas.axis("x", "Points of accuracy lost", rangemode="tozero", hoverformat=".1f")
+    canvas.axis("y", autorange="reversed")
     height = min(130 + 45 * len(names), max(265, 80 + 18 * len(names)))
-    return finished(figure, height, "Points of accuracy lost").update_layout(margin={"t": 6})
+    return canvas.figure(height, showlegend=False, barmode="overlay", margin=MARGIN | {"t": 6})
 
 
 def pictures(data: Dataset, rows: Sequence[int]) -> Array | None:
@@ -162,19 +167,19 @@ def yield_bar(found: Yield) -> go.Figure:
         ),
         "Broke it": (found.broken, {"color": faded(style.LIMIT, 0.7)}),
     }
-    figure = go.Figure()
+    canvas = Canvas()
     for name, (count, marker) in parts.items():
-        looks = {"orientation": "h", "marker": marker, "hoverinfo": "name"}
-        figure.add_bar(x=[100 * count / found.draws], y=[0], name=f"{name}: {count:,}", **looks)
-    figure.add_scatter(
-        x=[100 * found.lower, 100 * found.upper],
-        y=[0, 0],
-        name="Confidence interval",
+        share = 100 * count / found.draws
+        canvas.bars(f"{name}: {count:,}", [share], [0], marker=marker, hoverinfo="name")
+    canvas.add(
+        "Confidence interval",
+        [100 * found.lower, 100 * found.upper],
+        [0, 0],
         mode="lines+markers",
         line=style.NOMINAL_LINE,
         marker={"symbol": "line-ns", "size": 12, "line": style.NOMINAL_LINE},
         hoverinfo="x",
     )
-    figure.update_xaxes(range=[-1, 101], ticksuffix="%").update_yaxes(visible=False)
-    figure.layout.barmode = "stack"
-    return finished(figure, 110).update_layout(legend={"traceorder": "normal"})
+    canvas.axis("x", span=[-1, 101], ticksuffix="%")
+    canvas.axis("y", visible=False)
+    return canvas.figure(110, barmode="stack", legend=LEGEND | {"traceorder": "normal"})

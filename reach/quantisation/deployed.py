@@ -103,6 +103,9 @@ class Deployed(Network, ABC):
             )
         return Network([passing(self.sizes[0]), *reference.layers])
 
+    def _beside(self, reference: Network) -> Network:
+        return self.beside(reference)
+
     def narrowed(self, inputs: Ends, ranges: Ranges) -> "Deployed":
         """The same network with the `enclosure` as its layers. Never hand that to a user."""
         return self._with(tuple(self.enclosure(inputs, ranges)))

@@ -77,7 +77,7 @@ class Grid:
 
 
 @dataclass(frozen=True, eq=False)
-class Stage:
+class IntegerLayer:
     """`weights @ x + bias`, then the steps `after` it. One that is not `dense` is a scaling."""
 
     weights: Array
@@ -91,7 +91,7 @@ class Stage:
     parts: int = 1
     """How many of the file's operators it stands for, at most."""
 
-    def then(self, step: Grid | Limit) -> "Stage":
+    def then(self, step: Grid | Limit) -> "IntegerLayer":
         return self if self.after[-1:] == (step,) else replace(self, after=(*self.after, step))
 
     def run(self, values: Array) -> Array:
@@ -151,7 +151,7 @@ class Stage:
         return _clip(low, min(tops, default=np.inf))
 
 
-def _grids(stage: Stage) -> list[Grid]:
+def _grids(stage: IntegerLayer) -> list[Grid]:
     return [step for step in stage.after if isinstance(step, Grid)]
 
 
@@ -161,16 +161,18 @@ def _clip(low: float, high: float) -> Activation:
     return as_activation(f"clip({low + 0.0!r}, {high + 0.0!r})")
 
 
-def input_stage(size: int) -> Stage:
+def input_stage(size: int) -> IntegerLayer:
     limits.check_sizes([size, size])
-    return Stage(np.eye(size), np.zeros(size), dense=False)
+    return IntegerLayer(np.eye(size), np.zeros(size), dense=False)
 
 
 class IntegerNetwork(Deployed):
     """`runtime` names what computes it as `stages` do."""
 
     @quietly
-    def __init__(self, stages: Sequence[Stage], runtime: str, notes: Sequence[str] = ()) -> None:
+    def __init__(
+        self, stages: Sequence[IntegerLayer], runtime: str, notes: Sequence[str] = ()
+    ) -> None:
         self._stages, layers, plain, size = tuple(stages), list[Layer](), list[Layer](), np.inf
         digest = sha256(repr([stage.after for stage in stages]).encode()).digest()
         for stage in stages:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from reach.engine.search import Points, by_layer, gradient, run
+from reach.engine.passes import Points, by_layer, gradient, run
 from reach.errors import ReachError
 from reach.floats import Array
 from reach.model.interval import Interval, widened

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import softmax
 
 from reach.analysis.accuracy.task import Task
-from reach.engine.search import Points
+from reach.engine.passes import Points
 from reach.floats import TINY, Array, Indices
 from reach.model.network import Network
 from reach.repairs.gradients import Errors, Pass, matrices, unpushed, with_matrices

@@ -37,7 +37,7 @@ from reach.repairs.keep_loss import (
     sample,
 )
 from reach.repairs.result import Repair, Setting
-from reach.repairs.retraining import Mender
+from reach.repairs.retraining import Retrainer
 
 _WHERE = {Around: "inputs in and around the input box", Interval: "inputs from the ranges to keep"}
 _HELD_OUT, _MOST_HELD_OUT, _LEAST_ROWS = 0.2, 1000, 10
@@ -162,9 +162,9 @@ def _for_property(
         return Problem(errors.family(new), spec)
 
     def so_far() -> Repair:
-        if mender.proof is not None and mender.proof.verdict == "safe":
-            return results(mender.network, "safe", problem(mender.network), mender.proof)
-        return results(mender.trial, "unknown", problem(mender.trial))
+        if retrainer.proof is not None and retrainer.proof.verdict == "safe":
+            return results(retrainer.network, "safe", problem(retrainer.network), retrainer.proof)
+        return results(retrainer.trial, "unknown", problem(retrainer.trial))
 
     def tick(*_: object) -> None:
         clock.report(so_far)
@@ -181,9 +181,9 @@ def _for_property(
             return found if size else replace(found, nominal="unsafe")
         return found
 
-    mender = Mender(network, spec, errors, clock, tick)
-    first, last = mender.run(keep, random, reserve=2.5 * each)
-    new, before = mender.network, bracket(network, first)
+    retrainer = Retrainer(network, spec, errors, clock, tick)
+    first, last = retrainer.run(keep, random, reserve=2.5 * each)
+    new, before = retrainer.network, bracket(network, first)
     after = before if new is network else bracket(new, last)
     if last.verdict == "unknown" and after.broken <= size:  # the bracket's search broke it
         new, last, after = network, as_verdict(before, size, first), before

@@ -28,7 +28,7 @@ _PROOF = 0.45
 """No proof gets more of the budget, so that a machine half as fast can repeat it."""
 
 
-class Mender:
+class Retrainer:
     """`network` is the best so far, and `proof` its verification. `trial` is being worked on."""
 
     def __init__(

@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from reach.analysis.bands import Band, band, better_guess, crown_stages
+from reach.analysis.bands import Band, band
 from reach.analysis.deviation import deviation_boxes
 from reach.analysis.verify import Search
-from reach.engine.substitution import Rows
+from reach.engine.bounds.crown import better_guess, crown
+from reach.engine.bounds.substitution import Rows
 from reach.floats import Array, Ends, gamma, magnitude, quietly
 from reach.model.interval import Interval
 from reach.model.metadata import Names
@@ -44,11 +45,11 @@ class Section:
         def bounder(lower: Array, upper: Array) -> Ends:
             if self.reference is not None:
                 return _of_boxes(self.form, deviation_boxes(family, self.reference, lower, upper))
-            count, stages = len(lower), crown_stages(family, lower, upper, every=False)
-            rows = Rows(stages, np.tile(np.arange(count), 2))
+            count, relaxations = len(lower), crown(family, lower, upper, every=False)
+            rows = Rows(relaxations, np.tile(np.arange(count), 2))
             forms = np.repeat([self.form, -self.form], count, axis=0)
             low, negated = better_guess(rows, forms, np.zeros(2 * count)).reshape(2, -1, 1)
-            least, most = _of_boxes(self.form, stages[-1].box)
+            least, most = _of_boxes(self.form, relaxations[-1].box)
             return np.maximum(low, least), np.minimum(-negated, most)
 
         return band(bounder, self.box, self.axis, _SLICES, max(family.sizes) * sum(family.sizes))
@@ -83,7 +84,7 @@ def section_of(family: Network, spec: Spec) -> Section:
     """
     searches = [Search(family, case) for case in cases_for(family, spec)[:16]]
     for search in searches:
-        search.found.search(max(4, 96 // len(searches) // search.found.goals.count), 25)
+        search.found.attack(max(4, 96 // len(searches) // search.found.goals.count), 25)
     search = min(searches, key=lambda x: x.found.values.min())
     goal, case = int(search.found.values.argmin()), search.case
     point, clause, box = search.found.points.inputs[goal], case.clauses[goal], case.inputs

@@ -7,7 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from reach.analysis.verify import Search
-from reach.engine.search import Points, descend
+from reach.engine.attacks.pgd import pgd
+from reach.engine.passes import Points
 from reach.floats import Array, Indices
 from reach.model.interval import Interval
 from reach.model.network import Network
@@ -53,7 +54,7 @@ class _Pool:
             new[:] = old + (new - old) * random.choice([0, 0, 0.03, 0.2, 1], old.shape)
         pushes = np.zeros((len(which), sum(family.sizes[1:])))
         points = Points(np.clip(moved, boxes.lower, boxes.upper), pushes)
-        values = descend(family, boxes, self.goals, which, points, 0)[0]
+        values = pgd(family, boxes, self.goals, which, points, 0)[0]
         rows = values.reshape(count, tries).argmin(1) + tries * np.arange(count)
         return values[rows], which[rows], points[rows]
 
@@ -73,7 +74,7 @@ class _Pool:
         sizes = self._random.choice([0.5, 0.1, 0.02, 0.004], (len(self.which), 1))
         sizes[: self._rows // 4] = self._random.choice([0.5, 0.1], (self._rows // 4, 1))
         boxes = self._boxes(self.which)
-        values, points = descend(family, boxes, self.goals, self.which, self.points, steps, sizes)
+        values, points = pgd(family, boxes, self.goals, self.which, self.points, steps, sizes)
         order = np.argsort(values)
         places = ((points.inputs - boxes.centre) / (boxes.radius + 1e-300))[order]
         pushes, which = points.pushes[order], self.which[order]

@@ -10,7 +10,7 @@ from reach.analysis.choose_types import choose_types
 from reach.analysis.overflows import overflows
 from reach.analysis.rounding_error import by_width, extremes, sources
 from reach.cli import main
-from reach.engine.trials import drawn
+from reach.engine.attacks.random_inputs import drawn
 from reach.quantisation.fixed import fixed_point
 from tests.clocks import count_looks
 from tests.emulation import PARTS, design, emulated

@@ -5,7 +5,7 @@ import pytest
 from reach import Tolerance, max_tolerance, verify
 from reach.analysis import max_tolerance as bracketing
 from reach.analysis.max_tolerance.schedule import Ladder, retreat
-from reach.engine.branching import Tree
+from reach.engine.branching.tree import Tree
 from reach.model.spec import Case, Clause, Spec
 from tests.clocks import count_looks
 from tests.families import widened

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from reach import Interval, Layer
-from reach.engine.arithmetic import added, interval_image, product, scaled, summed
+from reach.engine.bounds.arithmetic import added, interval_image, product, scaled, summed
 from reach.floats import quietly
 
 exactly = np.vectorize(Fraction, otypes=[object])

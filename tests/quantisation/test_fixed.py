@@ -5,7 +5,7 @@ import pytest
 
 import reach
 from reach import Interval, Layer, Network, ReachError, Requirement, Tolerance
-from reach.methods.enclosure import focused
+from reach.engine.bounds.crown import enclosed
 from reach.model.network import names_of, nominal
 from reach.quantisation.fixed import fixed_point
 from tests.emulation import PARTS, design, emulated
@@ -66,7 +66,7 @@ def test_a_partial_sum_that_saturates_is_enclosed():
     network = fixed_point(Network([Layer([[3.0, 3, -3, -3]], None)]), "fixed<8,3,TRN,SAT>")
     ones = Interval([1.0] * 4, [1.0] * 4)
     assert network(ones.lower) == 4 - 2**-5 - 6  # though the whole sum is 0
-    for family in network, focused(network, ones):
+    for family in network, enclosed(network, ones):
         assert reach.bound(Network(family.layers), ones, "crown").lower <= network(ones.lower)
 
 
@@ -75,7 +75,7 @@ def test_a_wide_type_costs_little_tightness(kind):
     box = Interval([0, 0], [1, 1])  # an unsigned input from 0 is on the very edge of its type
     network = fixed_point(TINY, table(TINY, kind, input="ufixed<17,1>"))
     for method in "crown", "exact":
-        own = reach.bound(Network(focused(network, box).layers), box, method).width
+        own = reach.bound(Network(enclosed(network, box).layers), box, method).width
         assert own == pytest.approx(reach.bound(TINY, box, method).width, abs=1e-3)
 
 

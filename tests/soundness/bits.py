@@ -4,8 +4,8 @@ import numpy as np
 
 import reach
 from reach.analysis.deviation import deviation_boxes
-from reach.engine.trials import drawn
-from reach.methods.enclosure import focused
+from reach.engine.attacks.random_inputs import drawn
+from reach.engine.bounds.crown import enclosed
 from reach.quantisation.fixed import fixed_point
 from tests.emulation import design, emulated
 
@@ -25,7 +25,7 @@ def violations(seed):
         if not ((lower - slack <= values) & (values <= upper + slack)).all():
             lines.append(f"seed {seed}: {name} misses a fixed-point output")
 
-    for name, own in ("anywhere", deployed), ("focused", focused(deployed, box)):
+    for name, own in ("anywhere", deployed), ("focused", enclosed(deployed, box)):
         for method in "ibp", "mm", "esip", "crown":
             found = reach.bound(reach.Network(own.layers), box, method)
             hold(f"{method}, {name},", found.lower, found.upper, outputs)

@@ -3,10 +3,10 @@
 import numpy as np
 
 from reach import Tolerance
-from reach.engine.branching import Tree
+from reach.engine.attacks.pgd import Incumbents
+from reach.engine.branching.tree import Tree
 from reach.engine.clock import Clock
 from reach.engine.goals import Goals
-from reach.engine.search import Incumbents
 from reach.floats import quietly
 from reach.methods import crown
 from tests.members import replay
@@ -23,7 +23,7 @@ def violations(seed):
     multiples = [1, *np.sort(random.random(random.integers(3)) * (random.random() < 0.9))[::-1]]
     families = [network.widen(shape * multiple) for multiple in multiples]
     found = [Incumbents(family, inputs, Goals.faces(2), seed) for family in families]
-    found[-1].search(16, 15)
+    found[-1].attack(16, 15)
 
     # The targets lie past what is attained, so a cell that closes wrongly takes a bound past it.
     clock, attained = Clock(3600), found[-1].values

@@ -6,7 +6,7 @@ from fractions import Fraction
 import numpy as np
 
 import reach
-from reach.engine.trials import drawn
+from reach.engine.attacks.random_inputs import drawn
 from reach.formats import read_network
 from tests.formats.quantising import float_network, int8_parts, tflite_file
 

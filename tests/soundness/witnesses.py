@@ -6,9 +6,9 @@ The package's own search proposes them. It is not trusted: each is clipped into 
 import numpy as np
 
 from reach import Network
-from reach.engine import search
+from reach.engine.attacks.pgd import pgd
 from reach.engine.goals import Goals
-from reach.engine.search import Points
+from reach.engine.passes import Points, by_layer, run
 from tests.members import Member
 
 _CORNERS = 96
@@ -28,7 +28,7 @@ def candidates(family, inputs, random, steps):
 def extremes(family, inputs, goals, random, steps):
     which = np.tile(np.arange(goals.count), 4)
     start = _corners(family, inputs, random, which.size)
-    return search.descend(family, inputs, goals, which, start, steps, first_step=2.0)[1]
+    return pgd(family, inputs, goals, which, start, steps, first_step=2.0)[1]
 
 
 def _corners(family, inputs, random, count):
@@ -43,7 +43,7 @@ def closest(family, points, bound):
     That is one row for each hidden layer, and one for each side of the output.
     """
     trace = []
-    outputs = search.run(family, points, trace)
+    outputs = run(family, points, trace)
     after = [*(values for values, _ in trace[1:]), outputs]
     rows = set()
     for i, ((_, z), values) in enumerate(zip(trace, after, strict=True)):
@@ -60,7 +60,7 @@ def closest(family, points, bound):
 def member_at(family, inputs, points, row):
     values = start = np.clip(points.inputs[row], inputs.lower, inputs.upper)
     parameters = []
-    for layer, push in zip(family.layers, search.by_layer(family, points.pushes[row]), strict=True):
+    for layer, push in zip(family.layers, by_layer(family, points.pushes[row]), strict=True):
         weights = _moved(layer.weights, push[:, None] * np.where(values < 0, -1, 1))
         parameters.append((weights, _moved(layer.bias, push)))
         values = layer.activation(weights @ values + parameters[-1][1])

@@ -11,15 +11,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from reach import limits
-from reach.analysis.accuracy.data_checks import doubt_about
-from reach.analysis.accuracy.draws import sampled
+from reach.analysis.accuracy.data_checks import warning_about
 from reach.analysis.accuracy.rows import Verdicts
-from reach.analysis.accuracy.task import Task, task_of
-from reach.analysis.accuracy.trial import Trial
+from reach.analysis.accuracy.task import Task, sampled, task_of
+from reach.analysis.accuracy.worst import Trial
 from reach.analysis.witness import Witness, witness_at
 from reach.description import Verdict
 from reach.engine.clock import Clock, Progress
-from reach.engine.search import Points
+from reach.engine.passes import Points
 from reach.floats import Array, quietly
 from reach.model.dataset import Dataset
 from reach.model.layer import altered
@@ -89,7 +88,7 @@ def accuracy(
     clock = Clock(limits.check_seconds(seconds), progress)
     task = task_of(network, data)
     notes, problem = (*data.notes, *task.notes), Problem(network, rows_words(data))
-    if doubt := doubt_about(network, data):
+    if doubt := warning_about(network, data):
         notes = (doubt.words, *notes)
         warnings.warn(doubt.words, stacklevel=3)
 

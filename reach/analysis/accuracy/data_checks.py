@@ -23,7 +23,7 @@ _HUGE = 50.0  # a typical lead in logits that training does not produce
 
 
 @dataclass(frozen=True)
-class Doubt:
+class DataWarning:
     """A warning. If it has a likely `cure`, in the imperative, `cured` applies that."""
 
     words: str
@@ -31,11 +31,11 @@ class Doubt:
     cured: Callable[[], Dataset] | None = None
 
 
-Guess = tuple[Doubt, Task]
+Guess = tuple[DataWarning, Task]
 
 
 @quietly
-def doubt_about(network: Network, data: Dataset) -> Doubt | None:
+def warning_about(network: Network, data: Dataset) -> DataWarning | None:
     if isinstance(network, Deployed):  # what its rounding costs is no fault of the data
         network = about(network).original or network.stored
     whole = task_of(network, data)
@@ -44,17 +44,19 @@ def doubt_about(network: Network, data: Dataset) -> Doubt | None:
     right = task.margins() > 0
     scales = list(_scales(task, data, whole.inputs))
     if data.labels is not None:
-        tried = [(doubt, other.margins() > 0) for doubt, other in [*_readings(task, data), *scales]]
+        tried = [
+            (warning, other.margins() > 0) for warning, other in [*_readings(task, data), *scales]
+        ]
         best = max(then.mean() for _, then in tried)
         # The plainest guess that is about as good as any, if it gains more than luck would.
-        doubt, then = next(found for found in tried if found[1].mean() >= best - 0.01)
+        warning, then = next(found for found in tried if found[1].mean() >= best - 0.01)
         gain, changes = int(then.sum()) - int(right.sum()), (then != right).sum()
         if best >= 0.6 and gain >= max(3 * np.sqrt(changes), 0.03 * len(some)):
             words = (
-                f"{doubt.words}: the nominal network gets about {right.mean():.0%} of the rows "
-                f"right as they are, and {then.mean():.0%} if you {doubt.cure}."
+                f"{warning.words}: the nominal network gets about {right.mean():.0%} of the rows "
+                f"right as they are, and {then.mean():.0%} if you {warning.cure}."
             )
-            return replace(doubt, words=words)
+            return replace(warning, words=words)
     return _out_of_range(network, task) or _too_sure(task, scales) or _no_skill(task, data)
 
 
@@ -65,14 +67,18 @@ def _readings(task: Task, data: Dataset) -> Iterator[Guess]:
             cure = f"put the threshold at {threshold:g}"
             cured = partial(changed, data, threshold=threshold)
             if threshold != task.threshold and data.threshold is None:
-                doubt = Doubt("The classes seem to part at another output value", cure, cured)
-                yield doubt, replace(task, threshold=threshold)
+                warning = DataWarning(
+                    "The classes seem to part at another output value", cure, cured
+                )
+                yield warning, replace(task, threshold=threshold)
     if all(label.lstrip("-").isdigit() for label in task.spelt) and task.labels.min() > 0:
         first = int(task.spelt[1])
         cured = partial(changed, data, classes=tuple(map(str, range(first, first + count))))
-        doubt = Doubt(f"The labels seem to count from {first}", f"count them from {first}", cured)
+        warning = DataWarning(
+            f"The labels seem to count from {first}", f"count them from {first}", cured
+        )
         if data.labels is not None and str(first - 1) not in np.unique(data.labels).astype(str):
-            yield doubt, replace(task, labels=task.labels - 1)
+            yield warning, replace(task, labels=task.labels - 1)
     if (chosen != task.labels).mean() > 0.03 and count <= _ROWS:
         from scipy.optimize import linear_sum_assignment  # slow to import
 
@@ -82,11 +88,13 @@ def _readings(task: Task, data: Dataset) -> Iterator[Guess]:
         classes = tuple(task.spelt[i] for i in np.argsort(output))
         cure = f"take the classes in the order {quoted(', '.join(classes), 120)}"
         cured = partial(changed, data, classes=classes)
-        doubt = Doubt("The labels seem to be in another order than the outputs", cure, cured)
-        yield doubt, replace(task, labels=output[task.labels])
+        warning = DataWarning(
+            "The labels seem to be in another order than the outputs", cure, cured
+        )
+        yield warning, replace(task, labels=output[task.labels])
     cure = f"let the {'highest' if data.lowest else 'lowest'} output win"
     cured = partial(changed, data, lowest=not data.lowest)
-    yield Doubt("The wrong output seems to win", cure, cured), replace(task, sign=-task.sign)
+    yield DataWarning("The wrong output seems to win", cure, cured), replace(task, sign=-task.sign)
 
 
 def _scales(task: Task, data: Dataset, inputs: Array) -> Iterator[Guess]:
@@ -109,7 +117,7 @@ def _scales(task: Task, data: Dataset, inputs: Array) -> Iterator[Guess]:
     for cure, (shift, unit) in ways.items():
         if np.isfinite(scaled := _scaled(x, shift, unit)).all():
             cured = partial(_rescaled, data, inputs, shift, unit, cure)
-            yield Doubt(words, cure, cured), replace(task, inputs=scaled)
+            yield DataWarning(words, cure, cured), replace(task, inputs=scaled)
 
 
 def _scaled(inputs: Array, shift: Array | float, unit: Array | float) -> Array:
@@ -124,37 +132,37 @@ def _rescaled(
     return from_file(scaled, (*data.notes, note))
 
 
-def _out_of_range(network: Network, task: Task) -> Doubt | None:
+def _out_of_range(network: Network, task: Task) -> DataWarning | None:
     if (stated := network.input_range) is None:
         return None
     outside = np.abs(task.inputs - stated.centre) > 1.2 * stated.radius
     if outside.any(1).mean() < 0.05:
         return None
     i = int(outside.sum(0).argmax())
-    return Doubt(
+    return DataWarning(
         f"The inputs seem to be on the wrong scale: {names_of(network).input(i)} runs from "
         f"{task.inputs[:, i].min():.4g} to {task.inputs[:, i].max():.4g}, but the network is meant "
         f"for {stated.lower[i]:.4g} to {stated.upper[i]:.4g}. Scale them as in training."
     )
 
 
-def _too_sure(task: Task, scales: list[Guess]) -> Doubt | None:
+def _too_sure(task: Task, scales: list[Guess]) -> DataWarning | None:
     """ReLU networks decide much the same on inputs that are far too large, but by huge leads."""
     if not scales or not scales[0][0].cure.startswith("divide"):
         return None
-    doubt, smaller = scales[0]
+    warning, smaller = scales[0]
     before, after = task.margins(), smaller.margins()
     lead, then = np.median(np.abs(before)), np.median(np.abs(after))
     if not (lead > _HUGE > then > 1 and (after > 0).mean() >= max((before > 0).mean() - 0.1, 0.6)):
         return None
     words = (
-        f"{doubt.words}: the winning class typically leads by {lead:,.0f}, which is far more than "
-        f"is usual, and by {then:.2g} if you {doubt.cure}."
+        f"{warning.words}: the winning class typically leads by {lead:,.0f}, which is far more than "
+        f"is usual, and by {then:.2g} if you {warning.cure}."
     )
-    return replace(doubt, words=words)
+    return replace(warning, words=words)
 
 
-def _no_skill(task: Task, data: Dataset) -> Doubt | None:
+def _no_skill(task: Task, data: Dataset) -> DataWarning | None:
     if len(task.labels) < 20:
         return None
     right, chosen = (task.margins() > 0).mean(), task.scores(task.outputs()).argmax(1)
@@ -164,7 +172,7 @@ def _no_skill(task: Task, data: Dataset) -> Doubt | None:
         found = f"gets about {right:.0%} of the rows right, which is little better than guessing"
     else:
         return None
-    return Doubt(
+    return DataWarning(
         f"The nominal network {found}. Check the label column, and that the inputs are scaled and "
         "ordered as in training."
     )

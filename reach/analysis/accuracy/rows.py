@@ -10,7 +10,7 @@ from reach.analysis.verify import verify
 from reach.analysis.witness import point_of
 from reach.engine import batch
 from reach.engine.clock import Clock
-from reach.engine.search import Points
+from reach.engine.passes import Points
 from reach.floats import Array, Indices, Mask
 from reach.model.interval import Interval
 from reach.model.spec import Case, Clause, Spec

@@ -8,11 +8,10 @@ from typing import Any
 import numpy as np
 
 from reach import limits
-from reach.analysis.accuracy.draws import affordable, sampled
 from reach.analysis.accuracy.rows import Verdicts
 from reach.analysis.accuracy.study import Level, Question, Study
-from reach.analysis.accuracy.task import Task
-from reach.analysis.accuracy.trial import Trial
+from reach.analysis.accuracy.task import Task, affordable, sampled
+from reach.analysis.accuracy.worst import Trial
 from reach.engine.clock import Clock, Progress
 from reach.floats import Mask, quietly
 from reach.model.network import Network, weight_count

@@ -9,10 +9,10 @@ from reach.analysis.choose_types.candidates import Candidate, Model, fitting
 from reach.analysis.rounding_error import weight_bits
 from reach.analysis.verify import Search, Verification, verify
 from reach.description import Verdict
+from reach.engine.bounds.crown import ranges_over
 from reach.engine.clock import Clock, Progress
 from reach.errors import ReachError, located
 from reach.floats import quietly
-from reach.methods.enclosure import ranges_over
 from reach.model.interval import Interval, ends
 from reach.model.network import Network
 from reach.model.problem import Result, problem_of
@@ -90,7 +90,7 @@ def choose_types(
     searches = [Search(network, case) for case in cases_for(network, spec)]
     for search in searches:
         if search.case.reference != network:
-            search.found.search(32, 30, clock.after(0.05 * clock.seconds / len(searches)))
+            search.found.attack(32, 30, clock.after(0.05 * clock.seconds / len(searches)))
     model = Model(network, searches, spec.inputs)
     chain = list(model.candidates(clock.after(clock.seconds / 2)))
     best: TypeChoice | None = None

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from reach.analysis.verify import Search
-from reach.engine.trials import drawn, goal_values, rows_for
+from reach.engine.attacks.random_inputs import drawn, goal_values, rows_for
 from reach.errors import ReachError
 from reach.floats import Array, magnitude
 from reach.methods import crown

@@ -13,9 +13,9 @@ from reach.analysis.max_tolerance.schedule import Ladder, retreat
 from reach.analysis.verify import Search, Verification, decide
 from reach.analysis.witness import Witness
 from reach.description import Described, Scope, Verdict, as_text, describe
-from reach.engine.breaking import Population
+from reach.engine.attacks.least_tolerance import Population
 from reach.engine.clock import Clock, Progress
-from reach.engine.search import Points
+from reach.engine.passes import Points
 from reach.errors import ReachError
 from reach.floats import magnitude, quietly
 from reach.model.interval import ends
@@ -239,7 +239,7 @@ class _Bracketing:
     def _breaks(self, multiple: float, restarts: int) -> bool:
         for number, search in enumerate(self._searches(multiple)):
             if restarts:
-                search.found.search(restarts, 20, self._clock.is_up)
+                search.found.attack(restarts, 20, self._clock.is_up)
             search.found.polish(12, self._clock.is_up)
             if self._noted(multiple, number, search):
                 return True

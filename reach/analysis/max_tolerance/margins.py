@@ -11,7 +11,7 @@ from reach.analysis.max_tolerance import Bracket, LayerBrackets, max_tolerance, 
 from reach.analysis.verify import Search
 from reach.analysis.witness import point_of
 from reach.engine.clock import Clock, Progress
-from reach.engine.search import Points, gradient, run
+from reach.engine.passes import Points, gradient, run
 from reach.floats import Array, quietly
 from reach.model.interval import contains
 from reach.model.network import Network, per_layer
@@ -86,7 +86,7 @@ class _Tracer:
             found = search.found
             if (point := _point_in(case, self.bracket)) is not None:
                 found.offer(np.arange(found.goals.count), point)
-            found.search(8, 12, clock.after(clock.seconds / 3))
+            found.attack(8, 12, clock.after(clock.seconds / 3))
             found.polish(10, clock.is_up)
             self._starts[j] = found.points
             proved = min(proved, _proved_margin(search, clock) if prove else -np.inf)
@@ -170,7 +170,7 @@ def sensitivities(network: Network, spec: Spec, shape: Shape) -> list[Array]:
     searched = network if cases[0].reference is None else network.widen(shape)
     searches = [Search(searched, case).found for case in cases]
     for found in searches:
-        found.search(max(1, 16 // len(searches)), 20)
+        found.attack(max(1, 16 // len(searches)), 20)
     found = min(searches, key=lambda each: each.values.min())
     worst = np.argsort(found.values)[:1]
     point, reference = found.points[worst], found.goals.reference

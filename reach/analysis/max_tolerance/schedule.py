@@ -6,7 +6,7 @@ nothing. None of this bears on soundness.
 
 import math
 
-from reach.engine.branching import Tree
+from reach.engine.branching.tree import Tree
 
 _GROWTH = 4.0  # each proof aims to cost this many times the last
 _LEAST_POWER, _MOST_POWER = 4.0, 12.0

@@ -7,18 +7,18 @@ from typing import Any
 import numpy as np
 
 from reach import limits
-from reach.analysis.reference import beside
 from reach.analysis.verify import zero_margin
 from reach.analysis.witness import Witness, enclosure, point_of, witness_at
 from reach.description import Verdict
-from reach.engine.branching import Tree
+from reach.engine.attacks.pgd import Incumbents
+from reach.engine.bounds.crown import enclosed
+from reach.engine.branching.tree import Tree
 from reach.engine.clock import Clock, Progress
 from reach.engine.goals import Goals
-from reach.engine.search import Incumbents, Points
+from reach.engine.passes import Points
 from reach.floats import quietly
 from reach.methods import crown
-from reach.methods.enclosure import focused
-from reach.model.network import Network
+from reach.model.network import Network, beside
 from reach.model.problem import Problem, Result
 from reach.model.spec import Case, Clause, Spec, cases_for, least_margin
 from reach.quantisation.deployed import Deployed
@@ -43,7 +43,7 @@ class Search:
     """One case of a property on one family: its goals, and the best points found for them."""
 
     def __init__(self, network: Network, case: Case, start: Points | None = None) -> None:
-        network = focused(network, case.inputs)
+        network = enclosed(network, case.inputs)
         self.network, self.case = network, case
         reference = case.reference and beside(network, case.reference)
         goals = replace(_goals(case.clauses), reference=reference)
@@ -141,29 +141,31 @@ def decide(
         least = max(least, 0.0) if verdict == "safe" else least
         return Verification(verdict, witness, least, attained, clock.elapsed, _problem=problem)
 
-    def hunt(search: Search, restarts: int, steps: int, seconds: float) -> Witness | None:
+    def attack(search: Search, restarts: int, steps: int, seconds: float) -> Witness | None:
         stop = clock.after(seconds)
-        search.found.search(max(4, restarts // search.found.goals.count), steps, stop)
+        search.found.attack(max(4, restarts // search.found.goals.count), steps, stop)
         search.found.polish(steps // 2, stop)
         return search.counterexample()
 
     for search in searches:
-        if witness := hunt(search, 96, 20, 0.15 * clock.seconds / len(searches)):
+        if witness := attack(search, 96, 20, 0.15 * clock.seconds / len(searches)):
             return result("unsafe", witness)
         clock.report(result)
         if clock.is_up():
             return result()
-    all_closed, next_hunt = True, clock.elapsed + 0.25
+    all_closed, next_attack = True, clock.elapsed + 0.25
     for number, search in enumerate(searches):
         tree, current = search.tree(clock), number
         while not (witness := search.counterexample()) and tree.can_go_on:
             clock.report(result)
             tree.step()
-            if (began := clock.elapsed) > next_hunt:  # a twentieth of the time goes to more search
+            if (
+                began := clock.elapsed
+            ) > next_attack:  # a twentieth of the time goes to more search
                 others = searches[number:]
-                if witness := hunt(others[int(began * 997) % len(others)], 192, 30, 0.3):
+                if witness := attack(others[int(began * 997) % len(others)], 192, 30, 0.3):
                     break
-                next_hunt = clock.elapsed + 19 * (clock.elapsed - began)
+                next_attack = clock.elapsed + 19 * (clock.elapsed - began)
         if witness:
             return result("unsafe", witness)
         proved[number] = search.proved_margin(tree)

@@ -6,8 +6,9 @@ from fractions import Fraction
 import numpy as np
 
 from reach.analysis.witness import Witness, enclosure, witness_at
+from reach.engine.attacks.pgd import Incumbents
 from reach.engine.goals import Goals
-from reach.engine.search import Incumbents, Points, run
+from reach.engine.passes import Points, run
 from reach.floats import EPS, Array, Ends, magnitude
 from reach.methods import ibp
 from reach.model.interval import Interval, ends
@@ -116,7 +117,7 @@ def crossing(
     sides = Incumbents(network, inputs, goals, seed=0)
     sides.offer(np.arange(2), start[np.zeros(2, np.intp)], steps=15)
     if (sides.values >= 0).any():
-        sides.search(16, 20)
+        sides.attack(16, 20)
     if (sides.values >= 0).any():
         return None
     level = clause.limit[pair[0]] / 2 - clause.limit[pair[1]] / 2

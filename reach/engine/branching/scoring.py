@@ -4,12 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from reach.engine.stage import Stage
-from reach.engine.substitution import Rows
-from reach.engine.tuning import Tuned
+from reach.engine.bounds.optimisation import Tuned
+from reach.engine.bounds.relaxation import LayerRelaxation
+from reach.engine.bounds.substitution import Rows
 from reach.floats import TINY, Array
 
-_INPUT_WEIGHT = 0.85  # against a neuron's, whose split seldom gains all of its blame either
+_INPUT_WEIGHT = (
+    0.85  # against a neuron's, whose split seldom gains all of its relaxation_loss either
+)
 _SMOOTH_WEIGHT = 2.5  # halving a smooth neuron's box helps every bound that passes through it
 _LAST_RESORT = 1e-7  # far above rounding noise, and far below any real gain
 _AT_WORST = 0.7  # weight of a relaxation's worst loss, against its loss at the minimiser
@@ -17,51 +19,57 @@ _AT_WORST = 0.7  # weight of a relaxation's worst loss, against its loss at the 
 
 def scores(rows: Rows, tuned: Tuned) -> Array:
     """For each row, what splitting each input and each neuron is expected to gain."""
-    blames = [blame(rows, tuned, i) for i in range(len(rows.stages))]
-    on_inputs = input_scores(rows, tuned, rows.stages, blames, 1.0)
-    pairs = zip(rows.stages, blames, strict=True)
+    losses = [relaxation_loss(rows, tuned, i) for i in range(len(rows.relaxations))]
+    on_inputs = input_scores(rows, tuned, rows.relaxations, losses, 1.0)
+    pairs = zip(rows.relaxations, losses, strict=True)
     on_neurons = [own if x.activation.kinks else _SMOOTH_WEIGHT * own for x, own in pairs]
     return np.nan_to_num(np.hstack([on_inputs, *on_neurons]), posinf=0.0)
 
 
 def input_scores(
-    rows: Rows, tuned: Tuned, stages: Sequence[Stage], blames: Sequence[Array], weight: float
+    rows: Rows,
+    tuned: Tuned,
+    relaxations: Sequence[LayerRelaxation],
+    losses: Sequence[Array],
+    weight: float,
 ) -> Array:
-    """Each input's part in the `blames` on the neurons of `stages`, times `weight`."""
-    low, high = rows.stages[0].affine.inputs
+    """Each input's part in the `losses` on the neurons of `relaxations`, times `weight`."""
+    low, high = rows.relaxations[0].affine.inputs
     direct = np.abs(tuned.on_input) * rows.own(high - low) / 2
     relief = np.zeros((len(direct), 1))
-    for stage, own in zip(stages, blames, strict=True):
-        assert stage.shares is not None
-        relief = relief + (rows.own(stage.shares) @ own[:, :, None])[:, :, 0]
+    for relaxation, own in zip(relaxations, losses, strict=True):
+        assert relaxation.influence is not None
+        relief = relief + (rows.own(relaxation.influence) @ own[:, :, None])[:, :, 0]
     if relief.shape != direct.shape:
         relief = relief * direct / (direct.sum(1, keepdims=True) + TINY)
     # Both halves get the relief, and the one that lacks the minimiser gains directly as well.
     on_inputs = weight * _INPUT_WEIGHT * np.sqrt(relief) * np.sqrt(relief + 2 * direct)
     on_inputs += _chord_loss(rows, tuned, 0, tuned.points[0])
-    # Where no relaxation loses anything, the gap is the multipliers', and the blames are rounding
+    # Where no relaxation loses anything, the gap is the betas', and the losses are rounding
     # noise. Then halve the input that moves the bound most.
     return on_inputs + _LAST_RESORT * direct
 
 
-def blame(rows: Rows, tuned: Tuned, i: int) -> Array:
+def relaxation_loss(rows: Rows, tuned: Tuned, i: int) -> Array:
     """What each neuron's relaxation costs the bound."""
-    stage, visit = rows.stages[i], tuned.visits[i]
+    relaxation, visit = rows.relaxations[i], tuned.visits[i]
     z = np.clip(tuned.points[i + 1], *rows.pre_activations[i])
-    value = stage.function(z)
-    at_minimiser = np.abs(value - stage.forward(z, visit))
-    at_cut = rows.own(stage.function(stage.cuts)) - stage.forward(rows.own(stage.cuts), visit)
+    value = relaxation.function(z)
+    at_minimiser = np.abs(value - relaxation.forward(z, visit))
+    at_cut = rows.own(relaxation.function(relaxation.cuts)) - relaxation.forward(
+        rows.own(relaxation.cuts), visit
+    )
     at_cut = np.abs(at_cut)
     loss = _AT_WORST * at_cut + (1 - _AT_WORST) * np.minimum(at_minimiser, at_cut)
     cost = np.abs(visit.on_output) * loss
-    if i + 1 < len(rows.stages):
+    if i + 1 < len(rows.relaxations):
         cost += _chord_loss(rows, tuned, i + 1, value)
     return cost
 
 
 def _chord_loss(rows: Rows, tuned: Tuned, i: int, values: Array) -> Array:
     """What putting |x| under its chord costs, for each input x of layer i."""
-    affine = rows.stages[i].affine
+    affine = rows.relaxations[i].affine
     if affine.abs_slope is None or not (affine.inputs[0] < 0).any():
         return np.zeros_like(values)
     at_zero = np.where(np.abs(affine.abs_slope) < 1, affine.inputs[1] * (1 - affine.abs_slope), 0.0)

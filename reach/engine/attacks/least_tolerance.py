@@ -1,6 +1,6 @@
-"""Search for the smallest share of a family's tolerances that takes a goal down to 0.
+"""Search for the smallest fraction of a family's tolerances that takes a goal down to 0.
 
-Each point has its own share, to which its pushes are confined. The share shrinks while the point
+Each point has its own fraction, to which its pushes are confined. The fraction shrinks while the point
 breaks its goal and grows while it does not, so the point slides along the edge of the unsafe set.
 Gradients are blurred at first, which shows the way through neurons that are only just dead. No
 one step size or blur suits every network, so each point draws its own.
@@ -10,7 +10,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from reach.engine.search import Incumbents, Points, evaluated, signs
+from reach.engine.attacks.pgd import Incumbents, evaluated, signs
+from reach.engine.passes import Points
 from reach.floats import Array, Indices
 
 _STEPS = 80
@@ -27,14 +28,14 @@ class Population:
         self._elite: tuple[Indices, Points] | None = None
 
     def advance(
-        self, found: Incumbents, share: float, stop: Callable[[], bool]
+        self, found: Incumbents, fraction: float, stop: Callable[[], bool]
     ) -> tuple[float, Points]:
-        """One round on `found`'s family, from about `share` up.
+        """One round on `found`'s family, from about `fraction` up.
 
-        Gives the least share that broke a goal, or inf, and the point, in a row for each goal.
+        Gives the least fraction that broke a goal, or inf, and the point, in a row for each goal.
         """
         which, points = self._starts(found)
-        least, best = self._slid(found, which, points, share, stop)
+        least, best = self._slid(found, which, points, fraction, stop)
         order = np.argsort(least)[: max(1, which.size // 6)]
         if (elite := order[np.isfinite(least[order])]).size:
             self._elite = which[elite], best[elite]
@@ -60,7 +61,7 @@ class Population:
         found: Incumbents,
         which: Indices,
         points: Points,
-        share: float,
+        fraction: float,
         stop: Callable[[], bool],
     ) -> tuple[Array, Points]:
         def drawn(low: float, high: float) -> Array:
@@ -68,18 +69,18 @@ class Population:
 
         blur, softness = drawn(1, 25), drawn(0.1, 3)
         on_pushes, on_inputs = drawn(0.15, 1), drawn(0.03, 1) * found.inputs.radius
-        shares = most = np.minimum(share * drawn(1, 2.5), 1)
+        fractions = most = np.minimum(fraction * drawn(1, 2.5), 1)
         least, best = np.full(which.size, np.inf), points[np.arange(which.size)]
         moves = Points(np.zeros_like(points.inputs), np.zeros_like(points.pushes))
         for step in range(_STEPS):
-            left, scaled = 1 - step / _STEPS, Points(points.inputs, points.pushes * shares)
+            left, scaled = 1 - step / _STEPS, Points(points.inputs, points.pushes * fractions)
             values, slopes = evaluated(found.network, found.goals, which, scaled, softness * left)
-            better = (values <= 0) & (shares[:, 0] < least)
-            least[better] = shares[better, 0]
+            better = (values <= 0) & (fractions[:, 0] < least)
+            least[better] = fractions[better, 0]
             best.inputs[better], best.pushes[better] = points.inputs[better], points.pushes[better]
             if stop():
                 break
-            on_input, on_layers = slopes(blur * shares * left**2)
+            on_input, on_layers = slopes(blur * fractions * left**2)
             moves = Points(
                 (moves.inputs + signs(on_input)) / 2,
                 (moves.pushes + signs(np.hstack(on_layers))) / 2,
@@ -91,5 +92,5 @@ class Population:
                 np.clip(moved, found.inputs.lower, found.inputs.upper), pushed.clip(-1, 1)
             )
             change = np.where(values <= 0, -1.0, 1.0)[:, None] * (0.1 * left + 0.003)
-            shares = np.minimum(shares * (1 + change), most)
+            fractions = np.minimum(fractions * (1 + change), most)
         return least, best

@@ -1,6 +1,6 @@
 """Interval arithmetic on matrices, rounded outward.
 
-Any argument except the left factor of a product may have a first axis that runs over cells.
+Any argument except the left factor of a product may have a first axis that runs over subdomains.
 """
 
 import numpy as np
@@ -15,10 +15,10 @@ _NEGLIGIBLE = 1e-140  # a straddle this small comes from the pad against underfl
 
 def product(left: Ends, right: Ends) -> Ends:
     """The exact interval matrix product: each entry is a sum of exact interval products."""
-    if right[0].ndim > 2:  # the cells' matrices, side by side
-        cells, inner, count = right[0].shape
+    if right[0].ndim > 2:  # the subdomains' matrices, side by side
+        subdomains, inner, count = right[0].shape
         low, high = (end.swapaxes(0, 1).reshape(inner, -1) for end in right)
-        least, most = (end.reshape(-1, cells, count) for end in product(left, (low, high)))
+        least, most = (end.reshape(-1, subdomains, count) for end in product(left, (low, high)))
         return least.swapaxes(0, 1), most.swapaxes(0, 1)
     low_plus, low_minus, high_plus, high_minus = _parts(*left)
     b_low_plus, b_low_minus, b_high_plus, b_high_minus = _parts(*right)

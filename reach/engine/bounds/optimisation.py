@@ -13,43 +13,43 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from reach.engine.bounds.relaxation import Visit
+from reach.engine.bounds.substitution import Rows
 from reach.engine.goals import Goals
-from reach.engine.stage import Visit
-from reach.engine.substitution import Rows
 from reach.floats import TINY, Array, Indices, Mask, magnitude
 
 _FULL_STEP = 0.28  # a pre-activation this far from the best place, in widths, takes a whole step
 
 
-class _Lines:
+class _Alphas:
     """For each layer, row and neuron: where in the fan the line is, from 0 to 1."""
 
-    def __init__(self, rows: Rows, positions: Sequence[Array]) -> None:
-        self._rows, self.positions = rows, list(positions)
+    def __init__(self, rows: Rows, alphas: Sequence[Array]) -> None:
+        self._rows, self.alphas = rows, list(alphas)
 
     def choices(self) -> list[NDArray[Any]]:
-        return [x.choice(own) for x, own in zip(self._rows.stages, self.positions, strict=True)]
+        return [x.choice(own) for x, own in zip(self._rows.relaxations, self.alphas, strict=True)]
 
     @cached_property
     def _scales(self) -> list[Array]:
-        boxes = (stage.pre_activation for stage in self._rows.stages)
+        boxes = (relaxation.pre_activation for relaxation in self._rows.relaxations)
         return [self._rows.own(1 / (_FULL_STEP * (high - low) + TINY)) for low, high in boxes]
 
     def step(self, visits: Sequence[Visit], points: Sequence[Array], rate: float) -> None:
-        for i, (stage, visit) in enumerate(zip(self._rows.stages, visits, strict=True)):
-            if stage.has_choice:
-                moved = stage.lean(points[i + 1], visit.line) * self._scales[i]
+        for i, (relaxation, visit) in enumerate(zip(self._rows.relaxations, visits, strict=True)):
+            if relaxation.has_choice:
+                moved = relaxation.lean(points[i + 1], visit.line) * self._scales[i]
                 moved.clip(-1.0, 1.0, out=moved)
                 moved *= rate
-                moved += self.positions[i]
-                self.positions[i] = moved.clip(0.0, 1.0, out=moved)
+                moved += self.alphas[i]
+                self.alphas[i] = moved.clip(0.0, 1.0, out=moved)
 
 
 def tuned(
     rows: Rows, forms: Array, constants: Array, steps: int, stop: Callable[[], bool]
 ) -> Array:
     """Lower bounds on forms, after some steps on their lines."""
-    lines = _Lines(rows, [rows.own(stage.start) for stage in rows.stages])
+    lines = _Alphas(rows, [rows.own(relaxation.start) for relaxation in rows.relaxations])
     best = np.full(len(forms), -np.inf)
     for step in range(steps + 1):
         if stop():
@@ -64,25 +64,25 @@ def tuned(
 
 @dataclass
 class Settings:
-    """The free choices behind a bound on a goal, a row each. A cell's halves start from them."""
+    """The free choices behind a bound on a goal, a row each. A subdomain's halves start from them."""
 
-    positions: Array
-    multipliers: Array
-    held: Mask
-    """The neurons that have been split. Only they get a multiplier."""
+    alphas: Array
+    betas: Array
+    is_split: Mask
+    """The neurons that have been split. Only they get a β."""
     mix: Array
     """The weights of the goal's forms: any average of them lies below the greatest."""
 
     def __getitem__(self, rows: Indices) -> "Settings":
-        own = self.positions.take(rows, 0), self.multipliers.take(rows, 0), self.held.take(rows, 0)
+        own = self.alphas.take(rows, 0), self.betas.take(rows, 0), self.is_split.take(rows, 0)
         return Settings(*own, self.mix.take(rows, 0))
 
     @staticmethod
     def stacked(parts: Sequence["Settings"]) -> "Settings":
         return Settings(
-            np.concatenate([part.positions for part in parts]),
-            np.concatenate([part.multipliers for part in parts]),
-            np.concatenate([part.held for part in parts]),
+            np.concatenate([part.alphas for part in parts]),
+            np.concatenate([part.betas for part in parts]),
+            np.concatenate([part.is_split for part in parts]),
             np.concatenate([part.mix for part in parts]),
         )
 
@@ -101,17 +101,17 @@ class Tuned:
     """The last lines, for the averages of the coefficients met."""
 
 
-class _Multipliers:
-    """Polyak steps on the multipliers: as far as it would take to make a given gain."""
+class _Betas:
+    """Polyak steps on the betas: as far as it would take to make a given gain."""
 
     def __init__(self, rows: Rows, start: Settings) -> None:
-        self.values, self._rows, self._held = start.multipliers.copy(), rows, start.held
+        self.values, self._rows, self._is_split = start.betas.copy(), rows, start.is_split
         self._momentum: Array | None = None
 
     @cached_property
     def _boxes(self) -> tuple[Array, Array, Array]:
         low, high = (np.hstack(end) for end in zip(*self._rows.pre_activations, strict=True))
-        return low, high, self._held / (high - low + TINY)
+        return low, high, self._is_split / (high - low + TINY)
 
     def step(self, z: Array, gain: Array) -> None:
         beta, (low, high, per_width) = self.values, self._boxes
@@ -145,17 +145,19 @@ def tuned_goals(
     steps: int,
     stop: Callable[[], bool],
 ) -> Tuned:
-    """Raise the bounds on goals towards `targets`, by steps on lines, multipliers and mix."""
-    stages = rows.stages
-    if not (any(x.has_choice for x in stages) or start.held.any() or start.mix.shape[1] > 1):
+    """Raise the bounds on goals towards `targets`, by steps on lines, betas and mix."""
+    relaxations = rows.relaxations
+    if not (
+        any(x.has_choice for x in relaxations) or start.is_split.any() or start.mix.shape[1] > 1
+    ):
         steps = 0
-    cuts = np.cumsum([stage.z_size.shape[1] for stage in stages[:-1]])
-    lines = _Lines(rows, np.split(start.positions, cuts, axis=1))
-    multipliers = _Multipliers(rows, start)
-    betas = np.split(multipliers.values, cuts, axis=1)
+    cuts = np.cumsum([relaxation.z_size.shape[1] for relaxation in relaxations[:-1]])
+    lines = _Alphas(rows, np.split(start.alphas, cuts, axis=1))
+    betas = _Betas(rows, start)
+    by_layer = np.split(betas.values, cuts, axis=1)
     mix, forms = _normalised(start.mix + 2e-3), goals.forms[which]
-    sizes = magnitude(*stages[-1].box)[rows.owner]
-    constants = goals.constants[which] - goals.error(which, sizes, stages[-1].affine.terms)
+    sizes = magnitude(*relaxations[-1].box)[rows.owner]
+    constants = goals.constants[which] - goals.error(which, sizes, relaxations[-1].affine.terms)
 
     best, best_on_input = np.full(len(which), -np.inf), np.zeros((len(which), 1))
     average: list[Array] = []
@@ -164,7 +166,7 @@ def tuned_goals(
     for step in range(steps + 1):
         visits: list[Visit] = []
         mixed = (mix[:, None] @ forms)[:, 0], np.vecdot(mix, constants)
-        bounds, on_input = rows.substitute(*mixed, lines.choices(), betas, visits)
+        bounds, on_input = rows.substitute(*mixed, lines.choices(), by_layer, visits)
         better = (bounds > best)[:, None]
         best, best_on_input = np.maximum(best, bounds), np.where(better, on_input, best_on_input)
         *points, outputs = rows.minimiser(on_input, visits)
@@ -179,13 +181,13 @@ def tuned_goals(
         gap = np.nan_to_num(np.maximum(aim - bounds, 0), posinf=0.0)[:, None]
         share = step / steps
         lines.step(visits, points, 0.3 * 0.1**share)
-        if start.held.any():
-            multipliers.step(np.hstack(points[1:]), 0.4 * 0.18**share * gap)
+        if start.is_split.any():
+            betas.step(np.hstack(points[1:]), 0.4 * 0.18**share * gap)
         if mix.shape[1] > 1:
             mix = _remixed(mix, goals.terms(which, outputs), gap, boldness * 0.065**share)
-    # The last settings, not the best: cells that start again from the best ones stall there.
-    positions = np.fmax(np.hstack(lines.positions), 0.0)
-    settings = Settings(positions, multipliers.values, start.held, mix)
+    # The last settings, not the best: subdomains that start again from the best ones stall there.
+    alphas = np.fmax(np.hstack(lines.alphas), 0.0)
+    settings = Settings(alphas, betas.values, start.is_split, mix)
     points, on_outputs = average[: len(points)], average[len(points) :]
     for i, (own, choice) in enumerate(zip(on_outputs, lines.choices(), strict=True)):
         visits[i] = Visit(own, visits[i].on_pre_activation, *rows.lookups[i](own, choice))

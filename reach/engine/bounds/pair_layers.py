@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from reach.activations.difference import Difference
-from reach.engine.stage import Stage, Visit, halfway
+from reach.engine.bounds.relaxation import LayerRelaxation, Visit, halfway
 from reach.floats import TINY, Array, Indices, gamma
 
 LINES = 9
@@ -15,11 +15,11 @@ _BLEND = np.array([np.interp(np.linspace(0, 2, LINES), [0, 1, 2], own) for own i
 
 
 @dataclass
-class PairStage(Stage):
+class PairRelaxation(LayerRelaxation):
     """With one line on each side of each entry, so that there is nothing to tune."""
 
-    own: Stage
-    """The reference's stage."""
+    own: LayerRelaxation
+    """The reference's relaxation."""
     difference: Difference
 
     @cached_property
@@ -60,12 +60,12 @@ class PairStage(Stage):
         return np.hstack([self.own.cuts, points])
 
 
-class FanStage(PairStage):
-    """With a fan of planes around each difference, whose middle is `PairStage`'s line."""
+class FanRelaxation(PairRelaxation):
+    """With a fan of planes around each difference, whose middle is `PairRelaxation`'s line."""
 
     @cached_property
     def _planes(self) -> Array:
-        """Slopes in δ, slopes in z and offsets, each of shape (side, line, cell, neuron)."""
+        """Slopes in δ, slopes in z and offsets, each of shape (side, line, subdomain, neuron)."""
         slopes, offsets = self.difference.lines()
         middle = np.array([slopes, np.zeros_like(slopes), offsets])
         outer, (z, delta) = np.array(self.difference.planes()), self._widths

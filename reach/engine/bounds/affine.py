@@ -1,4 +1,4 @@
-"""A layer's weights and bias over a batch of cells, as a linear map with a spread.
+"""A layer's weights and bias over a batch of subdomains, as a linear map with a spread.
 
 For a given x, neuron i takes exactly the values Wc_i x + bc_i ± (Wr_i |x| + br_i) (Oettli and
 Prager). With |x| under its chord, both ends are linear in x. Rounding in the coefficients of a
@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from reach.engine.arithmetic import drift
+from reach.engine.bounds.arithmetic import drift
 from reach.floats import TINY, Array, Ends, Indices, magnitude
 from reach.model.diagonal import dense
 from reach.model.layer import Layer, has_uncertain_weights, matrices
@@ -25,7 +25,7 @@ def _columns(matrix: Array, columns: Indices) -> Array:
 
 @dataclass
 class Affine:
-    """A layer's map over a batch of cells: `centre x + bias ± (radius (abs_slope x) + spread)`.
+    """A layer's map over a batch of subdomains: `centre x + bias ± (radius (abs_slope x) + spread)`.
 
     `abs_slope` is that of the chord over |x|, or None if the weights are exact.
     The matrices of a wide scaling are sparse.
@@ -99,7 +99,9 @@ class Affine:
             sure_spread=sure,
         )
 
-    def forms(self, cells: Indices, neurons: Indices, top: bool = False) -> tuple[Array, Array]:
+    def forms(
+        self, subdomains: Indices, neurons: Indices, top: bool = False
+    ) -> tuple[Array, Array]:
         """Forms of the input, and constants, that lie below each neuron's z, then below -z.
 
         With `top`, the first lie below only the greatest z that the family gives for the input.
@@ -107,10 +109,10 @@ class Affine:
         centre, bias = dense(self.centre[neurons]), self.bias[neurons]
         reach: Array | float = 0.0 if self.abs_slope is None else self.radius.take(neurons, 0)
         if self.abs_slope is not None and self.signed:
-            reach = reach * self.abs_slope.take(cells, 0)
-        highest, spread = centre + reach, self.spread[cells, neurons]
+            reach = reach * self.abs_slope.take(subdomains, 0)
+        highest, spread = centre + reach, self.spread[subdomains, neurons]
         if top and self.sure_spread is not None:
-            first = highest, bias + self.sure_spread[cells, neurons]
+            first = highest, bias + self.sure_spread[subdomains, neurons]
         else:
             first = centre - reach, bias - spread
         return np.concatenate([first[0], -highest]), np.concatenate([first[1], -bias - spread])

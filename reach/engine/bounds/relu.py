@@ -1,4 +1,4 @@
-"""A stage for ReLU, which needs no table: one chord lies above it, and any slope in [0, 1] below.
+"""A relaxation for ReLU, which needs no table: one chord lies above it, and any slope in [0, 1] below.
 
 It is also `flat`. A neuron that gives 0 does so for any z up to 0, and its own weights can be
 changed without touching any other neuron. So it is enough to cover the members of the family in
@@ -13,13 +13,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from reach.activations import Activation, as_activation
-from reach.engine.stage import Lookup, Own, Stage
+from reach.engine.bounds.relaxation import LayerRelaxation, Lookup, Own
 from reach.floats import TINY, Array, gamma
 
 _RELU = as_activation("relu")
 
 
-class ReluStage(Stage):
+class ReluRelaxation(LayerRelaxation):
     """A position in the fan is the lower line's slope. Rounding cannot take that out of [0, 1],
     so only the chord is padded."""
 
@@ -36,11 +36,11 @@ class ReluStage(Stage):
     def has_choice(self) -> bool:
         return True
 
-    def choice(self, positions: Array) -> Array:
-        return positions
+    def choice(self, alphas: Array) -> Array:
+        return alphas
 
     def lookup(self, own: Own) -> Lookup:
-        # A neuron that is always on or off keeps its choice, which then acts as a multiplier.
+        # A neuron that is always on or off keeps its choice, which then acts as a β.
         chord, offset = map(own, self._chord)
 
         def look(forms: Array, choice: NDArray[Any]) -> tuple[Array, Array, Array]:
@@ -65,9 +65,9 @@ class ReluStage(Stage):
 
     @cached_property
     def cuts(self) -> Array:
-        """Nowhere but at the kink: `cells.reopened` relies on it."""
+        """Nowhere but at the kink: `subdomains.reopened` relies on it."""
         return np.zeros_like(self.z_size)
 
 
-def stage_for(activation: Activation) -> type[Stage]:
-    return ReluStage if activation == _RELU else Stage
+def relaxation_for(activation: Activation) -> type[LayerRelaxation]:
+    return ReluRelaxation if activation == _RELU else LayerRelaxation

@@ -1,4 +1,4 @@
-"""One layer over a batch of cells: its boxes, and a fan of lines on each side of its activation.
+"""One layer over a batch of subdomains: its boxes, and a fan of lines on each side of its activation.
 
 Rounding in the use of a line is paid for in advance, as extra offset.
 """
@@ -12,20 +12,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from reach.activations import Activation
-from reach.engine.affine import Affine
+from reach.engine.bounds.affine import Affine
 from reach.floats import TINY, Array, Ends, Indices, Mask, gamma, magnitude
 
 Lines = Callable[[Activation, Array, Array], tuple[Array, Array]]
-"""Gives slopes and offsets, both of shape (side, line, cell, neuron)."""
+"""Gives slopes and offsets, both of shape (side, line, subdomain, neuron)."""
 Own = Callable[[NDArray[Any]], NDArray[Any]]
-"""Turns an array with a row per cell into one that broadcasts to a row per form."""
+"""Turns an array with a row per subdomain into one that broadcasts to a row per form."""
 Lookup = Callable[[Array, NDArray[Any]], tuple[NDArray[Any], Array, Array]]
 """Takes forms and a choice of lines. Gives which lines those are, their slopes and offsets."""
 
 
 @dataclass
-class Stage:
-    """One layer over a batch of cells. A cell is `empty` if its bounds contradict each other."""
+class LayerRelaxation:
+    """One layer over a batch of subdomains. A subdomain is `empty` if its bounds contradict each other."""
 
     affine: Affine
     activation: Activation
@@ -33,8 +33,8 @@ class Stage:
     box: Ends
     empty: Mask
     lines: Lines
-    shares: Array | None = field(default=None, kw_only=True)
-    """For choosing splits: see `shares.Tracker`."""
+    influence: Array | None = field(default=None, kw_only=True)
+    """For choosing splits: see `influence.InfluenceTracker`."""
     flat: ClassVar[bool] = False
     """Whether a z below 0 is taken to be the greatest that its input allows: see `relu`."""
 
@@ -53,11 +53,11 @@ class Stage:
     def has_choice(self) -> bool:
         return self.table[0].shape[1] > 1
 
-    def choice(self, positions: Array) -> NDArray[Any]:
-        """What `lookup` takes for these positions in the fan, from 0 to 1."""
+    def choice(self, alphas: Array) -> NDArray[Any]:
+        """What `lookup` takes for these alphas in the fan, from 0 to 1."""
         if not (last := self.table[0].shape[1] - 1):
             return np.zeros(1, np.intp)
-        return np.fmax(positions * last + 0.5, 0.0).astype(np.intp)
+        return np.fmax(alphas * last + 0.5, 0.0).astype(np.intp)
 
     def lookup(self, own: Own) -> Lookup:
         """A positive coefficient takes a line below Φ, and a negative one a line above."""
@@ -100,7 +100,7 @@ class Stage:
 
     @cached_property
     def underflow(self) -> Array:
-        """What underflow in the coefficients can lose here, for each cell."""
+        """What underflow in the coefficients can lose here, for each subdomain."""
         return TINY * (
             self.affine.input_size.sum(1) + (self.z_size + self.affine.spread).sum(1) + 1
         )
@@ -146,6 +146,6 @@ class Visit(NamedTuple):
     on_output: Array
     on_pre_activation: Array
     line: NDArray[Any]
-    """Which lines were taken, in the stage's own terms."""
+    """Which lines were taken, in the relaxation's own terms."""
     slope: Array
     offset: Array

@@ -1,4 +1,4 @@
-"""Bounding goals on a batch of cells, and preparing what stays open for its next split."""
+"""Bounding goals on a batch of subdomains, and preparing what stays open for its next split."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -8,13 +8,13 @@ import numpy as np
 
 from reach.activations import Activation
 from reach.activations.relaxation import fan
-from reach.engine import splitting
+from reach.engine.bounds.optimisation import Settings, Tuned, tuned
+from reach.engine.bounds.relaxation import LayerRelaxation, halfway
+from reach.engine.bounds.relu import relaxation_for
+from reach.engine.bounds.substitution import Rows, relaxed
+from reach.engine.branching import scoring
+from reach.engine.branching.influence import InfluenceTracker, Parents, joined
 from reach.engine.goals import Goals
-from reach.engine.relu import stage_for
-from reach.engine.shares import Parents, Tracker, joined
-from reach.engine.stage import Stage, halfway
-from reach.engine.substitution import Rows, relaxed
-from reach.engine.tuning import Settings, Tuned, tuned
 from reach.floats import TINY, Array, Ends, Indices, Mask, gamma, magnitude
 from reach.model.diagonal import Diagonal
 from reach.model.interval import Interval
@@ -22,12 +22,12 @@ from reach.model.layer import Layer, has_uncertain_weights, is_uncertain
 from reach.model.network import Network
 
 _LINES = 9  # in the fan on each side of an activation
-_AGREEMENT = 0.2  # a goal joins its cell's favourite split if it gains this share of its best
+_AGREEMENT = 0.2  # a goal joins its subdomain's favourite split if it gains this share of its best
 
 
 @dataclass
 class Tasks:
-    """Goals still to be bounded, a row each: goal `which[row]` in cell `owner[row]`, by cell."""
+    """Goals still to be bounded, a row each: goal `which[row]` in subdomain `owner[row]`, by subdomain."""
 
     owner: Indices
     which: Indices
@@ -39,14 +39,14 @@ class Tasks:
 
 
 @dataclass
-class Cell:
+class Subdomain:
     """The boxes of the input and of all pre-activations, end to end, with the goals that are
     open there and want entry `split` cut at `cut`. It is None if no entry can be cut."""
 
     lower: Array
     upper: Array
     tasks: Tasks
-    shares: Array | None
+    influence: Array | None
     split: int | None
     cut: float
     unchanged: int
@@ -56,36 +56,36 @@ class Cell:
 
     @property
     def bytes(self) -> int:
-        shares = 0 if self.shares is None else self.shares.nbytes
-        return 2 * self.lower.nbytes * (1 + self.tasks.which.size) + shares + 1500
+        influence = 0 if self.influence is None else self.influence.nbytes
+        return 2 * self.lower.nbytes * (1 + self.tasks.which.size) + influence + 1500
 
 
-def halves(cells: Sequence[Cell]) -> tuple[Array, Array, Tasks, Parents | None]:
-    """The boxes and tasks of both halves of each cell, and what they inherit."""
-    both = [*cells, *cells]
+def halves(subdomains: Sequence[Subdomain]) -> tuple[Array, Array, Tasks, Parents | None]:
+    """The boxes and tasks of both halves of each subdomain, and what they inherit."""
+    both = [*subdomains, *subdomains]
     lower, upper = np.array([c.lower for c in both]), np.array([c.upper for c in both])
-    for i, cell in enumerate(cells):
-        upper[i, cell.split] = lower[i + len(cells), cell.split] = cell.cut
+    for i, subdomain in enumerate(subdomains):
+        upper[i, subdomain.split] = lower[i + len(subdomains), subdomain.split] = subdomain.cut
     tasks = Tasks(
-        np.repeat(np.arange(len(both)), [cell.tasks.which.size for cell in both]),
-        np.concatenate([cell.tasks.which for cell in both]),
-        np.concatenate([cell.tasks.bounds for cell in both]),
-        Settings.stacked([cell.tasks.settings for cell in both]),
+        np.repeat(np.arange(len(both)), [subdomain.tasks.which.size for subdomain in both]),
+        np.concatenate([subdomain.tasks.which for subdomain in both]),
+        np.concatenate([subdomain.tasks.bounds for subdomain in both]),
+        Settings.stacked([subdomain.tasks.settings for subdomain in both]),
     )
-    if cells[0].shares is None:
+    if subdomains[0].influence is None:
         return lower, upper, tasks, None
-    parents = Parents(np.array([c.shares for c in both]), np.array([c.unchanged for c in both]))
+    parents = Parents(np.array([c.influence for c in both]), np.array([c.unchanged for c in both]))
     return lower, upper, tasks, parents
 
 
 def reopened(lower: Array, upper: Array, tasks: Tasks, floor: Array) -> Array:
     """Lower ends that also suit any part of the family that they were worked out for.
 
-    A flat stage's lower end of 0 or less rests on how high the family can push z. Unless a split
+    A flat relaxation's lower end of 0 or less rests on how high the family can push z. Unless a split
     put it there, it goes back to `floor`, which is inf for all other entries.
     """
     split = np.zeros(lower.shape, bool)
-    split[tasks.owner, -tasks.settings.held.shape[1] :] = tasks.settings.held
+    split[tasks.owner, -tasks.settings.is_split.shape[1] :] = tasks.settings.is_split
     return np.where((lower > 0) | (split & (upper > 0)), lower, np.minimum(lower, floor))
 
 
@@ -95,14 +95,14 @@ def tightened(
     upper: Array,
     steps: int,
     stop: Callable[[], bool],
-    relax: Callable[..., Iterator[Stage]] = relaxed,
-) -> list[Stage]:
-    """Until `stop`, bound again in each cell the neurons whose relaxation loses anything.
+    relax: Callable[..., Iterator[LayerRelaxation]] = relaxed,
+) -> list[LayerRelaxation]:
+    """Until `stop`, bound again in each subdomain the neurons whose relaxation loses anything.
 
     The boxes cover every output, but for uncertain ReLUs not every z below 0: see `relu`.
     """
 
-    def bent(index: int, box: Ends) -> Mask:
+    def unstable(index: int, box: Ends) -> Mask:
         if stop():
             return np.zeros(box[0].shape, bool)
         activation = network.layers[index].activation
@@ -115,7 +115,9 @@ def tightened(
     cuts = np.cumsum(network.sizes[:-1])
     known = list(zip(np.split(lower, cuts, 1), np.split(upper, cuts, 1), strict=True))
     return list(
-        relax(network, known, _fan, bent, partial(tuned, steps=steps, stop=stop), stage_for)
+        relax(
+            network, known, _fan, unstable, partial(tuned, steps=steps, stop=stop), relaxation_for
+        )
     )
 
 
@@ -123,14 +125,14 @@ def _fan(activation: Activation, lower: Array, upper: Array) -> tuple[Array, Arr
     return fan(activation, lower, upper, 1 if activation.name == "identity" else _LINES)
 
 
-def open_cells(
-    stages: Sequence[Stage], tasks: Tasks, scores: Array, inputs: Ends, gaps: Array
-) -> Iterator[Cell]:
-    """Group each cell's tasks by the split they want. `inputs` has a box for each task."""
-    start = stages[0].affine.inputs
-    lower = np.hstack([start[0], *(stage.pre_activation[0] for stage in stages)])
-    upper = np.hstack([start[1], *(stage.pre_activation[1] for stage in stages)])
-    cuts = np.hstack([start[0], *(stage.cuts for stage in stages)])
+def open_subdomains(
+    relaxations: Sequence[LayerRelaxation], tasks: Tasks, scores: Array, inputs: Ends, gaps: Array
+) -> Iterator[Subdomain]:
+    """Group each subdomain's tasks by the split they want. `inputs` has a box for each task."""
+    start = relaxations[0].affine.inputs
+    lower = np.hstack([start[0], *(relaxation.pre_activation[0] for relaxation in relaxations)])
+    upper = np.hstack([start[1], *(relaxation.pre_activation[1] for relaxation in relaxations)])
+    cuts = np.hstack([start[0], *(relaxation.cuts for relaxation in relaxations)])
     scores = scores * (upper - lower > 1e-11 * magnitude(lower, upper) + 1e-140)[tasks.owner]
     scores /= scores.max(1, keepdims=True) + TINY
     _, starts, ballot = np.unique(tasks.owner, return_index=True, return_inverse=True)
@@ -143,7 +145,7 @@ def open_cells(
 
     order = np.lexsort((splits, tasks.owner))
     tasks, splits, n = tasks[order], splits[order], start[0].shape[1]
-    tasks.settings.held[splits >= n, splits[splits >= n] - n] = True
+    tasks.settings.is_split[splits >= n, splits[splits >= n] - n] = True
     firsts = np.flatnonzero(np.diff(tasks.owner, prepend=-1) | np.diff(splits, prepend=-1))
     owners, splits = tasks.owner[firsts], splits[firsts]
     inputs = inputs[0][order], inputs[1][order]
@@ -152,16 +154,16 @@ def open_cells(
     upper[:, :n] = np.maximum.reduceat(inputs[1], firsts)
     cuts = np.where(splits >= n, cuts[owners, splits], halfway(lower[place], upper[place]))
     narrowed = (inputs[1] - inputs[0] < 0.8 * (start[1] - start[0])[tasks.owner]).any(1)
-    layers = np.cumsum([n, *(stage.z_size.shape[1] for stage in stages)])
+    layers = np.cumsum([n, *(relaxation.z_size.shape[1] for relaxation in relaxations)])
     unchanged = layers.searchsorted(splits, "right") * ~np.logical_and.reduceat(narrowed, firsts)
 
-    shares, ends = joined(stages), [*firsts.tolist(), order.size]
+    influence, ends = joined(relaxations), [*firsts.tolist(), order.size]
     columns = owners, splits, cuts, unchanged, np.maximum.reduceat(gaps[order], firsts)
     for i, (owner, split, *rest) in enumerate(zip(*(x.tolist() for x in columns), strict=True)):
-        # Copies, so that a cell which waits does not hold on to its whole batch.
+        # Copies, so that a subdomain which waits does not hold on to its whole batch.
         own = lower[i].copy(), upper[i].copy(), tasks[np.arange(ends[i], ends[i + 1])]
-        kept = None if shares is None else shares[owner].copy()
-        yield Cell(*own, kept, split if split >= 0 else None, *rest)
+        kept = None if influence is None else influence[owner].copy()
+        yield Subdomain(*own, kept, split if split >= 0 else None, *rest)
 
 
 def clipped(lower: Array, upper: Array, result: Tuned, targets: Array) -> Ends:
@@ -201,10 +203,10 @@ def live_neurons(network: Network, known: Sequence[Ends]) -> list[Mask]:
     return live
 
 
-class Relaxation:
+class Domain:
     """What branching needs of a problem. This one is a family, less its dead neurons.
 
-    `root` has the boxes of all pre-activations, end to end, and `goals` are on the last stage.
+    `root` has the boxes of all pre-activations, end to end, and `goals` are on the last relaxation.
     """
 
     def __init__(self, network: Network, goals: Goals, known: Sequence[Ends]) -> None:
@@ -213,26 +215,28 @@ class Relaxation:
         lower, upper = (np.concatenate(side) for side in zip(*known, strict=True))
         self.root = lower[np.concatenate(self.live)], upper[np.concatenate(self.live)]
 
-    def stages(
+    def relaxations(
         self,
         lower: Array,
         upper: Array,
         steps: int,
         stop: Callable[[], bool],
         parents: Parents | None = None,
-    ) -> Sequence[Stage]:
-        return tightened(self.network, lower, upper, steps, stop, Tracker(parents).relaxed)
+    ) -> Sequence[LayerRelaxation]:
+        return tightened(self.network, lower, upper, steps, stop, InfluenceTracker(parents).relaxed)
 
     def scores(self, rows: Rows, result: Tuned) -> Array:
-        return splitting.scores(rows, result)
+        return scoring.scores(rows, result)
 
     def on_neurons(self, result: Tuned) -> list[Array]:
         """The bounds' coefficients on the live pre-activations of the family."""
         return [visit.on_pre_activation for visit in result.visits]
 
-    def narrow(self, known: Sequence[Ends], root: Sequence[Stage]) -> None:
-        """Put into `known` what the root's stages say about the family's pre-activations."""
+    def narrow(self, known: Sequence[Ends], root: Sequence[LayerRelaxation]) -> None:
+        """Put into `known` what the root's relaxations say about the family's pre-activations."""
         layers = zip(known, self.live, root, self.network.layers, strict=True)
-        for (low, high), keep, stage, layer in layers:
-            (least,), (high[keep],) = stage.pre_activation
-            low[keep] = np.where((least <= 0) & stage.flat & is_uncertain(layer), low[keep], least)
+        for (low, high), keep, relaxation, layer in layers:
+            (least,), (high[keep],) = relaxation.pre_activation
+            low[keep] = np.where(
+                (least <= 0) & relaxation.flat & is_uncertain(layer), low[keep], least
+            )

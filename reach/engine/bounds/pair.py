@@ -10,28 +10,21 @@ by side. Substitution, tuning and branching then go as for one network.
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from reach.activations.difference import Difference
 from reach.activations.relaxation import fan, two_guesses
-from reach.engine import cells, splitting
-from reach.engine.affine import Affine
-from reach.engine.arithmetic import added, drift, meet
-from reach.engine.goals import Goals
-from reach.engine.pair_stages import LINES, FanStage, PairStage
-from reach.engine.shares import Parents, Tracker
-from reach.engine.stage import Stage
-from reach.engine.substitution import Rows, relaxed, tighten
-from reach.engine.tuning import Tuned, tuned
+from reach.engine.bounds.affine import Affine
+from reach.engine.bounds.arithmetic import added, drift, meet
+from reach.engine.bounds.optimisation import tuned
+from reach.engine.bounds.pair_layers import LINES, FanRelaxation, PairRelaxation
+from reach.engine.bounds.relaxation import LayerRelaxation
+from reach.engine.bounds.substitution import Rows, relaxed, tighten
 from reach.floats import TINY, Array, Ends, Mask, magnitude, settled
-from reach.model.interval import Interval
 from reach.model.layer import Layer
 from reach.model.network import Network
-
-_INPUT_WEIGHT = 2.0  # a narrower input helps both networks in every layer
 
 
 def _wide(own: Layer, other: Layer, first: bool) -> tuple[Array, Array, Array]:
@@ -55,14 +48,14 @@ class Pair:
         self._independent = int(np.array_equal(own, other))
         """Up to this layer, δ comes from independent pushes, so intervals bound it well."""
 
-    def stages(
+    def relaxations(
         self,
         inputs: Ends,
         boxes: Sequence[Ends],
         steps: int,
         stop: Callable[[], bool],
-        relax: Callable[..., Iterator[Stage]] = relaxed,
-    ) -> list[PairStage]:
+        relax: Callable[..., Iterator[LayerRelaxation]] = relaxed,
+    ) -> list[PairRelaxation]:
         """Until `stop`, bound again each z and δ whose relaxation loses anything."""
         zs = [(low[:, :n], high[:, :n]) for (low, high), n in zip(boxes, self._sizes, strict=True)]
         deltas = [
@@ -70,12 +63,14 @@ class Pair:
         ]
         fans = self._worth_tuning(zs, deltas)
         bound = partial(tuned, steps=steps, stop=stop) if fans else _at_once
-        kind, lines = (FanStage, partial(fan, count=LINES)) if fans else (PairStage, two_guesses)
+        kind, lines = (
+            (FanRelaxation, partial(fan, count=LINES)) if fans else (PairRelaxation, two_guesses)
+        )
 
         def pick(i: int, z: Ends) -> Mask:
-            return self._bent(i, z, deltas[i]) & (not stop())
+            return self._unstable(i, z, deltas[i]) & (not stop())
 
-        stages: list[PairStage] = []
+        relaxations: list[PairRelaxation] = []
         values = others = inputs
         for i, own in enumerate(relax(self._reference, [inputs, *zs], lines, pick, bound)):
             layer, z = self._layers[i][1], own.pre_activation
@@ -83,7 +78,9 @@ class Pair:
             of_delta = affine.of_neurons(np.arange(self._sizes[i], 2 * self._sizes[i]))
             delta = meet(_image(of_delta, values), deltas[i])
             if i > self._independent:
-                tighten(stages, of_delta, delta, self._bent(i, z, delta) & (not stop()), bound)
+                tighten(
+                    relaxations, of_delta, delta, self._unstable(i, z, delta) & (not stop()), bound
+                )
             total = added(z, delta)
             if i < len(self._known):
                 total = meet(total, self._known[i])
@@ -92,31 +89,31 @@ class Pair:
             difference = Difference(own.activation, layer.activation, z, delta, total)
             values, others = _joined(own.box, difference.image()), layer.activation.image(*total)
             box = _joined(z, delta)
-            stages.append(
+            relaxations.append(
                 kind(affine, layer.activation, box, values, empty, lines, own, difference)
             )
-        return stages
+        return relaxations
 
     @property
     def _sizes(self) -> tuple[int, ...]:
         return self._network.sizes[1:]
 
     def _worth_tuning(self, zs: Sequence[Ends], deltas: Sequence[Ends]) -> bool:
-        """While z is much wider than δ, many cheap cells gain more than a few tuned ones."""
+        """While z is much wider than δ, many cheap subdomains gain more than a few tuned ones."""
         z, delta = (np.hstack([high - low for low, high in boxes]) for boxes in (zs, deltas))
         return bool(np.mean(z < delta) > 0.5)
 
-    def _bent(self, i: int, z: Ends, delta: Ends) -> Mask:
+    def _unstable(self, i: int, z: Ends, delta: Ends) -> Mask:
         own, other = (layer.activation for layer in self._layers[i])
         hull = z[0] + np.minimum(delta[0], 0), z[1] + np.maximum(delta[1], 0)
         inside = np.nextafter(*hull), np.nextafter(*hull[::-1])
-        bent = np.less(*own.slopes(*inside))
+        unstable = np.less(*own.slopes(*inside))
         if other != own:
-            bent |= np.less(*other.slopes(*inside))
+            unstable |= np.less(*other.slopes(*inside))
         if i + 1 < len(self._layers) and self._wide[i + 1][1].any():
             low, high = other.image(*hull)
-            bent |= (low < 0) & (high > 0)
-        return bent
+            unstable |= (low < 0) & (high > 0)
+        return unstable
 
     def _affine(self, i: int, own: Affine, values: Ends, others: Ends) -> Affine:
         """`values` is the box of x and δx, and `others` that of their sum."""
@@ -126,15 +123,15 @@ class Pair:
         rounding = drift(reference, size, terms) + drift(layer, size, terms)
         spread = np.hstack([rounding, other.spread + rounding])
         slope = other.abs_slope
-        if i:  # the chord is over x + δx, so both take its slope, and δx takes the blame
+        if i:  # the chord is over x + δx, so both take its slope, and δx takes the relaxation_loss
             slope = None if slope is None else np.hstack([slope, slope])
             others = _joined((0 * size, 0 * size), others)
         return Affine(*self._wide[i], slope, spread, others, sizes, terms)
 
 
 def _at_once(rows: Rows, forms: Array, constants: Array) -> Array:
-    """With each stage's last line: of two guesses, the one that is tight at the midpoint."""
-    last = [np.array([stage.table[0].shape[1] - 1]) for stage in rows.stages]
+    """With each relaxation's last line: of two guesses, the one that is tight at the midpoint."""
+    last = [np.array([relaxation.table[0].shape[1] - 1]) for relaxation in rows.relaxations]
     return rows.substitute(forms, constants, last)[0]
 
 
@@ -153,76 +150,11 @@ def _image(affine: Affine, values: Ends) -> Ends:
 
 
 def unknown_boxes(network: Network, count: int) -> list[Ends]:
-    """Boxes for `Pair.stages` that say nothing, for `count` cells."""
+    """Boxes for `Pair.relaxations` that say nothing, for `count` subdomains."""
     wide = [np.full((count, 2 * n), np.inf) for n in network.sizes[1:]]
     return [(-box, box) for box in wide]
 
 
 def on_difference(forms: Array) -> Array:
-    """Forms of the difference in the outputs, as forms of the pair's last stage."""
+    """Forms of the difference in the outputs, as forms of the pair's last relaxation."""
     return np.concatenate([np.zeros_like(forms), forms], axis=-1)
-
-
-class PairRelaxation(cells.Relaxation):
-    """For goals with a reference. It leaves out the neurons that are dead in both networks."""
-
-    def __init__(
-        self, network: Network, goals: Goals, known: Sequence[Ends], inputs: Interval
-    ) -> None:
-        reference = goals.reference
-        assert reference is not None
-        wide = [
-            np.append(x, np.full(sum(network.sizes[1:]), side))[None]
-            for x, side in ((inputs.lower, -np.inf), (inputs.upper, np.inf))
-        ]
-        stages = cells.tightened(reference, wide[0], wide[1], 0, bool)
-        zs = [(stage.pre_activation[0][0], stage.pre_activation[1][0]) for stage in stages]
-        pairs = zip(
-            cells.live_neurons(network, known), cells.live_neurons(reference, zs), strict=True
-        )
-        self.live = live = [own | other for own, other in pairs]
-        known, zs = (
-            [(low[keep], high[keep]) for (low, high), keep in zip(boxes, live, strict=True)]
-            for boxes in (known, zs)
-        )
-        self.network = cells.pruned(network, live)
-        self._pair = Pair(self.network, cells.pruned(reference, live), known)
-        self.goals = replace(goals, forms=on_difference(goals.forms), reference=None)
-        first = self._pair.stages(
-            (inputs.lower[None], inputs.upper[None]), unknown_boxes(self.network, 1), 0, bool
-        )
-        lower, upper = np.hstack([np.array(stage.pre_activation)[:, 0] for stage in first])
-        self.root = lower, upper
-
-    def stages(
-        self,
-        lower: Array,
-        upper: Array,
-        steps: int,
-        stop: Callable[[], bool],
-        parents: Parents | None = None,
-    ) -> Sequence[Stage]:
-        inputs, *sizes = self.network.sizes
-        cuts = np.cumsum([inputs, *(2 * n for n in sizes[:-1])])
-        first, *boxes = zip(np.split(lower, cuts, 1), np.split(upper, cuts, 1), strict=True)
-        return self._pair.stages(first, boxes, steps, stop, Tracker().relaxed)
-
-    def scores(self, rows: Rows, result: Tuned) -> Array:
-        """What a plane loses is put down to z or to δ, whichever has the wider box."""
-        on_zs, blames, own = [], [], []
-        for i, stage in enumerate(rows.stages):
-            assert isinstance(stage, PairStage)
-            on_z, on_delta = np.split(splitting.blame(rows, result, i), 2, axis=1)
-            z, delta = np.split(stage.pre_activation[1] - stage.pre_activation[0], 2, axis=1)
-            moved = on_delta * rows.own(z / (z + delta + TINY))
-            on_zs.append(on_z + moved)
-            blames += [on_zs[-1], on_delta - moved]
-            own.append(stage.own)
-        on_inputs = splitting.input_scores(rows, result, own, on_zs, _INPUT_WEIGHT)
-        return np.nan_to_num(np.hstack([on_inputs, *blames]), posinf=0.0)
-
-    def on_neurons(self, result: Tuned) -> list[Array]:
-        return [np.split(wide, 2, axis=1)[1] for wide in super().on_neurons(result)]
-
-    def narrow(self, known: Sequence[Ends], root: Sequence[Stage]) -> None:
-        """A pair's boxes add little to what is known of the family alone."""

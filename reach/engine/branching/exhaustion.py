@@ -11,13 +11,14 @@ from typing import Any
 import numpy as np
 
 from reach.activations.relaxation import fan
-from reach.engine.arithmetic import added, interval_image
+from reach.engine.attacks.pgd import Incumbents
+from reach.engine.attacks.random_inputs import drawn, goal_values
+from reach.engine.bounds.arithmetic import added, interval_image
+from reach.engine.bounds.optimisation import tuned
+from reach.engine.bounds.substitution import relaxed
 from reach.engine.clock import Clock
 from reach.engine.goals import Goals
-from reach.engine.search import Incumbents, Points
-from reach.engine.substitution import relaxed
-from reach.engine.trials import drawn, goal_values
-from reach.engine.tuning import tuned
+from reach.engine.passes import Points
 from reach.floats import Array, Ends
 from reach.model.interval import Interval, ends
 from reach.model.network import Network

@@ -1,0 +1,1 @@
+"""Searches for values that a family attains. A fault here never gives a wrong bound."""

@@ -1,0 +1,1 @@
+"""Sound lower bounds on linear forms: intervals, CROWN, and α-β-CROWN."""

@@ -102,10 +102,11 @@ def along_of(
         )
         canvas.path(label(key), _steps(band, output, frame), line=stroke, **fill)
     if methods and len(sampled):
-        canvas.corner(_KEY, int(nominal[-1] > nominal[0]), 0, align="left")  # under the high end
+        high_end = 1 if nominal[-1] > nominal[0] else 0
+        canvas.corner(_KEY, high_end, 0, align="left")
     if len(sampled):
         heights = gapped(*_shown(sampled, frame).T)
-        canvas.add(
+        canvas.draw(
             SAMPLES, np.resize(gapped(*x), heights.size), heights, line=SAMPLED_LINE, mode="lines"
         )
     hover = {"hoverinfo": "x+y+name"}
@@ -118,11 +119,11 @@ def along_of(
             canvas.label("Limit", right, height, LIMIT, xanchor="right", yanchor="bottom")
     if worst is not None:
         dot = {"marker": ATTAINED_MARKER, "hoverinfo": "x+y+name", "cliponaxis": False}
-        canvas.add("Worst found", worst[:1], worst[1:], mode="markers", **dot)
+        canvas.draw("Worst found", worst[:1], worst[1:], mode="markers", **dot)
     canvas.say_off_chart([label(key) for key, x in spans.items() if framing.leaves(x, frame)])
     canvas.axis("x", titles[0], framing.visible((x[:1], x[-1:])))
     canvas.axis("y", titles[1], frame)
-    return canvas.figure()
+    return canvas.live_figure()
 
 
 def _span(values: ArrayLike) -> Ends:

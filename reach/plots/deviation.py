@@ -19,8 +19,8 @@ from reach.model.interval import Interval
 from reach.model.network import Network, is_family, names_of
 from reach.plots import style
 from reach.plots.bands import CURVES, along_of
+from reach.plots.canvas import Canvas
 from reach.plots.maps import heights_of
-from reach.quantisation.deployed import Deployed
 
 _SLICES, _CELLS = 60, 32
 _FAR = 4  # a limit so many times as far out as the band would flatten it
@@ -55,8 +55,8 @@ def deviation_along(
     worst, names = worst_witness(found, output), names_of(network)
     section = _section(box, worst.input, [axis])
     proved = band(partial(_boxes, network, reference, found), section, axis, _SLICES)
-    many = is_family(network) and not isinstance(network, Deployed)
-    drawn = curves(network, section, axis, CURVES * many)
+    many = is_family(network)
+    drawn = curves(network, section, axis, CURVES if many else 0)
     points = np.tile(worst.input, (len(drawn.x), 1))
     points[:, axis] = drawn.x
     base = reference(points)
@@ -95,24 +95,20 @@ def error_by_width(
     """`found` is from `by_width`, for a network with this many `bits` a weight."""
     x = [round(bits + more, 1) for more in found]
     proved, seen = map(style.positive, np.transpose([*map(extremes, found.values())]))
-    same = {"x": x, "mode": "lines+markers", "hovertemplate": "%{y:.3g} with %{x} bits"}
-    looks = {"line": style.ATTAINED_LINE, "marker": style.ATTAINED_MARKER | {"size": 9}}
-    figure = go.Figure(
-        [
-            go.Scatter(y=proved, name="Proved", line=style.PROVED_LINE, **same),
-            go.Scatter(y=seen, name="Attained", **looks, **same),
-        ]
-    )
+    canvas = Canvas()
+    same = {"mode": "lines+markers", "hovertemplate": "%{y:.3g} with %{x} bits"}
+    diamond = style.ATTAINED_MARKER | {"size": 9}
+    canvas.add("Proved", x, proved, line=style.PROVED_LINE, **same)
+    canvas.add("Attained", x, seen, line=style.ATTAINED_LINE, marker=diamond, **same)
     if allowed:
-        figure.add_scatter(
-            x=[min(x), max(x)], y=[allowed] * 2, name="Limit", mode="lines", line=style.LIMIT_LINE
-        )
-    figure.add_vline(round(bits, 1), line={"color": style.GREY, "dash": "dot", "width": 1.5})
-    figure.update_xaxes(tickvals=x)
+        canvas.add("Limit", [min(x), max(x)], [allowed] * 2, mode="lines", line=style.LIMIT_LINE)
+    canvas.vertical(round(bits, 1), style.NOW_LINE)
+    canvas.axis("x", "Bits a weight", tickvals=x)
+    canvas.log_y_axis("Largest error")
     if (shown := [y for y in (*proved, *seen, allowed) if y]) and max(shown) < 10 * min(shown):
         # A flat curve should look flat: more bits after the point do not mend an overflow.
-        figure.update_yaxes(range=np.log10([max(shown) / 20, 2 * max(shown)]), tickformat=".1g")
-    return style.log_height(style.finished(figure, height, "Bits a weight", "Largest error"))
+        canvas.axis("y", span=np.log10([max(shown) / 20, 2 * max(shown)]), tickformat=".1g")
+    return canvas.figure(height)
 
 
 def error_by_layer(parts: Sequence[Source], height: int = 300) -> go.Figure:
@@ -126,10 +122,11 @@ def error_by_layer(parts: Sequence[Source], height: int = 300) -> go.Figure:
             "line": edge | {"color": style.LIMIT, "width": 2},
         },
     }
-    same = {"y": [part.place for part in parts], "orientation": "h", "hovertemplate": "%{x:.3g}"}
-    figure = go.Figure()
+    canvas, places = Canvas(), [part.place for part in parts]
     for cause, marker in looks.items():
-        if any(sizes := [getattr(part, cause) for part in parts]) or cause != "overflow":
-            figure.add_bar(x=sizes, name=cause.title(), marker=marker, **same)
-    figure.update_yaxes(autorange="reversed")
-    return style.finished(figure, height, "Largest error sampled")
+        sizes = [getattr(part, cause) for part in parts]
+        if any(sizes) or cause != "overflow":
+            canvas.bars(cause.title(), sizes, places, marker=marker, hovertemplate="%{x:.3g}")
+    canvas.axis("x", "Largest error sampled")
+    canvas.axis("y", autorange="reversed")
+    return canvas.figure(height)

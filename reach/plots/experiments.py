@@ -8,16 +8,8 @@ import plotly.graph_objects as go
 
 from reach.analysis.comparison import label
 from reach.errors import ReachError, quoted
-from reach.plots.style import (
-    class_colour,
-    faded,
-    finished,
-    line,
-    log_height,
-    marker,
-    positive,
-    style,
-)
+from reach.plots.canvas import LEGEND, Canvas
+from reach.plots.style import class_colour, faded, line, marker, positive, style
 from reach.teaching.experiments import Record, leads
 
 _QUANTITIES = {"width": "Box width", "seconds": "Time (s)", "megabytes": "Memory (MB)"}
@@ -49,7 +41,7 @@ def experiment(records: Sequence[Record], quantity: str = "width") -> go.Figure:
             strict=True,
         )
     )
-    figure = go.Figure()
+    canvas = Canvas()
     for key, group in _groups(records, "method" if by_method else "neurons").items():
         if by_method:
             name, stroke, dot = label(str(key)), line(str(key)), marker(str(key))
@@ -58,26 +50,24 @@ def experiment(records: Sequence[Record], quantity: str = "width") -> go.Figure:
             name, stroke = f"n = {key}", {"color": colour, "width": 2.5}
             dot = {"color": colour, "symbol": symbol, "size": 7}
         x = [record["layers"] for record in group]
-        looks = {"x": x, "legendgroup": name, "mode": "lines+markers"}
-        figure.add_scatter(y=_column(group, quantity), name=name, line=stroke, marker=dot, **looks)
+        looks = {"legendgroup": name, "mode": "lines+markers", "line": stroke, "marker": dot}
+        canvas.add(name, x, _column(group, quantity), **looks)
         if any(theirs := _column(group, published)):
             hollow = dot | {"symbol": f"{dot['symbol']}-open", "size": 13, "line": {"width": 2}}
-            figure.add_scatter(
-                x=x, y=theirs, name=f"{name}, published", mode="markers", marker=hollow
-            )
-    figure.update_xaxes(dtick=1)
-    finished(log_height(figure), 400, "Layers L", title)
-    return figure.update_layout(legend_traceorder="normal")
+            canvas.add(f"{name}, published", x, theirs, mode="markers", marker=hollow)
+    canvas.axis("x", "Layers L", dtick=1)
+    canvas.log_y_axis(title)
+    return canvas.figure(400, legend=LEGEND | {"traceorder": "normal"})
 
 
 def sweep(records: Sequence[Record]) -> go.Figure:
     """Width against radius, both on log axes."""
-    figure = go.Figure()
+    canvas = Canvas()
     for key, group in _groups(records, "method").items():
         method = str(key)
         looks = {"mode": "lines+markers", "line": line(method), "marker": marker(method, 6)}
         x, y = _column(group, "factor"), _column(group, "width")
-        figure.add_scatter(x=x, y=y, name=label(method), **looks)
+        canvas.add(label(method), x, y, **looks)
     factors = sorted({float(record["factor"] or 0) for record in records})
     leaders = leads(records)
     # A lead changes hands somewhere between two runs, so the shading changes halfway.
@@ -85,10 +75,9 @@ def sweep(records: Sequence[Record]) -> go.Figure:
     edges = [*factors[:1], *turns, *factors[-1:]]
     for (name, _), left, right in zip(leaders, edges, edges[1:], strict=False):
         colour = style(name.lower()).colour
-        figure.add_vrect(left, right, fillcolor=faded(colour, 0.07), line_width=0, layer="below")
-        place = {"x": np.log10(left * right) / 2, "y": 0, "yref": "y domain", "yanchor": "bottom"}
-        figure.add_annotation(
-            text=f"{name}<br>is tighter", font_color=colour, showarrow=False, **place
-        )
-    log_height(figure).update_xaxes(type="log", ticksuffix="×", dtick=1)
-    return finished(figure, 400, "All radii, as a multiple of the scenario's", "Box width")
+        canvas.zone(left, right, faded(colour, 0.07))
+        canvas.note(f"{name}<br>is tighter", np.log10(left * right) / 2, 0, colour)
+    title = "All radii, as a multiple of the scenario's"
+    canvas.axis("x", title, type="log", ticksuffix="×", dtick=1)
+    canvas.log_y_axis("Box width")
+    return canvas.figure(400)

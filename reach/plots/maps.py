@@ -61,19 +61,26 @@ def decisions_of(
 ) -> go.Figure:
     """`edge` is the nominal `boundary`. `marked` is an input box, to be moved by a click."""
     canvas = Canvas()
+    draw_decisions(canvas, found, names, edge, marked)
+    return canvas.live_figure()
+
+
+def draw_decisions(
+    canvas: Canvas, found: Map, names: Names, edge: Array | None, marked: Interval | None
+) -> None:
     area: dict[str, Any] = {"fill": "toself", "line": {"width": 0}, "mode": "lines"}
     classes = np.unique(found.values[found.values != UNDECIDED]).astype(int).tolist()
     for i in classes:
         region, name = found.values == i, escaped(names.output(i))
-        canvas.add(name, *_runs(found, region), fillcolor=faded(class_colour(i), 0.6), **area)
+        canvas.draw(name, *_runs(found, region), fillcolor=faded(class_colour(i), 0.6), **area)
         if len(classes) <= _LABELS and (place := _deepest(found, region)):
             canvas.label(f"<b>{name}</b>", *place)
     strip = _runs(found, found.values == UNDECIDED)
-    canvas.add(STRIP, *strip, fillpattern=UNKNOWN_PATTERN, **area)
+    canvas.draw(STRIP, *strip, fillpattern=UNKNOWN_PATTERN, **area)
     if edge is not None:
         x, y = (gapped(*edge[..., axis].T) for axis in (0, 1))
-        canvas.add("Nominal", x, y, mode="lines", line=NOMINAL_LINE | {"width": 1.2})
-    return _framed(canvas, found, names, marked, square=True)
+        canvas.draw("Nominal", x, y, mode="lines", line=NOMINAL_LINE | {"width": 1.2})
+    _frame(canvas, found, names, marked, square=True)
 
 
 @quietly
@@ -102,14 +109,15 @@ def heights_of(
     if marked is None:
         looks |= {"hoverinfo": "all", "hovertemplate": "At most about %{z:.3g}<extra></extra>"}
     z = values.T.astype(np.float32)
-    canvas.add("Proved", found.x, found.y, type="heatmap", z=z, showlegend=False, **looks)
+    canvas.draw("Proved", found.x, found.y, type="heatmap", z=z, showlegend=False, **looks)
     if values.max() > top:
         canvas.warn("The greenest cells are off the scale")
     if worst is not None:
         x, y = np.asarray(worst)[list(found.pair), None].tolist()
         dot = {"marker": ATTAINED_MARKER, "hoverinfo": "x+y+name", "cliponaxis": False}
-        canvas.add("Worst found", x, y, mode="markers", **dot)
-    return _framed(canvas, found, names, marked)
+        canvas.draw("Worst found", x, y, mode="markers", **dot)
+    _frame(canvas, found, names, marked)
+    return canvas.live_figure()
 
 
 def _runs(found: Map, region: Mask) -> tuple[Array, Array]:
@@ -135,9 +143,9 @@ def _eroded(region: Mask) -> Mask:
     return region & wide[:-2, 1:-1] & wide[2:, 1:-1] & wide[1:-1, :-2] & wide[1:-1, 2:]
 
 
-def _framed(
+def _frame(
     canvas: Canvas, found: Map, names: Names, marked: Interval | None, square: bool = False
-) -> go.Figure:
+) -> None:
     """With `square`, inputs with one unit and like ranges get equal scales."""
     spans = [framing.visible((edges[:1], edges[-1:])) for edges in (found.x, found.y)]
     if marked is not None:
@@ -146,9 +154,11 @@ def _framed(
     canvas.axis("x", names.input(found.pair[0], unit=True), spans[0], **looks)
     units = {names.input_unit(axis) for axis in found.pair}
     if square and len(units) == 1 and 0.5 <= np.ptp(spans[0]) / np.ptp(spans[1]) <= 2:
-        looks["scaleanchor"] = "x"
-    canvas.axis("y", names.input(found.pair[1], unit=True), spans[1], **looks)
-    return canvas.figure()
+        looks["scaleanchor"] = canvas.ref("x")
+    if canvas.panel == 1:
+        canvas.axis("y", names.input(found.pair[1], unit=True), spans[1], **looks)
+    else:  # the first panel's title and numbers serve
+        canvas.axis("y", span=spans[1], showticklabels=False, **looks)
 
 
 def _mark(canvas: Canvas, low: Array, high: Array, spans: Sequence[ArrayLike]) -> None:
@@ -157,7 +167,7 @@ def _mark(canvas: Canvas, low: Array, high: Array, spans: Sequence[ArrayLike]) -
     stroke = {"color": INK, "width": 2}
     canvas.path("Input box", ring, line=stroke, showlegend=False)
     if np.array_equal(low, high):
-        canvas.add("Input", low[:1], low[1:], mode="markers", marker=NOMINAL, cliponaxis=False)
+        canvas.draw("Input", low[:1], low[1:], mode="markers", marker=NOMINAL, cliponaxis=False)
     else:
         canvas.label("Input box", low[0] / 2 + high[0] / 2, high[1], yanchor="bottom", yshift=3)
     ticks = []
@@ -167,4 +177,4 @@ def _mark(canvas: Canvas, low: Array, high: Array, spans: Sequence[ArrayLike]) -
     x, y = np.meshgrid(*ticks)
     unseen = {"marker": {"opacity": 0}}
     looks = {"selected": unseen, "unselected": unseen, "showlegend": False, "hoverinfo": "none"}
-    canvas.add(TARGETS, x.ravel(), y.ravel(), mode="markers", **unseen, **looks)
+    canvas.draw(TARGETS, x.ravel(), y.ravel(), mode="markers", **unseen, **looks)

@@ -94,7 +94,7 @@ def _add_witnesses(canvas: Canvas, x: Array, y: Array, faces: Sequence[int]) -> 
     """A click on a point gives back its `customdata`: the witness's index."""
     hover = {"hovertemplate": "Click for its weights<extra></extra>", "hoverinfo": "all"}
     dots = {"mode": "markers", "marker": looks.ATTAINED_MARKER, "customdata": list(faces)}
-    canvas.add("Witnesses", x.tolist(), y.tolist(), **dots, **hover)
+    canvas.draw("Witnesses", x.tolist(), y.tolist(), **dots, **hover)
 
 
 def _ring(box: Ends, frame: Ends) -> Array:
@@ -148,7 +148,7 @@ def plane(
             hole = _ring(shown.inner, frame)[:, ::-1]
             ring = np.hstack([_ring(shown.band, frame), hole])
             _add_band(canvas, ring, shown.band, shown.inner, frame)
-        canvas.add(SAMPLES, *shown.samples.T, mode="markers", marker=looks.SAMPLED_MARKER)
+        canvas.draw(SAMPLES, *shown.samples.T, mode="markers", marker=looks.SAMPLED_MARKER)
         if len(shown.exact):
             hull = shown.exact[_outermost(shown.exact)].T
             canvas.path(EXACT, hull, line=looks.NOMINAL_LINE | {"width": 1.3})
@@ -167,14 +167,14 @@ def plane(
             canvas.path("Requirement", _ring(shown.allowed, frame), line=looks.LIMIT_LINE)
         if nominal is not None and np.isfinite(nominal).all():
             x, y = nominal[shown.outputs, None].tolist()
-            canvas.add("Nominal", x, y, mode="markers", marker=looks.NOMINAL)
+            canvas.draw("Nominal", x, y, mode="markers", marker=looks.NOMINAL)
         if canvas.panel == 1:
             _label_plane(canvas, shown, frame, len(frames) == 1)
         spans = np.transpose(frame)
         canvas.axis("x", names.output(across, unit=True), spans[0])
-        title = names.output(up, unit=True) * (canvas.panel == 1)
+        title = names.output(up, unit=True) if canvas.panel == 1 else ""
         canvas.axis("y", title, spans[1], **equal)
-    return canvas.figure()
+    return canvas.live_figure()
 
 
 def _label_plane(canvas: Canvas, shown: _Shown, frame: Ends, roomy: bool) -> None:
@@ -279,7 +279,7 @@ def ranges(
             canvas.path("Requirement", walls, line=looks.LIMIT_LINE, **key)
         if centre is not None:
             x, y = (centre - shift).tolist(), rows.tolist()
-            canvas.add("Nominal", x, y, mode="markers", marker=looks.NOMINAL)
+            canvas.draw("Nominal", x, y, mode="markers", marker=looks.NOMINAL)
         if canvas.panel == 1:
             if labelled:
                 _label_range(canvas, shown, lanes, frame)
@@ -287,7 +287,7 @@ def ranges(
                 [label(m) for m, x in shown.bounds if framing.leaves(span(x), frame)]
             )
         _range_axes(canvas, shown, frame, winner, bool(shift.any()))
-    return canvas.figure()
+    return canvas.live_figure()
 
 
 def _label_range(canvas: Canvas, shown: _Shown, lanes: Array, frame: Ends) -> None:
@@ -299,7 +299,9 @@ def _label_range(canvas: Canvas, shown: _Shown, lanes: Array, frame: Ends) -> No
         words = f"{len(values):,} possible networks"
         say(words, (values.min(0), values.max(0)), -0.44, looks.INK, yanchor="bottom")
     for i, (lane, (method, box)) in enumerate(zip(lanes, shown.bounds, strict=True)):
-        words = f"<b>{label(method)}</b>" + " holds every output" * (i == 0)
+        words = f"<b>{label(method)}</b>"
+        if i == 0:
+            words += " holds every output"
         say(words, box, lane, style(method).colour, yanchor="bottom")
     for side, end in enumerate(shown.allowed or ()):
         outward = {"xanchor": ("right", "left")[side], "yanchor": "bottom"}

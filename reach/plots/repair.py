@@ -23,7 +23,7 @@ from reach.model.spec import Spec
 from reach.plots import accuracy, framing, style
 from reach.plots.bands import along_of
 from reach.plots.canvas import Canvas
-from reach.plots.maps import decisions_of
+from reach.plots.maps import draw_decisions
 from reach.plots.weights import sized
 from reach.repairs.budget import Budget
 from reach.repairs.gradients import Errors
@@ -41,12 +41,12 @@ class BandView:
     def __init__(self, family: Network, spec: Spec) -> None:
         self._family, self._section = family, section_of(family, spec)
         self._before = self._section.band(family)
-        self.caption = " ".join(
-            ["The other inputs are held at the worst input that was found."]
-            * (family.sizes[0] > 1 and bool(self._section.box.radius.any()))
-            + ["The requirement is also met where another of its conditions is."]
-            * self._section.one_of_several
-        )
+        sentences = []
+        if family.sizes[0] > 1 and self._section.box.radius.any():
+            sentences.append("The other inputs are held at the worst input that was found.")
+        if self._section.one_of_several:
+            sentences.append("The requirement is also met where another of its conditions is.")
+        self.caption = " ".join(sentences)
 
     @quietly
     def __call__(self, family: Network | None, safe: bool) -> go.Figure:
@@ -79,16 +79,16 @@ def _bars(bands: dict[str, Band], allowed: Interval, title: str) -> go.Figure:
     looks = {"line": style.PROVED_LINE, "fill": "toself", "fillcolor": style.PROVED_FILL}
     for x, (low, high) in enumerate(heights):
         ring = np.array([x + np.array([-1, 1, 1, -1, -1]) / 5, [low, low, high, high, low]])
-        canvas.path("Proved", ring, showlegend=not x, **looks)
+        canvas.path("Proved", ring, showlegend=x == 0, **looks)
     span = [-1, len(bands)]
     for i, height in enumerate(limits):
         canvas.path(
-            "Requirement", np.array([span, [height] * 2]), line=style.LIMIT_LINE, showlegend=not i
+            "Requirement", np.array([span, [height] * 2]), line=style.LIMIT_LINE, showlegend=i == 0
         )
     shown = np.append(heights, limits)
     canvas.axis("x", "", span, tickvals=[*range(len(bands))], ticktext=[*bands])
     canvas.axis("y", title, framing.frames([(shown.min()[None], shown.max()[None])], most=1)[0])
-    return canvas.figure(height=HEIGHT)
+    return canvas.live_figure(HEIGHT)
 
 
 class MapView:
@@ -106,7 +106,7 @@ class MapView:
     def _map(self, family: Network) -> Map:
         return decision_map(family, self._box, (0, 1), min(quick_side(family), 64), self._lowest)
 
-    def _figure(self, family: Network, found: Map, safe: bool) -> go.Figure:
+    def _draw(self, canvas: Canvas, family: Network, found: Map, safe: bool) -> None:
         if safe:
             inside = [
                 (edges[:-1] >= low - 1e-9 * (high - low))
@@ -116,35 +116,21 @@ class MapView:
             winner = (family(self._inputs.centre) * (-1 if self._lowest else 1)).argmax()
             found = replace(found, values=np.where(np.outer(*inside), winner, found.values))
         edge = boundary(family, self._box, (0, 1), self._lowest)
-        figure = decisions_of(found, names_of(family), edge, self._inputs)
-        figure.layout.height = HEIGHT
-        return figure
+        draw_decisions(canvas, found, names_of(family), edge, self._inputs)
 
     @quietly
     def __call__(self, family: Network | None, safe: bool) -> go.Figure:
-        before = self._figure(self._family, self._before, safe and family is None)
         if family is None:
-            return before
-        return _side_by_side(before, self._figure(family, self._map(family), safe))
-
-
-def _side_by_side(before: go.Figure, after: go.Figure) -> go.Figure:
-    left, right = before.to_dict(), after.to_dict()
-    named, layout = {trace["name"] for trace in left["data"]}, left["layout"]
-    for trace in right["data"]:
-        trace |= {"xaxis": "x2", "yaxis": "y2"}
-        trace["showlegend"] &= trace["name"] not in named
-    labels = [x | {"xref": "x2", "yref": "y2"} for x in right["layout"].get("annotations", [])]
-    for name, end in ("Before", ""), ("After", "2"):
-        place = {"x": 0, "y": 1, "xref": f"x{end} domain", "yref": f"y{end} domain"}
-        labels.append({"text": f"<b>{name}</b>", "showarrow": False, "yanchor": "top"} | place)
-    layout["annotations"] = [*layout.get("annotations", []), *labels]
-    layout["xaxis2"] = layout["xaxis"] | {"domain": [0.53, 1], "anchor": "y2"}
-    layout["yaxis2"] = layout["yaxis"] | {"anchor": "x2", "title": None, "showticklabels": False}
-    if "scaleanchor" in layout["yaxis"]:
-        layout["yaxis2"]["scaleanchor"] = "x2"
-    layout["xaxis"]["domain"] = [0, 0.47]
-    return go.Figure(left["data"] + right["data"], layout)
+            canvas = Canvas()
+            self._draw(canvas, self._family, self._before, safe)
+            return canvas.live_figure(HEIGHT)
+        canvas = Canvas(2, gap=0.06)
+        self._draw(canvas, self._family, self._before, safe=False)
+        canvas.corner("<b>Before</b>", 0, 1, font=None)
+        canvas.panel = 2
+        self._draw(canvas, family, self._map(family), safe)
+        canvas.corner("<b>After</b>", 0, 1, font=None)
+        return canvas.live_figure(HEIGHT)
 
 
 class AccuracyView:
@@ -179,12 +165,11 @@ class AccuracyView:
         else:
             add("Before", self._before, line=stepped | {"dash": "4px,2px", "width": 1.5})
             filled("After", self._shares(network))
-        dotted = {"color": style.GREY, "dash": "dot", "width": 1.5}
-        canvas.path("Your tolerance", [[1, 1], [0, 100]], line=dotted)
+        canvas.path("Your tolerance", [[1, 1], [0, 100]], line=style.NOW_LINE)
         title, span = "Tolerance, as a multiple of yours", [0, _MULTIPLES[-1]]
         canvas.axis("x", title, span, ticksuffix="×")
         canvas.axis("y", "Accuracy, at least", [0, 102], ticksuffix="%", hoverformat=".1f")
-        return canvas.figure(height=HEIGHT)
+        return canvas.live_figure(HEIGHT)
 
 
 @quietly

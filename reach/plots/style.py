@@ -1,4 +1,4 @@
-"""What each colour means, and the layout that all figures share.
+"""What each colour and mark means.
 
 | Meaning | Look |
 | --- | --- |
@@ -16,7 +16,6 @@ Line styles repeat the distinction for those who cannot tell the colours apart.
 from typing import Any, NamedTuple
 
 import numpy as np
-import plotly.graph_objects as go
 from numpy.typing import ArrayLike
 
 from reach.analysis.comparison import INNER, SAMPLES
@@ -85,6 +84,8 @@ SAMPLED_LINE = {"color": faded(SAMPLED, 0.5), "width": 1}
 SAMPLED_MARKER = {"size": 4, "color": faded(SAMPLED, 0.6)}
 SAMPLED_FILL = faded(SAMPLED, 0.35)
 LIMIT_LINE = {"color": LIMIT, "width": 2}
+NOW_LINE = {"color": GREY, "dash": "dot", "width": 1.5}
+"""Where the present setting lies on an axis of settings."""
 UNKNOWN_PATTERN = {"shape": "/", "fgcolor": faded(GREY, 0.6), "bgcolor": "rgba(0,0,0,0)", "size": 7}
 """For a trace's `fillpattern`, or a bar's `marker.pattern`."""
 
@@ -107,40 +108,3 @@ def drawable(values: ArrayLike) -> Array:
 def positive(values: ArrayLike) -> list[float | None]:
     """For a log axis: gaps in place of whatever it cannot show."""
     return [float(x) if 1e-100 < x < 1e300 else None for x in np.asarray(values, dtype=float)]
-
-
-AXIS = {"automargin": True, "exponentformat": "power", "zeroline": False}
-LAYOUT = {
-    # The toolbar stands in the right margin, clear of the legend and the data.
-    "margin": {"l": 10, "r": 30, "t": 36, "b": 10},
-    "modebar": {"orientation": "v"},
-    "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom", "font": {"size": 13}}
-    | {"bgcolor": "rgba(0,0,0,0)"},  # or it would cut off the top tick's label
-    "font": {"size": 14},
-    "hoverlabel": {"namelength": -1},
-}
-
-
-def finished(
-    figure: go.Figure, height: int, x: str | None = None, y: str | None = None
-) -> go.Figure:
-    # Plain assignment is several times faster than Plotly's update methods.
-    layout = figure.layout
-    for key, value in (LAYOUT | {"height": height}).items():
-        layout[key] = value
-    for axis in (*figure.select_xaxes(), *figure.select_yaxes()):
-        for key, value in AXIS.items():
-            axis[key] = value
-    if x:
-        for axis in figure.select_xaxes():
-            axis.title.text = x
-    if y:
-        layout.yaxis.title.text = y
-    return figure
-
-
-def log_height(figure: go.Figure) -> go.Figure:
-    """A log y axis. Over a few decades, Plotly would crowd it with small digits."""
-    values = [y for trace in figure.data for y in trace.y if y] or [1.0]
-    decades = np.log10(max(values)) - np.log10(min(values))
-    return figure.update_yaxes(type="log", dtick=1 if 1 < decades < 7 else None)

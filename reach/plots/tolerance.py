@@ -10,16 +10,16 @@ from reach.analysis.max_tolerance.margins import MarginCurve, Shape, margin_curv
 from reach.floats import Array, down, up
 from reach.model.network import Network, per_layer
 from reach.model.spec import Spec
+from reach.plots.canvas import Canvas
 from reach.plots.style import (
     ATTAINED_LINE,
     ATTAINED_MARKER,
-    GREY,
     LIMIT,
     LIMIT_LINE,
+    NOW_LINE,
     PROVED,
     PROVED_LINE,
     faded,
-    finished,
 )
 from reach.plots.weights import heat_maps
 
@@ -41,7 +41,7 @@ def margins_of(
 ) -> go.Figure:
     scale, unit = _axis(percent)
     x, end = scale * curve.multiples, scale * curve.multiples[-1]
-    figure = go.Figure()
+    canvas = Canvas()
     # A proved margin far below the attained one only says that its search was short, and is left
     # out, as is a line with gaps or too few points. Where the bracket has since found a
     # counterexample, a margin above 0 is out of date.
@@ -55,27 +55,23 @@ def margins_of(
     for name, values, shown, line, marker in lines:
         if (known := shown & (np.abs(values) < 1e150)).any():
             looks = {"mode": "lines+markers", "line": line, "marker": marker, "showlegend": True}
-            figure.add_scatter(x=x[known], y=values[known], name=name, cliponaxis=False, **looks)
-    zones = [
-        ("Proved safe", 0, bracket.certified, PROVED),
-        ("Broken", bracket.broken, np.inf, LIMIT),
-    ]
-    for text, start, stop, colour in zones:
-        if (left := scale * start) < (right := min(scale * stop, end)):
-            note = {"text": text, "font": {"color": colour}}
-            where = "bottom left" if colour == PROVED else "top right"
-            shade = {"fillcolor": faded(colour, 0.1), "line_width": 0, "layer": "below"}
-            figure.add_vrect(left, right, annotation=note, annotation_position=where, **shade)
-    figure.add_hline(0, line=LIMIT_LINE | {"width": 1})
+            canvas.add(name, x[known], values[known], cliponaxis=False, **looks)
+    if (safe_to := min(scale * bracket.certified, end)) > 0:
+        canvas.zone(0, safe_to, faded(PROVED, 0.1))
+        canvas.note("Proved safe", 0, 0, PROVED, xanchor="left")
+    if (broken_from := scale * bracket.broken) < end:
+        canvas.zone(broken_from, end, faded(LIMIT, 0.1))
+        canvas.note("Broken", end, 1, LIMIT, xanchor="right")
+    canvas.horizontal(0, LIMIT_LINE | {"width": 1})
     if current is not None and 0 < scale * current <= end:
-        stroke = {"color": GREY, "dash": "dot", "width": 2}
-        figure.add_vline(scale * current, line=stroke, name="Now", showlegend=True)
+        canvas.vertical(scale * current, NOW_LINE | {"width": 2}, name="Now", showlegend=True)
     if (attained := curve.attained[np.abs(curve.attained) < 1e150]).size:
         low, high = min(attained.min(), 0), max(attained.max(), 0)
         span = (high - low) or 1.0
-        figure.update_yaxes(range=[low - 0.15 * span, max(high + 0.12 * span, 0.2 * span)])
-    figure.update_xaxes(ticksuffix=unit, range=[0, end])
-    return finished(figure, 255, "Tolerance on weights and biases", "Margin")
+        canvas.axis("y", span=[low - 0.15 * span, max(high + 0.12 * span, 0.2 * span)])
+    canvas.axis("x", "Tolerance on weights and biases", [0, end], ticksuffix=unit)
+    canvas.axis("y", "Margin")
+    return canvas.figure(255)
 
 
 def layer_brackets(brackets: Mapping[int, Bracket], percent: bool = True) -> go.Figure:
@@ -86,29 +82,29 @@ def layer_brackets(brackets: Mapping[int, Bracket], percent: bool = True) -> go.
     broken = scale * np.array([bracket.broken for bracket in brackets.values()])
     found = np.isfinite(broken)
     end = 1.25 * (broken[found].max(initial=0) or proved.max(initial=0) or 1.0)
-    figure = go.Figure()
-    figure.add_bar(
-        x=np.minimum(proved, end),
-        y=names,
-        orientation="h",
-        name="Proved safe",
-        marker_color=faded(PROVED, 0.55),
+    canvas = Canvas()
+    canvas.bars(
+        "Proved safe",
+        np.minimum(proved, end),
+        names,
+        marker={"color": faded(PROVED, 0.55)},
         text=[f"{down(value, 3)}{unit}" for value in proved],
         textposition="inside",
         insidetextanchor="start",
         hoverinfo="name+text",
     )
-    figure.add_scatter(
-        x=broken[found],
-        y=np.array(names)[found],
-        name="Broken",
+    canvas.add(
+        "Broken",
+        broken[found],
+        np.array(names)[found],
         mode="markers+text",
         marker={"color": LIMIT, "symbol": "x", "size": 11},
         text=[f" {up(value, 3)}{unit}" for value in broken[found]],
         textposition="middle right",
     )
-    figure.update_xaxes(ticksuffix=unit, range=[0, end]).update_yaxes(autorange="reversed")
-    return finished(figure, 110 + 34 * len(names), "Tolerance on that layer alone")
+    canvas.axis("x", "Tolerance on that layer alone", [0, end], ticksuffix=unit)
+    canvas.axis("y", autorange="reversed")
+    return canvas.figure(110 + 34 * len(names))
 
 
 def sensitivity(network: Network, spec: Spec, shape: Shape) -> go.Figure:

@@ -1,18 +1,19 @@
 """A number for every weight and bias: as a diagram of a small network, or as heat maps."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 from itertools import pairwise
 
 import numpy as np
 import plotly.graph_objects as go
-from plotly.subplots import make_subplots
 
 from reach.activations.catalogue import label
 from reach.analysis.witness import Witness
 from reach.floats import Array, quietly
 from reach.model.editing import parameters
 from reach.model.network import Network, names_of
-from reach.plots.style import BLUE, DIVERGING, GREY, ORANGE, SEQUENTIAL, escaped, faded, finished
+from reach.plots.canvas import Canvas
+from reach.plots.style import BLUE, DIVERGING, GREY, ORANGE, SEQUENTIAL, escaped, faded
 
 _MOST_NEURONS, _MOST_EDGES = 24, 1500
 _MOST_CELLS, _MAPS_A_ROW = 128, 8
@@ -22,7 +23,7 @@ _MOST_LABELS, _LABEL_LENGTH = 12, 20
 def network(network: Network) -> go.Figure:
     """Weights by sign and size, and biases as the neurons' colours. Heat maps if it is large."""
     tables = [parameters(layer).centre for layer in network.layers]
-    return _picture(network, tables, ("Positive", "Negative"), "Weight")
+    return _diagram(network, tables, ("Positive", "Negative"), "Weight")
 
 
 @quietly
@@ -33,16 +34,16 @@ def witness(family: Network, witness: Witness) -> go.Figure:
         room = parameters(allowed)
         moved = (parameters(chosen).centre - room.centre) / room.radius
         tables.append(np.where(room.radius > 0, moved, 0.0))
-    return _picture(family, tables, ("Pushed up", "Pushed down"), "Push", heaviest=1.6)
+    return _diagram(family, tables, ("Pushed up", "Pushed down"), "Push", heaviest=1.6)
 
 
 def sized(network: Network, tables: Sequence[Array], quantity: str) -> go.Figure:
     """A finite size, 0 or more, for each weight. Each layer's table has the biases last."""
     top = max(table[:, :-1].max() for table in tables)
-    return _picture(network, tables, (f"{quantity}: thicker is more, up to {top:.3g}",), quantity)
+    return _diagram(network, tables, (f"{quantity}: thicker is more, up to {top:.3g}",), quantity)
 
 
-def _picture(
+def _diagram(
     network: Network,
     tables: Sequence[Array],
     signs: Sequence[str],
@@ -54,7 +55,7 @@ def _picture(
         return heat_maps(dict(enumerate(tables, 1)), quantity, signed=len(signs) > 1)
     heights = [((n - 1) / 2 - np.arange(n)) / max(n, 0.5 * max(sizes), 3) for n in sizes]
     largest = max(np.abs(table[:, :-1]).max() for table in tables) or 1.0
-    figure = go.Figure()
+    canvas = Canvas()
     # Plotly gives a trace one line width, so edges are grouped into a few widths.
     strokes = (1, BLUE, "solid"), (-1, ORANGE, "5px,2px")
     for name, (sign, colour, dash) in zip(signs, strokes, strict=False):
@@ -68,35 +69,38 @@ def _picture(
                     y += [heights[i][source], heights[i + 1][neuron], None]
             width = max(0.6, heaviest * (level / 5) ** 1.5)
             stroke = {"color": faded(colour, 0.2 + 0.14 * level), "dash": dash, "width": width}
-            legend = {"name": name, "legendgroup": name, "showlegend": level == 5}
-            figure.add_scatter(x=x, y=y, mode="lines", line=stroke, hoverinfo="skip", **legend)
-    _add_neurons(figure, network, tables, heights)
-    _add_names(figure, network, heights)
+            canvas.draw(name, x, y, mode="lines", line=stroke, showlegend=level == 5)
+    _add_neurons(canvas, network, tables, heights)
+    _add_names(canvas, network, heights)
     names = ["Input"]
     for number, layer in enumerate(network.layers, 1):
         activation = "custom" if layer.activation.custom else label(layer.activation)
-        names.append(f"Layer {number}{' (fixed)' * layer.fixed}<br>{activation}")
-    figure.update_xaxes(tickvals=list(range(len(sizes))), ticktext=names, showgrid=False)
-    return finished(figure, 330)
+        title = f"Layer {number} (fixed)" if layer.fixed else f"Layer {number}"
+        names.append(f"{title}<br>{activation}")
+    canvas.axis("x", tickvals=list(range(len(sizes))), ticktext=names, showgrid=False)
+    return canvas.figure(330)
 
 
-def _add_names(figure: go.Figure, network: Network, heights: Sequence[Array]) -> None:
+def _add_names(canvas: Canvas, network: Network, heights: Sequence[Array]) -> None:
     """As the ticks of an axis at each side, for which Plotly makes room."""
-    names, span = names_of(network), [-0.56, 0.56]
-    figure.add_scatter(x=[None], y=[None], yaxis="y2", showlegend=False)
-    figure.layout.yaxis2 = {"overlaying": "y", "side": "right"}
-    for axis, name, places in (
-        (figure.layout.yaxis, names.input, heights[0]),
-        (figure.layout.yaxis2, names.output, heights[-1]),
-    ):
-        texts = map(name, range(len(places)))
-        short = [x if len(x) <= _LABEL_LENGTH else x[: _LABEL_LENGTH - 1] + "…" for x in texts]
-        axis.update(tickvals=places, ticktext=[*map(escaped, short)], range=span, showgrid=False)
-        axis.update(visible=len(places) <= _MOST_LABELS, fixedrange=True)
+    names = names_of(network)
+    _name_axis(canvas, names.input, heights[0])
+    canvas.panel = 2  # only a second y axis, laid over the first; Plotly shows it if it has a trace
+    canvas.add(None, [None], [None], xaxis="x", showlegend=False)
+    canvas.axis("y", overlaying="y", side="right")
+    _name_axis(canvas, names.output, heights[-1])
+    canvas.panel = 1
+
+
+def _name_axis(canvas: Canvas, name: Callable[[int], str], places: Array) -> None:
+    texts = map(name, range(len(places)))
+    short = [x if len(x) <= _LABEL_LENGTH else x[: _LABEL_LENGTH - 1] + "…" for x in texts]
+    canvas.axis("y", span=[-0.56, 0.56], tickvals=places, ticktext=[*map(escaped, short)])
+    canvas.axis("y", visible=len(places) <= _MOST_LABELS, showgrid=False, fixedrange=True)
 
 
 def _add_neurons(
-    figure: go.Figure, network: Network, tables: Sequence[Array], heights: Sequence[Array]
+    canvas: Canvas, network: Network, tables: Sequence[Array], heights: Sequence[Array]
 ) -> None:
     names = names_of(network)
     biases = [np.zeros(len(heights[0])), *(table[:, -1] for table in tables)]
@@ -109,9 +113,10 @@ def _add_neurons(
             ]
     colours = np.concatenate(biases)
     top = np.abs(colours).max() or 1.0
-    figure.add_scatter(
-        x=np.repeat(range(len(heights)), [len(column) for column in heights]),
-        y=np.concatenate(heights),
+    canvas.add(
+        None,
+        np.repeat(range(len(heights)), [len(column) for column in heights]),
+        np.concatenate(heights),
         mode="markers",
         marker={
             "size": min(20, 210 / max(map(len, heights))),
@@ -129,7 +134,7 @@ def _add_neurons(
 
 def _pooled(table: Array) -> tuple[Array, int, int]:
     """A large table in blocks, each showing its entry of the largest size; and a block's shape."""
-    tall, wide = (-(-n // _MOST_CELLS) for n in table.shape)
+    tall, wide = (math.ceil(n / _MOST_CELLS) for n in table.shape)
     padded = np.pad(table, [(0, -table.shape[0] % tall), (0, -table.shape[1] % wide)])
     blocks = padded.reshape(-1, tall, padded.shape[1] // wide, wide)
     high, low = blocks.max((1, 3)), blocks.min((1, 3))
@@ -139,43 +144,36 @@ def _pooled(table: Array) -> tuple[Array, int, int]:
 def heat_maps(tables: dict[int, Array], quantity: str, signed: bool = True) -> go.Figure:
     """A map for each layer number, with the biases in its last column."""
     columns = min(len(tables), _MAPS_A_ROW)
-    rows = -(-len(tables) // columns)
-    figure = make_subplots(
-        rows,
-        columns,
-        subplot_titles=[f"Layer {number}" for number in tables],
-        horizontal_spacing=max(0.2 / max(columns, 3), 0.04),
-        vertical_spacing=0.3 / rows,
-    )
+    rows = math.ceil(len(tables) / columns)
+    canvas = Canvas(columns, rows, gap=max(0.2 / max(columns, 3), 0.04), row_gap=0.3 / rows)
     heights = [len(table) for table in tables.values()]
-    for i, table in enumerate(tables.values()):
+    for i, (number, table) in enumerate(tables.items()):
+        canvas.panel, column = i + 1, i % columns
         cells, tall, wide = _pooled(table)
         where = "neuron %{y}, input %{x}" if tall * wide == 1 else "near neuron %{y}, input %{x}"
-        place = {"row": i // columns + 1, "col": i % columns + 1}
         grid = {"x0": 1, "y0": 1, "dx": wide, "dy": tall, "coloraxis": "coloraxis"}
         hover = f"{quantity} %{{z:.3g}}, {where}<extra></extra>"
-        figure.add_heatmap(
-            z=cells.clip(-1e30, 1e30).astype("f4"), hovertemplate=hover, **grid, **place
-        )
-        for update, count in zip(
-            (figure.update_yaxes, figure.update_xaxes), table.shape, strict=True
-        ):
-            update(dtick=1 if count < 7 else None, showgrid=False, **place)
-        if i % columns and heights[i] == heights[i - 1]:  # its neighbour's numbers serve
-            figure.update_yaxes(showticklabels=False, **place)
-        elif i % columns == columns - 1 > 0:  # where they cover no other map
-            figure.update_yaxes(side="right", **place)
+        z = cells.clip(-1e30, 1e30).astype("f4")
+        canvas.add(None, None, None, type="heatmap", z=z, hovertemplate=hover, **grid)
+        canvas.heading(f"Layer {number}", size=16)
+        for letter, count in zip("yx", table.shape, strict=True):
+            canvas.axis(letter, dtick=1 if count < 7 else None, showgrid=False)
+        canvas.axis("y", autorange="reversed")
+        if column > 0 and heights[i] == heights[i - 1]:  # its neighbour's numbers serve
+            canvas.axis("y", showticklabels=False)
+        elif 0 < column == columns - 1:  # where they cover no other map
+            canvas.axis("y", side="right")
+        if i == 0:
+            canvas.axis("y", "Neuron")
+        if i == (rows - 1) * columns:
+            canvas.axis("x", "Input, then bias")
     # A few large weights would leave all others blank.
     sizes = np.concatenate([np.abs(table[table != 0]) for table in tables.values()])
     top = float(np.quantile(sizes, 0.95 if signed else 1)) if sizes.size else 1.0
-    figure.update_layout(
-        coloraxis={
-            "colorscale": DIVERGING if signed else SEQUENTIAL,
-            "cmin": -top * signed,
-            "cmax": top,
-            "colorbar": {"title": {"text": quantity, "side": "right"}, "thickness": 12, "xpad": 24},
-        }
-    )
-    figure.update_yaxes(autorange="reversed")
-    finished(figure, 150 + 170 * rows, y="Neuron")
-    return figure.update_xaxes(title_text="Input, then bias", row=rows, col=1)
+    colours = {
+        "colorscale": DIVERGING if signed else SEQUENTIAL,
+        "cmin": -top if signed else 0,
+        "cmax": top,
+        "colorbar": {"title": {"text": quantity, "side": "right"}, "thickness": 12, "xpad": 24},
+    }
+    return canvas.figure(150 + 170 * rows, coloraxis=colours)

@@ -106,7 +106,8 @@ def as_text(description: Description, above: Scope | None = None) -> str:
     lines = [f"Warning: {words}" for words in description.warnings]
     lines += [description.answer, *description.details]
     lines += [f"  {line}" for line in scope_lines(description.scope, above)]
-    lines += map(table_text, description.tables)
+    for table in description.tables:
+        lines += ["", table_text(table)] if table.header else [table_text(table)]
     if description.counterexample:
         lines.append(as_text(description.counterexample))
     return "\n".join(lines)

@@ -10,13 +10,12 @@ from functools import partial
 import numpy as np
 
 from reach import limits
-from reach.engine.bounds.crown import crown, enclosed
+from reach.engine.bounds.crown import enclosed
 from reach.errors import ReachError
 from reach.floats import Array, Ends, quietly
 from reach.methods import esip_expanded, method_named
 from reach.model.interval import Interval
-from reach.model.network import Network
-from reach.quantisation.deployed import Deployed
+from reach.model.network import Network, run_member
 
 Bounder = Callable[[Array, Array], Ends]
 """From the lower and upper ends of input boxes, a row each, to bounds on each box."""
@@ -99,8 +98,6 @@ def refusal(network: Network, method: str, slices: int) -> str | None:
 @quietly
 def method_boxes(network: Network, method: str, lower: Array, upper: Array) -> Ends:
     """A fast method's box for each of a batch of input boxes."""
-    if method == "crown":
-        return crown(network, lower, upper, every=True)[-1].box
     steps = method_named(method).steps
     assert steps is not None
     *_, last = steps(network, Interval(lower, upper))
@@ -131,16 +128,12 @@ def curves(network: Network, box: Interval, axis: int, count: int) -> Curves:
     def draw(values: Interval) -> Array:
         return values.centre + random.uniform(-1, 1, values.shape) * values.radius
 
-    def drawn_curve() -> Array:
-        values = line(draw(box))
-        if isinstance(network, Deployed):
-            return network(values)
-        for layer in network.layers:
-            values = layer.activation.function(values @ draw(layer.weights).T + draw(layer.bias))
-        return values
+    def drawn(i: int, values: Array) -> Array:
+        layer = network.layers[i]
+        return values @ draw(layer.weights).T + draw(layer.bias)
 
     nominal = network(line(box.centre))
-    sampled = [drawn_curve() for _ in range(count)]
+    sampled = [run_member(network, line(draw(box)), drawn) for _ in range(count)]
     return Curves(x, nominal, np.reshape(sampled, (count, *nominal.shape)))
 
 

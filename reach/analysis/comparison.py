@@ -8,6 +8,7 @@ import numpy as np
 
 from reach.analysis.inner_bound import InnerBound
 from reach.engine.clock import Progress
+from reach.engine.cost import work
 from reach.floats import Array, quietly
 from reach.methods import METHODS
 from reach.methods.result import Bound, Step, collected
@@ -86,20 +87,14 @@ def compare(
     return rows
 
 
-def _work(network: Network) -> float:
-    """Roughly, the products that the fast methods take: a thousand million are a few seconds."""
-    weights = sum(layer.weights.lower.size + 2000 for layer in network.layers)
-    return weights * sum(network.sizes[1:]) * (1 + len(network.layers) ** 2 / 50)
-
-
 def is_quick(network: Network, boxes: int = 1) -> bool:
     """Whether a page can run the fast methods on so many boxes without being asked."""
-    return boxes * _work(network) < 5e8
+    return work(network, comparisons=boxes) < 5e8
 
 
 def is_small(network: Network) -> bool:
     """Whether it can run them a few dozen times."""
-    return _work(network) < 2e7
+    return work(network, comparisons=1) < 2e7
 
 
 @quietly

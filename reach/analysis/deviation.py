@@ -9,16 +9,16 @@ from numpy.typing import ArrayLike
 from reach import limits
 from reach.analysis.witness import Witness, witness_at
 from reach.engine.attacks.pgd import Incumbents
-from reach.engine.bounds.arithmetic import meet
 from reach.engine.bounds.crown import enclosed
 from reach.engine.bounds.optimisation import tuned
 from reach.engine.bounds.pair import Pair, on_difference, unknown_boxes
 from reach.engine.bounds.substitution import Rows
 from reach.engine.branching.tree import Tree
-from reach.engine.clock import Clock, Progress
+from reach.engine.clock import Clock, Progress, never
 from reach.engine.goals import Goals
 from reach.floats import Array, Ends, magnitude, quietly
 from reach.methods import crown
+from reach.model.arithmetic import meet
 from reach.model.interval import Interval, ends, frozen
 from reach.model.network import Network, beside, input_box, nominal
 from reach.model.problem import Problem, Result
@@ -87,26 +87,18 @@ def deviation(
         return _collected(found, bounds, bool(met.all()), clock.elapsed, problem)
 
     def branch(tree: Tree, targets: Callable[[], Array], stop: Callable[[], bool]) -> None:
-        next_polish = 0.0
-        while tree.can_go_on and not stop():
-            clock.report(lambda: result(tree))
-            tree.targets = np.minimum(tree.targets, targets())
-            before = found.values.copy()
-            tree.step()
-            if (found.values < before).any() and (began := clock.elapsed) > next_polish:
-                found.polish(15, clock.is_up)
-                next_polish = clock.elapsed + 10 * (clock.elapsed - began)
+        tree.converge(targets, stop, lambda: clock.report(lambda: result(tree)))
 
     tree = Tree(found, known, each(), clock)
     branch(tree, each, clock.after(_ALL_FIRST * clock.left))
     # The largest deviation is the first thing asked, and it is proved sooner on its own.
     if tree.can_go_on and found.values.max() > 0.9 * found.values.min():
         proved = tree.bounds()
-        branch(tree, largest, bool)
+        branch(tree, largest, never)
         if not clock.is_up():
             proved = np.maximum(proved, tree.bounds())
             tree = Tree(found, known, each(), clock)
-    branch(tree, each, bool)
+    branch(tree, each, never)
     return result(tree)
 
 
@@ -140,9 +132,9 @@ def deviation_boxes(network: Network, reference: Network, lower: Array, upper: A
     for start in range(0, len(lower), step):
         boxes = lower[start : start + step], upper[start : start + step]
         count = len(boxes[0])
-        relaxations = pair.relaxations(boxes, unknown_boxes(network, count), 0, bool)
+        relaxations = pair.relaxations(boxes, unknown_boxes(network, count), 0, never)
         rows = Rows(relaxations, np.repeat(np.arange(count), 2 * outputs))
-        bounds = tuned(rows, np.tile(faces, (count, 1)), np.zeros(count * 2 * outputs), 0, bool)
+        bounds = tuned(rows, np.tile(faces, (count, 1)), np.zeros(count * 2 * outputs), 0, never)
         low, negated = np.split(bounds.reshape(count, -1), 2, axis=1)
         by_box = relaxations[-1].box[0][:, outputs:], relaxations[-1].box[1][:, outputs:]
         parts.append(meet((low, -negated), by_box))
@@ -157,4 +149,4 @@ def furthest(found: Deviation) -> int:
 
 def worst_witness(found: Deviation, output: int) -> Witness:
     upward = found.attained.upper[output] >= -found.attained.lower[output]
-    return found.witnesses[output + len(found.lower) * bool(upward)]
+    return found.witnesses[output + len(found.lower) if upward else output]

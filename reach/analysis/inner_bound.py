@@ -10,12 +10,13 @@ from reach.analysis.witness import Witness, witness_at
 from reach.engine.attacks.pgd import Incumbents
 from reach.engine.branching.tree import Tree
 from reach.engine.clock import Clock
+from reach.engine.cost import work
 from reach.engine.goals import Goals
 from reach.errors import ReachError
 from reach.floats import Array, quietly
 from reach.methods import crown
 from reach.model.interval import Interval
-from reach.model.network import Network, input_box, weight_count
+from reach.model.network import Network, input_box
 from reach.model.problem import Problem, Result
 
 _RELAXED_WORK = 100_000  # weights times outputs, up to which the relaxation is cheap
@@ -54,7 +55,7 @@ def inner_bound(network: Network, inputs: Interval | ArrayLike, seed: int = 0) -
     box, outputs = input_box(network, inputs), network.sizes[-1]
     found = Incumbents(network, box, Goals.faces(outputs), limits.check_seed(seed))
     found.attack(int(np.clip(2400 / outputs**1.5, 8, 160)), 50)
-    if weight_count(network) * outputs <= _RELAXED_WORK:
+    if work(network, runs=outputs) <= _RELAXED_WORK:
         # Wide intervals make many local optima. The relaxation's minimisers often lie past them.
         known = [step.pre_activation for step in crown.steps(network, box)]
         Tree(found, known, found.values.copy(), Clock(limits.SECONDS))

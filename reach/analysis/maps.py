@@ -13,11 +13,12 @@ from reach import limits
 from reach.analysis.bands import Tick, batches, cuts
 from reach.engine.bounds.crown import better_guess, crown, enclosed, guesses
 from reach.engine.bounds.substitution import Rows
+from reach.engine.cost import work
 from reach.errors import ReachError, quoted
 from reach.floats import TINY, Array, Indices, Mask, gamma, magnitude, quietly
 from reach.model.interval import Interval
 from reach.model.logits import check_one_winner
-from reach.model.network import Network, nominal, weight_count
+from reach.model.network import Network, nominal
 
 Measure = Callable[[Array, Array], Array]
 """From the lower and upper ends of input boxes, a row each, to one number for each box."""
@@ -127,13 +128,13 @@ def _widths(network: Network, output: int, lower: Array, upper: Array) -> Array:
 
     What the input does across the cell tilts both planes alike, so it adds nothing to the gap.
     """
-    relaxations, count = crown(network, lower, upper, every=False), len(lower)
+    relaxations, count = list(crown(network, (lower, upper), "unstable")), len(lower)
     forms = np.zeros((2 * count, network.sizes[-1]))
     forms[:count, output], forms[count:, output] = 1, -1
     rows, half = Rows(relaxations, np.tile(np.arange(count), 2)), upper / 2 - lower / 2
     low, high = (end[:, output] for end in relaxations[-1].box)
     gaps = (high - low) * (1 + gamma(0))
-    for guess in guesses(rows):
+    for guess in guesses(relaxations):
         least, slopes = rows.substitute(forms, np.zeros(2 * count), guess)
         least, slopes = least.reshape(2, count), slopes.reshape(2, *lower.shape)
         steep = np.abs(slopes).sum(0)
@@ -168,7 +169,7 @@ def _winners(network: Network, lowest: bool, lower: Array, upper: Array) -> Arra
     owner, rival = np.nonzero(best[:, None] != np.arange(network.sizes[-1]))
     forms, rows = np.zeros((len(owner), network.sizes[-1])), np.arange(len(owner))
     forms[rows, best[owner]], forms[rows, rival] = sign, -sign
-    relaxations = crown(network, lower, upper, every=False)
+    relaxations = list(crown(network, (lower, upper), "unstable"))
     low, high = relaxations[-1].box
     above, below = (rival, best[owner]) if lowest else (best[owner], rival)
     leads = better_guess(Rows(relaxations, owner), forms, np.zeros(len(owner))) > 0
@@ -178,8 +179,8 @@ def _winners(network: Network, lowest: bool, lower: Array, upper: Array) -> Arra
 
 def quick_side(network: Network) -> int:
     """The finest map, up to 128 cells a side, that takes about a second at worst; or 0."""
-    work = weight_count(network) * sum(network.sizes[1:])
-    return max((side for side in (16, 32, 64, 128) if side**2 * work < 3e9), default=0)
+    quick = [side for side in (16, 32, 64, 128) if work(network, bounds=side**2) < 3e9]
+    return max(quick, default=0)
 
 
 @quietly

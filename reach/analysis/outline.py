@@ -59,9 +59,8 @@ def outline(
             corners = _cut(corners, corners @ normal - least)
         return corners
 
-    while tree.can_go_on:
-        clock.report(polygon)
-        tree.step()
+    clock.report(polygon)
+    tree.run(after_step=lambda: clock.report(polygon))
     return polygon()
 
 

@@ -189,7 +189,7 @@ def _far_from(network: Network, inputs: Interval, distance: float) -> tuple[Clau
     *_, attained = ibp.steps(network, Interval(points, points))
     doubts = np.append(attained.box[1].min(0) - outer.lower, outer.upper - attained.box[0].max(0))
     ranges = widened(outer, distance)
-    rounding = EPS * np.abs(np.append(ranges.lower, ranges.upper)) * bool(distance)
+    rounding = EPS * np.abs(np.append(ranges.lower, ranges.upper)) if distance else 0.0
     return _outside(ranges, np.maximum(doubts, 0) * (1 + 2 * EPS) + rounding)
 
 

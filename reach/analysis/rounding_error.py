@@ -1,6 +1,5 @@
 """The error of a network that rounds: which layers it comes from, and how it falls with width."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,8 +11,8 @@ from reach.engine.clock import Clock, Progress
 from reach.errors import ReachError
 from reach.floats import Array, magnitude, quietly
 from reach.model.interval import Interval
-from reach.model.layer import Layer, altered
-from reach.model.network import Network, beside, nominal
+from reach.model.layer import altered
+from reach.model.network import Network, beside, forward, nominal
 from reach.quantisation.deployed import Deployed
 from reach.quantisation.fixed import FixedPoint
 from reach.quantisation.number_types import Fixed, LayerTypes, Types, read_types
@@ -57,19 +56,15 @@ def sources(
     exact, stored = (beside(network, x).layers for x in (reference, network.stored))
     values, parts = [rows, *network.trace(rows)], dict[int, Array]()
     for i, number in enumerate(network.numbers):
-        z = _run([altered(stored[i], activation="identity")], values[i])
+        z = forward([altered(stored[i], activation="identity")], values[i])
         plain, limited = exact[i].activation(z), network.layers[i].activation
         leaves = (limited(z) != plain) | (limited.error(z, plain) > 0)
         real = values[i + 1]
-        stages = _run([exact[i]], values[i]), plain, np.where(leaves, real, plain), real
-        parts[number] = parts.get(number, 0) + np.diff(_run(exact[i + 1 :], np.array(stages)), 1, 0)
+        stages = forward([exact[i]], values[i]), plain, np.where(leaves, real, plain), real
+        parts[number] = parts.get(number, 0) + np.diff(
+            forward(exact[i + 1 :], np.array(stages)), 1, 0
+        )
     return tuple(Source(i, *np.abs(part).max((1, 2)).tolist()) for i, part in parts.items())
-
-
-def _run(layers: Sequence[Layer], values: Array) -> Array:
-    for layer in layers:
-        values = layer.activation(values @ layer.weights.centre.T + layer.bias.centre)
-    return values
 
 
 def weight_bits(network: FixedPoint) -> tuple[int, float]:

@@ -9,11 +9,13 @@ from numpy.typing import ArrayLike
 from reach import limits
 from reach.errors import ReachError
 from reach.floats import Array, quietly
-from reach.model.diagonal import Diagonal
 from reach.model.interval import Interval
-from reach.model.layer import altered, has_uncertain_weights, matrices, times
-from reach.model.network import Network, input_box, with_layers
-from reach.quantisation.deployed import Deployed
+from reach.model.layer import (
+    apply_drawn,
+    drawn_layer,
+    product_count,
+)
+from reach.model.network import Network, input_box, layer_outputs, member
 
 _BLOCK = 500_000  # numbers drawn at a time
 
@@ -53,17 +55,12 @@ def sample(
 def drawn_network(family: Network, seed: int, number: int, normal: bool) -> Network:
     """Draw `number` of a series. Families of one shape get the same errors, to scale."""
     random = np.random.default_rng([seed, number])
-    layers = []
-    for layer in family.layers:
-        scaling = layer.fixed and isinstance(layer.weights, Diagonal)
-        weights = None if scaling else _member(layer.weights, random, normal)
-        layers.append(altered(layer, weights, _member(layer.bias, random, normal)))
-    return with_layers(family, layers)
 
+    def draw(values: Interval) -> Array:
+        drawn: Array = _drawn(values, 1, random, normal=normal)[0]
+        return drawn if normal else np.clip(drawn, values.lower, values.upper)
 
-def _member(values: Interval, random: np.random.Generator, normal: bool) -> Array:
-    drawn: Array = _drawn(values, 1, random, normal=normal)[0]
-    return drawn if normal else np.clip(drawn, values.lower, values.upper)
+    return member(family, lambda: [drawn_layer(layer, draw) for layer in family.layers])
 
 
 def _drawn(
@@ -101,18 +98,11 @@ def _blocks(
     """Each layer's values, for a block of samples at a time."""
     random = np.random.default_rng(limits.check_seed(seed))
 
-    draw = partial(_drawn, random=random, corners=corners, normal=normal)
-    step = max(1, _BLOCK // max(matrices(layer).centre.size for layer in network.layers))
+    def drawn_rows(i: int, values: Array) -> Array:
+        draw = partial(_drawn, rows=len(values), random=random, corners=corners, normal=normal)
+        return apply_drawn(network.layers[i], values, draw)
+
+    step = max(1, _BLOCK // max(map(product_count, network.layers)))
     for start in range(0, count, step):
-        rows = min(step, count - start)
-        values, layers = _drawn(inputs, rows, random, corners), []
-        if isinstance(network, Deployed):
-            yield network.trace(values)
-            continue
-        for layer in network.layers:
-            if has_uncertain_weights(layer):
-                z = (draw(layer.weights, rows) @ values[:, :, None])[:, :, 0]
-            else:
-                z = times(layer, values)
-            layers.append(values := layer.activation.function(z + draw(layer.bias, rows)))
-        yield layers
+        values = _drawn(inputs, min(step, count - start), random, corners)
+        yield layer_outputs(network, values, drawn_rows)

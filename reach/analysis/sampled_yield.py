@@ -72,12 +72,10 @@ class _Judge:
             return "unsafe"
         for i, search in enumerate(searches):
             tree = search.tree(clock)
-            while not (witness := search.counterexample()) and tree.can_go_on:
-                tree.step()
-            if witness:
+            if witness := search.branch(tree):
                 self._broke[i] = witness.input
                 return "unsafe"
-            if not np.isposinf(tree.open_bounds()).all():
+            if not tree.is_closed:
                 return "unknown"
         return "safe"
 

@@ -10,14 +10,13 @@ from reach.analysis.requirement import Requirement, check_fit, rule_of, suggeste
 from reach.description import Described, Scope
 from reach.errors import ReachError, located
 from reach.floats import quietly
-from reach.model.interval import Interval, widened
+from reach.model.interval import Interval, set_fields, widened
 from reach.model.layer import Layer, altered, has_uncertain_weights
 from reach.model.logits import outputs_note
-from reach.model.network import Network, about, input_box, range_warning, with_layers
+from reach.model.network import Network, about, input_box, range_warning, rounds, with_layers
 from reach.model.spec import Spec, cases_of, check_sizes, with_cases
 from reach.model.tolerance import KINDS, Tolerance, unit_tolerance
 from reach.model.wording import network_words
-from reach.quantisation.deployed import Deployed
 from reach.quantisation.presets import check_preset, quantised, rounded
 
 
@@ -40,7 +39,8 @@ class Scenario(Described):
     name: str = "Your network"
 
     def __post_init__(self) -> None:
-        vars(self).update(
+        set_fields(
+            self,
             inputs=input_box(self.network, self.inputs),
             input_radius=limits.non_negative(self.input_radius, "The input radius"),
         )
@@ -54,7 +54,7 @@ class Scenario(Described):
             )
             if len(factors) != len(self.network.layers):
                 raise ReachError(f"Give {len(self.network.layers)} tolerance factors: one a layer.")
-            vars(self).update(layer_factors=None if set(factors) == {1.0} else factors)
+            set_fields(self, layer_factors=None if set(factors) == {1.0} else factors)
         if self.rounding is not None:
             check_preset(self.rounding)
         if isinstance(self.requirement, Requirement):
@@ -170,7 +170,7 @@ def cautions_for(network: Network, inputs: Interval) -> list[str]:
 
 def constant_layers(network: Network) -> dict[int, str]:
     """Layers, counted from 1, that take errors though they look untrained, and what they seem."""
-    if isinstance(network, Deployed):  # which takes no tolerances at all
+    if rounds(network):  # which takes no tolerances at all
         return {}
     free = {i: layer for i, layer in enumerate(network.layers, 1) if not layer.fixed}
     kinds = {i: _kind(layer) for i, layer in free.items()} if len(free) > 1 else {}

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from reach.analysis.accuracy import Accuracy
 from reach.analysis.choose_types import TypeChoice, narrower
 from reach.analysis.deviation import Deviation
 from reach.analysis.fewest_bits import FewestBits, from_verdicts
@@ -103,6 +104,12 @@ def _yields(new: Yield, old: Yield) -> Yield:
 
 
 @merged.register
+def _accuracies(new: Accuracy, old: Accuracy) -> Accuracy:
+    """Each holds its own counterexamples, so the sharper of the two is kept whole."""
+    return min(new, old, key=lambda found: found.attained - found.proved)
+
+
+@merged.register
 def _budgets(new: Budget, old: Budget) -> Budget:
     return max(new, old, key=lambda found: (found.verdict != "unknown", found.typical))
 
@@ -138,8 +145,6 @@ def from_one_layer(own: Bracket) -> Bracket:
 
 def for_one_layer(whole: Bracket) -> Bracket:
     """What a bracket for all layers together says about one alone: only its proof carries over."""
-    return (
-        whole
-        if whole.nominal == "unsafe"
-        else replace(whole, broken=float("inf"), counterexample=None)
-    )
+    if whole.nominal == "unsafe":  # its counterexample has no errors in any layer
+        return replace(whole, _problem=None)
+    return replace(whole, broken=float("inf"), counterexample=None, _problem=None)

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NoReturn, TextIO
 
 from reach.cli.parsing import parse
-from reach.cli.running import BAD_INPUT, INTERRUPTED
+from reach.cli.running import BAD_INPUT, INTERRUPTED, Run
 from reach.errors import ReachError
 from reach.formats.networks.refusals import NeedsChoice
 
@@ -17,10 +17,14 @@ def main(argv: Sequence[str], out: TextIO) -> int:
     """Run a command, write its result to `out`, and give the exit code."""
     try:
         arguments = parse(argv)
-        return arguments.run(arguments, out)
+        running = Run(arguments, out)
+        code: int = arguments.run(running)
+        return INTERRUPTED if running.interrupted else code
     except ReachError as error:
-        flag = isinstance(error, NeedsChoice) and error.option
-        print(f"reach: {error}" + f" The flag is --{flag}." * bool(flag), file=sys.stderr)
+        message = f"reach: {error}"
+        if isinstance(error, NeedsChoice) and error.option:
+            message += f" The flag is --{error.option}."
+        print(message, file=sys.stderr)
         return BAD_INPUT
     except KeyboardInterrupt:
         print("reach: stopped before there was a result.", file=sys.stderr)

@@ -9,19 +9,24 @@ from collections.abc import Callable
 
 import numpy as np
 
-from reach.activations.relaxation import two_guesses
 from reach.engine.attacks.pgd import pgd
-from reach.engine.bounds.arithmetic import drift, interval_image
+from reach.engine.bounds.crown import guesses
 from reach.engine.bounds.optimisation import Settings, tuned_goals
 from reach.engine.bounds.relaxation import LayerRelaxation
-from reach.engine.bounds.substitution import Rows, relaxed
+from reach.engine.bounds.substitution import Rows
 from reach.engine.branching import subdomains
 from reach.engine.goals import Goals
 from reach.engine.passes import Points, by_layer
-from reach.floats import TINY, Array, Ends, Indices, Mask, magnitude, settled
+from reach.floats import Array, Ends, Indices, magnitude
 from reach.model.interval import Interval
-from reach.model.layer import is_uncertain, scaling_layer, weight_sizes
-from reach.model.network import Network
+from reach.model.layer import (
+    apply,
+    is_uncertain,
+    push_reach,
+    pushed_image,
+    scaling_layer,
+)
+from reach.model.network import Network, forward, interval_outputs
 
 _BLOCK = 60_000  # entries of a layer worked on at a time
 
@@ -37,18 +42,13 @@ class Cut:
 
     def boxes(self, inputs: Array) -> Ends:
         """The tail's input box for each row."""
-        box = inputs, inputs
-        for layer in self.head:
-            box = layer.activation.image(*interval_image(layer, box))
-        return box
+        return interval_outputs(self.head, (inputs, inputs))
 
     def lifted(self, inputs: Array, points: Points) -> Array:
         """The pushes that take each row of `inputs` through a point of the tail."""
         *exact, last = self.head
-        for layer in exact:
-            inputs = layer.activation.function(inputs @ layer.weights.centre.T + layer.bias.centre)
-        centre = inputs @ last.weights.centre.T + last.bias.centre
-        reach = np.abs(inputs) @ last.weights.radius.T + last.bias.radius
+        inputs = forward(exact, inputs)
+        centre, reach = apply(last, inputs), push_reach(last, inputs)
         # Bisect between the pushes that give the least and the greatest value.
         function, grid = last.activation.function, np.linspace(-1, 1, 17)
         values = np.array([function(centre + push * reach) for push in grid])
@@ -61,23 +61,6 @@ class Cut:
         return np.hstack([before, above, points.pushes])[:, : self._neurons]
 
 
-def glanced(tail: Network, boxes: Ends) -> list[LayerRelaxation]:
-    """The relaxations of one quick pass."""
-
-    def unstable(index: int, box: Ends) -> Mask:
-        least, most = tail.layers[index].activation.slopes(*box)
-        return least < most
-
-    def bound(rows: Rows, forms: Array, constants: Array) -> Array:
-        return np.maximum(*(_guess(rows, forms, constants, line) for line in (0, 1)))
-
-    return list(relaxed(tail, [boxes], two_guesses, unstable, bound))
-
-
-def _guess(rows: Rows, forms: Array, constants: Array, line: int) -> Array:
-    return rows.substitute(forms, constants, [np.array([[line]])] * len(rows.relaxations))[0]
-
-
 def quick_bounds(relaxations: list[LayerRelaxation], owner: Indices, goals: Goals) -> Array:
     """A lower bound on goal i, which has one form, in subdomain `owner[i]`. Work ends above 0."""
     low, high = (end[owner] for end in relaxations[-1].box)
@@ -85,9 +68,11 @@ def quick_bounds(relaxations: list[LayerRelaxation], owner: Indices, goals: Goal
     bounds = goals.over(every, (low, high))
     error = goals.error(every, magnitude(low, high), relaxations[-1].affine.terms)
     forms, constants = goals.forms[:, 0], (goals.constants - error)[:, 0]
-    for line in (1, 0):
+    for guess in reversed(guesses(relaxations)):
         for part in _parts(np.flatnonzero(bounds <= 0), relaxations):
-            found = _guess(Rows(relaxations, owner[part]), forms[part], constants[part], line)
+            found = Rows(relaxations, owner[part]).substitute(forms[part], constants[part], guess)[
+                0
+            ]
             bounds[part] = np.maximum(bounds[part], found)
     return bounds
 
@@ -117,7 +102,7 @@ def _parts(tasks: Indices, relaxations: list[LayerRelaxation]) -> list[Indices]:
     return [tasks[start : start + step] for start in range(0, tasks.size, step)]
 
 
-def searched(
+def attacked(
     tail: Network, boxes: Ends, goals: Goals, steps: int, random: np.random.Generator | None
 ) -> tuple[Array, Points]:
     """Lower goal i within box i: from the nominal point, or from a random one."""
@@ -132,15 +117,9 @@ def searched(
 def replayed(network: Network, points: Points) -> Ends:
     """For each point, a box around the real output of the member that its pushes stand for.
 
-    Where a value's sign is in doubt, the box covers the members made with either sign.
+    Where a value's sign is unknown, the box covers the members made with either sign.
     """
-    low = high = points.inputs
+    box = points.inputs, points.inputs
     for layer, push in zip(network.layers, by_layer(network, points.pushes), strict=True):
-        middle, half = low / 2 + high / 2, high / 2 - low / 2 + TINY
-        weights, bias = layer.weights, layer.bias
-        z = middle @ weights.centre.T + bias.centre
-        z += push * (np.abs(middle) @ weights.radius.T + bias.radius)
-        pad = half @ (weight_sizes(layer) + 2 * weights.radius).T
-        pad += drift(layer, magnitude(low, high), 4 * low.shape[1] + 8)
-        low, high = layer.activation.image(*settled(z - pad, z + pad))
-    return low, high
+        box = layer.activation.image(*pushed_image(layer, box, push))
+    return box

@@ -12,6 +12,15 @@ Progress = Callable[[float, _T], object]
 """Called with the share of the work or budget used, and the best result so far."""
 
 
+def never() -> bool:
+    """The `stop` of work that runs to its end."""
+    return False
+
+
+def do_nothing() -> None:
+    """The callback of a caller that has nothing to do."""
+
+
 class Clock(Generic[_T]):
     """A time budget, with progress reports a few times a second."""
 

@@ -1,4 +1,8 @@
-"""TODO"""
+"""The forward and the backward pass at points of a family.
+
+A point is an input and, for each neuron, one push in [-1, 1]. These points reach every output that
+the family reaches: see docs/engine.md.
+"""
 
 from dataclasses import dataclass
 from itertools import accumulate, pairwise
@@ -6,9 +10,16 @@ from itertools import accumulate, pairwise
 import numpy as np
 
 from reach.floats import TINY, Array, Indices
-from reach.model.layer import Layer, has_uncertain_weights, is_uncertain, matrices, times
-from reach.model.network import Network
-from reach.quantisation.deployed import Deployed
+from reach.model.layer import (
+    Layer,
+    apply_pushed,
+    apply_pushed_transposed,
+    is_uncertain,
+    push_reach,
+)
+from reach.model.network import Network, Trace, backward, run_member
+
+_LEAK = 1e-9
 
 
 @dataclass(frozen=True)
@@ -27,52 +38,34 @@ def by_layer(network: Network, per_neuron: Array) -> list[Array]:
     return [per_neuron[..., start:stop] for start, stop in pairwise(cuts)]
 
 
-def _reach(layer: Layer, values: Array) -> Array:
-    """How far a push of 1 moves each pre-activation."""
-    if has_uncertain_weights(layer):
-        return layer.bias.radius + np.abs(values) @ layer.weights.radius.T
-    return layer.bias.radius
-
-
-def run(network: Network, points: Points, trace: list[tuple[Array, Array]] | None = None) -> Array:
+def run(network: Network, points: Points, trace: Trace | None = None) -> Array:
     """The outputs at the points. `trace` collects each layer's input and pre-activation."""
-    values = points.inputs
-    for layer, push in zip(network.layers, by_layer(network, points.pushes), strict=True):
-        z = times(layer, values) + layer.bias.centre
-        if is_uncertain(layer):
-            z += push * _reach(layer, values)
-        if trace is not None:
-            trace.append((values, z))
-        values = layer.activation.function(z)
-    return network(points.inputs) if isinstance(network, Deployed) else values
+    layers, pushes = network.layers, by_layer(network, points.pushes)
+    return run_member(
+        network, points.inputs, lambda i, x: apply_pushed(layers[i], x, pushes[i]), trace
+    )
 
 
 def gradient(
-    network: Network,
-    points: Points,
-    trace: list[tuple[Array, Array]],
-    forms: Array,
-    blur: Array | None = None,
+    network: Network, points: Points, trace: Trace, forms: Array, blur: Array | None = None
 ) -> tuple[Array, list[Array]]:
     """The gradient of `forms @ output` in the input, and in each layer's pre-activation.
 
     With a `blur` for each row, a neuron's slope is its average over pushes of up to that size.
     """
-    on_layers: list[Array] = []
-    pushes = by_layer(network, points.pushes)
-    for layer, push, (values, z) in reversed(list(zip(network.layers, pushes, trace, strict=True))):
-        if blur is None or not is_uncertain(layer):
-            slope = layer.activation.derivative(z)
-        else:
-            step, function = (
-                blur * _reach(layer, values) + 1e-9 * np.abs(z) + TINY,
-                layer.activation.function,
-            )
-            slope = (function(z + step) - function(z - step)) / (2 * step)
-        # A flat stretch gives no direction. The leak says which way a dead neuron would help.
-        on_z = forms * (slope + 1e-9)
-        on_layers.insert(0, on_z)
-        forms = on_z @ matrices(layer).centre
-        if has_uncertain_weights(layer):
-            forms += ((on_z * push) @ layer.weights.radius) * np.sign(values)
-    return forms, on_layers
+    layers, pushes = network.layers, by_layer(network, points.pushes)
+
+    def transposed(i: int, on_z: Array) -> Array:
+        return apply_pushed_transposed(layers[i], trace[i][0], pushes[i], on_z)
+
+    # A flat stretch gives no direction. The leak says which way a dead neuron would help.
+    slopes = [_slope(layer, *seen, blur) + _LEAK for layer, seen in zip(layers, trace, strict=True)]
+    on_layers = backward(layers, slopes, forms, transposed)
+    return transposed(0, on_layers[0]), on_layers
+
+
+def _slope(layer: Layer, values: Array, z: Array, blur: Array | None) -> Array:
+    if blur is None or not is_uncertain(layer):
+        return layer.activation.derivative(z)
+    step = blur * push_reach(layer, values) + 1e-9 * np.abs(z) + TINY
+    return (layer.activation.function(z + step) - layer.activation.function(z - step)) / (2 * step)

@@ -15,13 +15,12 @@ from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from reach.activations import Activation, as_activation
-from reach.engine.bounds.arithmetic import drift
 from reach.engine.clock import Clock
 from reach.engine.passes import Points
 from reach.floats import TINY, Array, Ends, Indices, magnitude
 from reach.model.interval import Interval, ends
-from reach.model.layer import Layer, has_uncertain_weights
-from reach.model.network import Network
+from reach.model.layer import Layer, apply, drift, has_uncertain_weights, push_reach
+from reach.model.network import Network, forward
 
 _SOLVER_TOLERANCE = 1e-6
 _MOST_COEFFICIENTS = 300_000  # the solver overruns its time limit on larger programs
@@ -159,11 +158,13 @@ class Program:
         wanted = [x.starts[0] + x.fills[0] @ v for x, v in zip(self.layers, own, strict=False)]
         outputs = self.network.sizes[-1]
         wanted.append(np.full(outputs, -np.inf if face < outputs else np.inf))
-        values = start = np.clip(wanted[0], *ends(self.inputs))
-        pushes = []
-        for layer, z in zip(self.network.layers, wanted[1:], strict=True):
-            middle = layer.weights.centre @ values + layer.bias.centre
-            reach = layer.weights.radius @ np.abs(values) + layer.bias.radius
-            pushes.append(np.nan_to_num((z - middle) / reach).clip(-1, 1))
-            values = layer.activation.function(middle + pushes[-1] * reach)
+        start, pushes = np.clip(wanted[0], *ends(self.inputs)), []
+
+        def nearest(i: int, values: Array) -> Array:
+            layer = self.network.layers[i]
+            middle, reach = apply(layer, values), push_reach(layer, values)
+            pushes.append(np.nan_to_num((wanted[i + 1] - middle) / reach).clip(-1, 1))
+            return middle + pushes[-1] * reach
+
+        forward(self.network.layers, start, nearest)
         return Points(start[None], np.concatenate(pushes)[None])

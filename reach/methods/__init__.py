@@ -11,7 +11,6 @@ from dataclasses import dataclass
 from numpy.typing import ArrayLike
 
 from reach import limits
-from reach.engine.bounds.arithmetic import meet
 from reach.engine.bounds.crown import enclosed
 from reach.engine.branching.exhaustion import output_range
 from reach.engine.clock import Clock, Progress
@@ -19,15 +18,18 @@ from reach.errors import ReachError, quoted
 from reach.floats import quietly
 from reach.methods import best, crown, esip, esip_expanded, exact, ibp, mm
 from reach.methods.result import Bound, Boxes, Refinement, Step, collected
+from reach.model.arithmetic import meet
 from reach.model.interval import Interval
-from reach.model.network import Network, input_box
+from reach.model.network import Network, input_box, rounds
 from reach.model.problem import Problem
-from reach.quantisation.deployed import Deployed
 
 
 @dataclass(frozen=True)
 class Method:
-    """A method either goes through the layers once (`steps`) or works to a budget (`refine`)."""
+    """A method either goes through the layers once (`steps`) or works to a budget (`refine`).
+
+    `steps` must also take a batch of input boxes, a row each: that is how bands are drawn.
+    """
 
     label: str
     summary: str
@@ -87,7 +89,7 @@ def bound(
 
     def result(state: Refinement) -> Bound:
         # Of a network that rounds, it is only the enclosing family's box that can be met.
-        converged = state.converged and not isinstance(network, Deployed)
+        converged = state.converged and not rounds(network)
         return collected(method, state.steps, started, problem, converged)
 
     assert chosen.refine is not None

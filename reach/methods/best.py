@@ -16,13 +16,13 @@ import numpy as np
 
 from reach.activations import Activation
 from reach.engine.attacks.pgd import Incumbents
-from reach.engine.bounds.arithmetic import meet
 from reach.engine.branching.tree import Tree
 from reach.engine.clock import Clock
 from reach.engine.goals import Goals
 from reach.floats import TINY, Array, Mask
 from reach.methods import crown, esip, ibp, mm
 from reach.methods.result import Boxes, Refinement
+from reach.model.arithmetic import meet
 from reach.model.interval import Interval
 from reach.model.layer import altered
 from reach.model.network import Network, nominal
@@ -57,7 +57,6 @@ class Faces:
         self._claimed = np.full(found.goals.count, -np.inf)
         self._rounding = np.zeros(found.goals.count)
         self._tree: Tree | None = None
-        self._next_search = 0.0
         if clock.is_up():
             return
         found.offer(np.arange(found.goals.count), found.points)
@@ -68,15 +67,8 @@ class Faces:
         self._steps = [self._narrowed(i, *box) for i, box in enumerate(self._tree.boxes)]
 
     def branch(self, stop: Callable[[], bool]) -> None:
-        clock, found, tree = self._clock, self.found, self._tree
-        while tree is not None and tree.can_go_on and not stop():
-            clock.report(self.state)
-            tree.targets = np.minimum(tree.targets, self._targets())
-            before = found.values.copy()
-            tree.step()
-            if (found.values < before).any() and (began := clock.elapsed) > self._next_search:
-                found.polish(15, clock.is_up)
-                self._next_search = clock.elapsed + 10 * (clock.elapsed - began)
+        if self._tree is not None:
+            self._tree.converge(self._targets, stop, lambda: self._clock.report(self.state))
 
     def proved(self) -> Array:
         """The bounds from the fast methods and from branching."""

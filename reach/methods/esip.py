@@ -18,8 +18,8 @@ from typing import Protocol
 import numpy as np
 
 from reach.activations.relaxation import parallel_lines
-from reach.engine.bounds.arithmetic import added, diagonal, meet, product, scaled, summed
 from reach.floats import EPS, Array, Ends, magnitude
+from reach.model.arithmetic import added, diagonal, meet, product, scaled, summed
 from reach.model.interval import Interval, ends
 from reach.model.layer import Layer
 from reach.model.network import Network

@@ -13,9 +13,9 @@ from itertools import pairwise
 import numpy as np
 
 from reach import limits
-from reach.engine.bounds.arithmetic import scaled, summed
 from reach.floats import Array, Ends
 from reach.methods.esip import ESIPStep, propagate, sloped
+from reach.model.arithmetic import scaled, summed
 from reach.model.interval import Interval, ends
 from reach.model.layer import Layer
 from reach.model.network import Network

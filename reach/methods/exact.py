@@ -21,14 +21,14 @@ from reach.engine.program import Program, Solution
 from reach.methods.best import Faces
 from reach.methods.result import Refinement
 from reach.model.interval import Interval
-from reach.model.network import Network
-from reach.quantisation.deployed import Deployed
+from reach.model.network import Network, rounds
 
 _LAST_DIGITS = 0.5  # seconds that are always worth spending on faces that are within 0.01%
 
 
 def refusal(network: Network) -> str | None:
-    for number, layer in enumerate(network.layers, 0 if isinstance(network, Deployed) else 1):
+    first = 0 if rounds(network) else 1  # an enclosure starts with a layer that rounds the input
+    for number, layer in enumerate(network.layers, first):
         if not isinstance(layer.activation, PiecewiseLinear):
             return (
                 f"Layer {number}: exact needs a built-in piecewise-linear activation, and "

@@ -8,15 +8,11 @@ Source: Gowal et al., "On the Effectiveness of Interval Bound Propagation" (2018
 
 from collections.abc import Iterator
 
-from reach.engine.bounds.arithmetic import interval_image
 from reach.methods.result import Boxes
 from reach.model.interval import Interval, ends
-from reach.model.network import Network
+from reach.model.network import Network, interval_forward
 
 
 def steps(network: Network, inputs: Interval) -> Iterator[Boxes]:
-    box = ends(inputs)
-    for layer in network.layers:
-        pre_activation = interval_image(layer, box)
-        box = layer.activation.image(*pre_activation)
+    for pre_activation, box in interval_forward(network.layers, ends(inputs)):
         yield Boxes(pre_activation, box)

@@ -15,10 +15,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from reach.engine.bounds.arithmetic import diagonal, drift, interval_image, meet, product, scaled
 from reach.floats import EPS, TINY, Array, Ends, Indices, gamma, magnitude, settled
+from reach.model.arithmetic import diagonal, meet, product, scaled
 from reach.model.interval import Interval, ends
-from reach.model.layer import Layer, has_uncertain_weights, weight_sizes
+from reach.model.layer import (
+    Layer,
+    apply,
+    drift,
+    has_uncertain_weights,
+    interval_image,
+    weight_sizes,
+)
 from reach.model.network import Network
 
 
@@ -61,29 +68,29 @@ class _Reached:
 def steps(network: Network, inputs: Interval, *, complete: bool = False) -> Iterator[MMStep]:
     """Unless `complete`, corners are not evaluated where the error term alone is too wide."""
     box = ends(inputs)
-    stages: list[_Reached] = []
+    chain: list[_Reached] = []
     for layer in network.layers:
         weights = ends(layer.weights)
         pre_activation = interval_image(layer, box)
         slopes = layer.activation.slopes(*pre_activation)
-        for stage in stages:
-            stage.sensitivity = scaled(slopes, product(weights, stage.sensitivity))
-            stage.jacobian = scaled(slopes, product(weights, stage.jacobian))
+        for reached in chain:
+            reached.sensitivity = scaled(slopes, product(weights, reached.sensitivity))
+            reached.jacobian = scaled(slopes, product(weights, reached.jacobian))
         own = diagonal(slopes[0]), diagonal(slopes[1])
-        stages.append(_Reached(layer, box, pre_activation, slopes, own, scaled(slopes, weights)))
+        chain.append(_Reached(layer, box, pre_activation, slopes, own, scaled(slopes, weights)))
 
         box = image = layer.activation.image(*pre_activation)
         partials: list[Partial] = []
         parameter_error = np.zeros_like(image[0])
-        for k in reversed(range(len(stages))):
-            parameter_error = parameter_error + _parameter_error(stages[k])
-            low, high = stages[k].inputs
-            error = parameter_error + np.vecdot(_straddle(stages[k].jacobian), _row(high - low))
-            error *= 1 + gamma(2 * max(network.sizes) + len(stages))
+        for k in reversed(range(len(chain))):
+            parameter_error = parameter_error + _parameter_error(chain[k])
+            low, high = chain[k].inputs
+            error = parameter_error + np.vecdot(_straddle(chain[k].jacobian), _row(high - low))
+            error *= 1 + gamma(2 * max(network.sizes) + len(chain))
             # Interval arithmetic is exact on one layer, so k = l can add nothing either.
-            useful = (error < box[1] - box[0]) & (k < len(stages) - 1)
+            useful = (error < box[1] - box[0]) & (k < len(chain) - 1)
             outputs = np.flatnonzero(np.atleast_2d(useful).any(0) | complete)
-            partials.insert(0, _partial(stages[k:], error, outputs))
+            partials.insert(0, _partial(chain[k:], error, outputs))
             box = meet(box, partials[0].box)
         yield MMStep(pre_activation, box, image, partials)
 
@@ -102,18 +109,18 @@ def _direction(interval: Ends) -> Array:
     return np.where(interval[0] + interval[1] >= 0, 1.0, -1.0)
 
 
-def _parameter_error(stage: _Reached) -> Array:
+def _parameter_error(reached: _Reached) -> Array:
     """The error term from one layer's weights and biases, without building their Jacobian.
 
     For weight (a, b) it is D[:, a] x[b], which straddles zero by max(p_D P_x, P_D p_x), with p
     the shorter and P the longer side. That is P_D P_x max(p_D / P_D, p_x / P_x), so with the
     inputs sorted by p_x / P_x the sum over b is two running sums.
     """
-    short, long = _straddle(stage.sensitivity), magnitude(*stage.sensitivity)
-    input_short, input_long = _straddle(stage.inputs), magnitude(*stage.inputs)
-    widths = 2 * stage.layer.weights.radius
-    error = short @ (2 * stage.layer.bias.radius)
-    if not (input_short.any() and has_uncertain_weights(stage.layer)):
+    short, long = _straddle(reached.sensitivity), magnitude(*reached.sensitivity)
+    input_short, input_long = _straddle(reached.inputs), magnitude(*reached.inputs)
+    widths = 2 * reached.layer.weights.radius
+    error = short @ (2 * reached.layer.bias.radius)
+    if not (input_short.any() and has_uncertain_weights(reached.layer)):
         return error + np.vecdot(short, _row(input_long @ widths.T))
     ratio = input_short / np.where(input_long > 0, input_long, 1)
     order = np.argsort(_row(ratio))
@@ -139,27 +146,29 @@ def _places(ordered: Array, values: Array) -> Indices:
     return np.array(list(map(np.searchsorted, ordered, values)))
 
 
-def _partial(stages: Sequence[_Reached], error: Array, outputs: Indices) -> Partial:
+def _partial(chain: Sequence[_Reached], error: Array, outputs: Indices) -> Partial:
     """Run both corners of the given outputs through a partial network, all at once."""
     corners = np.full((2, *error.shape), np.nan)
     margin = error
     if outputs.size:
         sides = np.repeat([-1.0, 1.0], outputs.size)[:, None]
         rows = np.tile(outputs, 2)
-        low, high = stages[0].inputs
-        rising = sides * _direction(stages[0].jacobian)[..., rows, :] > 0
+        low, high = chain[0].inputs
+        rising = sides * _direction(chain[0].jacobian)[..., rows, :] > 0
         values = np.where(rising, _row(high), _row(low))
         noise, rounding = np.zeros_like(low), np.zeros_like(error)
-        for stage in stages:
-            layer = stage.layer
+        for reached in chain:
+            layer = reached.layer
             # Rounding acts like a small change of bias, and reaches the output through D.
             shift = drift(layer, np.abs(values).max(-2), low.shape[-1] + layer.weights.shape[1])
             shift += noise @ weight_sizes(layer).T
-            rounding += np.vecdot(magnitude(*stage.sensitivity), _row(shift))
-            push = (values * _row(_direction(stage.inputs))) @ layer.weights.radius.T
-            push = (push + layer.bias.radius) * sides * _direction(stage.sensitivity)[..., rows, :]
-            z = values @ layer.weights.centre.T + layer.bias.centre + push
-            values, noise = _activate(stage, z)
+            rounding += np.vecdot(magnitude(*reached.sensitivity), _row(shift))
+            push = (values * _row(_direction(reached.inputs))) @ layer.weights.radius.T
+            push = (
+                (push + layer.bias.radius) * sides * _direction(reached.sensitivity)[..., rows, :]
+            )
+            z = apply(layer, values) + push
+            values, noise = _activate(reached, z)
         corners[..., outputs] = np.split(values[..., np.arange(rows.size), rows], 2, -1)
         margin = error + 2 * (rounding + noise) + 2 * EPS * np.abs(corners).max(0) + TINY
     low_corner, high_corner = corners
@@ -168,21 +177,21 @@ def _partial(stages: Sequence[_Reached], error: Array, outputs: Indices) -> Part
     )
 
 
-def _activate(stage: _Reached, z: Array) -> tuple[Array, Array]:
+def _activate(reached: _Reached, z: Array) -> tuple[Array, Array]:
     """Φ(z), and a bound on each neuron's rounding error.
 
     A corner can leave the pre-activation box, outside which the bounds on Φ' do not hold. There
     Φ is continued within those bounds. That changes no reachable value, and without it
     Proposition 1 does not apply.
     """
-    activation = stage.layer.activation
+    activation = reached.layer.activation
     values = activation.function(z)
     noise = activation.error(z, values)
-    nearest = np.clip(z, *map(_row, stage.pre_activation))
+    nearest = np.clip(z, *map(_row, reached.pre_activation))
     if (outside := np.nonzero(nearest != z))[0].size:
         edge = nearest[outside]
         at_edge, beyond = activation.function(edge), z[outside] - edge
-        first, second = (slope[*outside[:-2], outside[-1]] * beyond for slope in stage.slopes)
+        first, second = (slope[*outside[:-2], outside[-1]] * beyond for slope in reached.slopes)
         least, most = np.minimum(first, second), np.maximum(first, second)
         values[outside] = np.clip(values[outside], at_edge + least, at_edge + most)
         size = np.abs(at_edge) + magnitude(least, most)

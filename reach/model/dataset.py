@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 from reach import limits
 from reach.errors import ReachError, located, quoted
 from reach.floats import Array
-from reach.model.interval import as_array, frozen, position
+from reach.model.interval import as_array, frozen, position, set_fields
 
 Labels = NDArray[Any]
 """Whole numbers, or names."""
@@ -58,7 +58,8 @@ class Dataset:
                 raise ReachError(f"The value{position(infinite)} is infinite. Use a finite number.")
         with located("Labels"):
             tidy = None if labels is None else _labels(labels, len(rows))
-        vars(self).update(
+        set_fields(
+            self,
             inputs=rows,
             labels=tidy,
             classes=() if classes is None else _classes(classes),
@@ -170,7 +171,7 @@ def changed(data: Dataset, **fields: Any) -> Dataset:
     """A copy with some fields replaced, unchecked."""
     new = copy(data)
     vars(new).pop("_digest", None)
-    vars(new).update(fields)
+    set_fields(new, **fields)
     return new
 
 

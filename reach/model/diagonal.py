@@ -10,7 +10,7 @@ from scipy import sparse
 from reach import limits
 from reach.errors import ReachError
 from reach.floats import Array
-from reach.model.interval import Interval, as_interval, frozen
+from reach.model.interval import Interval, as_interval, frozen, set_fields
 
 _WIDE = 128  # below this, a full matrix is small, and quicker than a sparse one
 
@@ -30,7 +30,7 @@ class Diagonal(Interval):
     entries: Array
 
     def __init__(self, entries: Array) -> None:
-        vars(self)["entries"] = entries
+        set_fields(self, entries=entries)
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -133,7 +133,7 @@ def resized(network: Network, sizes: Sequence[int], earlier: Sequence[Network] =
     new = Network(layers, notes=network.notes, input_range=stated)
     old = about(network)
     names = {
-        key: [*texts, *[""] * limits.WIDTH][: sizes[-key.startswith("out")]]
+        key: [*texts, *[""] * limits.WIDTH][: sizes[-1 if key.startswith("out") else 0]]
         for key, texts in vars(old.names).items()
     }
     # With other outputs, the dropped step is still missing, but what it spans is no longer known.

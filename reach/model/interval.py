@@ -11,6 +11,12 @@ from reach.errors import ReachError
 from reach.floats import EPS, Array, Ends, Mask, quietly
 
 
+def set_fields(instance: object, **fields: object) -> None:
+    """Fill in a frozen object that is still being made."""
+    for name, value in fields.items():
+        object.__setattr__(instance, name, value)
+
+
 def frozen(array: ArrayLike) -> Array:
     result = np.asarray(array)
     result.flags.writeable = False

@@ -1,6 +1,6 @@
 """Dense feed-forward networks whose weights and biases lie in intervals."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from copy import copy
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
@@ -12,12 +12,27 @@ from numpy.typing import ArrayLike
 from reach import limits
 from reach.description import Described
 from reach.errors import ReachError, located
-from reach.floats import Array, quietly
-from reach.model.diagonal import Diagonal
-from reach.model.interval import Interval, as_array, as_interval
-from reach.model.layer import Layer, altered, is_uncertain, matrices, times
+from reach.floats import Array, Ends, quietly
+from reach.model.interval import Interval, as_array, as_interval, set_fields
+from reach.model.layer import (
+    Layer,
+    altered,
+    apply,
+    apply_transposed,
+    interval_image,
+    is_diagonal,
+    is_uncertain,
+    product_count,
+)
 from reach.model.metadata import Dropped, File, Names, checked_names
 from reach.model.tolerance import Tolerance, in_words, loosened
+
+Trace = list[tuple[Array, Array]]
+"""Each layer's input and pre-activation, from a forward pass."""
+PreActivation = Callable[[int, Array], Array]
+"""Takes a layer's index and its input, and gives its pre-activation."""
+Ranges = Callable[[Sequence[Layer]], list[Ends]]
+"""Gives sound boxes for the pre-activations of some layers, over a box of inputs."""
 
 
 @dataclass(frozen=True)
@@ -70,8 +85,8 @@ class Network(Described):
                 )
         if not isinstance(notes, Iterable) or not isinstance(input_range, Interval | None):
             raise ReachError("Give the notes as a list, and the input range as a reach.Interval.")
-        vars(self).update(layers=chain, notes=tuple(notes), input_range=input_range, _about=About())
-        scalings = {i for i, x in enumerate(chain, 1) if isinstance(x.weights, Diagonal)}
+        set_fields(self, layers=chain, notes=tuple(notes), input_range=input_range, _about=About())
+        scalings = {i for i, x in enumerate(chain, 1) if is_diagonal(x)}
         limits.check_sizes(self.sizes, scalings)
         if input_range is not None and input_range.shape != self.sizes[:1]:
             raise ReachError(f"The input range needs {self.sizes[0]} entries, one for each input.")
@@ -90,9 +105,7 @@ class Network(Described):
             raise ReachError(
                 f"The input has shape {values.shape}, but layer 1 takes {self.sizes[0]} values."
             )
-        for layer in self.layers:
-            values = layer.activation(times(layer, values) + layer.bias.centre)
-        return values
+        return forward(self.layers, values)
 
     def widen(self, tolerance: Tolerance | Sequence[Tolerance]) -> "Network":
         """The family of networks within one tolerance for all layers, or one for each layer."""
@@ -117,11 +130,15 @@ class Network(Described):
         output_units: Iterable[str] | None = None,
     ) -> "Network":
         """The same network, with names or units for figures and sentences."""
-        given = {"inputs": inputs, "input_units": input_units}
-        given |= {"outputs": outputs, "output_units": output_units}
+        given = [
+            ("inputs", inputs, self.sizes[0]),
+            ("input_units", input_units, self.sizes[0]),
+            ("outputs", outputs, self.sizes[-1]),
+            ("output_units", output_units, self.sizes[-1]),
+        ]
         changes = {
-            key: checked_names(texts, self.sizes[-key.startswith("out")], key.replace("_", " "))
-            for key, texts in given.items()
+            key: checked_names(texts, count, key.replace("_", " "))
+            for key, texts, count in given
             if texts is not None
         }
         return described(self, names=replace(self._about.names, **changes))
@@ -142,6 +159,8 @@ class Network(Described):
             )
         return with_errors(self, changed, "")
 
+    # A network that rounds overrides these. Module functions of the same names explain them.
+
     @property
     def _stored(self) -> "Network":
         return self
@@ -149,9 +168,74 @@ class Network(Described):
     def _beside(self, reference: "Network") -> "Network":
         return reference
 
+    def _narrowed(self, inputs: Ends, ranges: Ranges) -> "Network":
+        return self
+
+    def _member(self, layers: Callable[[], Iterable[Layer]]) -> "Network":
+        return with_layers(self, layers())
+
+    def _run_member(self, inputs: Array, member: PreActivation, trace: Trace | None) -> Array:
+        return forward(self.layers, inputs, member, trace)
+
+    def _layer_outputs(self, inputs: Array, member: PreActivation) -> list[Array]:
+        trace: Trace = []
+        outputs = forward(self.layers, inputs, member, trace)
+        return [*(values for values, _ in trace[1:]), outputs]
+
+    def _output_box(self, point: Array) -> Ends:
+        return interval_outputs(self.layers, (point, point))
+
     def __repr__(self) -> str:
         names = ", ".join(layer.activation.name for layer in self.layers)
         return f"Network({'-'.join(map(str, self.sizes))}; {names})"
+
+
+def forward(
+    layers: Sequence[Layer],
+    values: Array,
+    pre_activation: PreActivation | None = None,
+    trace: Trace | None = None,
+) -> Array:
+    """The forward pass: at the midpoints, unless `pre_activation` stands in for the weights."""
+    for i, layer in enumerate(layers):
+        z = apply(layer, values) if pre_activation is None else pre_activation(i, values)
+        if trace is not None:
+            trace.append((values, z))
+        values = layer.activation.function(z)
+    return values
+
+
+def backward(
+    layers: Sequence[Layer],
+    slopes: Sequence[Array],
+    forms: Array,
+    transposed: Callable[[int, Array], Array] | None = None,
+) -> list[Array]:
+    """The backward pass: the gradient of `forms @ output` in each layer's pre-activation.
+
+    `slopes` are those of the activations. If the forward pass had a `pre_activation`, then
+    `transposed` takes a layer's index and a gradient back through it.
+    """
+    gradients = [forms * slopes[-1]]
+    for i in reversed(range(1, len(layers))):
+        on_z = gradients[0]
+        on_input = apply_transposed(layers[i], on_z) if transposed is None else transposed(i, on_z)
+        gradients.insert(0, on_input * slopes[i - 1])
+    return gradients
+
+
+def interval_forward(layers: Iterable[Layer], box: Ends) -> Iterator[tuple[Ends, Ends]]:
+    """The forward pass on intervals: each layer's box before its activation, and after it."""
+    for layer in layers:
+        pre_activation = interval_image(layer, box)
+        box = layer.activation.image(*pre_activation)
+        yield pre_activation, box
+
+
+def interval_outputs(layers: Iterable[Layer], box: Ends) -> Ends:
+    """The last box of `interval_forward`."""
+    *_, (_, outputs) = interval_forward(layers, box)
+    return outputs
 
 
 def check_network(network: Network) -> None:
@@ -202,7 +286,7 @@ _N = TypeVar("_N", bound=Network)
 def described(network: _N, **changes: Any) -> _N:
     """A copy with some fields of its `About` replaced."""
     new = copy(network)
-    vars(new)["_about"] = replace(network._about, **changes)
+    set_fields(new, _about=replace(network._about, **changes))
     return new
 
 
@@ -214,6 +298,36 @@ def rounds(network: Network) -> bool:
 def stored(network: Network) -> Network:
     """Its weights as they are stored, in a network that computes exactly."""
     return network._stored
+
+
+def narrowed(network: Network, inputs: Ends, ranges: Ranges) -> Network:
+    """With `layers` that need only hold for these inputs. Only those of one that rounds change."""
+    return network._narrowed(inputs, ranges)
+
+
+def member(network: Network, layers: Callable[[], Iterable[Layer]]) -> Network:
+    """The member that has these `layers()`. A network that rounds is its own only member."""
+    return network._member(layers)
+
+
+def run_member(
+    network: Network, inputs: Array, member: PreActivation, trace: Trace | None = None
+) -> Array:
+    """The outputs of the member with these pre-activations.
+
+    A network that rounds gives its own outputs, and the `trace` of its enclosure.
+    """
+    return network._run_member(inputs, member, trace)
+
+
+def layer_outputs(network: Network, inputs: Array, member: PreActivation) -> list[Array]:
+    """As `run_member`, for every layer."""
+    return network._layer_outputs(inputs, member)
+
+
+def output_box(network: Network, point: Array) -> Ends:
+    """A box around the real outputs at one input, whatever float64 loses."""
+    return network._output_box(point)
 
 
 def is_family(network: Network) -> bool:
@@ -238,7 +352,7 @@ def nominal(network: Network) -> Network:
 
 def weight_count(network: Network) -> int:
     """How many products one run takes."""
-    return sum(matrices(layer).centre.size for layer in network.layers)
+    return sum(map(product_count, network.layers))
 
 
 def parameter_count(network: Network) -> int:

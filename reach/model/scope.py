@@ -79,7 +79,7 @@ def _requirement(spec: Spec, network: Network) -> str:
     if sum(rows) > _SPELLED_OUT or not all(rows) or any(x.clauses != clauses for x in cases):
         return words
     never = ", nor ".join(rows_words(clause, names_of(network)) for clause in clauses)
-    own = " (on the file's own outputs)" * bool(wording.of_file and about(network).dropped)
+    own = " (on the file's own outputs)" if wording.of_file and about(network).dropped else ""
     return f"{words}: never {never}{own}"
 
 
@@ -113,7 +113,7 @@ def _multiples(network: Network, shape: Sequence[Tolerance]) -> str:
     for kind, words in KINDS.items():
         if set(varied.values()) == {unit_tolerance(kind)}:
             amount = words.format("the stated amount" if kind == "abs" else "the stated share")
-            where = f", in {layer_words(list(varied))} only" * (len(varied) < len(free))
+            where = f", in {layer_words(list(varied))} only" if len(varied) < len(free) else ""
             return f"weights and biases off by up to {amount}{where}"
     return f"the stated multiple of: {in_words(free)}"
 
@@ -132,7 +132,8 @@ def _errors(network: Network, more: str) -> str:
         return "; ".join(filter(None, [*parts, more])) or "those of its own rounding"
     if not parts and is_family(network):
         parts = ["weights and biases anywhere in their own intervals"]
-    parts += [more] * bool(more)
+    if more:
+        parts.append(more)
     if not parts:
         return "none: exact weights and exact arithmetic"
     if fixed := [i for i, x in enumerate(network.layers, 1) if x.fixed and not is_uncertain(x)]:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from reach import limits
 from reach.errors import ReachError, located, quoted
 from reach.floats import Array
-from reach.model.interval import Interval, as_interval
+from reach.model.interval import Interval, as_interval, set_fields
 from reach.model.logits import on_logits
 from reach.model.metadata import Dropped
 from reach.model.network import Network, about
@@ -43,7 +43,7 @@ class Clause:
         if rows.ndim != 2 or right.shape != rows.shape[:1] or len(flags) != len(rows):
             raise ReachError("Output constraints need one row of coefficients for each limit.")
         doubt = limits.non_negative(doubt, "The doubt about a limit")
-        vars(self).update(matrix=rows, limit=right, strict=flags, doubt=doubt)
+        set_fields(self, matrix=rows, limit=right, strict=flags, doubt=doubt)
 
     def _key(self) -> tuple[object, ...]:
         return (

@@ -79,12 +79,14 @@ def in_words(by_layer: Mapping[int, Tolerance], normal: bool = False) -> str:
     groups: dict[Tolerance, list[str]] = {}
     for number, own in by_layer.items():
         groups.setdefault(own, []).append(str(number))
-    return "; ".join(
-        _words(own, "with normal noise, its standard deviation" if normal else "off by up to")
-        + f" in layer{'s' * (len(numbers) > 1)} {', '.join(numbers)}" * (len(groups) > 1)
-        for own, numbers in groups.items()
-        if own
-    )
+    how = "with normal noise, its standard deviation" if normal else "off by up to"
+
+    def where(numbers: list[str]) -> str:
+        if len(groups) == 1:
+            return ""
+        return f" in {'layers' if len(numbers) > 1 else 'layer'} {', '.join(numbers)}"
+
+    return "; ".join(_words(own, how) + where(numbers) for own, numbers in groups.items() if own)
 
 
 def _words(tolerance: Tolerance, how: str) -> str:

@@ -62,7 +62,8 @@ def box_words(box: Interval, names: Names) -> str:
         ).rstrip()
         for i, (low, high) in enumerate(zip(lower, upper, strict=True))
     ]
-    return "one single point: " * point + "; ".join(parts)
+    words = "; ".join(parts)
+    return f"one single point: {words}" if point else words
 
 
 def values_words(values: Array, names: Names, outputs: bool = False) -> str:
@@ -100,24 +101,24 @@ def distance_words(distances: Array, names: Names) -> str:
 def rows_words(rows: Clause, names: Names) -> str:
     """Such as "Left ≤ Right and Torque ≥ 2"."""
 
+    def term(coefficient: float, i: int) -> str:
+        name = names.output(i)
+        return name if coefficient == 1 else f"{number(coefficient)} × {name}"
+
     def side(coefficients: Array) -> str:
-        return listed(
-            [
-                f"{number(coefficients[i])} × " * bool(coefficients[i] != 1) + names.output(i)
-                for i in map(int, np.flatnonzero(coefficients > 0))
-            ],
-            " + ",
-        )
+        positive = np.flatnonzero(coefficients > 0).tolist()
+        return listed([term(coefficients[i], i) for i in positive], " + ")
 
     parts = []
     for row, limit, strict in zip(rows.matrix, rows.limit, rows.strict, strict=True):
         left, right = side(row), side(-row)
         if right and not left:
-            parts.append(f"{right} {'≥>'[strict]} {number(-limit)}")
+            parts.append(f"{right} {'>' if strict else '≥'} {number(-limit)}")
             continue
-        offset = f" {'+−'[int(limit < 0)]} {number(abs(limit))}" * bool(limit)
-        parts.append(f"{left or 0} {'≤<'[strict]} {right + offset if right else number(limit)}")
-    return " and ".join(parts[:LISTED]) + " and more" * (len(parts) > LISTED)
+        offset = f" {'−' if limit < 0 else '+'} {number(abs(limit))}" if limit else ""
+        sign = "<" if strict else "≤"
+        parts.append(f"{left or 0} {sign} {right + offset if right else number(limit)}")
+    return " and ".join([*parts[:LISTED], "more"] if len(parts) > LISTED else parts)
 
 
 def times(ratio: float) -> str:

@@ -1,6 +1,6 @@
 """Number formats: the fewest bits, chosen types, overflow, and where an error comes from."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -10,11 +10,14 @@ from reach.analysis.fewest_bits import FewestBits
 from reach.analysis.overflows import Overflow
 from reach.analysis.rounding_error import CAUSES, Source, extremes, weight_bits
 from reach.description import Description, Table, describe
+from reach.floats import down, up
+from reach.model.problem import Problem
 from reach.present.fields import description_of, fields_of
 from reach.quantisation.deployed import Deployed
 from reach.quantisation.fixed import FixedPoint
 from reach.quantisation.presets import ROUNDING_CAVEAT
 
+_NO_OVERFLOW = "Nothing overflows for these inputs (proved)."
 _PARTS = {"input": "the input", "accum": "the accumulator", "result": "the result"}
 _CAUSES = {"weights": "the stored weights of", "overflow": "overflow in", "rounding": "rounding in"}
 
@@ -84,7 +87,16 @@ def _overflow(found: Overflow) -> Description:
 
 
 def overflow_lines(found: Sequence[Overflow]) -> list[str]:
-    return [describe(x).answer for x in found] or ["Nothing overflows for these inputs (proved)."]
+    return [describe(x).answer for x in found] or [_NO_OVERFLOW]
+
+
+def describe_overflows(found: Sequence[Overflow], problem: Problem) -> Description:
+    return Description(
+        "Overflow is not ruled out for these inputs." if found else _NO_OVERFLOW,
+        details=[describe(x).answer for x in found],
+        scope=problem.scope,
+        fields={"overflows": fields_of(found)},
+    )
 
 
 def describe_sources(parts: Sequence[Source], network: Deployed, found: Deviation) -> Description:
@@ -108,4 +120,19 @@ def describe_sources(parts: Sequence[Source], network: Deployed, found: Deviatio
         words += " Quantise the model again, calibrated on inputs that span these ranges."
     rows = [(part.place, *(f"{getattr(part, x):.3g}" for x in CAUSES)) for part in parts]
     table = Table(("Sampled error", *map(str.title, CAUSES)), rows)
-    return Description(words, tables=[table], fields={"sources": fields_of(parts)})
+    return description_of(found, words, tables=[table], fields={"sources": fields_of(parts)})
+
+
+def describe_widths(found: Mapping[int, Deviation], network: FixedPoint) -> Description:
+    """`found` is from `by_width`."""
+    by_bits = {weight_bits(network)[1] + more: x for more, x in found.items()}
+    errors = {bits: extremes(x) for bits, x in by_bits.items()}
+    rows = [
+        (f"{bits:.3g}", up(proved, 3), down(seen, 3)) for bits, (proved, seen) in errors.items()
+    ]
+    return description_of(
+        found[0],
+        "The error with fewer or more bits after the point, in every type.",
+        tables=[Table(("Bits a weight", "Proved error", "Attained"), rows)],
+        fields={"widths": [{"bits": bits} | fields_of(x) for bits, x in by_bits.items()]},
+    )

@@ -1,7 +1,10 @@
 """Boxes around the outputs, and around how far they move."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
+from reach.analysis.comparison import Row, label
 from reach.analysis.deviation import Deviation, furthest, worst_witness
 from reach.analysis.inner_bound import InnerBound
 from reach.description import Description, Table, describe
@@ -9,6 +12,8 @@ from reach.floats import down, magnitude, up
 from reach.methods import METHODS
 from reach.methods.result import Bound
 from reach.model.interval import ends
+from reach.model.network import names_of
+from reach.model.problem import Problem
 from reach.model.wording import values_words
 from reach.present.fields import description_of, fields_of, names_in
 
@@ -17,7 +22,7 @@ _HEADER = "Output", "Lower", "Upper"
 
 @describe.register
 def _bound(found: Bound) -> Description:
-    names, label = names_in(found), METHODS[found.method].label
+    names, method = names_in(found), label(found.method)
     state = {None: "", True: " It has converged.", False: " It has not converged."}[found.converged]
     rows = [
         (names.output(i, unit=True), down(low), up(high))
@@ -25,7 +30,7 @@ def _bound(found: Bound) -> Description:
     ]
     return description_of(
         found,
-        f"{label} proves a box {found.width:.4g} wide, in {found.seconds:.3g} s.{state}",
+        f"{method} proves a box {found.width:.4g} wide, in {found.seconds:.3g} s.{state}",
         tables=[Table(_HEADER, rows)],
         fields=fields_of(found, without=("pre_activations",)),
     )
@@ -63,3 +68,35 @@ def describe_deviation(found: Deviation, output: int | None = None) -> Descripti
         details=[f"The worst place found is {values_words(worst_witness(found, i).input, names)}."],
         tables=[Table(("Output", "Proved to move by", "Attained"), rows)],
     )
+
+
+def describe_comparison(rows: Sequence[Row], problem: Problem) -> Description:
+    """Boxes side by side, from `compare`. At least one is a method's."""
+    names, boxes = names_of(problem.network), []
+    for i in range(len(rows[0].lower)):
+        name = names.output(i, unit=True) if names.outputs else str(i + 1)
+        boxes += [(name, label(x.method), down(x.lower[i]), up(x.upper[i])) for x in rows]
+    header = "method", "width", "x samples", "over inner", "outside", "seconds", "converged"
+    best = min((row for row in rows if row.method in METHODS), key=lambda row: row.width)
+    return Description(
+        f"The narrowest proved box is {best.width:.4g} wide, by {label(best.method)}.",
+        scope=problem.scope,
+        tables=[
+            Table(("output", "method", "lower", "upper"), boxes),
+            Table(header, [_totals(row) for row in rows]),
+        ],
+        fields={"results": fields_of(rows)},
+    )
+
+
+def _totals(row: Row) -> list[str]:
+    figures = (
+        (row.width, "{:.6g}"),
+        (row.times_samples, "{:.3g}"),
+        (row.excess_over_inner, "{:+.2%}"),
+        (row.samples_outside, "{}"),
+        (row.seconds, "{:.3f}"),
+        ({True: "yes", False: "no", None: None}[row.converged], "{}"),
+    )
+    cells = ["" if value is None else style.format(value) for value, style in figures]
+    return [label(row.method), *cells]

@@ -1,4 +1,4 @@
-"""The command line that describes a scenario: the way back from `arguments.scenario_of`."""
+"""The command line that describes a scenario: the way back from the CLI's `scenario_of`."""
 
 import shlex
 from collections.abc import Iterable

@@ -11,10 +11,10 @@ from reach.analysis.inner_bound import InnerBound
 from reach.analysis.maps import UNDECIDED, Map
 from reach.analysis.requirement import Requirement, rule_of
 from reach.analysis.scenario import Scenario, allowed
-from reach.engine.bounds.arithmetic import meet
 from reach.floats import Array, Ends, down, quietly, up
 from reach.methods import METHODS
 from reach.methods.result import Bound
+from reach.model.arithmetic import meet
 from reach.model.interval import Interval, ends
 from reach.model.metadata import Names
 from reach.model.network import about, is_family, names_of

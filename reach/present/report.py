@@ -1,4 +1,4 @@
-"""A scenario's answers as one HTML file, which needs no network connection and prints on A4 or Letter."""
+"""The answers as one HTML file, which needs no network connection and prints on A4 or Letter."""
 
 from base64 import b64encode
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -39,7 +39,7 @@ from reach.plots.deviation import deviation_along, deviation_over, varying
 from reach.plots.tolerance import margins_of
 from reach.present.bits import types_table
 from reach.present.downloads import SCENARIO_FILE, as_json, witness_file
-from reach.present.verdicts import MARGIN, describe_witness, in_percent
+from reach.present.verdicts import MARGIN, describe_rounded, describe_witness, in_percent
 from reach.quantisation.fixed import FixedPoint
 from reach.quantisation.presets import ROUNDING_CAVEAT
 from reach.repairs.result import Repair
@@ -155,7 +155,7 @@ def _hashes(answers: Answers) -> dict[str, str]:
     return hashes
 
 
-def _verdict(said: Description, condition: str) -> str:
+def _verdict(said: Description, condition: str = "") -> str:
     label = tag("b", said.label + condition)
     return f'<p class="verdict {said.verdict}">{label}: {escape(said.sentence)}</p>'
 
@@ -168,7 +168,7 @@ def _answer(answers: Answers, notes: Sequence[str], repair: Repair | None) -> It
         yield _verdict(describe(verdict), " with half-step errors" if rounded else "")
         yield tag("p", MARGIN, "note")
         if rounded:
-            yield _verdict(describe(rounded), " with the weights alone rounded")
+            yield _verdict(describe_rounded(rounded))
             yield _covers(answers, rounded.scope)
     elif answers.spec is None and (moved := answers.best(answers.deviation)):
         yield tag("p", describe(moved).sentence, "lead")

@@ -58,6 +58,12 @@ def _verification(found: Verification) -> Description:
     )
 
 
+def describe_rounded(found: Verification) -> Description:
+    """The verdict on the one network that a rounding gives, to stand beside its family's."""
+    said = describe(found)
+    return replace(said, label=f"{said.label} with the weights alone rounded", counterexample=None)
+
+
 def in_percent(bracket: Bracket) -> bool:
     problem = problem_of(bracket)
     return bool(problem and problem.shape and is_share(problem.shape))
@@ -90,9 +96,9 @@ def _bracket(found: Bracket) -> Description:
 
 @describe.register
 def _layer_brackets(found: LayerBrackets) -> Description:
-    headline, problem = (
+    headline, scope = (
         "The brackets so far do not tell which layer takes the least.",
-        found.problem,
+        found.problem.scope,
     )
     if found:
         number, weakest = min(found.items(), key=lambda item: item[1].broken)
@@ -104,7 +110,7 @@ def _layer_brackets(found: LayerBrackets) -> Description:
     return Description(
         headline,
         details=[f"Layer {number}: {describe(x).sentence}" for number, x in found.items()],
-        scope=replace(problem.scope, errors=f"in one layer at a time, {problem.scope.errors}"),
+        scope=replace(scope, errors=f"in one layer at a time, {scope.errors}"),
         fields={str(number): fields_of(x) for number, x in found.items()},
     )
 

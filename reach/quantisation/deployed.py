@@ -1,7 +1,7 @@
 """Networks that round as they compute."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from copy import copy
 from dataclasses import dataclass, field, replace
 
@@ -10,13 +10,10 @@ from numpy.typing import ArrayLike
 
 from reach.errors import ReachError, located
 from reach.floats import Array, Ends, quietly
-from reach.model.interval import Interval, as_interval
+from reach.model.interval import Interval, as_interval, set_fields
 from reach.model.layer import Layer
-from reach.model.network import Network, about, per_layer
+from reach.model.network import Network, PreActivation, Ranges, Trace, about, forward, per_layer
 from reach.model.tolerance import Tolerance
-
-Ranges = Callable[[Sequence[Layer]], list[Ends]]
-"""Gives sound boxes for the pre-activations of some layers, over a box of inputs."""
 
 _BLOCK = 32_768  # values of a layer worked on at a time, so that they stay in the cache
 
@@ -39,7 +36,7 @@ class Deployed(Network, ABC):
         """`arithmetic` tells it from others with the same layers, and `words` describe it."""
         super().__init__(layers, notes=original.notes, input_range=original.input_range)
         known = replace(about(original), original=original, errors=(*about(original).errors, words))
-        vars(self).update(_about=known, _arithmetic=arithmetic, _everywhere=self.layers)
+        set_fields(self, _about=known, _arithmetic=arithmetic, _everywhere=self.layers)
 
     @quietly
     def __call__(self, inputs: ArrayLike) -> Array:
@@ -64,10 +61,6 @@ class Deployed(Network, ABC):
     @abstractmethod
     def stored(self) -> Network:
         """The weights and biases as they are stored, in a network that computes exactly."""
-
-    @property
-    def _stored(self) -> Network:
-        return self.stored
 
     @property
     def numbers(self) -> list[int]:
@@ -103,9 +96,6 @@ class Deployed(Network, ABC):
             )
         return Network([passing(self.sizes[0]), *reference.layers])
 
-    def _beside(self, reference: Network) -> Network:
-        return self.beside(reference)
-
     def narrowed(self, inputs: Ends, ranges: Ranges) -> "Deployed":
         """The same network with the `enclosure` as its layers. Never hand that to a user."""
         return self._with(tuple(self.enclosure(inputs, ranges)))
@@ -116,8 +106,33 @@ class Deployed(Network, ABC):
 
     def _with(self, layers: tuple[Layer, ...]) -> "Deployed":
         new = copy(self)
-        vars(new)["layers"] = layers
+        set_fields(new, layers=layers)
         return new
+
+    @property
+    def _stored(self) -> Network:
+        return self.stored
+
+    def _beside(self, reference: Network) -> Network:
+        return self.beside(reference)
+
+    def _narrowed(self, inputs: Ends, ranges: Ranges) -> Network:
+        return self.narrowed(inputs, ranges)
+
+    def _member(self, layers: Callable[[], Iterable[Layer]]) -> Network:
+        return self.whole()
+
+    def _run_member(self, inputs: Array, member: PreActivation, trace: Trace | None) -> Array:
+        if trace is not None:
+            forward(self.layers, inputs, member, trace)
+        return self(inputs)
+
+    def _layer_outputs(self, inputs: Array, member: PreActivation) -> list[Array]:
+        return self.trace(inputs)
+
+    def _output_box(self, point: Array) -> Ends:
+        outputs = self(point)
+        return outputs, outputs
 
     def __repr__(self) -> str:
         return f"{self.stored!r} with {about(self).errors[-1]}"

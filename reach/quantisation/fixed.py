@@ -18,11 +18,20 @@ from reach.activations.catalogue import label
 from reach.activations.wrapping import Wrapping
 from reach.errors import ReachError, located
 from reach.floats import EPS, Array, Ends, Mask, gamma, magnitude, quietly
-from reach.model.interval import Interval, ends, widened
+from reach.model.interval import Interval, ends, set_fields, widened
 from reach.model.layer import Layer, altered
 from reach.model.metadata import Dropped
-from reach.model.network import Network, about, nominal, with_errors
-from reach.quantisation.deployed import Deployed, Ranges, passing
+from reach.model.network import (
+    Network,
+    Ranges,
+    about,
+    check_network,
+    is_family,
+    nominal,
+    rounds,
+    with_errors,
+)
+from reach.quantisation.deployed import Deployed, passing
 from reach.quantisation.number_types import (
     Codes,
     Fixed,
@@ -186,7 +195,7 @@ class FixedPoint(Deployed):
             layers += [dense.anywhere() for dense in self.dense]
             super().__init__(network, layers, types, types.in_words())
         if dropped := about(network).dropped:  # its rounding makes ties, so no order carries over
-            vars(self)["_about"] = replace(about(self), dropped=Dropped(dropped.operation))
+            set_fields(self, _about=replace(about(self), dropped=Dropped(dropped.operation)))
 
     @property
     def stored(self) -> Network:
@@ -241,11 +250,10 @@ class FixedPoint(Deployed):
 
 def refusal(network: Network) -> str | None:
     """Why `network` cannot be put in fixed point, if it cannot."""
-    if not isinstance(network, Network):
-        return "Expected a reach.Network. Open a file with reach.load_network first."
-    if isinstance(network, Deployed):
+    check_network(network)
+    if rounds(network):
         return "This network already rounds as it computes. Start from the float one."
-    if nominal(network) is not network:
+    if is_family(network):
         return (
             "Fixed point is for one network, but these weights have tolerances. Convert the "
             "network as it was before widening."
@@ -260,7 +268,7 @@ def refusal(network: Network) -> str | None:
 
 
 def fixed_point(network: Network, types: str | Mapping[str, Any]) -> FixedPoint:
-    """`network` as hls4ml computes it, bit for bit. It goes wherever a network goes.
+    """`network` as hls4ml computes it, bit for bit.
 
     `types` is one type for everything, such as "fixed<16,6>", or
     `{"input": t, "layers": [{"weight": t, "bias": t, "accum": t, "result": t}, ...]}`.

@@ -19,8 +19,8 @@ from reach.errors import ReachError, located
 from reach.floats import Array, Ends, magnitude, quietly
 from reach.model.interval import Interval, widened
 from reach.model.layer import Layer, altered
-from reach.model.network import Network, described, nominal
-from reach.quantisation.deployed import Deployed, Ranges
+from reach.model.network import Network, Ranges, described, nominal
+from reach.quantisation.deployed import Deployed
 from reach.quantisation.regrouping import blocks_of, distance, is_scaling, regrouped
 
 SINGLE = 2.0**-23
@@ -232,7 +232,7 @@ class IntegerNetwork(Deployed):
             block, start = blocks.pop(0) if blocks else [], len(layers)
             dense = [x.weights.shape for x in block if not is_scaling(x)]
             own = next((i for i in range(start, len(stages)) if stages[i].dense or not dense), None)
-            if own is None or dense != [stages[own].weights.shape] * stages[own].dense:
+            if own is None or dense != ([stages[own].weights.shape] if stages[own].dense else []):
                 return super().beside(reference)
             bends, end = bool(block) and block[-1].activation.name != "identity", own + 1
             while end < len(stages) and not stages[end].dense:

@@ -29,7 +29,8 @@ def preset_label(preset: str) -> str:
     """For a menu. A preset is not the number type of a runtime, so it is not called one."""
     if preset in _FLOATS:
         return f"{preset} weights"
-    return f"{_bits(preset)}-bit weights" + ", scaled by row" * preset.endswith("-row")
+    words = f"{_bits(preset)}-bit weights"
+    return f"{words}, scaled by row" if preset.endswith("-row") else words
 
 
 def _grid(preset: str) -> str:

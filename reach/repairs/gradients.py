@@ -15,9 +15,16 @@ from reach.errors import ReachError
 from reach.floats import Array
 from reach.model.interval import Interval, widened
 from reach.model.layer import Layer, altered
-from reach.model.network import Network, check_network, parameter_count, with_errors, with_layers
+from reach.model.network import (
+    Network,
+    Trace,
+    check_network,
+    parameter_count,
+    rounds,
+    with_errors,
+    with_layers,
+)
 from reach.model.tolerance import Tolerance
-from reach.quantisation.deployed import Deployed
 from reach.quantisation.presets import quantised
 
 
@@ -36,7 +43,7 @@ class Errors:
 
 def check_changeable(network: Network) -> None:
     check_network(network)
-    if isinstance(network, Deployed):
+    if rounds(network):
         raise ReachError(
             "This network rounds as it computes, so its weights cannot move freely. Use the float "
             "network that it was made from."
@@ -111,7 +118,7 @@ class Pass:
 
     def __init__(self, family: Network, points: Points) -> None:
         self._family, self._points = family, points
-        self._trace: list[tuple[Array, Array]] = []
+        self._trace: Trace = []
         self.outputs = run(family, points, self._trace)
 
     def slopes(self, forms: Array) -> list[Array]:

@@ -45,7 +45,7 @@ class Section:
         def bounder(lower: Array, upper: Array) -> Ends:
             if self.reference is not None:
                 return _of_boxes(self.form, deviation_boxes(family, self.reference, lower, upper))
-            count, relaxations = len(lower), crown(family, lower, upper, every=False)
+            count, relaxations = len(lower), list(crown(family, (lower, upper), "unstable"))
             rows = Rows(relaxations, np.tile(np.arange(count), 2))
             forms = np.repeat([self.form, -self.form], count, axis=0)
             low, negated = better_guess(rows, forms, np.zeros(2 * count)).reshape(2, -1, 1)

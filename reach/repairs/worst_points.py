@@ -44,7 +44,8 @@ class _Pool:
         """Half are drawn near inputs that were bad before, as such inputs lie along thin folds."""
         random = self._random
         which = random.integers(self.goals.count, size=count).repeat(tries)
-        picks = random.random(count // 2 * tries * bool(self._met)) * len(self._met)
+        near_old = count // 2 * tries if self._met else 0
+        picks = random.random(near_old) * len(self._met)
         met = [self._met[int(i)] for i in picks]
         which[: len(met)] = [goal for goal, _ in met]
         boxes = self._boxes(which)

@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 from reach import Interval, Layer
-from reach.engine.bounds.arithmetic import added, interval_image, product, scaled, summed
 from reach.floats import quietly
+from reach.model.arithmetic import added, product, scaled, summed
+from reach.model.layer import interval_image
 
 exactly = np.vectorize(Fraction, otypes=[object])
 

@@ -6,6 +6,7 @@ from reach.engine.attacks.least_tolerance import Population
 from reach.engine.attacks.pgd import Incumbents
 from reach.engine.branching import subdomains
 from reach.engine.branching.influence import InfluenceTracker
+from reach.engine.clock import never
 from reach.engine.goals import Goals
 from reach.engine.passes import Points, run
 from reach.floats import quietly
@@ -22,7 +23,7 @@ def _untimed(monkeypatch):
 def relaxations(network, inputs):
     free = np.full(sum(network.sizes[1:]), np.inf)
     lower, upper = np.append(inputs.lower, -free)[None], np.append(inputs.upper, free)[None]
-    return subdomains.tightened(network, lower, upper, 2, bool, InfluenceTracker().relaxed)
+    return subdomains.tightened(network, lower, upper, 2, never, InfluenceTracker().relaxed)
 
 
 def test_a_short_campaign_finds_nothing():
@@ -57,6 +58,6 @@ def test_the_search_for_the_least_share_wakes_a_dead_neuron():
     network = Network([hidden, Layer([[-1, -100]], [1], fixed=True)])
     family = network.widen(Tolerance(bias_abs=0.5))
     found = Incumbents(family, Interval([0.5], [0.5]), Goals.of(np.eye(1)), 0)
-    share, points = Population(0).advance(found, 0.4, bool)
+    share, points = Population(0).advance(found, 0.4, never)
     assert 10.5 / 101 <= 0.5 * share <= 1.01 * 10.5 / 101
     assert run(family, Points(points.inputs, share * points.pushes)) <= 0

@@ -13,7 +13,7 @@ import numpy as np
 from reach import limits
 from reach.analysis.accuracy.data_checks import warning_about
 from reach.analysis.accuracy.rows import Verdicts
-from reach.analysis.accuracy.task import Task, sampled, task_of
+from reach.analysis.accuracy.task import Task, sampled, share_right, task_of
 from reach.analysis.accuracy.worst import Trial
 from reach.analysis.witness import Witness, witness_at
 from reach.description import Verdict
@@ -22,9 +22,8 @@ from reach.engine.passes import Points
 from reach.floats import Array, quietly
 from reach.model.dataset import Dataset
 from reach.model.layer import altered
-from reach.model.network import Network, with_layers
+from reach.model.network import Network, member
 from reach.model.problem import Problem, Result
-from reach.quantisation.deployed import Deployed
 
 _WORDS: tuple[Verdict, ...] = ("unknown", "safe", "unsafe")
 
@@ -94,7 +93,7 @@ def accuracy(
 
     def result() -> Accuracy:
         return Accuracy(
-            nominal=float((rows.margins > 0).mean()),
+            nominal=share_right(rows.margins),
             proved=float(rows.safe.mean()),
             attained=trial.attained,
             worst=_as_member(trial.worst, network),
@@ -117,7 +116,5 @@ def accuracy(
 
 def _as_member(found: Network, family: Network) -> Network:
     """With the last activation that the task left out."""
-    if isinstance(family, Deployed):
-        return family
     last = altered(found.layers[-1], activation=family.layers[-1].activation)
-    return with_layers(family, [*found.layers[:-1], last])
+    return member(family, lambda: [*found.layers[:-1], last])

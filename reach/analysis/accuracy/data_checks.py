@@ -10,13 +10,12 @@ from functools import partial
 
 import numpy as np
 
-from reach.analysis.accuracy.task import Task, task_of
+from reach.analysis.accuracy.task import Task, share_right, task_of
 from reach.errors import quoted
 from reach.floats import Array, quietly
 from reach.model.dataset import Dataset, changed, from_file
 from reach.model.interval import frozen
 from reach.model.network import Network, about, names_of
-from reach.quantisation.deployed import Deployed
 
 _ROWS = 500  # that each guess is tried on
 _HUGE = 50.0  # a typical lead in logits that training does not produce
@@ -29,6 +28,8 @@ class DataWarning:
     words: str
     cure: str = ""
     cured: Callable[[], Dataset] | None = None
+    shrinks: bool = False
+    """Whether the cure divides the inputs by their largest value."""
 
 
 Guess = tuple[DataWarning, Task]
@@ -36,8 +37,7 @@ Guess = tuple[DataWarning, Task]
 
 @quietly
 def warning_about(network: Network, data: Dataset) -> DataWarning | None:
-    if isinstance(network, Deployed):  # what its rounding costs is no fault of the data
-        network = about(network).original or network.stored
+    network = about(network).original or network  # what rounding costs is no fault of the data
     whole = task_of(network, data)
     some = np.random.default_rng(0).permutation(len(data))[:_ROWS]
     task = replace(whole, inputs=whole.inputs[some], labels=whole.labels[some])
@@ -103,7 +103,8 @@ def _scales(task: Task, data: Dataset, inputs: Array) -> Iterator[Guess]:
     low, high = data.inputs.min(), data.inputs.max()
     top = 255.0 if 100 < high <= 255 else high
     ways: dict[str, tuple[Array | float, Array | float]] = {}
-    if low >= 0 and top > 1:
+    too_large = bool(low >= 0 and top > 1)
+    if too_large:
         ways[f"divide them by {top:g}"] = 0.0, top
     elif high <= 1:
         ways |= {f"multiply them by {factor}": (0.0, 1 / factor) for factor in (255, 16)}
@@ -114,10 +115,11 @@ def _scales(task: Task, data: Dataset, inputs: Array) -> Iterator[Guess]:
     ways["standardise each column"] = x.mean(0), x.std(0)
     ways["scale each column to run from 0 to 1"] = x.min(0), np.ptp(x, axis=0)
     words = f"The inputs run from {low:.4g} to {high:.4g}, and seem to be on the wrong scale"
-    for cure, (shift, unit) in ways.items():
+    for number, (cure, (shift, unit)) in enumerate(ways.items()):
         if np.isfinite(scaled := _scaled(x, shift, unit)).all():
             cured = partial(_rescaled, data, inputs, shift, unit, cure)
-            yield DataWarning(words, cure, cured), replace(task, inputs=scaled)
+            shrinks = too_large and number == 0
+            yield DataWarning(words, cure, cured, shrinks), replace(task, inputs=scaled)
 
 
 def _scaled(inputs: Array, shift: Array | float, unit: Array | float) -> Array:
@@ -148,12 +150,13 @@ def _out_of_range(network: Network, task: Task) -> DataWarning | None:
 
 def _too_sure(task: Task, scales: list[Guess]) -> DataWarning | None:
     """ReLU networks decide much the same on inputs that are far too large, but by huge leads."""
-    if not scales or not scales[0][0].cure.startswith("divide"):
+    if not scales or not scales[0][0].shrinks:
         return None
     warning, smaller = scales[0]
     before, after = task.margins(), smaller.margins()
     lead, then = np.median(np.abs(before)), np.median(np.abs(after))
-    if not (lead > _HUGE > then > 1 and (after > 0).mean() >= max((before > 0).mean() - 0.1, 0.6)):
+    still_right = share_right(after) >= max(share_right(before) - 0.1, 0.6)
+    if not (lead > _HUGE > then > 1 and still_right):
         return None
     words = (
         f"{warning.words}: the winning class typically leads by {lead:,.0f}, which is far more than "
@@ -165,7 +168,7 @@ def _too_sure(task: Task, scales: list[Guess]) -> DataWarning | None:
 def _no_skill(task: Task, data: Dataset) -> DataWarning | None:
     if len(task.labels) < 20:
         return None
-    right, chosen = (task.margins() > 0).mean(), task.scores(task.outputs()).argmax(1)
+    right, chosen = share_right(task.margins()), task.scores(task.outputs()).argmax(1)
     if np.ptp(chosen) == 0 and (data.labels is None or right < 0.9):
         found = "puts all the rows tried in one class"
     elif right <= np.bincount(task.labels).max() / len(task.labels) + 0.1 and right < 0.65:

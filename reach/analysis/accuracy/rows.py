@@ -9,21 +9,23 @@ from reach.analysis.accuracy.task import Task
 from reach.analysis.verify import verify
 from reach.analysis.witness import point_of
 from reach.engine import batch
-from reach.engine.clock import Clock
+from reach.engine.bounds.crown import crown
+from reach.engine.clock import Clock, do_nothing
 from reach.engine.passes import Points
 from reach.floats import Array, Indices, Mask
 from reach.model.interval import Interval
+from reach.model.layer import product_count
+from reach.model.network import rounds
 from reach.model.spec import Case, Clause, Spec
-from reach.quantisation.deployed import Deployed
 
 _ROUND = 0.1  # seconds for a block of rows, and for the first try at branching on one
 _BLOCK = 60_000  # entries of a layer in a block of rows
 
 
 class Verdicts:
-    """What is known of each row so far. Every stage can be cut short, and calls `tick` often."""
+    """What is known of each row so far. Every part of the work can be cut short, and calls `tick` often."""
 
-    def __init__(self, task: Task, tick: Callable[[], object] = bool) -> None:
+    def __init__(self, task: Task, tick: Callable[[], object] = do_nothing) -> None:
         self.task, self._tick = task, tick
         self._cut, self._random = batch.Cut(task.network), np.random.default_rng(0)
         self.margins = task.margins()
@@ -36,7 +38,7 @@ class Verdicts:
         """The least margin that a search has found."""
         self._bounds: dict[int, Array] = {}
         """For each open row, a lower bound on its label's lead over each class."""
-        if isinstance(task.network, Deployed):
+        if rounds(task.network):  # one run settles each row
             self.safe = self.margins > 0
             rivals = task.leads(task.outputs(), task.labels).argmin(1)
             self.mistaken = np.where(self.safe, -1, rivals)
@@ -60,12 +62,13 @@ class Verdicts:
     def bound(self, clock: Clock[Any], rows: Mask | bool = True) -> None:
         """The quick pass, over the open ones among `rows`."""
         for block in self._blocks(np.flatnonzero(self.open & rows), clock):
-            stages = batch.glanced(self._cut.tail, self._cut.boxes(self.task.inputs[block]))
+            boxes = self._cut.boxes(self.task.inputs[block])
+            relaxations = list(crown(self._cut.tail, boxes, "unstable"))
             labels = self.task.labels[block]
             bounds = np.where(np.arange(len(self.task.classes)) == labels[:, None], np.inf, -np.inf)
             owner, rivals = np.nonzero(bounds <= 0)
             goals = self.task.goals(labels[owner], rivals)
-            bounds[owner, rivals] = batch.quick_bounds(stages, owner, goals)
+            bounds[owner, rivals] = batch.quick_bounds(relaxations, owner, goals)
             self._note(block, bounds)
 
     def search(self, clock: Clock[Any], steps: int, rivals: int, restart: bool = False) -> None:
@@ -77,7 +80,7 @@ class Verdicts:
             low, high = self._cut.boxes(self.task.inputs[block])
             goals = self.task.goals(self.task.labels[block][owner], which)
             boxes, random = (low[owner], high[owner]), self._random if restart else None
-            values, points = batch.searched(self._cut.tail, boxes, goals, steps, random)
+            values, points = batch.attacked(self._cut.tail, boxes, goals, steps, random)
             np.minimum.at(self._least, block[owner], values)
             order = np.argsort(values)
             best = order[np.unique(owner[order], return_index=True)[1]]
@@ -155,7 +158,7 @@ class Verdicts:
         """Blocks that grow while they are quick, until the time is up."""
         classes, tail = len(self.task.classes), self._cut.tail
         most = max(1, min(_BLOCK // (max(tail.sizes) * each), 20 * _BLOCK // classes**2))
-        work = sum(layer.weights.lower.size for layer in tail.layers[:-1]) * max(tail.sizes)
+        work = sum(map(product_count, tail.layers[:-1])) * max(tail.sizes)
         size, start = int(np.clip(1e9 // (work + 1), 1, most)), 0
         while start < rows.size and (began := clock.elapsed) < clock.seconds:
             yield rows[start : start + size]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reach.analysis.accuracy.task import Task, task_of
+from reach.analysis.accuracy.task import Task, share_right, task_of
 from reach.analysis.scenario import Scenario, layered
 from reach.floats import Array, Indices, Mask
 from reach.model.dataset import Dataset
@@ -36,7 +36,7 @@ class Question:
 
     @property
     def nominal(self) -> float:
-        return float((self.margins > 0).mean())
+        return share_right(self.margins)
 
     @property
     def kind(self) -> str:

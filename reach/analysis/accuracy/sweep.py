@@ -12,9 +12,10 @@ from reach.analysis.accuracy.rows import Verdicts
 from reach.analysis.accuracy.study import Level, Question, Study
 from reach.analysis.accuracy.task import Task, affordable, sampled
 from reach.analysis.accuracy.worst import Trial
+from reach.engine import cost
 from reach.engine.clock import Clock, Progress
 from reach.floats import Mask, quietly
-from reach.model.network import Network, weight_count
+from reach.model.network import Network
 
 _LADDER = [float(f"{m}e{e}") for e in range(-9, 4) for m in (1, 1.5, 2, 3, 5, 7)]
 _RUNGS = 16
@@ -42,8 +43,7 @@ def studied(
 
 def is_quick(question: Question) -> bool:
     """Whether a first look takes only seconds."""
-    weights = weight_count(question.network)
-    return weights * (len(question.data) + 300) <= 4e8
+    return cost.work(question.network, draws=1, runs=len(question.data)) <= 4e8
 
 
 class _Sweep:
@@ -212,7 +212,7 @@ class _Sweep:
         clock: Clock[Any] = Clock(
             max(min(seconds, self._clock.left), 1e-9), lambda *_: self._tick()
         )
-        clock.report(bool)
+        clock.report(lambda: True)  # any result will do: `report_again` needs one to repeat
         return clock
 
     def _is_up(self) -> bool:

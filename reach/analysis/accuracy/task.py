@@ -1,4 +1,7 @@
-"""A classifier and a data set, fitted together: which output has to win on each row."""
+"""A classifier and a data set, fitted together: which output has to win on each row.
+
+Also the accuracy of networks drawn at random, which is statistics and proves nothing.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -7,6 +10,8 @@ from unicodedata import normalize
 import numpy as np
 
 from reach.analysis.sample import drawn_network
+from reach.engine.clock import never
+from reach.engine.cost import work
 from reach.engine.goals import Goals
 from reach.errors import ReachError, quoted
 from reach.floats import Array, Indices, quietly
@@ -14,8 +19,7 @@ from reach.model.dataset import Dataset, changed, columns_of, from_file
 from reach.model.interval import frozen
 from reach.model.layer import altered
 from reach.model.logits import check_one_winner
-from reach.model.network import Network, about, names_of, weight_count, with_layers
-from reach.quantisation.deployed import Deployed
+from reach.model.network import Network, about, names_of, rounds, stored, with_layers
 
 _MIDDLES = {"sigmoid": 0.5, "tanh": 0.0}
 """Last activations that keep the order of the outputs, and their values at 0."""
@@ -73,17 +77,25 @@ class Task:
         return Goals.of(forms)
 
 
+def share_right(margins: Array) -> float:
+    """The accuracy, from each row's margin. A tie is wrong."""
+    return float((margins > 0).mean())
+
+
 @quietly
 def task_of(network: Network, data: Dataset) -> Task:
     _check_fit(network, data)
-    count, rounds = max(2, network.sizes[-1]), isinstance(network, Deployed)
-    last = (network.stored if isinstance(network, Deployed) else network).layers[-1]
+    count, last = max(2, network.sizes[-1]), stored(network).layers[-1]
     threshold = data.threshold
     if threshold is None:
         low, high = last.activation.image(np.array([-1e6]), np.array([1e6]))
         threshold = 0.5 if -1e-9 <= low[0] < 0.5 < high[0] <= 1 + 1e-9 else 0.0
     middle = None if last.activation.custom else _MIDDLES.get(last.activation.name)
-    if not rounds and middle is not None and (network.sizes[-1] > 1 or threshold == middle):
+    if (
+        not rounds(network)
+        and middle is not None
+        and (network.sizes[-1] > 1 or threshold == middle)
+    ):
         bare = [*network.layers[:-1], altered(last, activation="identity")]
         network, threshold = with_layers(network, bare), 0.0
     named = names_of(network).outputs if network.sizes[-1] > 1 else ()
@@ -91,7 +103,7 @@ def task_of(network: Network, data: Dataset) -> Task:
     inputs, moved = _inputs(network, data)
     task = Task(network, inputs, unlabelled, (), -1.0 if data.lowest else 1.0, threshold)
     if data.labels is None:
-        original = about(network).original if rounds else None
+        original = about(network).original
         labels = task.scores(task.outputs(original)).argmax(1)
         whose = (
             "the decisions in exact arithmetic" if original else "the nominal network's decisions"
@@ -196,14 +208,12 @@ def _first(data: Dataset, labels: list[str]) -> int:
 
 @quietly
 def sampled(
-    task: Task, draws: int, normal: bool, seed: int = 0, stop: Callable[[], bool] = bool
+    task: Task, draws: int, normal: bool, seed: int = 0, stop: Callable[[], bool] = never
 ) -> tuple[Array, Indices]:
     """Each draw's accuracy; and for each row, a class that some draw mistook it for, or -1."""
     shares, mistaken, family = [], np.full(len(task.labels), -1), task.network
     for number in range(draws):
-        drawn = (
-            family if isinstance(family, Deployed) else drawn_network(family, seed, number, normal)
-        )
+        drawn = drawn_network(family, seed, number, normal)
         leads = task.leads(task.outputs(drawn), task.labels)
         wrong = leads.min(1) <= 0
         mistaken[wrong] = leads[wrong].argmin(1)
@@ -213,10 +223,10 @@ def sampled(
     return np.array(shares), mistaken
 
 
-def affordable(task: Task, most: int, work: float) -> int:
-    """How many draws fit into `work` multiplications. Drawing a weight costs a few hundred."""
-    weights = weight_count(task.network)
-    return int(np.clip(work / (weights * (len(task.labels) + 300)), min(most, 10), most))
+def affordable(task: Task, most: int, budget: float) -> int:
+    """How many draws fit into a `budget` of multiplications."""
+    each = work(task.network, draws=1, runs=len(task.labels))
+    return int(np.clip(budget / each, min(most, 10), most))
 
 
 def spread(shares: Array) -> tuple[float, float, float]:

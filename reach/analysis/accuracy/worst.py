@@ -1,8 +1,9 @@
-"""Search for one set of weights that gets as many rows wrong as it can.
+"""An attack on a whole data set: one set of weights that gets as many rows wrong as it can.
 
 Each parameter is its centre plus a share in [-1, 1] of its radius. The shares climb a smoothed
 count of the wrong rows, by sign steps with momentum. Rows break most readily together towards one
-class, so each of the likely classes is tried as a target first.
+class, so each of the likely classes is tried as a target first. `Trial` takes turns between that
+and the verdicts on single rows.
 """
 
 from collections.abc import Callable
@@ -11,14 +12,13 @@ from typing import Any
 import numpy as np
 
 from reach.analysis.accuracy.rows import Verdicts
-from reach.analysis.accuracy.task import Task
+from reach.analysis.accuracy.task import Task, share_right
 from reach.analysis.witness import witness_at
 from reach.engine.clock import Clock
 from reach.engine.passes import Points
 from reach.floats import Array, Indices
-from reach.model.layer import altered
-from reach.model.network import Network, nominal, with_layers
-from reach.quantisation.deployed import Deployed
+from reach.model.layer import altered, apply, push_reach
+from reach.model.network import Network, Trace, backward, forward, is_family, nominal, with_layers
 
 Shares = list[Array]
 """For each layer, those of its weights and then those of its biases."""
@@ -75,27 +75,26 @@ class Worst:
     def _values(self, shares: Shares) -> list[Array]:
         return [x.centre + share * x.radius for x, share in zip(self._parts, shares, strict=True)]
 
-    def _run(self, shares: Shares) -> tuple[Array, list[tuple[Array, Array, Array]]]:
-        """The labels' leads, and each layer's weights, input and pre-activation."""
-        values, parameters, trace = self._inputs, self._values(shares), []
-        for layer, weights, bias in zip(
-            self._layers, parameters[::2], parameters[1::2], strict=True
-        ):
-            trace.append((weights, values, z := values @ weights.T + bias))
-            values = layer.activation.function(z)
-        return self._task.leads(values, self._labels), trace
+    def _run(self, shares: Shares) -> tuple[Array, list[Array], Trace]:
+        """The labels' leads, each layer's weights, and the trace."""
+        parameters, trace = self._values(shares), Trace()
+        weights, biases = parameters[::2], parameters[1::2]
+        outputs = forward(
+            self._layers, self._inputs, lambda i, x: x @ weights[i].T + biases[i], trace
+        )
+        return self._task.leads(outputs, self._labels), weights, trace
 
     def _climb(
         self, shares: Shares, target: int | None, steps: int, first: float, stop: Callable[[], bool]
     ) -> tuple[int, Shares]:
         best, momenta = (-1, shares), self._zero
         for step in range(steps + 1):
-            leads, trace = self._run(shares)
+            leads, weights, trace = self._run(shares)
             if (wrong := int((leads.min(1) <= 0).sum())) >= best[0]:
                 best = wrong, shares
             if step == steps or wrong == len(leads) or stop():
                 break
-            slopes = self._slopes(leads, trace, target, 0.2 ** (step / steps))
+            slopes = self._slopes(leads, weights, trace, target, 0.2 ** (step / steps))
             momenta = [0.6 * old + new for old, new in zip(momenta, slopes, strict=True)]
             size = first * 0.1 ** (step / steps)
             shares = [
@@ -107,7 +106,7 @@ class Worst:
         return best
 
     def _slopes(
-        self, leads: Array, trace: list[tuple[Array, Array, Array]], target: int | None, blur: float
+        self, leads: Array, weights: list[Array], trace: Trace, target: int | None, blur: float
     ) -> list[Array]:
         """The gradient of the leads, each weighted by how near it is to changing its sign."""
         rivals = leads.argmin(1)
@@ -117,23 +116,23 @@ class Worst:
         width = blur * np.median(np.abs(margins)) + 1e-300
         pull = 1 / (1 + (margins / width) ** 2) ** np.where(margins > 0, 1, 2)
         forms = self._task.goals(self._labels, rivals).forms[:, 0] * (pull / pull.sum())[:, None]
+        layers = self._layers
+        leaky = [x.activation.derivative(z) + 1e-3 for x, (_, z) in zip(layers, trace, strict=True)]
+        on_layers = backward(layers, leaky, forms, lambda i, on_z: np.nan_to_num(on_z) @ weights[i])
         slopes: list[Array] = []
-        for layer, (weights, values, z) in zip(self._layers[::-1], trace[::-1], strict=True):
-            on_z = np.nan_to_num(forms * (layer.activation.derivative(z) + 1e-3))
-            slopes[:0] = on_z.T @ values, on_z.sum(0)
-            if len(slopes) < len(self._parts):
-                forms = on_z @ weights
+        for on_z, (values, _) in zip(map(np.nan_to_num, on_layers), trace, strict=True):
+            slopes += on_z.T @ values, on_z.sum(0)
         return slopes
 
 
 def pushes_of(family: Network, member: Network, inputs: Array) -> Array:
     """The pushes that have the effect of `member` on each row of `inputs`."""
-    pushes = []
-    for layer, own in zip(family.layers, member.layers, strict=True):
-        z = inputs @ own.weights.centre.T + own.bias.centre
-        reach = np.abs(inputs) @ layer.weights.radius.T + layer.bias.radius
-        pushes.append((z - inputs @ layer.weights.centre.T - layer.bias.centre) / reach)
-        inputs = layer.activation.function(z)
+    trace = Trace()
+    forward(member.layers, inputs, trace=trace)
+    pushes = [
+        (z - apply(layer, values)) / push_reach(layer, values)
+        for layer, (values, z) in zip(family.layers, trace, strict=True)
+    ]
     return np.hstack(pushes)
 
 
@@ -142,8 +141,8 @@ class Trial:
 
     def __init__(self, rows: Verdicts) -> None:
         self.rows, family = rows, rows.task.network
-        self.worst = family if isinstance(family, Deployed) else nominal(family)
-        self.attained = float((rows.margins > 0).mean())
+        self.worst = nominal(family) if is_family(family) else family
+        self.attained = share_right(rows.margins)
 
     def settle(self, clock: Clock[Any], start: Network | None = None) -> None:
         """All that follows the quick pass, from the cheap to the dear."""
@@ -154,7 +153,7 @@ class Trial:
         rows.tune(clock)
         rows.search(clock, steps=30, rivals=min(classes, 10), restart=True)
         rows.branch(clock)
-        if self.attained == (rows.margins > 0).mean():  # a late witness may yet do better
+        if self.attained == share_right(rows.margins):  # a late witness may yet do better
             self.attack(clock, 5, clock.left)
 
     def attack(

@@ -12,11 +12,13 @@ import numpy as np
 
 from reach.analysis.verify import Search
 from reach.engine.attacks.random_inputs import drawn, goal_values, rows_for
+from reach.engine.cost import work
 from reach.errors import ReachError
 from reach.floats import Array, magnitude
 from reach.methods import crown
 from reach.model.interval import Interval
-from reach.model.network import Network
+from reach.model.layer import apply_transposed
+from reach.model.network import Network, Trace, backward, forward
 from reach.quantisation.fixed import printed
 from reach.quantisation.number_types import Fixed
 
@@ -52,21 +54,16 @@ class Model:
 
     def __init__(self, network: Network, searches: Sequence[Search], inputs: Interval) -> None:
         self._network = network
-        weights = sum(layer.weights.lower.size for layer in network.layers)
-        count = int(np.clip(_WORK // weights, 256, 4096))
+        count = int(np.clip(_WORK // work(network, runs=1), 256, 4096))
         parts = [_pairs(x, max(8, count // len(searches)), count) for x in searches]
         rows, forms, margins = (np.concatenate(part) for part in zip(*parts, strict=True))
         self._margins = np.maximum(margins, 1e-300)
-        self._values, slopes = [rows], []
-        for layer in network.layers:
-            z = self._values[-1] @ layer.weights.lower.T + layer.bias.lower
-            self._values.append(layer.activation(z))
-            slopes.append(layer.activation.derivative(z))
-        self._effects: dict[int, Array] = {}
-        for i, layer in reversed(list(enumerate(network.layers))):
-            self._effects[i] = forms * slopes[i]
-            forms = self._effects[i] @ layer.weights.lower
-        self._effects[-1] = forms
+        layers, trace = network.layers, Trace()
+        outputs = forward(layers, rows, trace=trace)
+        self._values = [*(values for values, _ in trace), outputs]
+        slopes = [x.activation.derivative(z) for x, (_, z) in zip(layers, trace, strict=True)]
+        self._effects = dict(enumerate(backward(layers, slopes, forms)))
+        self._effects[-1] = apply_transposed(layers[0], self._effects[0])
         self._by_sign = {
             i: [np.maximum(side, 0).sum(1) for side in (x, -x)] for i, x in self._effects.items()
         }
@@ -178,10 +175,11 @@ def _ranges(
     """What each type must hold. Results saturate, so twice what was seen will do."""
     ranges = {(-1, "result"): _span(inputs.lower, inputs.upper)}
     values = np.vstack([rows, drawn(inputs, rows_for(network), np.random.default_rng(1))])
-    for i, layer in enumerate(network.layers):
-        z = values @ layer.weights.lower.T + layer.bias.lower
-        values, size = layer.activation(z), float(np.abs(z).max())
-        seen = 2 * float(np.abs(values).max()) or size
+    trace = Trace()
+    forward(network.layers, values, trace=trace)
+    for i, (layer, (_, z)) in enumerate(zip(network.layers, trace, strict=True)):
+        size = float(np.abs(z).max())
+        seen = 2 * float(np.abs(layer.activation(z)).max()) or size
         low, high = np.clip(_ROOM * np.array(proved[i]), -seen, seen).tolist()
         for part, given in ("weight", layer.weights.lower), ("bias", layer.bias.lower):
             ranges[i, part] = _span(given, given)

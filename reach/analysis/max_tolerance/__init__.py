@@ -6,8 +6,6 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
-import numpy as np
-
 from reach import limits
 from reach.analysis.max_tolerance.schedule import Ladder, retreat
 from reach.analysis.verify import Search, Verification, decide
@@ -22,7 +20,7 @@ from reach.model.interval import ends
 from reach.model.layer import weight_sizes
 from reach.model.network import Network, check_float, parameter_count, per_layer
 from reach.model.problem import Problem, Result
-from reach.model.spec import Spec, cases_for
+from reach.model.spec import Case, Spec, cases_for
 from reach.model.tolerance import Tolerance
 
 _PRECISION = 1.005
@@ -257,25 +255,42 @@ class _Bracketing:
         """Prove `multiple` or, if the time is too short for that, some less."""
         if self._breaks(multiple, restarts=0):
             return "unsafe"
-        costs, family = [], self._family(multiple)
-        for number, case in enumerate(self._cases):
-            began, share = clock.elapsed, self._costs[number] / sum(self._costs[number:])
+        costs, family, too_slow = [], self._family(multiple), False
+
+        def prove_case(number: int, case: Case, began: float) -> Verdict | Literal["slow"]:
+            share = self._costs[number] / sum(self._costs[number:])
             search = Search(family, case, self._starts[number])
             clock.report(self.bracket)
-            tree = search.tree(clock)
-            while not (broken := self._noted(multiple, number, search)) and tree.can_go_on:
+            tree, broken = search.tree(clock), False
+
+            def stop() -> bool:
+                """A proof that falls behind goes on with a smaller multiple."""
+                nonlocal multiple, family, search, broken, too_slow
+                if broken := self._noted(multiple, number, search):
+                    return True
                 spent = clock.elapsed - began
                 if (factor := retreat(tree, spent, share * (clock.seconds - began) - spent)) < 1:
-                    if (multiple := factor * multiple) <= self._certified:
-                        return "slow"
-                    search = Search(family := self._family(multiple), case)
+                    multiple *= factor
+                    if too_slow := multiple <= self._certified:
+                        return True
+                    family = self._family(multiple)
+                    search = Search(family, case)
                     tree.shrink(search.found)
-                tree.step()
-                clock.report(self.bracket)
-            if broken:
+                return False
+
+            tree.run(stop, lambda: clock.report(self.bracket))
+            if too_slow:
+                return "slow"
+            if broken or self._noted(multiple, number, search):
                 return "unsafe"
-            if not np.isposinf(tree.open_bounds()).all():
+            if not tree.is_closed:
                 return "slow" if clock.is_up() else "unknown"
+            return "safe"
+
+        for number, case in enumerate(self._cases):
+            began = clock.elapsed
+            if (verdict := prove_case(number, case, began)) != "safe":
+                return verdict
             costs.append(clock.elapsed - began + 1e-9)
         self._certified, self._nominal, self._costs = multiple, "safe", costs
         return "safe"

@@ -14,7 +14,7 @@ from reach.engine.clock import Clock, Progress
 from reach.engine.passes import Points, gradient, run
 from reach.floats import Array, quietly
 from reach.model.interval import contains
-from reach.model.network import Network, per_layer
+from reach.model.network import Network, Trace, per_layer
 from reach.model.problem import Problem
 from reach.model.spec import Case, Spec, cases_for, least_margin
 from reach.model.tolerance import Tolerance
@@ -120,8 +120,7 @@ def _proved_margin(search: Search, clock: Clock[None]) -> float:
         return -np.inf
     search.targets = np.full(search.found.goals.count, 0.999 * least)
     tree = search.tree(Clock(max(clock.left, 0.1)))
-    while tree.can_go_on and not clock.is_up():
-        tree.step()
+    tree.run(clock.is_up)
     return search.proved_margin(tree)
 
 
@@ -176,7 +175,7 @@ def sensitivities(network: Network, spec: Spec, shape: Shape) -> list[Array]:
     point, reference = found.points[worst], found.goals.reference
     base = 0.0 if reference is None else reference(point.inputs)
     _, forms = found.goals.at(worst, run(searched, point) - base)
-    trace: list[tuple[Array, Array]] = []
+    trace: Trace = []
     run(network, point, trace)
     on_layers = gradient(network, point, trace, forms)[1]
     unit = network.widen(shape)

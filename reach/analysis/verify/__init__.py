@@ -1,6 +1,6 @@
 """Does a property hold for every network of a family? Search for a counterexample, then prove."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -13,15 +13,14 @@ from reach.description import Verdict
 from reach.engine.attacks.pgd import Incumbents
 from reach.engine.bounds.crown import enclosed
 from reach.engine.branching.tree import Tree
-from reach.engine.clock import Clock, Progress
+from reach.engine.clock import Clock, Progress, do_nothing
 from reach.engine.goals import Goals
 from reach.engine.passes import Points
 from reach.floats import quietly
 from reach.methods import crown
-from reach.model.network import Network, beside
+from reach.model.network import Network, beside, rounds
 from reach.model.problem import Problem, Result
 from reach.model.spec import Case, Clause, Spec, cases_for, least_margin
-from reach.quantisation.deployed import Deployed
 
 
 @dataclass(frozen=True)
@@ -55,7 +54,7 @@ class Search:
         self._doubts = np.array([clause.doubt for clause in case.clauses])
         self.targets = np.where(strict & (self._doubts == 0), np.nextafter(0, -1), self._doubts)
         self._replayed, self._tried = np.full((2, len(strict)), np.inf)
-        continuous = reference is None and not isinstance(network, Deployed)
+        continuous = reference is None and not rounds(network)
         pairs = enumerate(map(zero_margin.equality_in, case.clauses if continuous else ()))
         self._equalities = {goal: pair for goal, pair in pairs if pair}
 
@@ -66,6 +65,24 @@ class Search:
             out = zero_margin.out_of_range(self.network, known, self.case.clauses)
             targets[out] = np.where(targets[out] <= 0, -np.inf, targets[out])
         return Tree(self.found, known, targets, clock)
+
+    def branch(
+        self, tree: Tree, after_step: Callable[[], Witness | None] = do_nothing
+    ) -> Witness | None:
+        """Run the tree until a counterexample turns up, here or in `after_step`."""
+        witness = None
+
+        def refuted() -> bool:
+            nonlocal witness
+            witness = witness or self.counterexample()
+            return witness is not None
+
+        def stepped() -> None:
+            nonlocal witness
+            witness = after_step()
+
+        tree.run(refuted, stepped)
+        return witness or self.counterexample()
 
     def proved_margin(self, tree: Tree) -> float:
         return float((tree.bounds() - self._doubts).min())
@@ -154,22 +171,25 @@ def decide(
         if clock.is_up():
             return result()
     all_closed, next_attack = True, clock.elapsed + 0.25
+
+    def attack_again() -> Witness | None:
+        """A twentieth of the time goes to more attacks, on the cases that are left."""
+        nonlocal next_attack
+        witness = None
+        if (began := clock.elapsed) > next_attack:
+            others = searches[current:]
+            witness = attack(others[int(began * 997) % len(others)], 192, 30, 0.3)
+            next_attack = clock.elapsed + 19 * (clock.elapsed - began)
+        clock.report(result)
+        return witness
+
     for number, search in enumerate(searches):
         tree, current = search.tree(clock), number
-        while not (witness := search.counterexample()) and tree.can_go_on:
-            clock.report(result)
-            tree.step()
-            if (
-                began := clock.elapsed
-            ) > next_attack:  # a twentieth of the time goes to more search
-                others = searches[number:]
-                if witness := attack(others[int(began * 997) % len(others)], 192, 30, 0.3):
-                    break
-                next_attack = clock.elapsed + 19 * (clock.elapsed - began)
-        if witness:
+        clock.report(result)
+        if witness := search.branch(tree, attack_again):
             return result("unsafe", witness)
         proved[number] = search.proved_margin(tree)
-        all_closed &= bool(np.isposinf(tree.open_bounds()).all())
+        all_closed &= tree.is_closed
         if clock.is_up() and number + 1 < len(searches):
             return result()
     return result("safe" if all_closed else "unknown")

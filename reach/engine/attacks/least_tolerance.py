@@ -1,8 +1,8 @@
 """Search for the smallest fraction of a family's tolerances that takes a goal down to 0.
 
-Each point has its own fraction, to which its pushes are confined. The fraction shrinks while the point
-breaks its goal and grows while it does not, so the point slides along the edge of the unsafe set.
-Gradients are blurred at first, which shows the way through neurons that are only just dead. No
+Each point has its own fraction, to which its pushes are confined. The fraction shrinks while the
+point breaks its goal and grows while it does not, so the point slides along the edge of the unsafe
+set. Gradients are blurred at first, which shows the way through neurons that are only just dead. No
 one step size or blur suits every network, so each point draws its own.
 """
 

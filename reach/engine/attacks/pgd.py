@@ -1,9 +1,4 @@
-"""Search for extreme outputs, by projected sign ascent.
-
-A point of the search is an input and, for each neuron, one push in [-1, 1]: it moves all of the
-neuron's weights and its bias together, in the way that raises its pre-activation most. By the
-Oettli-Prager theorem these points reach every output that the family reaches.
-"""
+"""PGD: projected descent on a goal by the signs of its gradient, over inputs and pushes."""
 
 from collections.abc import Callable
 
@@ -11,26 +6,26 @@ import numpy as np
 
 from reach import limits
 from reach.engine.attacks.random_inputs import tried
+from reach.engine.clock import never
 from reach.engine.goals import Goals
 from reach.engine.passes import Points, gradient, run
 from reach.errors import ReachError
 from reach.floats import Array, Indices
 from reach.model.interval import Interval
 from reach.model.layer import is_uncertain
-from reach.model.network import Network, weight_count
-from reach.quantisation.deployed import Deployed
+from reach.model.network import Network, Trace, rounds, weight_count
 
 
 def evaluated(
     network: Network, goals: Goals, which: Indices, points: Points, softness: Array | None = None
 ) -> tuple[Array, Callable[[Array | None], tuple[Array, list[Array]]]]:
     """Goal `which[row]` at each point, and a way to get its `gradient` there with some blur."""
-    trace: list[tuple[Array, Array]] = []
+    trace: Trace = []
     outputs = run(network, points, trace)
     if (reference := goals.reference) is None:
         values, forms = goals.at(which, outputs, softness)
         return values, lambda blur: gradient(network, points, trace, forms, blur)
-    beside: list[tuple[Array, Array]] = []
+    beside: Trace = []
     values, forms = goals.at(which, outputs - run(reference, points, beside), softness)
 
     def of_difference(blur: Array | None) -> tuple[Array, list[Array]]:
@@ -48,7 +43,7 @@ def pgd(
     start: Points,
     steps: int,
     first_step: float | Array = 1.0,
-    stop: Callable[[], bool] = bool,
+    stop: Callable[[], bool] = never,
 ) -> tuple[Array, Points]:
     """Lower goal `which[row]` from each starting point. Gives the least values, and where."""
     best, least = Points(start.inputs.copy(), start.pushes.copy()), np.full(len(which), np.inf)
@@ -99,13 +94,13 @@ class Incumbents:
         """Try one point for each of the goals `which`, and a few steps from it."""
         self._keep(which, *pgd(*self._problem, which, points, steps, 0.3))
 
-    def attack(self, restarts: int, steps: int, stop: Callable[[], bool] = bool) -> None:
-        """Descend from random points, and the first time from the centre too.
+    def attack(self, restarts: int, steps: int, stop: Callable[[], bool] = never) -> None:
+        """Run PGD from random points, and the first time from the centre too.
 
         A large network gets fewer restarts than were asked for.
         """
         count = self.goals.count
-        if isinstance(self.network, Deployed):
+        if rounds(self.network):  # its rounding noise has no gradient
             inputs = tried(*self._problem, self.points.inputs, self._random, stop)
             self.offer(np.arange(count), Points(inputs, self.points.pushes))
         restarts = int(np.clip(restarts * 300_000 / (count * self.weights), 1, restarts))
@@ -122,7 +117,7 @@ class Incumbents:
                 break
         self._searched = True
 
-    def polish(self, steps: int, stop: Callable[[], bool] = bool) -> None:
+    def polish(self, steps: int, stop: Callable[[], bool] = never) -> None:
         """Take small steps from the best points."""
         for first in range(0, self.goals.count, self._block):
             which = np.arange(first, min(first + self._block, self.goals.count))

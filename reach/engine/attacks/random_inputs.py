@@ -4,10 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
+from reach.engine.cost import work
 from reach.engine.goals import Goals
 from reach.floats import Array
 from reach.model.interval import Interval
-from reach.model.network import Network, weight_count
+from reach.model.network import Network
 
 _SPREADS = (np.inf, np.inf, 0.3, 0.1, 0.1, 0.03)
 """For each round, how far it strays from the best inputs so far, in radii of the box."""
@@ -16,8 +17,7 @@ _WORK = 5_000_000  # products in a round
 
 def rows_for(network: Network, more_work: int = 0) -> int:
     """How many inputs make a cheap round of trials."""
-    work = weight_count(network) + more_work
-    return int(np.clip(_WORK // work, 8, 4096))
+    return int(np.clip(_WORK // (work(network, runs=1) + more_work), 8, 4096))
 
 
 def drawn(inputs: Interval, count: int, random: np.random.Generator) -> Array:

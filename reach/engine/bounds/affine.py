@@ -10,10 +10,9 @@ from functools import cached_property
 
 import numpy as np
 
-from reach.engine.bounds.arithmetic import drift
 from reach.floats import TINY, Array, Ends, Indices, magnitude
 from reach.model.diagonal import dense
-from reach.model.layer import Layer, has_uncertain_weights, matrices
+from reach.model.layer import Layer, drift, has_uncertain_weights, matrices
 
 _SMALL = 20_000
 

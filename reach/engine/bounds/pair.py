@@ -17,13 +17,13 @@ import numpy as np
 from reach.activations.difference import Difference
 from reach.activations.relaxation import fan, two_guesses
 from reach.engine.bounds.affine import Affine
-from reach.engine.bounds.arithmetic import added, drift, meet
 from reach.engine.bounds.optimisation import tuned
 from reach.engine.bounds.pair_layers import LINES, FanRelaxation, PairRelaxation
 from reach.engine.bounds.relaxation import LayerRelaxation
 from reach.engine.bounds.substitution import Rows, relaxed, tighten
 from reach.floats import TINY, Array, Ends, Mask, magnitude, settled
-from reach.model.layer import Layer
+from reach.model.arithmetic import added, meet
+from reach.model.layer import Layer, drift
 from reach.model.network import Network
 
 

@@ -1,9 +1,9 @@
 """Back-substitution: lower bounds on linear forms of a layer, for many subdomains at once.
 
-Arrays have a row for each subdomain or form. With a layer's map between two linear ones (`affine`), and
-each activation between two lines (`relaxation`), a form of z becomes a form of the layer before, and so
-on down. Both pay for rounding in advance. Any choice of lines and betas gives a sound bound.
-docs/engine.md has the terms and the argument.
+Arrays have a row for each subdomain or form. With a layer's map between two linear ones (`affine`),
+and each activation between two lines (`relaxation`), a form of z becomes a form of the layer
+before, and so on down. Both pay for rounding in advance. Any choice of lines and betas gives a
+sound bound. docs/engine.md has the terms and the argument.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -16,10 +16,10 @@ from numpy.typing import NDArray
 
 from reach.activations import Activation
 from reach.engine.bounds.affine import Affine
-from reach.engine.bounds.arithmetic import interval_image, meet
 from reach.engine.bounds.relaxation import LayerRelaxation, Lines, Visit
 from reach.floats import TINY, Array, Ends, Indices, Mask, floored, gamma, magnitude
-from reach.model.layer import is_uncertain
+from reach.model.arithmetic import meet
+from reach.model.layer import interval_image, is_uncertain
 from reach.model.network import Network
 
 
@@ -28,7 +28,7 @@ class Rows:
 
     def __init__(self, relaxations: Sequence[LayerRelaxation], owner: Indices) -> None:
         self.relaxations, self.owner = relaxations, owner
-        self._shared = len(relaxations[0].z_size) == 1
+        self.one_subdomain = len(relaxations[0].z_size) == 1
         low, high = relaxations[0].affine.inputs
         self._centre = self.own(low / 2 + high / 2)
         self._radius = self.own(high / 2 - low / 2 + TINY)
@@ -48,7 +48,7 @@ class Rows:
 
     def own(self, per_subdomain: NDArray[Any]) -> NDArray[Any]:
         """An array with a row per subdomain, as one that broadcasts to a row per form."""
-        return per_subdomain if self._shared else per_subdomain.take(self.owner, axis=0)
+        return per_subdomain if self.one_subdomain else per_subdomain.take(self.owner, axis=0)
 
     @cached_property
     def pre_activations(self) -> list[Ends]:

@@ -5,23 +5,20 @@ not needed, and only a reference, which does vary over a cell, has to be bounded
 """
 
 import math
-from functools import partial
 from typing import Any
 
 import numpy as np
 
-from reach.activations.relaxation import fan
 from reach.engine.attacks.pgd import Incumbents
 from reach.engine.attacks.random_inputs import drawn, goal_values
-from reach.engine.bounds.arithmetic import added, interval_image
-from reach.engine.bounds.optimisation import tuned
-from reach.engine.bounds.substitution import relaxed
+from reach.engine.bounds.crown import crown
 from reach.engine.clock import Clock
 from reach.engine.goals import Goals
 from reach.engine.passes import Points
 from reach.floats import Array, Ends
+from reach.model.arithmetic import added
 from reach.model.interval import Interval, ends
-from reach.model.network import Network
+from reach.model.network import Network, interval_outputs, rounds
 from reach.quantisation.deployed import Deployed
 
 _CELLS = 2**20
@@ -35,10 +32,10 @@ def exhausted(found: Incumbents, targets: Array, clock: Clock[Any]) -> Array:
     """
     network, goals, box = found.network, found.goals, ends(found.inputs)
     unknown = np.full(goals.count, -np.inf)
-    levels = network.levels(box) if isinstance(network, Deployed) else None
-    if levels is None or not np.abs(levels).max() < 2**50:
+    if not isinstance(network, Deployed):
         return unknown
-    assert isinstance(network, Deployed)
+    if (levels := network.levels(box)) is None or not np.abs(levels).max() < 2**50:
+        return unknown
     counts = (levels[1] - levels[0] + 1).astype(int)
     if (total := math.prod(counts.tolist())) > _CELLS:
         return unknown
@@ -64,7 +61,7 @@ def exhausted(found: Incumbents, targets: Array, clock: Clock[Any]) -> Array:
 
 def output_range(network: Network, inputs: Interval, clock: Clock[Any]) -> tuple[Ends, bool] | None:
     """The box around all the outputs, if all inputs can be tried, and whether runs attain it."""
-    if not isinstance(network, Deployed):
+    if not rounds(network):
         return None
     found = Incumbents(network, inputs, Goals.faces(network.sizes[-1]), seed=0)
     least = exhausted(found, np.full(found.goals.count, -np.inf), clock)
@@ -77,12 +74,11 @@ def _bounds(goals: Goals, cells: Ends, outputs: Ends, enough: Array) -> Array:
     """As (cell, goal). Less care is taken over bounds above `enough`."""
     if (reference := goals.reference) is None:
         return _over(goals, outputs)
-    low, high = cells
-    for layer in reference.layers:
-        low, high = layer.activation.image(*interval_image(layer, (low, high)))
+    low, high = interval_outputs(reference.layers, cells)
     rough = _over(goals, added(outputs, (-high, -low)))
     if (rows := np.flatnonzero((rough <= enough).any(1))).size:
-        low[rows], high[rows] = _tight(reference, (cells[0][rows], cells[1][rows]))
+        *_, last = crown(reference, (cells[0][rows], cells[1][rows]), "unstable and outputs")
+        low[rows], high[rows] = last.box
     return np.maximum(rough, _over(goals, added(outputs, (-high, -low))))
 
 
@@ -90,16 +86,6 @@ def _over(goals: Goals, boxes: Ends) -> Array:
     low, high = (np.repeat(end, goals.count, axis=0) for end in boxes)
     which = np.tile(np.arange(goals.count), len(boxes[0]))
     return goals.over(which, (low, high)).reshape(-1, goals.count)
-
-
-def _tight(network: Network, cells: Ends) -> Ends:
-    def pick(index: int, box: Ends) -> Any:
-        least, most = network.layers[index].activation.slopes(*box)
-        return (least < most) | (index + 1 == len(network.layers))
-
-    bound = partial(tuned, steps=0, stop=bool)
-    *_, last = relaxed(network, [cells], partial(fan, count=3), pick, bound)
-    return last.box
 
 
 def _offer(found: Incumbents, cells: Array) -> None:

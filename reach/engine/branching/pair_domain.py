@@ -12,6 +12,7 @@ from reach.engine.bounds.relaxation import LayerRelaxation
 from reach.engine.bounds.substitution import Rows
 from reach.engine.branching import scoring, subdomains
 from reach.engine.branching.influence import InfluenceTracker, Parents
+from reach.engine.clock import never
 from reach.engine.goals import Goals
 from reach.floats import TINY, Array, Ends
 from reach.model.interval import Interval
@@ -32,7 +33,7 @@ class PairDomain(subdomains.Domain):
             np.append(x, np.full(sum(network.sizes[1:]), side))[None]
             for x, side in ((inputs.lower, -np.inf), (inputs.upper, np.inf))
         ]
-        relaxations = subdomains.tightened(reference, wide[0], wide[1], 0, bool)
+        relaxations = subdomains.tightened(reference, wide[0], wide[1], 0, never)
         zs = [
             (relaxation.pre_activation[0][0], relaxation.pre_activation[1][0])
             for relaxation in relaxations
@@ -51,7 +52,7 @@ class PairDomain(subdomains.Domain):
         self._pair = Pair(self.network, subdomains.pruned(reference, live), known)
         self.goals = replace(goals, forms=on_difference(goals.forms), reference=None)
         first = self._pair.relaxations(
-            (inputs.lower[None], inputs.upper[None]), unknown_boxes(self.network, 1), 0, bool
+            (inputs.lower[None], inputs.upper[None]), unknown_boxes(self.network, 1), 0, never
         )
         lower, upper = np.hstack(
             [np.array(relaxation.pre_activation)[:, 0] for relaxation in first]

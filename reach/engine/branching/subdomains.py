@@ -16,9 +16,7 @@ from reach.engine.branching import scoring
 from reach.engine.branching.influence import InfluenceTracker, Parents, joined
 from reach.engine.goals import Goals
 from reach.floats import TINY, Array, Ends, Indices, Mask, gamma, magnitude
-from reach.model.diagonal import Diagonal
-from reach.model.interval import Interval
-from reach.model.layer import Layer, has_uncertain_weights, is_uncertain
+from reach.model.layer import has_uncertain_weights, is_diagonal, is_uncertain, pruned_layer
 from reach.model.network import Network
 
 _LINES = 9  # in the fan on each side of an activation
@@ -81,8 +79,8 @@ def halves(subdomains: Sequence[Subdomain]) -> tuple[Array, Array, Tasks, Parent
 def reopened(lower: Array, upper: Array, tasks: Tasks, floor: Array) -> Array:
     """Lower ends that also suit any part of the family that they were worked out for.
 
-    A flat relaxation's lower end of 0 or less rests on how high the family can push z. Unless a split
-    put it there, it goes back to `floor`, which is inf for all other entries.
+    A flat relaxation's lower end of 0 or less rests on how high the family can push z. Unless a
+    split put it there, it goes back to `floor`, which is inf for all other entries.
     """
     split = np.zeros(lower.shape, bool)
     split[tasks.owner, -tasks.settings.is_split.shape[1] :] = tasks.settings.is_split
@@ -178,22 +176,14 @@ def clipped(lower: Array, upper: Array, result: Tuned, targets: Array) -> Ends:
 
 def pruned(network: Network, live: Sequence[Mask]) -> Network:
     """The network with only the `live` neurons of each layer."""
-    layers, before = [], np.ones(network.sizes[0], dtype=bool)
-    for layer, keep in zip(network.layers, live, strict=True):
-        if not (keep.all() and before.all()):
-            block = np.ix_(keep, before)
-            weights = Interval(layer.weights.lower[block], layer.weights.upper[block])
-            bias = Interval(layer.bias.lower[keep], layer.bias.upper[keep])
-            layer = Layer(weights, bias, layer.activation)
-        layers.append(layer)
-        before = keep
-    return Network(layers)
+    inputs = [np.ones(network.sizes[0], dtype=bool), *live[:-1]]
+    return Network(map(pruned_layer, network.layers, inputs, live))
 
 
 def live_neurons(network: Network, known: Sequence[Ends]) -> list[Mask]:
     """By layer, all but the hidden neurons that only ever give 0. A scaling stays square."""
     live = []
-    scalings = [isinstance(layer.weights, Diagonal) for layer in network.layers]
+    scalings = [is_diagonal(layer) for layer in network.layers]
     for i, (layer, box) in enumerate(zip(network.layers, known, strict=True)):
         low, high = layer.activation.image(*box)
         whole = i + 1 == len(network.layers) or any(scalings[i : i + 2])

@@ -7,22 +7,22 @@ goal's least value is at least the lesser of its target and its bounds in the op
 
 import heapq
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from reach import limits
 from reach.engine.attacks.pgd import Incumbents
-from reach.engine.bounds.relaxation import LayerRelaxation
 from reach.engine.bounds.optimisation import Settings, Tuned, tuned_goals
+from reach.engine.bounds.relaxation import LayerRelaxation
 from reach.engine.bounds.substitution import Rows
 from reach.engine.branching import subdomains
 from reach.engine.branching.exhaustion import exhausted
 from reach.engine.branching.influence import Parents
 from reach.engine.branching.pair_domain import PairDomain
 from reach.engine.branching.subdomains import Subdomain, Tasks
-from reach.engine.clock import Clock
+from reach.engine.clock import Clock, do_nothing, never
 from reach.engine.passes import Points
 from reach.floats import Array, Ends
 
@@ -61,7 +61,7 @@ class Tree:
         self._heap: list[tuple[float, int, Subdomain]] = []
         self._order = itertools.count()
         self._bytes, self._batch, self._shrunk = 0, 8, 0
-        self._seconds_each = 0.0
+        self._seconds_each, self._next_polish = 0.0, 0.0
         self.growth = 2.0
         """How many open subdomains each split has left of late."""
         self._given_up = np.full(self._goals.count, np.inf)
@@ -122,6 +122,44 @@ class Tree:
     def bounds(self) -> Array:
         """A lower bound on each goal, over the whole family."""
         return np.maximum(self._root_bounds, np.minimum(self.targets, self.open_bounds()))
+
+    @property
+    def is_closed(self) -> bool:
+        """Whether every goal has passed its target everywhere."""
+        return bool(np.isposinf(self.open_bounds()).all())
+
+    def run(
+        self, stop: Callable[[], bool] = never, after_step: Callable[[], object] = do_nothing
+    ) -> None:
+        """Branch until nothing is open, the time or the memory is spent, or `stop` says so.
+
+        `stop` is asked before each step. Both callbacks may lower the targets, or `shrink`.
+        """
+        while self.can_go_on and not stop():
+            self.step()
+            after_step()
+
+    def converge(
+        self, targets: Callable[[], Array], stop: Callable[[], bool], report: Callable[[], object]
+    ) -> None:
+        """`run`, with `targets` that follow the attained values down. New points are polished."""
+        found, clock = self._incumbents, self._clock
+        before = found.values.copy()
+
+        def before_step() -> bool:
+            if stop():
+                return True
+            report()
+            self.targets = np.minimum(self.targets, targets())
+            before[:] = found.values
+            return False
+
+        def polish() -> None:
+            if (found.values < before).any() and (began := clock.elapsed) > self._next_polish:
+                found.polish(15, clock.is_up)
+                self._next_polish = clock.elapsed + 10 * (clock.elapsed - began)
+
+        self.run(before_step, polish)
 
     def step(self) -> None:
         """Split a batch of the subdomains that are furthest from their targets."""

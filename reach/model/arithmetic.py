@@ -1,13 +1,11 @@
 """Interval arithmetic on matrices, rounded outward.
 
-Any argument except the left factor of a product may have a first axis that runs over subdomains.
+Any argument except the left factor of a product may have a first axis that runs over a batch.
 """
 
 import numpy as np
 
-from reach.floats import EPS, TINY, Array, Ends, gamma, magnitude, settled
-from reach.model.interval import ends
-from reach.model.layer import Layer, has_uncertain_weights, matrices, weight_sizes
+from reach.floats import EPS, TINY, Array, Ends, gamma, settled
 
 _BLOCK = 32_768  # entries worked on at a time, so that they stay in the processor's cache
 _NEGLIGIBLE = 1e-140  # a straddle this small comes from the pad against underflow
@@ -15,7 +13,7 @@ _NEGLIGIBLE = 1e-140  # a straddle this small comes from the pad against underfl
 
 def product(left: Ends, right: Ends) -> Ends:
     """The exact interval matrix product: each entry is a sum of exact interval products."""
-    if right[0].ndim > 2:  # the subdomains' matrices, side by side
+    if right[0].ndim > 2:  # the batch's matrices, side by side
         subdomains, inner, count = right[0].shape
         low, high = (end.swapaxes(0, 1).reshape(inner, -1) for end in right)
         least, most = (end.reshape(-1, subdomains, count) for end in product(left, (low, high)))
@@ -105,25 +103,3 @@ def _outward(lower: Array, upper: Array) -> Ends:
 
 def meet(first: Ends, second: Ends) -> Ends:
     return np.maximum(first[0], second[0]), np.minimum(first[1], second[1])
-
-
-def interval_image(layer: Layer, values: Ends) -> Ends:
-    """The exact range of `W x + b` for x in a box, or in each of a batch of boxes."""
-    low, high = values
-    weights, bias = matrices(layer), layer.bias
-    if has_uncertain_weights(layer) and (low < 0).any():
-        lower, upper = product(ends(layer.weights), (np.atleast_2d(low).T, np.atleast_2d(high).T))
-        shape = (*low.shape[:-1], -1)
-        return added((lower.T.reshape(shape), upper.T.reshape(shape)), ends(bias))
-    # Here each end takes one end of the weights, whatever x is.
-    middle, half = low / 2 + high / 2, high / 2 - low / 2 + TINY
-    pad = drift(layer, magnitude(low, high), 2 * low.shape[-1])
-    return settled(
-        middle @ weights.lower.T - half @ abs(weights.lower).T + bias.lower - pad,
-        middle @ weights.upper.T + half @ abs(weights.upper).T + bias.upper + pad,
-    )
-
-
-def drift(layer: Layer, size: Array, terms: int) -> Array:
-    """What rounding can add to `W x + b` with |x| <= `size`, in sums of up to `terms` terms."""
-    return gamma(terms) * (size @ weight_sizes(layer).T + magnitude(*ends(layer.bias))) + TINY

@@ -159,6 +159,14 @@ def with_notes(network: Network, *notes: str) -> Network:
     return new
 
 
+def half_precision_note(kind: str) -> str:
+    """For a model that computes in `kind`: float16 or bfloat16."""
+    return (
+        f"The model computes in {kind}. reach's bounds are for real arithmetic, and do not cover "
+        "that rounding."
+    )
+
+
 def with_guess(network: Network, words: str) -> Network:
     """On record, in its notes and in every verdict, as resting on one more guess."""
     guess = "; ".join(filter(None, [about(network).guess, words]))

@@ -47,7 +47,7 @@ class SeveralOutputs(ReachError):
     """The outputs are different functions of the input."""
 
 
-def network_of(inputs: int, outputs: Sequence[object]) -> Network:
+def network_of(inputs: int, outputs: Sequence[object], notes: Sequence[str]) -> Network:
     """The network of the one function that `outputs` give, be it as logits, scores or a label."""
     traces = [x for x in outputs if isinstance(x, Traced)]
     labels = [x for x in outputs if isinstance(x, Label)]
@@ -68,7 +68,8 @@ def network_of(inputs: int, outputs: Sequence[object]) -> Network:
             "The model has no dense layer, so it has no weights to put tolerances on. Check that "
             "the whole network was saved."
         )
-    notes = ["The class label is left out: the outputs are the scores."] if labels else []
+    if labels:
+        notes = [*notes, "The class label is left out: the outputs are the scores."]
     dropped = max(lasts, key=lambda last: last.operation, default=None)
     return noted(Network(assemble(inputs, lowered(steps)), notes=notes), dropped)
 

@@ -29,6 +29,7 @@ from reach.formats.networks.graph.operators import (
 )
 from reach.formats.networks.graph.traced import Label, SeveralRows, Traced, concatenated, joined
 from reach.formats.networks.refusals import joins_branches, listed, unsupported
+from reach.formats.networks.steps import half_precision_note
 
 Value = Tensor | Traced | Label
 Special = Callable[[Node, list[Any]], Value | None]
@@ -41,12 +42,14 @@ OPERATORS = {*COMPUTED, *FUNCTIONS, *_ACTIVATIONS, *_ARITHMETIC, *_LABELLING}
 OPERATORS |= {"Gemm", "MatMul", "BatchNormalization", "Scaler", "Dropout", "Shape", "Where"}
 OPERATORS |= {"ArgMax", "Binarizer", "ZipMap", "Softmax", "LogSoftmax"}
 OPERATORS |= {"Conv", "Split", "FeatureVectorizer", "Imputer"}
+_MOVING = {*REARRANGING, *SELECTING, "Part", "Split", "Concat", "Expand", "Dropout"}
+"""These pass values on as they are."""
 _FEW, _MANY = 3, 64
 """A few samples stand in for a stored batch of many."""
 
 
-def trace(graph: Graph, special: Special | None = None) -> tuple[int, list[Value]]:
-    """The number of inputs, and the model's outputs.
+def trace(graph: Graph, special: Special | None = None) -> tuple[int, list[Value], list[str]]:
+    """The number of inputs, the model's outputs, and notes on how it computes.
 
     The whole input tensor is one sample, unless the first layer takes its rows one by one.
     `special` gives a node's result from its operands, or None to leave the node to this module.
@@ -57,23 +60,23 @@ def trace(graph: Graph, special: Special | None = None) -> tuple[int, list[Value
         raise unsupported("Conv")
     if row < whole <= limits.WIDTH and len(graph.parts) < 2:
         try:
-            return whole, _run(graph, whole, special)
+            return whole, *_run(graph, whole, special)
         except ReachError as error:
             if not isinstance(error.__cause__, SeveralRows):
                 raise
     if row < whole and graph.shape[0] > _MANY:
         small = replace(graph, shape=(_FEW, *graph.shape[1:]))
         try:
-            return row, _run(small, row, special, stored=graph.shape[0])
+            return row, *_run(small, row, special, stored=graph.shape[0])
         except ReachError:
             if graph.shape[0] > limits.WIDTH:  # too many to try with the whole batch
                 raise
-    return row, _run(graph, row, special)
+    return row, *_run(graph, row, special)
 
 
 def _run(
     graph: Graph, inputs: int, special: Special | None, stored: int | None = None
-) -> list[Value]:
+) -> tuple[list[Value], list[str]]:
     """`stored` is the file's batch size, if the graph has a smaller one."""
     limits.whole_number(inputs, "The number of inputs", 1, limits.WIDTH)
     graph.budget.spend(graph.shape)
@@ -119,8 +122,8 @@ def _run(
                 f"{node.title} gets values of a shape or type that it cannot take. Check that the "
                 "model runs, and export it with a fixed input size, apart from the batch."
             ) from error
-    _check_halves(graph, values)
-    return [look_up(name) for name in graph.outputs]
+    notes = [half_precision_note("float16")] if _computes_in_float16(graph, values) else []
+    return [look_up(name) for name in graph.outputs], notes
 
 
 def _valued(graph: Graph) -> set[str]:
@@ -144,7 +147,7 @@ def _same_shape(node: Node, operands: list[Any]) -> Value | None:
     return next((x for x in reversed(operands) if x.shape == shape), None)
 
 
-def _check_halves(graph: Graph, values: dict[str, Value]) -> None:
+def _computes_in_float16(graph: Graph, values: dict[str, Value]) -> bool:
     """A cast to float16 is plumbing in a model that computes in it, and else a rounding."""
     results = ((node, values.get(node.outputs[0])) for node in graph.nodes)
     halves = [node for node, x in results if isinstance(x, Traced) and x.dtype == np.float16]
@@ -154,6 +157,7 @@ def _check_halves(graph: Graph, values: dict[str, Value]) -> None:
             f"{casts[0].title} rounds to float16, which reach does not model. Export the model "
             "without that cast."
         )
+    return any(node.operator not in _MOVING for node in halves)
 
 
 def _for_few(node: Node, operands: list[Any], budget: Budget, stored: int) -> Value:

@@ -21,7 +21,7 @@ from reach.formats.networks.keras.layers import WEIGHTED, Value, applied, is_own
 from reach.formats.networks.keras.weights import ByClass, ByName, weights_alone
 from reach.formats.networks.refusals import NeedsChoice, chosen, listed, unsupported
 from reach.formats.networks.state_dict import state_dict
-from reach.formats.networks.steps import Activations, with_guess
+from reach.formats.networks.steps import Activations, half_precision_note, with_guess, with_notes
 from reach.model.metadata import File, FileLayer
 from reach.model.network import Network, described
 
@@ -86,6 +86,7 @@ def network_of(
             raise unsupported(kind, "layer") from None
         raise
     network = described(network, file=File(layers=listed_layers(model)))
+    network = with_notes(network, *map(half_precision_note, sorted(walk.half_types)))
     if version < _KEEPS_MODULES and (names := [x for x in _OFTEN_OWN if x in walk.activations]):
         words = "this version of Keras saves only a function's name, so the built-in is taken for"
         return with_guess(network, f"{words} {listed(names)}")
@@ -171,6 +172,7 @@ class _Walk:
     def __init__(self, version: int) -> None:
         self.build, self._version, self._numbers, self._visited = Builder(), version, 0, 0
         self.activations: list[Any] = []
+        self.half_types: set[str] = set()
 
     def result(self, model: Entry, weights: Weights, given: list[Value] | None, last: str) -> Value:
         """The value of the layer `last`. A nested model is `given` its inputs."""
@@ -236,6 +238,9 @@ class _Walk:
             return self.result(entry, weights.inner(*place), operands, last)
         self.build.title = f"The layer {quoted(name)}"
         self.activations.append(entry["config"].get("activation"))
+        if entry["class_name"] != "InputLayer":
+            # The type is a name such as mixed_float16, or a policy that has one.
+            self.half_types.update(re.findall("b?float16", str(entry["config"].get("dtype"))))
         kind, arrays = kind_of(entry), partial(self._arrays, weights, place)
         return applied(self.build, kind, entry["config"], operands, keywords, arrays, self._version)
 

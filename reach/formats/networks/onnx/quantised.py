@@ -68,8 +68,8 @@ def network_in(graph: Graph) -> Network:
     if not used & QUANTISING:
         return network_of(*trace(graph))
     casts = _Casts()
-    inputs, outputs = trace(graph, casts)
-    plain = network_of(inputs, [_without_casts(x) for x in outputs])
+    inputs, outputs, float_notes = trace(graph, casts)
+    plain = network_of(inputs, [_without_casts(x) for x in outputs], float_notes)
     traces = [x for x in outputs if isinstance(x, Traced)]
     traced = (traces or [x.scores for x in outputs if isinstance(x, Label)])[0]
     steps = without_picks([*traced.steps, Pick(traced.order(), traced.width)])

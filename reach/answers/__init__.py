@@ -44,6 +44,8 @@ class Answers:
     findings: Findings
     kind: str = ""
     deployed: Network | None = None
+    known_spec: Spec | None = None
+    """The scenario's `spec`, from a caller who has it already: it can be slow to work out."""
 
     @property
     def network(self) -> Network:
@@ -51,7 +53,7 @@ class Answers:
 
     @property
     def spec(self) -> Spec | None:
-        return self.scenario.spec if self.scenario.requirement else None
+        return (self.known_spec or self.scenario.spec) if self.scenario.requirement else None
 
     @cached_property
     def reference(self) -> Network:

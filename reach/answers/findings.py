@@ -10,13 +10,14 @@ from reach.analysis.scenario import Scenario
 from reach.analysis.verify import Verification, verify
 from reach.answers.merging import merged
 from reach.engine.clock import Progress
-from reach.model.network import Network, about
+from reach.model.network import Network, about, parameter_count
 from reach.model.problem import problem_of
 from reach.model.spec import Spec, wording_of
 from reach.repairs.result import Repair
 
 _T = TypeVar("_T")
-_KEPT = 24  # questions; each holds its networks in memory
+# Questions hold their networks in memory, so fewer of them are kept if those are large.
+_MOST_KEPT, _LEAST_KEPT, _KEPT_PARAMETERS = 60, 10, 1_000_000
 
 
 @dataclass(frozen=True)
@@ -52,8 +53,15 @@ def _words(value: object) -> str:
     return repr(wording_of(value)) if isinstance(value, Spec) else ""
 
 
+def _parameters(argument: object) -> int:
+    """Of a network, or of something that has one, such as a scenario."""
+    network = getattr(argument, "network", argument)
+    return parameter_count(network) if isinstance(network, Network) else 0
+
+
 @dataclass
 class _Finding:
+    parameters: int
     result: Any = None
     """What searches for this question have found."""
     inferred: Any = None
@@ -68,10 +76,21 @@ class Findings:
         self._found: dict[Question[Any], _Finding] = {}
 
     def _finding(self, question: Question[Any]) -> _Finding:
-        self._found[question] = finding = self._found.pop(question, None) or _Finding()
-        if len(self._found) > _KEPT:
-            del self._found[next(iter(self._found))]
+        if (finding := self._found.pop(question, None)) is None:
+            finding = _Finding(sum(map(_parameters, question.arguments)))
+            while len(self._found) >= _LEAST_KEPT and not self._has_room(finding):
+                del self._found[next(iter(self._found))]  # the one that was used longest ago
+        self._found[question] = finding
         return finding
+
+    def _has_room(self, new: _Finding) -> bool:
+        parameters = new.parameters + sum(x.parameters for x in self._found.values())
+        return len(self._found) < _MOST_KEPT and parameters <= _KEPT_PARAMETERS
+
+    def searched(self, question: Question[_T]) -> _T | None:
+        """What its own searches have found, without what follows from other answers."""
+        finding = self._found.get(question)
+        return finding.result if finding else None
 
     def best(self, question: Question[_T]) -> _T | None:
         """None until the question has had a search of its own."""

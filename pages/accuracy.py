@@ -4,17 +4,15 @@ from dataclasses import replace
 
 import streamlit as st
 
-from pages.panels import accuracy_answers, accuracy_data, accuracy_work
-from pages.session import state, text
-from pages.widgets import common, dataset, files, shell
+from pages.panels import accuracy_data, accuracy_study
+from pages.session import dataset
+from pages.widgets import common, data_warning, files, shell, text
 from reach.analysis.accuracy.study import question_of
 from reach.analysis.accuracy.task import task_of
-from reach.analysis.sampled_yield import as_deviations
 from reach.analysis.scenario import cautions_for
-from reach.model.network import is_family
-from reach.model.scope import scope_over
+from reach.model.network import is_family, rounds, stored
+from reach.model.problem import Problem
 from reach.model.wording import percent
-from reach.quantisation.deployed import Deployed
 
 scenario = shell.enter(dataset.EXAMPLE, dataset.suits)
 dataset.done_hardening()
@@ -43,20 +41,20 @@ with choosing.container(
             help="Retrain the network to take these errors, then come back to see the curve move.",
         )
 if held is None:
-    accuracy_data.ask(scenario)
+    accuracy_data.invite(scenario)
     st.stop()
 
 data, network = held.scored, scenario.network
 with st.container():
     accuracy_data.problem(scenario)
-    dataset.doubt(held.before or network)
-    if isinstance(network, Deployed):
+    data_warning.draw(held.before or network)
+    if rounds(network):
         exact = percent((task_of(network, data).margins() > 0).mean())
         st.info(
             f"Run bit for bit, this network gets **{exact}** of the rows right. What follows adds "
             "errors to its stored weights, with exact arithmetic."
         )
-        scenario = replace(scenario, network=network.stored)
+        scenario = replace(scenario, network=stored(network))
     if stand_in := not scenario.tolerance and not is_family(scenario.family):
         st.info(dataset.STANDING_IN)
 
@@ -67,22 +65,23 @@ before = None
 if held.before is not None:
     before = question_of(replace(asked, network=held.before), data, normal)[0]
 
-answers = accuracy_answers.Answers(held, size)
-scope = scope_over(asked.family, "")
+figures = accuracy_study.Figures(held, size)
+scope = Problem(asked.family, "", normal=normal).scope
 said = [
     f"On {held.words(len(data))}.",
-    f"Errors: {(as_deviations(scope) if normal else scope).errors}.",
+    f"Errors: {scope.errors}.",
     *question.task.notes,
-    *["Data: Alpaydin and Kaynak, CC BY 4.0."] * held.is_example,
 ]
-answers.scope.caption(text.plain(" ".join(said)))
+if held.is_example:
+    said.append("Data: Alpaydin and Kaynak, CC BY 4.0.")
+figures.scope.caption(text.plain(" ".join(said)))
 if before:
-    with answers.leaving:
+    with figures.leaving:
         files.draw_more(scenario)
-        state.way_back()
-accuracy_work.fill(answers, question, before, size)
-study = accuracy_work.known(question)
-answers.failing(study)
-accuracy_answers.details(study, held)
+        common.way_back()
+accuracy_study.fill(figures, question, before, size)
+study = accuracy_study.known(question)
+figures.failing(study)
+accuracy_study.details(study, held)
 for caution in cautions_for(network, network.input_range or scenario.box):
     text.warning(caution)

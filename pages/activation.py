@@ -2,8 +2,7 @@
 
 import streamlit as st
 
-from pages.session import text
-from pages.widgets import common, custom_editor, shell, tour
+from pages.widgets import common, custom_editor, shell, text, tour
 from reach import plots
 from reach.activations.catalogue import label
 from reach.activations.custom import ShapeError

@@ -1,19 +1,20 @@
 """Experiments: the paper's tables, run again here, and a sweep on your own scenario."""
 
 from collections.abc import Callable
-from functools import partial
 
 import pandas as pd
 import streamlit as st
 
 import reach
 from pages.session.cache import cached
+from pages.session.findings import findings
 from pages.widgets import common, jobs, results, shell, tour
 from reach import plots
 from reach.analysis.comparison import is_small
+from reach.answers.findings import ask
 from reach.formats.text import write_csv
 from reach.model.network import is_family
-from reach.teaching.experiments import Record, findings, lead_changes
+from reach.teaching import experiments
 
 RUNS = {"ReLU": "relu", "SiLU": "silu", "Equation size": "growth", "Your scenario": "sweep"}
 QUANTITIES = {"Width": "width", "Time": "seconds", "Memory": "megabytes"}
@@ -40,19 +41,21 @@ with st.container(horizontal=True, vertical_alignment="center"):
     asked = full and st.button("Run in full" if quick else "Run", type="primary", help=about)
 
 
-def draw(records: list[Record], key: str | None = None) -> None:
+def draw(records: list[experiments.Record], key: str | None = None) -> None:
     figure = plots.sweep(records) if name == "sweep" else plots.experiment(records, quantity)
     common.chart(figure, key or f"so far {len(records)}", "The results")
 
 
-function: Callable[..., list[Record]] = reach.sweep if name == "sweep" else reach.experiment
+function: Callable[..., list[experiments.Record]] = (
+    reach.sweep if name == "sweep" else reach.experiment
+)
 problem = scenario if name == "sweep" else name
+in_full = ask(function, problem) if name == "sweep" else ask(function, problem, full=True)
 with st.container():
     if asked:
-        options = {} if name == "sweep" else {"full": True}
-        jobs.run(name, problem, "Running…", partial(function, problem, **options), draw)
-    jobs.note_if_stopped(name, problem)
-    records = jobs.latest(name, problem)
+        jobs.run(in_full, "Running…", draw)
+    jobs.note_if_stopped(in_full)
+    records = findings().best(in_full) or []
     if not records and quick:
         with st.spinner("Running the quick preset…"):
             records = cached(function, problem)
@@ -60,18 +63,23 @@ with st.container():
 if name == "sweep" and not (scenario.box.radius.any() or is_family(scenario.family)):
     st.info("Every radius is 0, so there is nothing to scale. Raise one in the sidebar.")
 elif records:
-    st.markdown(lead_changes(records) if name == "sweep" else findings(name, records))
+    st.markdown(
+        experiments.lead_changes(records)
+        if name == "sweep"
+        else experiments.findings(name, records)
+    )
     draw(records, "results")
     if name == "sweep":
         results.warnings(scenario)
     if name in ("relu", "silu"):
-        st.caption(
+        caption = (
             "Open markers are the published figures: from Matlab on another machine, with an "
             "unstated way of drawing intervals. Here each interval lies between two uniform draws "
             "from [−1, 1]."
-            + " ESIP expanded stops where its equation passes the size limit."
-            * (name == "relu")
         )
+        if name == "relu":
+            caption += " ESIP expanded stops where its equation passes the size limit."
+        st.caption(caption)
     frame = pd.DataFrame(records).dropna(axis=1, how="all")
     formats = {
         column: st.column_config.NumberColumn(format="%.4g")

@@ -4,8 +4,8 @@ import streamlit as st
 
 from pages.panels import explore_boxes, explore_controls, explore_slices
 from pages.panels.explore_stage import Stage, is_playing
-from pages.session import state, text
-from pages.widgets import results, shell, tour
+from pages.session import state
+from pages.widgets import results, shell, text, tour
 from reach.examples import ALONG, OVER, story
 from reach.present.explore import stake
 

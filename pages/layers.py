@@ -3,9 +3,8 @@
 import streamlit as st
 
 from pages.panels import layers_inside
-from pages.session import text
 from pages.session.cache import cached
-from pages.widgets import common, results, shell, tour
+from pages.widgets import boxes, common, results, shell, text, tour
 from reach.analysis.comparison import SAMPLES, is_quick, sample_count
 from reach.analysis.sample import sampled_boxes
 from reach.plots.inside import widths_of
@@ -34,11 +33,11 @@ with st.container(horizontal=True):
 
 with picture:
     with st.container():
-        bounds = results.bounds(scenario, ["mm", "esip", "ibp", "crown"])
-    boxes = {bound.method: bound.layers for bound in bounds}
-    boxes[SAMPLES] = tuple(cached(sampled_boxes, family, box, sample_count(family)))
-    st.markdown(growth_words(boxes))
-    common.chart(widths_of(boxes, layer), "widths", "Box width by layer")
+        bounds = boxes.computed(scenario, ["mm", "esip", "ibp", "crown"])
+    by_method = {bound.method: bound.layers for bound in bounds}
+    by_method[SAMPLES] = tuple(cached(sampled_boxes, family, box, sample_count(family)))
+    st.markdown(growth_words(by_method))
+    common.chart(widths_of(by_method, layer), "widths", "Box width by layer")
 
 if inside == "Proposition 1":
     layers_inside.proposition()

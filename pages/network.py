@@ -3,15 +3,14 @@
 import streamlit as st
 
 from pages.panels import network_editor
-from pages.session import state, text
-from pages.widgets import common, files, results, shell
+from pages.session import state
+from pages.widgets import common, files, results, shell, text
 from reach import plots
-from reach.model.network import parameter_count
-from reach.quantisation.deployed import Deployed
+from reach.model.network import parameter_count, rounds, stored
 
 scenario = shell.enter()
 network = scenario.network
-shown = network.stored if isinstance(network, Deployed) else network
+shown = stored(network)
 with st.container(horizontal=True, vertical_alignment="center"):
     shape, count = "-".join(map(str, shown.sizes)), parameter_count(shown)
     hint = "" if state.is_own() else " Edit it below, or open your own."
@@ -35,11 +34,11 @@ with picture:
 with opening:
     files.draw_open()
     files.draw_more(scenario)
-    if isinstance(network, Deployed):
+    if rounds(network):
         shell.button("Compare it with the float network", "bits", type="primary")
 
 panels = {"Inputs": network_editor.draw_inputs, "Outputs": network_editor.draw_outputs}
-if not isinstance(network, Deployed):  # its layers only enclose it, and are not its own
+if not rounds(network):  # its layers only enclose it, and are not its own
     panels |= {
         "Layers": network_editor.draw_layers,
         "Weights and biases": network_editor.draw_table,

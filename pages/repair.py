@@ -2,14 +2,14 @@
 
 import streamlit as st
 
-from pages.panels import repair_budget, repair_data, repair_property
-from pages.session import state, text
-from pages.widgets import common, dataset, requirement_editor, results, shell, tour
-from reach.model.network import with_layers
-from reach.quantisation.deployed import Deployed
+from pages.panels import repair_budget, repair_hardening, repair_requirement
+from pages.session import dataset, state
+from pages.session.changes import version_name
+from pages.widgets import common, requirement_editor, results, shell, text, tour
+from reach.model.network import rounds, stored, with_layers
 from reach.repairs.gradients import check_changeable
 
-_PROPERTY, _DATA, _BUDGET = "Make safe", "Keep accurate", repair_property.BUDGET
+_PROPERTY, _DATA, _BUDGET = "Make safe", "Keep accurate", repair_requirement.BUDGET
 _QUESTIONS = {
     _PROPERTY: "Can a small change of the weights make it safe?",
     _DATA: "Can training make it keep its accuracy under weight error?",
@@ -24,31 +24,34 @@ held, from_gallery = dataset.current(scenario), st.session_state.pop("start repa
 goals = [goal for goal in _QUESTIONS if goal != _DATA or held is not None]
 if came_from != "repair" or from_gallery:
     for_data = dataset.wanted() or not (from_gallery or came_from in _WITH_VERDICTS)
-    st.session_state[repair_property.GOAL] = _DATA if held is not None and for_data else _PROPERTY
+    st.session_state[repair_requirement.GOAL] = (
+        _DATA if held is not None and for_data else _PROPERTY
+    )
     dataset.done_hardening()
 
 heading = st.container()
 side, main = st.columns([1, 2], gap="medium")
 with side:
-    goal = common.switch("Goal", repair_property.GOAL, goals, width="stretch")
+    goal = common.switch("Goal", repair_requirement.GOAL, goals, width="stretch")
 with heading:
     if goal != _DATA:
         shell.ask_for_ranges()
     question = f"**{text.plain(scenario.name)}.** {_QUESTIONS[goal]}"
     tour.heading("repair" if goal == _PROPERTY else "", question)
-if isinstance(network := scenario.network, Deployed):
+if rounds(network := scenario.network):
     with main:
         st.info(
             "This network rounds as it computes, which a repair cannot follow. Open the float "
             "network that it was made from, or go on with its weights in exact arithmetic."
         )
-        exact = with_layers(network.stored, network.stored.layers), f"{scenario.name}, in floats"
+        weights = stored(network)
+        exact = with_layers(weights, weights.layers), version_name(scenario.name, "in floats")
         st.button("Use its weights", type="primary", on_click=state.adopt, args=exact)
     st.stop()
 check_changeable(network)
 
 if goal == _DATA and held is not None:
-    repair_data.draw(scenario, held, side, main)
+    repair_hardening.draw(scenario, held, side, main)
 else:
     with side:
         spec = requirement_editor.draw(scenario)
@@ -59,5 +62,5 @@ else:
         with main:
             repair_budget.draw(scenario, spec, side)
     else:
-        repair_property.draw(scenario, spec, side, main, start=from_gallery)
+        repair_requirement.draw(scenario, spec, side, main, start=from_gallery)
 results.warnings(scenario)

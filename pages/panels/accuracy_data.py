@@ -5,9 +5,9 @@ from typing import Any
 
 import streamlit as st
 
-from pages.session import state, text
-from pages.widgets import common, dataset, files
-from pages.widgets.dataset import Upload
+from pages.session import dataset, state
+from pages.session.dataset import Upload
+from pages.widgets import common, files, text
 from reach.analysis.scenario import Scenario
 from reach.errors import quoted
 from reach.examples import digits
@@ -88,12 +88,13 @@ def problem(scenario: Scenario) -> None:
         text.error(upload.problem)
 
 
-def ask(scenario: Scenario) -> None:
+def invite(scenario: Scenario) -> None:
     """For a network that has no data yet."""
     inputs, outputs = scenario.network.sizes[0], max(2, scenario.network.sizes[-1])
+    count = f"{inputs:,} inputs" if inputs > 1 else "1 input"
     st.markdown("#### Open its test data to find out", anchors=False)
     st.markdown(
-        f"Give a CSV table with a row for each example: {inputs:,} input{'s' * (inputs > 1)}, "
+        f"Give a CSV table with a row for each example: {count}, "
         f"scaled as in training, and a label for one of the {outputs:,} classes. You then get the "
         "typical, the worst found and the guaranteed accuracy at each size of error, and the "
         "layer to blame."

@@ -8,15 +8,15 @@ import reach
 from pages.session import state
 from pages.session.cache import cached
 from pages.session.internals import DeltaGenerator
-from pages.widgets import common, verdict
-from pages.widgets.answers import Question
+from pages.widgets import common, jobs, results
 from reach.analysis.comparison import is_quick
-from reach.analysis.fewest_bits import bits_sentence, is_settled, preset_verdict, worth_showing
+from reach.analysis.fewest_bits import is_settled, preset_verdict, worth_showing
 from reach.analysis.scenario import Scenario
-from reach.description import Verdict
+from reach.answers.findings import ask
+from reach.description import Verdict, describe
 from reach.model.spec import Spec
 from reach.model.tolerance import Tolerance
-from reach.quantisation.presets import ROUNDING_CAVEAT, preset_label, preset_name
+from reach.quantisation.presets import preset_label, preset_name
 
 _SECONDS = 0.7  # for each further cell of the table
 _BUTTON_WIDTH = 68
@@ -27,13 +27,17 @@ def draw(scenario: Scenario, spec: Spec) -> None:
         headline = st.container()
         per_row = common.switch("Scale", "scale", ["Per matrix", "Per row"]) == "Per row"
     covered = st.container()
-    question = Question("bits", reach.fewest_bits, scenario.network, (spec,), {"per_row": per_row})
-    found = question.ask("Search for fewer bits", question.known(), is_settled)
+    question = ask(reach.fewest_bits, scenario.network, spec, per_row=per_row)
+    found = jobs.first_look(question)
+    if found is None or not is_settled(found):
+        jobs.offer(question, "Search for fewer bits", "bits")
     if found is None:
         return
-    headline.markdown(f"#### {bits_sentence(found)}", anchors=False)
+    description = describe(found)
+    with headline:
+        results.answer(description)
     with covered:
-        verdict.scope(found.scope)
+        results.scope(found.scope)
     rows: dict[str, Verdict | None] = {
         preset_name(bits, per_row): result for bits, result in worth_showing(found).items()
     }
@@ -44,7 +48,7 @@ def draw(scenario: Scenario, spec: Spec) -> None:
             column.caption(title)
         for preset, family in (rows | dict.fromkeys(["bfloat16", "float16"])).items():
             _row(scenario, spec, preset, family, preset == best)
-    st.caption(ROUNDING_CAVEAT)
+    results.details(description)
 
 
 def _cells() -> list[DeltaGenerator]:
@@ -63,7 +67,7 @@ def _row(scenario: Scenario, spec: Spec, preset: str, family: Verdict | None, be
     family = "unsafe" if one == "unsafe" else family
     *cells, last = _cells()
     for cell, words in zip(
-        cells, (preset_label(preset), verdict.BADGES[family], verdict.BADGES[one]), strict=True
+        cells, (preset_label(preset), results.BADGES[family], results.BADGES[one]), strict=True
     ):
         cell.markdown(words)
     in_use = scenario.rounding == preset and not scenario.tolerance

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
+import pandas as pd
 import plotly.graph_objects as go
 import streamlit as st
 
@@ -11,27 +12,35 @@ import reach
 from pages.panels import explore_script
 from pages.panels.explore_controls import PLANE, pick, show_inner
 from pages.panels.explore_stage import Stage
-from pages.session import text
 from pages.session.cache import cached
-from pages.widgets import common, jobs, results
+from pages.session.findings import findings
+from pages.widgets import boxes, common, files, jobs, results, text
 from reach import plots
 from reach.analysis import comparison
-from reach.analysis.comparison import INNER, Row
+from reach.analysis.comparison import INNER, Row, label
 from reach.analysis.inner_bound import InnerBound
 from reach.analysis.scenario import Scenario, allowed
-from reach.engine.result import Bound
+from reach.answers.findings import ask
+from reach.description import describe
 from reach.floats import Array
-from reach.formats.results import rows_csv, rows_json, witness_file
 from reach.methods import METHODS
-from reach.model.network import names_of
+from reach.methods.result import Bound
+from reach.model.metadata import Names
+from reach.model.network import names_of, rounds
+from reach.model.wording import excess, times
 from reach.plots.outputs import thinned
 from reach.present import explore
-from reach.quantisation.deployed import Deployed
+from reach.present.downloads import rows_csv, rows_json, witness_file
 
 _SLOW = [name for name, method in METHODS.items() if method.refine]
 _RANGES_AT_ONCE = 10
 _DOTS = 500  # the time from a slider to the picture goes mostly into drawing them
-_BUDGET = "explore budget"
+_ABOUT = {
+    "Width": "The length of the box's diagonal, over all outputs.",
+    "× samples": "The width, divided by that of the box around the samples.",
+    "Over inner": "How much wider than the inner box, which real networks attain.",
+    "Outside": "How many samples lie outside the box. For a sound method, always 0.",
+}
 # A script runs again only if its text has changed, so this one names the witness.
 _SCROLL = """<script>/* witness {} */
 document.querySelector(".st-key-witness-panel")
@@ -44,14 +53,14 @@ def draw(stage: Stage, view: str, shown: Sequence[str]) -> None:
     family, box, names = scenario.family, scenario.box, names_of(scenario.network)
     with stage.tools:
         outputs, layout = _pair(scenario) if view == PLANE else _rows(scenario)
-    refined, outline = _searches(stage, layout.get("pair"))
+    refined, outline, seconds = _searches(stage, layout.get("pair"))
     corners = stage.tools.toggle("Sample at corners", key="corners", persist_state="session")
 
     count = comparison.sample_count(family)
     samples = cached(reach.sample, family, box, count, corners=corners)
     exact = cached(comparison.exact_outputs, scenario.network, box) if box.radius.any() else None
     with stage.work:
-        bounds = results.bounds(scenario, methods) + refined
+        bounds = boxes.computed(scenario, methods) + refined
         inner = _inner(scenario) if INNER in shown else None
 
     def figure(bounds: Sequence[Bound], samples: Array, **more: Any) -> go.Figure:
@@ -77,17 +86,16 @@ def draw(stage: Stage, view: str, shown: Sequence[str]) -> None:
     rows = comparison.compare(bounds, samples, inner)
     at_centre = cached(reach.sample, family, reach.Interval(box.centre, box.centre), count // 4)
     causes = explore.causes(names, layout.get("winner") or outputs[0], exact, at_centre)
-    if isinstance(family, Deployed):  # its errors follow from its input
+    if rounds(family):  # its errors follow from its input
         causes = ""
-    stage.caption(f"{causes} {comparison.summary(rows)}{_few_samples(samples)}")
+    stage.caption(f"{causes} {explore.summary(rows)}{_few_samples(samples)}")
     with st.container(key="witness-panel"):
         if inner:
             _witness(scenario, inner)
     with st.expander("The boxes in numbers"):
-        results.table(rows, outputs, names)
+        _table(rows, outputs, names)
     with common.row():
         _downloads(scenario, rows)
-        seconds = st.session_state[_BUDGET]
         drawing = rows, count, corners, seconds, layout, outline is not None
         explore_script.download(scenario, partial(explore_script.boxes, scenario, *drawing))
 
@@ -111,8 +119,8 @@ def _rows(scenario: Scenario) -> tuple[list[int], dict[str, Any]]:
     return outputs, {"outputs": outputs, "winner": winner, "centred": centred}
 
 
-def _searches(stage: Stage, pair: tuple[int, int] | None) -> tuple[list[Bound], Array | None]:
-    """Buttons for the slow work. Gives what it has found for this very scenario."""
+def _searches(stage: Stage, pair: tuple[int, int] | None) -> tuple[list[Bound], Array | None, int]:
+    """Buttons for the slow work. Gives what it has found for this very scenario, and its budget."""
     family, box, pressed = stage.scenario.family, stage.scenario.box, []
     with stage.tools:
         for name in _SLOW:
@@ -127,19 +135,20 @@ def _searches(stage: Stage, pair: tuple[int, int] | None) -> tuple[list[Bound], 
             ):
                 pressed.append(name)
         outlining = pair is not None and st.button("Outline")
-        seconds = common.budget(_BUDGET, first=2)
+        seconds = jobs.budget("explore", first=2)
+    refinements = {name: ask(reach.bound, family, box, name) for name in _SLOW}
+    outline = ask(reach.outline, family, box, pair)
     with stage.work:
         for name in pressed:
-            work = partial(reach.bound, family, box, name, seconds)
-            jobs.run(name, (family, box), f"{METHODS[name].label} is tightening the box…", work)
-        if outlining and pair:
-            drawing = partial(reach.outline, family, box, pair, seconds)
-            jobs.run("outline", (family, box, pair), "Bounding in many directions…", drawing)
-        for name in _SLOW:
-            jobs.note_if_stopped(name, (family, box))
-        jobs.note_if_stopped("outline", (family, box, pair))
-    found = [jobs.latest(name, (family, box)) for name in _SLOW]
-    return [box for box in found if box], jobs.latest("outline", (family, box, pair))
+            doing = f"{METHODS[name].label} is tightening the box…"
+            jobs.run(refinements[name], doing, seconds=seconds)
+        if outlining:
+            jobs.run(outline, "Bounding in many directions…", seconds=seconds)
+        for question in refinements.values():
+            jobs.note_if_stopped(question)
+        jobs.note_if_stopped(outline)
+    found = map(findings().best, refinements.values())
+    return [bound for bound in found if bound], findings().best(outline), seconds
 
 
 def _inner(scenario: Scenario) -> InnerBound | None:
@@ -155,7 +164,7 @@ def _few_samples(samples: Array) -> str:
     count, usable = len(samples), len(comparison.finite_rows(samples))
     if usable < count:
         return f" {count - usable:,} of the {count:,} samples overflowed, and are left out."
-    return f" The network is large, so there are only {count:,} samples." * (count < 2000)
+    return f" The network is large, so there are only {count:,} samples." if count < 2000 else ""
 
 
 def _pick_witness() -> None:
@@ -178,9 +187,9 @@ def _witness(scenario: Scenario, inner: InnerBound) -> None:
             width=330,
         )
         witness = inner.witnesses[face]
-        results.witness_download(scenario, "This witness", lambda: witness_file(witness))
+        files.witness_download(scenario, "This witness", lambda: witness_file(witness))
     common.chart(plots.witness(scenario.family, witness), "pushes", "The witness's weights")
-    st.caption(results.witness_words(witness))
+    results.witness(describe(witness))
     if st.session_state.pop("witness clicked", False):
         st.html(_SCROLL.format(face), unsafe_allow_javascript=True)
 
@@ -188,3 +197,29 @@ def _witness(scenario: Scenario, inner: InnerBound) -> None:
 def _downloads(scenario: Scenario, rows: Sequence[Row]) -> None:
     common.download("Results (CSV)", "results.csv", lambda: rows_csv(rows, scenario))
     common.download("Results (JSON)", "results.json", lambda: rows_json(rows, scenario))
+
+
+def _duration(seconds: float) -> str:
+    return f"{1e3 * seconds:.3g} ms" if seconds < 1 else f"{seconds:.1f} s"
+
+
+def _table(rows: Sequence[Row], outputs: Sequence[int], names: Names) -> None:
+    lines = []
+    for row in rows:
+        ending = {None: "", True: " (converged)", False: " (not converged)"}[row.converged]
+        over = row.excess_over_inner
+        lines.append(
+            {
+                "Method": label(row.method) + ending,
+                "Width": f"{row.width:.4g}",
+                "× samples": None if row.times_samples is None else times(row.times_samples),
+                "Over inner": None if over is None else excess(over),
+                "Time": None if row.seconds is None else _duration(row.seconds),
+                "Outside": None if row.samples_outside is None else str(row.samples_outside),
+            }
+            | {str(i): boxes.span(row.lower[i], row.upper[i]) for i in outputs}
+        )
+    frame = pd.DataFrame(lines).dropna(axis=1, how="all").fillna("")
+    about = {name: st.column_config.Column(help=words) for name, words in _ABOUT.items()}
+    about |= {str(i): st.column_config.Column(names.output(i, unit=True)) for i in outputs}
+    st.dataframe(frame, hide_index=True, column_config=about, alt="The boxes, compared")

@@ -52,10 +52,11 @@ def _set_up(scenario: Scenario) -> None:
         return
     st.session_state["view"] = (example and example.view) or _usual_view(scenario)
     stop = example is not None and example.page is not None
-    for key in (*_FOR_ONE_NETWORK, *_FOR_ONE_STOP * stop) if before else ():
-        st.session_state.pop(key, None)
+    if before:
+        for key in (*_FOR_ONE_NETWORK, *_FOR_ONE_STOP) if stop else _FOR_ONE_NETWORK:
+            st.session_state.pop(key, None)
     if example and stop:
-        st.session_state["shown"] = ["mm", "esip", *[INNER] * example.witnesses]
+        st.session_state["shown"] = ["mm", "esip", INNER] if example.witnesses else ["mm", "esip"]
 
 
 def choices(scenario: Scenario) -> tuple[str, list[str]]:
@@ -64,7 +65,9 @@ def choices(scenario: Scenario) -> tuple[str, list[str]]:
     inputs, *_, outputs = scenario.network.sizes
     if end := st.session_state.pop(_DECISIONS, None):
         st.session_state.update({"view": OVER if inputs > 1 else ALONG, "map shows": end})
-    views = [*[PLANE] * (outputs > 1), RANGES, ALONG, *[OVER] * (inputs > 1)]
+    views = [PLANE, RANGES, ALONG] if outputs > 1 else [RANGES, ALONG]
+    if inputs > 1:
+        views.append(OVER)
     view = common.switch("View", "view", views, _usual_view(scenario))
     if view == OVER:
         return view, []

@@ -10,9 +10,9 @@ from reach.analysis.scenario import Scenario, allowed, cautions
 from reach.errors import ReachError
 from reach.examples import Origin
 from reach.examples.link import query_text, write_link
-from reach.formats.results import SCENARIO_FILE
 from reach.methods import METHODS
 from reach.model.interval import Interval
+from reach.present.downloads import SCENARIO_FILE
 
 
 def download(scenario: Scenario, body: Callable[[], str]) -> None:
@@ -29,7 +29,7 @@ def script(scenario: Scenario, origin: Origin, body: str) -> str:
     except ReachError:
         source = f"scenario = reach.load_scenario({SCENARIO_FILE!r})  # from Share or save"
     notes = "".join(f"print({caution!r})\n" for caution in cautions(scenario))
-    imports = "import numpy as np\n\n" * ("np." in body)
+    imports = "import numpy as np\n\n" if "np." in body else ""
     return f"""{imports}import reach
 import reach.plots
 

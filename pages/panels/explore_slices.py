@@ -10,14 +10,17 @@ import streamlit as st
 from pages.panels import explore_script
 from pages.panels.explore_controls import pick
 from pages.panels.explore_stage import Stage
-from pages.session import state, text
+from pages.session import state
 from pages.session.cache import cached
 from pages.session.changes import with_centre
-from pages.widgets import common, jobs, tour
+from pages.session.findings import findings
+from pages.widgets import common, jobs, text, tour
 from reach import limits
 from reach.analysis import bands, maps
 from reach.analysis.comparison import INNER, is_quick, is_small
 from reach.analysis.scenario import Scenario, allowed
+from reach.answers.findings import ask
+from reach.engine.clock import Progress
 from reach.examples import domain
 from reach.model.interval import Interval, contains
 from reach.model.network import names_of
@@ -68,21 +71,23 @@ def _computed(stage: Stage, quick: bool, work: Callable[..., _T], *problem: Hash
     """At once or, if that would hold up the page, from a button."""
     if quick:
         return cached(work, *problem)
-
-    def job(progress: Callable[[float, None], object]) -> _T:
-        return work(*problem, tick=lambda share: progress(share, None))
-
+    question = ask(_pictures, work, *problem)
     with stage.work:
-        if jobs.latest("view", problem) is None:
+        if not findings().best(question):
             st.markdown("This picture takes a while to compute. A coarser one is quicker.")
-            ask = partial(st.session_state.update, computing=True)
-            st.button("Compute the picture", type="primary", on_click=ask)
-            if st.session_state.pop("computing", False):
-                jobs.run("view", problem, "Bounding…", job)
-                if jobs.latest("view", problem) is not None:
-                    st.rerun()
-    done: _T | None = jobs.latest("view", problem)
-    return done
+            start = partial(st.session_state.update, computing=True)
+            st.button("Compute the picture", type="primary", on_click=start)
+            if st.session_state.pop("computing", False) and jobs.run(question, "Bounding…"):
+                st.rerun()
+    done: list[_T] | None = findings().best(question)
+    return done[0] if done else None
+
+
+def _pictures(
+    work: Callable[..., Any], *problem: Hashable, progress: Progress[list[Any]]
+) -> list[Any]:
+    """`work` as a long job. It has no picture until the end, and then one."""
+    return [work(*problem, tick=lambda share: progress(share, []))]
 
 
 def along(stage: Stage, shown: Sequence[str]) -> None:
@@ -125,10 +130,10 @@ def along(stage: Stage, shown: Sequence[str]) -> None:
         explore.band_answer(scenario, box, graph.bands, axis, output),
         still if is_small(family) and is_quick(family, 10 * count) else None,
     )
-    stage.caption(
-        explore.splitting_words(graph.bands, graph.wholes, output)
-        + " The inner box is only drawn in Plane and Ranges." * (INNER in shown)
-    )
+    words = explore.splitting_words(graph.bands, graph.wholes, output)
+    if INNER in shown:
+        words += " The inner box is only drawn in Plane and Ranges."
+    stage.caption(words)
     arguments = f"{axis}, {output}, methods={methods}, slices={count}"
     with common.row():
         explore_script.download(scenario, partial(explore_script.view, "along", box, arguments))
@@ -141,10 +146,8 @@ def _slider(name: str, options: Sequence[int], **rest: Any) -> int:
 def _shows(scenario: Scenario) -> int | str:
     """What a map is of: a decision, or an output's width."""
     name, outputs = names_of(scenario.network).output, scenario.network.sizes[-1]
-    options: list[int | str] = [
-        *["highest", "lowest"] * explore.can_decide(scenario),
-        *range(outputs),
-    ]
+    decisions = ["highest", "lowest"] if explore.can_decide(scenario) else []
+    options: list[int | str] = [*decisions, *range(outputs)]
     if len(options) == 1:
         return 0
 
@@ -209,7 +212,7 @@ def over(stage: Stage) -> None:
         on_select=move_box if wide else "ignore",
         selection_mode="points",
     )
-    stage.caption(words + " Click to move the input box." * wide)
+    stage.caption(f"{words} Click to move the input box." if wide else words)
     arguments = f"{pair}, {show!r}, cells={side}"
     with common.row():
         explore_script.download(scenario, partial(explore_script.view, "over", box, arguments))

@@ -7,9 +7,9 @@ from typing import Any
 import plotly.graph_objects as go
 import streamlit as st
 
-from pages.session import state, text
+from pages.session import state
 from pages.session.internals import DeltaGenerator
-from pages.widgets import common, error_controls
+from pages.widgets import common, error_controls, text
 from reach.analysis.scenario import Scenario
 from reach.model.tolerance import amount
 from reach.plots.film import film

@@ -4,7 +4,7 @@ import streamlit as st
 
 from pages.session.cache import cached
 from pages.widgets import common
-from pages.widgets.results import span
+from pages.widgets.boxes import span
 from reach import plots
 from reach.activations.catalogue import CATALOGUE, as_activation
 from reach.analysis.scenario import Scenario

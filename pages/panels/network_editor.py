@@ -64,13 +64,13 @@ def _added(scenario: Scenario) -> Scenario:
 def _size(label: str, network: Network, index: int, **options: Any) -> None:
     options |= {"min_value": 1, "max_value": limits.WIDTH, "width": 135}
     size, change = network.sizes[index], partial(_with_size, index)
-    state.synced(st.number_input, label, f"size {index}", size, change, _PLACE, **options)
+    common.synced(st.number_input, label, f"size {index}", size, change, _PLACE, **options)
 
 
 def draw_layers(scenario: Scenario) -> None:
     network = scenario.network
     constants = constant_layers(network)
-    state.show_problem(_PLACE)
+    common.show_problem(_PLACE)
     with common.row():
         _size("Inputs", network, 0)
         st.button(
@@ -80,7 +80,7 @@ def draw_layers(scenario: Scenario) -> None:
         name = f"Layer {i + 1}"
         with common.row():
             _size(f"{name} neurons", network, i + 1, disabled=layer.fixed)
-            state.synced(
+            common.synced(
                 st.selectbox,
                 f"{name} activation",
                 f"activation {i}",
@@ -90,7 +90,7 @@ def draw_layers(scenario: Scenario) -> None:
                 width=150,
                 **common.labelled(common.activation_names(layer.activation)),
             )
-            state.synced(
+            common.synced(
                 st.number_input,
                 f"{name} error ×",
                 f"factor {i}",
@@ -104,7 +104,7 @@ def draw_layers(scenario: Scenario) -> None:
                 disabled=layer.fixed or scenario.rounding is not None,
                 help="Multiplies the sidebar's weight and bias radii for this layer.",
             )
-            state.synced(
+            common.synced(
                 st.toggle,
                 f"Fix layer {i + 1}",
                 f"fixed {i}",
@@ -203,7 +203,7 @@ def draw_table(scenario: Scenario) -> None:
 
         state.attempt(change, "table", cell=True)
 
-    state.show_problem("table")
+    common.show_problem("table")
     st.data_editor(
         pd.DataFrame(values, [f"Neuron {i + 1}" for i in rows], list(columns)),
         key=key,

@@ -13,8 +13,8 @@ from typing import Any, TypeVar
 import streamlit as st
 
 from reach.analysis.scenario import Scenario
-from reach.model.network import Network, about, parameter_count
-from reach.model.spec import Spec, wording_of
+from reach.answers.findings import ask
+from reach.model.network import Network, parameter_count
 
 _T = TypeVar("_T")
 SHARED_ENTRIES, SESSION_ENTRIES = 256, 16
@@ -57,18 +57,10 @@ def _is_large(argument: object) -> bool:
     )
 
 
-def _words(argument: object) -> str:
-    """What equality passes over, though results quote it."""
-    value = argument.network if isinstance(argument, Scenario) else argument
-    if isinstance(value, Network):
-        return repr((about(value).file, about(value).errors))
-    return wording_of(value).words if isinstance(value, Spec) else ""
-
-
 def cached(function: Callable[..., _T], *arguments: Hashable, **options: Hashable) -> _T:
     """`function(*arguments, **options)`. It must not draw, and must come from a module."""
     cache = _shared
     if any(map(_is_large, arguments)):
         cache = st.session_state.setdefault("cache", Cache(SESSION_ENTRIES))
-    key = function, arguments, tuple(options.items()), tuple(map(_words, arguments))
-    return cache.get(key, lambda: function(*arguments, **options))
+    question = ask(function, *arguments, **options)
+    return cache.get(question, question)

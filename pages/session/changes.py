@@ -1,6 +1,6 @@
 """Changes to the scenario that keep whatever still fits."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -12,12 +12,39 @@ from reach.examples import Origin, Recipe, random_scenario
 from reach.examples.link import checked_name
 from reach.model.editing import blank, resembles
 from reach.model.interval import Interval, ends
-from reach.model.network import Network, about, described, input_box, names_of
+from reach.model.network import Network, about, described, input_box, names_of, rounds, stored
 from reach.model.spec import Spec, with_inputs
 from reach.model.tolerance import Tolerance
-from reach.quantisation.deployed import Deployed
 
-_EDITED = ", edited"
+
+class VersionName(str):
+    """A name such as "Pendulum, edited", which knows its two parts."""
+
+    parent: str
+    how: str
+
+
+def version_name(name: str, how: str, replacing: Collection[str] = ()) -> VersionName:
+    """For a new version of the network called `name`. It replaces one that was made the same way,
+    or in one of the ways in `replacing`, so that names do not grow."""
+    parent = _before(name, (how, *replacing))
+    new = VersionName(f"{parent}, {how}")
+    new.parent, new.how = parent, how
+    return new
+
+
+def made_by(name: str, ways: Collection[str]) -> bool:
+    return isinstance(name, VersionName) and name.how in ways
+
+
+def descends_from(name: str, ancestor: str) -> bool:
+    if not isinstance(name, VersionName):
+        return False
+    return name.parent == ancestor or descends_from(name.parent, ancestor)
+
+
+def _before(name: str, ways: Collection[str]) -> str:
+    return name.parent if isinstance(name, VersionName) and name.how in ways else name
 
 
 def wide_box(size: int) -> Interval:
@@ -35,10 +62,10 @@ def new_scenario(name: str, sizes: tuple[int, ...], empty: bool) -> tuple[Scenar
 def with_network(scenario: Scenario, network: Network, name: str | None = None) -> Scenario:
     """The scenario on other weights: edited ones, or with a `name` those of a file."""
     if name is None:
-        return _fitted(scenario, network, scenario.name.removesuffix(_EDITED) + _EDITED)
+        return _fitted(scenario, network, version_name(scenario.name, "edited"))
     if about(network).file and _role(network) == _role(scenario.network):
         return _fitted(scenario, described(network, names=names_of(scenario.network)), name)
-    if isinstance(network, Deployed) and resembles(network.stored, scenario.network):
+    if rounds(network) and resembles(stored(network), scenario.network):
         rounding = described(network, names=names_of(scenario.network))
         exact: dict[str, Any] = {"tolerance": Tolerance(), "rounding": None, "layer_factors": None}
         return replace(scenario, network=rounding, name=name, **exact)
@@ -47,7 +74,7 @@ def with_network(scenario: Scenario, network: Network, name: str | None = None) 
     if stated is None or not np.isfinite(ends(stated)).all():
         stated = Interval(zero := np.zeros(network.sizes[0]), zero)
     errors: dict[str, Any] = {"tolerance": scenario.tolerance, "rounding": scenario.rounding}
-    if isinstance(network, Deployed):  # its errors are those of its own arithmetic
+    if rounds(network):  # its errors are those of its own arithmetic
         errors = {}
     return Scenario(network, stated, name=name, **errors)
 
@@ -76,15 +103,16 @@ def _fitted(scenario: Scenario, network: Network, name: str) -> Scenario:
 def with_names(scenario: Scenario, side: str, rows: Mapping[int, Mapping[str, Any]]) -> Scenario:
     """Some of the "input" or "output" side's entries, each with a new "Name" or "Unit"."""
     network, changes = scenario.network, {}
+    count = network.sizes[-1 if side == "output" else 0]
     for column, field in ("Name", f"{side}s"), ("Unit", f"{side}_units"):
-        texts = [*getattr(names_of(network), field)] or [""] * network.sizes[-(side == "output")]
+        texts = [*getattr(names_of(network), field)] or [""] * count
         changes[field] = [rows.get(i, {}).get(column, old) or "" for i, old in enumerate(texts)]
     return replace(scenario, network=network.named(**changes))
 
 
 def related(first: Scenario, second: Scenario) -> bool:
     """Whether both are one network, or edits of it."""
-    return first.name.removesuffix(_EDITED) == second.name.removesuffix(_EDITED)
+    return _before(first.name, ["edited"]) == _before(second.name, ["edited"])
 
 
 def reverted(scenario: Scenario, earlier: Scenario) -> Scenario:

@@ -8,7 +8,7 @@ from typing import Any
 import streamlit as st
 
 import reach
-from pages.session import reload_store, text
+from pages.session import reload_store
 from pages.session.changes import reverted
 from reach import limits
 from reach.analysis.scenario import Scenario
@@ -207,54 +207,9 @@ def earlier() -> Scenario | None:
     return session().history[-1][0] if session().history else None
 
 
-def way_back(key: str = "way back") -> None:
-    """A button that takes back the last change of network, if there has been one."""
-    if (before := earlier()) is not None:
-        label = f"Back to {text.plain(before.name)}"
-        st.button(label, key=key, icon=":material/undo:", on_click=undo)
-
-
 def undo() -> None:
     if session().history:
         before, source, own = session().history.pop()
         _keep(reverted(scenario(), before), source, own)
         session().revision += 1
         session().refused = None
-
-
-def show_problem(place: str) -> None:
-    """Always takes up one slot, so that what follows keeps its place on the page."""
-    slot = st.empty()
-    if problem := session().problems.pop(place, None):
-        with slot:
-            text.error(problem)
-
-
-def synced(
-    widget: Callable[..., Any],
-    label: str,
-    key: str,
-    current: object,
-    change: Callable[[Scenario, Any], Changed],
-    place: str = "top",
-    **options: Any,
-) -> None:
-    """A widget that shows a part of the scenario. `change(scenario, value)` gives the new one.
-
-    Text that is refused stays in its field, with the reason on show, until the next change.
-    """
-    # On another page it is a new widget, which would show its default and then send that back.
-    refused, page = session().refused, st.session_state.get("page")
-    drawn_on = st.session_state.setdefault("drawn on", {})
-    moved, drawn_on[key] = drawn_on.get(key) != page, page
-    if refused and refused[0] == key and key in st.session_state:
-        session().problems[place] = refused[1]
-    elif moved or key not in st.session_state or st.session_state[key] != current:
-        st.session_state[key] = current
-
-    def changed() -> None:
-        accepted = applied(lambda old: change(old, st.session_state[key]), place)
-        if not accepted and widget.__name__ in ("text_input", "text_area"):
-            session().refused = key, session().problems[place]
-
-    widget(label, key=key, on_change=changed, persist_state="session", **options)

@@ -7,8 +7,8 @@ import pandas as pd
 import plotly.graph_objects as go
 import streamlit as st
 
-from pages.session import state, text
-from reach import limits
+from pages.session import state
+from pages.widgets import text
 from reach.activations import Activation
 from reach.activations.catalogue import CATALOGUE, label
 from reach.analysis.scenario import Scenario
@@ -29,7 +29,7 @@ def chart(
 
 def names_frame(network: Network, side: str) -> pd.DataFrame:
     """The name and unit of each entry on the "input" or "output" side."""
-    names, entries = names_of(network), range(network.sizes[-(side == "output")])
+    names, entries = names_of(network), range(network.sizes[-1 if side == "output" else 0])
     name, unit = getattr(names, side), getattr(names, f"{side}_unit")
     return pd.DataFrame({"Name": [*map(name, entries)], "Unit": [*map(unit, entries)]})
 
@@ -52,7 +52,7 @@ def table(
 
     looks: dict[str, Any] = {"hide_index": True, "height": min(35 * len(frame) + 38, 248)}
     st.data_editor(frame, key=key, on_change=edited, column_config=columns, **looks)
-    state.show_problem(place)
+    show_problem(place)
 
 
 def row() -> Any:
@@ -72,12 +72,6 @@ def choice(
 def switch(name: str, key: str, options: Sequence[_T], first: _T | None = None, **rest: Any) -> _T:
     rest = {"required": True, "label_visibility": "collapsed"} | rest
     return choice(st.segmented_control, name, key, options, first or options[0], **rest)
-
-
-def budget(key: str, first: int = 5) -> int:
-    options = [2, 5, 20, limits.PAGE_SECONDS]
-    looks = {"format_func": "for up to {} s".format, "label_visibility": "collapsed", "width": 150}
-    return choice(st.selectbox, "Time budget", key, options, first, **looks)
 
 
 def download(
@@ -114,3 +108,48 @@ def activation_key(activation: Activation) -> str:
 def z_range(name: str, key: str, first: tuple[float, float]) -> tuple[float, float]:
     chosen = st.slider(name, -6.0, 6.0, first, 0.1, "%.1f", key=key, persist_state="session")
     return chosen[0], chosen[1]
+
+
+def way_back(key: str = "way back") -> None:
+    """A button that takes back the last change of network, if there has been one."""
+    if (before := state.earlier()) is not None:
+        label = f"Back to {text.plain(before.name)}"
+        st.button(label, key=key, icon=":material/undo:", on_click=state.undo)
+
+
+def show_problem(place: str) -> None:
+    """Always takes up one slot, so that what follows keeps its place on the page."""
+    slot = st.empty()
+    if problem := state.session().problems.pop(place, None):
+        with slot:
+            text.error(problem)
+
+
+def synced(
+    widget: Callable[..., Any],
+    label: str,
+    key: str,
+    current: object,
+    change: Callable[[Scenario, Any], state.Changed],
+    place: str = "top",
+    **options: Any,
+) -> None:
+    """A widget that shows a part of the scenario. `change(scenario, value)` gives the new one.
+
+    Text that is refused stays in its field, with the reason on show, until the next change.
+    """
+    # On another page it is a new widget, which would show its default and then send that back.
+    refused, page = state.session().refused, st.session_state.get("page")
+    drawn_on = st.session_state.setdefault("drawn on", {})
+    moved, drawn_on[key] = drawn_on.get(key) != page, page
+    if refused and refused[0] == key and key in st.session_state:
+        state.session().problems[place] = refused[1]
+    elif moved or key not in st.session_state or st.session_state[key] != current:
+        st.session_state[key] = current
+
+    def changed() -> None:
+        accepted = state.applied(lambda old: change(old, st.session_state[key]), place)
+        if not accepted and widget.__name__ in ("text_input", "text_area"):
+            state.session().refused = key, state.session().problems[place]
+
+    widget(label, key=key, on_change=changed, persist_state="session", **options)

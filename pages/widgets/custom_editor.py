@@ -5,7 +5,8 @@ from typing import Any
 
 import streamlit as st
 
-from pages.session import state, text
+from pages.session import state
+from pages.widgets import text
 from reach.activations import Activation
 from reach.activations.base import Source
 from reach.activations.custom import CUSTOM_CAVEAT, EXAMPLES, custom_activation

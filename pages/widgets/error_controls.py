@@ -6,13 +6,11 @@ from typing import Any
 
 import streamlit as st
 
-from pages.session import state, text
-from pages.widgets import common
+from pages.widgets import common, text
 from reach.analysis.scenario import Scenario
 from reach.floats import up
-from reach.model.network import about
+from reach.model.network import about, rounds
 from reach.model.tolerance import KINDS, Tolerance, amount, in_words
-from reach.quantisation.deployed import Deployed
 from reach.quantisation.presets import BITS, ROUNDING_CAVEAT, preset_label, preset_name
 
 _RADII = [0.0, *(float(f"{m}e{e}") for e in range(-4, 0) for m in (1, 1.5, 2, 3, 5, 7)), 1.0]
@@ -41,7 +39,7 @@ def radius_slider(
         return f"±{radius:.10g}" if kind == "abs" else f"{100 * radius:.10g}%"
 
     looks: dict[str, Any] = {"options": sorted({*_RADII, value}), "format_func": shown}
-    state.synced(st.select_slider, label, key, value, change, **looks)
+    common.synced(st.select_slider, label, key, value, change, **looks)
 
 
 def _kind(scenario: Scenario) -> str:
@@ -70,7 +68,7 @@ def _of_kind(scenario: Scenario, kind: str) -> Scenario:
 
 def weight_field(scenario: Scenario) -> str | None:
     """The field of `Tolerance` that the main slider sets; None where the errors are rounding."""
-    if scenario.rounding or isinstance(scenario.network, Deployed):
+    if scenario.rounding or rounds(scenario.network):
         return None
     return f"weight_{_ENDS[_kind(scenario)]}"
 
@@ -85,12 +83,12 @@ def _slider(scenario: Scenario, label: str, field: str, key: str) -> None:
 
 def weight_slider(scenario: Scenario, key: str) -> None:
     """The main control: the weight radius, or the number format. Each copy needs its own `key`."""
-    if isinstance(scenario.network, Deployed):
+    if rounds(scenario.network):
         return
     if field := weight_field(scenario):
         _slider(scenario, "Weight radius", field, key)
     else:
-        state.synced(
+        common.synced(
             st.selectbox,
             "Round the weights to",
             f"{key} rounding",
@@ -113,13 +111,14 @@ def _also_in_force(scenario: Scenario, on_show: list[str]) -> Iterator[str]:
         yield f"On top of: {'; '.join(about(network).errors)}."
     if scenario.layer_factors and scenario.tolerance:
         factors = [amount(factor, "abs") for factor in scenario.layer_factors]
-        yield f"By layer: ×{', ×'.join(factors[:8])}{', …' * (len(factors) > 8)}."
+        more = ", …" if len(factors) > 8 else ""
+        yield f"By layer: ×{', ×'.join(factors[:8])}{more}."
     if fixed := [str(i) for i, layer in enumerate(network.layers, 1) if layer.fixed]:
-        yield f"No errors in layer{'s' * (len(fixed) > 1)} {', '.join(fixed)} (fixed)."
+        yield f"No errors in {'layers' if len(fixed) > 1 else 'layer'} {', '.join(fixed)} (fixed)."
 
 
 def draw(scenario: Scenario) -> None:
-    if isinstance(scenario.network, Deployed):
+    if rounds(scenario.network):
         with st.container(border=True, gap="xxsmall", key="errors"):
             st.markdown("**This network rounds as it computes**")
             words = "; ".join(about(scenario.network).errors)
@@ -133,7 +132,7 @@ def draw(scenario: Scenario) -> None:
             fields = [field, field.replace("weight", "bias")]
             _slider(scenario, "Bias radius", fields[1], "bias")
         looks = common.labelled(_LABELS) | {"label_visibility": "collapsed"}
-        state.synced(st.selectbox, "Kind of error", "kind", _kind(scenario), _of_kind, **looks)
+        common.synced(st.selectbox, "Kind of error", "kind", _kind(scenario), _of_kind, **looks)
         if scenario.rounding:
             st.caption("The arithmetic stays exact.", help=ROUNDING_CAVEAT)
         if notes := [*_also_in_force(scenario, fields)]:

@@ -6,22 +6,21 @@ from typing import Any
 
 import streamlit as st
 
-from pages.session import state, text
+from pages.session import state
 from pages.session.changes import with_network
-from pages.widgets import common
+from pages.widgets import common, text
 from reach import limits
 from reach.activations.catalogue import CATALOGUE
 from reach.analysis.scenario import Scenario
 from reach.errors import quoted
 from reach.formats import NETWORK_SUFFIXES, is_side_file, read_network
 from reach.formats.files import suffix_of
-from reach.formats.refusals import Misplaced, NeedsChoice
-from reach.formats.results import SCENARIO_FILE
+from reach.formats.networks.parameter_table import write_parameters
+from reach.formats.networks.refusals import Misplaced, NeedsChoice
+from reach.formats.networks.writing import network_file
 from reach.formats.scenario import read_scenario, write_scenario
-from reach.formats.table import write_parameters
-from reach.formats.writers import network_file
-from reach.model.network import nominal, weight_count
-from reach.quantisation.deployed import Deployed
+from reach.model.network import nominal, rounds, weight_count
+from reach.present.downloads import SCENARIO_FILE
 
 
 def is_large(scenario: Scenario) -> bool:
@@ -30,7 +29,7 @@ def is_large(scenario: Scenario) -> bool:
 
 
 def scenario_download(scenario: Scenario, name: str) -> None:
-    doubtful = is_large(scenario) or isinstance(scenario.network, Deployed)
+    doubtful = is_large(scenario) or rounds(scenario.network)
     common.download(name, SCENARIO_FILE, lambda: write_scenario(scenario), doubtful)
 
 
@@ -42,7 +41,7 @@ def single_upload(
             state.attempt(lambda old: change(old, file.name, file.getvalue()), key)
 
     st.file_uploader(label, key=key, on_change=uploaded, **options)
-    state.show_problem(key)
+    common.show_problem(key)
 
 
 @dataclass
@@ -128,7 +127,7 @@ def draw_open() -> None:
     with st.container() if opening else st.empty():
         if opening:
             _draw_options(opening)
-    state.show_problem("files")
+    common.show_problem("files")
     if opening and opening.page not in ("", st.session_state.get("page")):
         st.page_link(
             f"pages/{opening.page}.py",
@@ -170,7 +169,7 @@ def _draw_options(opening: _Opening) -> None:
 
 def draw_more(scenario: Scenario) -> None:
     network, large = scenario.network, is_large(scenario)
-    if isinstance(network, Deployed):  # none of these files can hold it
+    if rounds(network):  # none of these files can hold it
         return
     with common.row():
         scenario_download(scenario, "Scenario (JSON)")
@@ -180,3 +179,7 @@ def draw_more(scenario: Scenario) -> None:
         if nominal(network) is network and not any(x.activation.custom for x in network.layers):
             name = "network.onnx"
             common.download("Network (ONNX)", name, lambda: network_file(network, name), large)
+
+
+def witness_download(scenario: Scenario, name: str, content: Callable[[], str]) -> None:
+    common.download(name, "witness.json", content, is_large(scenario))

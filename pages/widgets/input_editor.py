@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import streamlit as st
 
-from pages.session import state, text
+from pages.session import state
 from pages.session.changes import with_box, with_centre, with_names
-from pages.widgets import common, error_controls, files
+from pages.widgets import common, error_controls, files, text
 from reach.analysis.scenario import Scenario
 from reach.errors import ReachError, located
 from reach.formats.tables.vectors import parse_ranges, parse_vector, read_vector
@@ -74,7 +74,7 @@ def draw_summary(scenario: Scenario) -> None:
         lines.append("The property has boxes of its own." if own else _property_words(spec))
     st.caption("  \n".join(map(text.plain, lines)))
     if centred:
-        state.synced(
+        common.synced(
             st.text_input,
             "Input centre",
             "centre",
@@ -156,7 +156,7 @@ def draw_paste(scenario: Scenario, place: str) -> None:
             placeholder="position -2.4 to 2.4\nspeed 0 ± 3",
         )
         st.form_submit_button("Use these ranges", on_click=use)
-    state.show_problem(key)
+    common.show_problem(key)
 
 
 def draw_upload(scenario: Scenario) -> None:

@@ -1,96 +1,118 @@
-"""Slow work: it starts from a button, shows progress, and keeps its partial result when stopped.
+"""The one kind of long job: a search for the answer to a `Question`, kept in the findings.
 
-It runs in the page's own thread. Any click makes Streamlit end that run at its next drawing call,
-which is the progress bar; the partial result has been stored just before.
+An answer gets a first look at once, and a longer search from a button. That runs in the page's own
+thread. Any click makes Streamlit end the run at its next drawing call, which is the progress bar;
+the partial result has been kept just before.
 """
 
 import threading
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any, Generic, TypeVar
+from typing import Any, TypeVar
 
 import streamlit as st
 
-from pages.session import text
+from pages.session.cache import cached
+from pages.session.findings import findings
+from pages.widgets import common, text
 from reach import limits
-from reach.answers.merging import merged
+from reach.analysis.comparison import is_quick
+from reach.answers.findings import Question
 from reach.errors import ReachError
+from reach.model.network import Network
 
 _T = TypeVar("_T")
+FIRST_LOOK = 1.5  # seconds
 _SLOTS = threading.BoundedSemaphore(limits.PAGE_SEARCHES)
 
 
-@dataclass
-class Outcome(Generic[_T]):
-    problem: object
-    result: _T | None = None
-    finished: bool = False
+def first_look(
+    question: Question[_T], doing: str = "Searching…", seconds: float | None = None
+) -> _T | None:
+    """The best that is known. If nothing is, a short search that sessions share, unless the
+    question's network, its first argument, is large."""
+    network = question.arguments[0]
+    assert isinstance(network, Network)
+    if findings().best(question) is None and is_quick(network):
+        options = dict(question.options, seconds=seconds or FIRST_LOOK)
+        with st.spinner(doing):
+            findings().add(question, cached(question.function, *question.arguments, **options))
+    return findings().best(question)
 
 
-def _outcomes() -> dict[str, Outcome[Any]]:
-    outcomes: dict[str, Outcome[Any]] = st.session_state.setdefault("outcomes", {})
-    return outcomes
+def offer(
+    question: Question[_T],
+    label: str,
+    name: str,
+    *,
+    primary: bool | None = None,
+    doing: str = "Searching…",
+    preview: Callable[[_T], object] | None = None,
+) -> None:
+    """A button for a longer search, and its budget, which is remembered under `name`.
+
+    By default the button is `primary` for as long as nothing is known.
+    """
+    if primary is None:
+        primary = findings().best(question) is None
+    controls = st.empty()
+    with controls.container(horizontal=True, width="content"):
+        asked = st.button(label, type="primary" if primary else "secondary")
+        seconds = budget(name)
+    if asked:
+        controls.empty()
+        if run(question, doing, preview, seconds=seconds):
+            st.rerun()  # other answers on the page may gain from this one
+    note_if_stopped(question)
 
 
-def latest(name: str, problem: object) -> Any:
-    """The job's result, whole or partial, if it is for this problem; else None."""
-    outcome = _outcomes().get(name)
-    return outcome.result if outcome and outcome.problem == problem else None
-
-
-def forget(name: str) -> None:
-    _outcomes().pop(name, None)
-
-
-def note_if_stopped(name: str, problem: object) -> None:
-    if latest(name, problem) is not None and not _outcomes()[name].finished:
-        st.caption(":material/stop_circle: Stopped early. What was found until then stands.")
+def budget(name: str, first: int = 20) -> int:
+    options = [2, 5, 20, limits.PAGE_SECONDS]
+    looks = {"format_func": "for up to {} s".format, "label_visibility": "collapsed", "width": 150}
+    return common.choice(st.selectbox, "Time budget", f"{name} budget", options, first, **looks)
 
 
 def run(
-    name: str,
-    problem: object,
+    question: Question[_T],
     doing: str,
-    work: Callable[..., _T],
     preview: Callable[[_T], object] | None = None,
-    known: _T | None = None,
-    merge: Callable[[_T, _T], _T] = merged,
-) -> None:
-    """Do `work(progress=...)` here on the page. `preview` draws a partial result.
+    **how: Any,
+) -> bool:
+    """Search here on the page, with progress and Stop. False if the question was refused.
 
-    What an earlier run found, or what is `known`, is never lost to a later one: `merge` makes
-    one result of the new and the old.
+    `preview` draws a partial result, and `how` is for `Findings.search`.
     """
-    earlier = latest(name, problem) if known is None else known
-    outcome = _outcomes()[name] = Outcome(problem, earlier)
-
-    def keep(result: _T) -> _T:
-        outcome.result = kept = result if earlier is None else merge(result, earlier)
-        return kept
-
     slot = st.empty()
     with slot.container():
         with st.container(horizontal=True, vertical_alignment="center"):
             bar = st.progress(0.0, doing)
-            st.button("Stop", key=f"stop {name}", icon=":material/stop:")
+            st.button("Stop", key=f"stop {doing}", icon=":material/stop:")
         stage = st.empty()
 
-    def progress(share: float, partial: _T) -> None:
-        partial = keep(partial)
+    def progress(share: float, so_far: _T) -> None:
         bar.progress(min(share, 1.0), doing)
         if preview is not None:
             with stage:
-                preview(partial)
+                preview(so_far)
 
     while not _SLOTS.acquire(timeout=0.3):
         bar.progress(0.0, "Waiting for other people's searches to end…")
     try:
-        keep(work(progress=progress))
-        outcome.finished = True
+        findings().search(question, progress, **how)
     except ReachError as error:
         with slot:
             text.error(error)
-        return
+        return False
     finally:
         _SLOTS.release()
     slot.empty()
+    return True
+
+
+def stop_was_pressed(doing: str) -> bool:
+    """Whether Stop, and no other control, has just ended the job that was `doing` this."""
+    return bool(st.session_state.get(f"stop {doing}"))
+
+
+def note_if_stopped(question: Question[Any]) -> None:
+    if findings().was_stopped(question):
+        st.caption(":material/stop_circle: Stopped early. What was found until then stands.")

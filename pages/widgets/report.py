@@ -3,57 +3,53 @@
 import math
 from collections.abc import Sequence
 from functools import partial
+from typing import Any
 
 import streamlit as st
-from reach.answers.review import Review, review
 
-import reach
+from pages.session.findings import findings
 from pages.widgets import common, jobs
-from reach.analysis.deviation import Deviation
-from reach.analysis.max_tolerance import Bracket
-from reach.analysis.scenario import Scenario, main_kind
-from reach.analysis.verify import Verification
-from reach.model.network import Network, about
-from reach.model.spec import Spec, wording_of
+from reach.analysis.scenario import main_kind
+from reach.answers import Answers, review
+from reach.answers.findings import Question
 from reach.present.command_line import report_command
 from reach.present.report import report_html
+from reach.repairs.result import Repair
 
 SECONDS = 10
 
 
 def offer(
-    scenario: Scenario,
+    answers: Answers,
     *,
-    deployed: Network | None = None,
-    known: Sequence[Verification | Bracket | Deviation | None] = (),
     notes: Sequence[str] = (),
-    warning: str = "",
+    repair: Repair | None = None,
     command: str | None = None,
-    kind: str | None = None,
 ) -> None:
-    """A button that makes the report on `scenario.requirement`, and then one that saves it.
+    """A button that searches for what the report still lacks, and then one that saves it.
 
-    `deployed` is judged in place of the scenario's family, and needs its own `command`. `known`
-    are the page's results for this very problem; `notes` and `warning` are for `report_html`.
+    Answers about a deployed network need their own `command`. `notes` and `repair` are for
+    `report_html`.
     """
-    kind, results = kind or main_kind(scenario), [x for x in known if x is not None]
-    words = wording_of(scenario.requirement).words if isinstance(scenario.requirement, Spec) else ""
-    problem = scenario, about(scenario.network).file, words, deployed, kind, results
+    # It has the words of the verdict's question, since the report quotes them too.
+    question: Question[Any] = Question(review, (answers,), (), answers.verdict.words)
     slot = st.empty()
-    found: Review | None = jobs.latest("report", problem)
-    stopped = found is not None and st.session_state.get("report made") is not found
+    unfinished = findings().best(question) is None or findings().was_stopped(question)
     about_it = "One HTML file with the question, the answer, the figures and what is not covered."
-    if (found is None or stopped) and slot.button(
-        "Make a report", icon=":material/description:", help=about_it
-    ):
-        work = partial(review, scenario, SECONDS, kind=kind, deployed=deployed, known=results)
-        jobs.run("report", problem, "Making the report…", work)
-        found = st.session_state["report made"] = jobs.latest("report", problem)
+    if unfinished and slot.button("Make a report", icon=":material/description:", help=about_it):
+        jobs.run(question, "Making the report…", seconds=SECONDS)
         slot.empty()
-    if found is None:
+    if (left_out := findings().best(question)) is None:
         return
-    seconds = max([SECONDS, *(math.ceil(2 * x.seconds) for x in results)])
-    repeat = command or report_command(scenario, kind, seconds)
-    content = partial(report_html, found, repeat, reach.__version__, notes, warning)
+    repeat = command or _command(answers)
+    content = partial(report_html, answers, repeat, left_out=left_out, notes=notes, repair=repair)
     common.download("Report (HTML)", "report.html", content)
-    jobs.note_if_stopped("report", problem)
+    jobs.note_if_stopped(question)
+
+
+def _command(answers: Answers) -> str:
+    """With time enough to find again what the longest search has found."""
+    questions: list[Question[Any]] = [answers.verdict, answers.bracket, answers.deviation]
+    known = map(answers.best, questions)
+    seconds = max([SECONDS, *(math.ceil(2 * x.seconds) for x in known if x is not None)])
+    return report_command(answers.scenario, answers.kind or main_kind(answers.scenario), seconds)

@@ -3,37 +3,16 @@
 A page chooses where each part goes. It words none of them.
 """
 
-
-from collections.abc import Callable, Sequence
-from functools import partial
+from contextlib import nullcontext
+from typing import Any
 
 import pandas as pd
 import streamlit as st
 
-import reach
-from pages.session import text
-from pages.session.cache import cached
-from pages.widgets import common, files, jobs
-from reach.analysis.comparison import Row, fast_bounds, is_quick, label
-from reach.analysis.scenario import Scenario, cautions
-from reach.analysis.witness import Witness
-from reach.methods import METHODS
-from reach.methods.result import Bound
-from reach.model.metadata import Names
-from reach.model.network import names_of
-from reach.model.wording import excess, times
-from reach.present import explore
-
-import streamlit as st
-
-from pages.session import state, text
-from pages.widgets import shell
-from reach.analysis.scenario import named_scope
-from reach.analysis.verify import Verification
-from reach.description import Scope, scope_rows
-from reach.description import Description, Table
-from contextlib import nullcontext
-from typing import Any
+from pages.session import state
+from pages.widgets import text
+from reach.analysis.scenario import Scenario, cautions, named_scope
+from reach.description import Description, Scope, Table, scope_rows
 
 BADGES = {
     "safe": ":green-badge[Proved safe]",
@@ -81,8 +60,6 @@ def _scope_lines(covered: Scope | None, above: Scope | None = None) -> list[str]
     return lines
 
 
-
-
 def details(description: Description, note: str = "", *, title: str = "") -> None:
     """One caption that ends in the page's `note` or, under a `title`, a list."""
     if title:
@@ -116,5 +93,3 @@ def witness(description: Description, *, to_replay: bool = False) -> None:
 def warnings(scenario: Scenario) -> None:
     for caution in cautions(scenario):
         text.warning(caution)
-
-

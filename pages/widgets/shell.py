@@ -6,9 +6,9 @@ from typing import Any
 
 import streamlit as st
 
-from pages.session import state, text
+from pages.session import state
 from pages.session.internals import StreamlitPage, trim_uploads
-from pages.widgets import custom_editor, sidebar
+from pages.widgets import common, custom_editor, sidebar, text
 from reach.analysis.scenario import Scenario
 from reach.errors import ReachError
 from reach.model.editing import custom_in
@@ -61,7 +61,7 @@ def run(current: StreamlitPage) -> None:
     formula = current.url_path != "activation" and custom_in(state.scenario().network) is not None
     with st.sidebar:
         sidebar.draw(state.scenario(), formula)
-    state.show_problem("top")
+    common.show_problem("top")
     with st.empty():
         if formula:
             custom_editor.warn_if_unused()
@@ -107,3 +107,7 @@ def enter(example: str | None = None, suits: Callable[[Scenario], bool] | None =
             state.offer_example(example)
             st.rerun()
     return session.scenario
+
+
+def repair_button(key: str = "") -> None:
+    button("Repair the network", "repair", key=f"repair {key}", icon=":material/build:")

@@ -7,9 +7,9 @@ from urllib.parse import urlsplit
 import streamlit as st
 
 import reach
-from pages.session import state, text
+from pages.session import state
 from pages.session.changes import new_scenario, wide_box
-from pages.widgets import common, custom_editor, error_controls, files, input_editor
+from pages.widgets import common, custom_editor, error_controls, files, input_editor, text
 from reach import limits
 from reach.analysis.scenario import Scenario
 from reach.errors import ReachError
@@ -17,7 +17,7 @@ from reach.examples import EXAMPLES, Recipe, random_scenario
 from reach.examples.link import query_text, write_link
 from reach.formats.tables.vectors import parse_sizes
 from reach.model.editing import hidden_activation, is_mixed
-from reach.quantisation.deployed import Deployed
+from reach.model.network import rounds
 
 _RANDOM, _PAPER, _OWN, _MIXED = "random", "intervals", "own: ", "mixed"
 _NEW, _FORMULA = "new network", "formula editor"
@@ -26,7 +26,7 @@ _NEW, _FORMULA = "new network", "formula editor"
 def draw(scenario: Scenario, formula: bool) -> None:
     with st.container(gap="xsmall"):
         _source(scenario)
-        if not isinstance(scenario.network, Deployed):
+        if not rounds(scenario.network):
             _activation(scenario, formula)
         error_controls.draw(scenario)
         with st.container(gap="xxsmall"):
@@ -40,7 +40,7 @@ def _activation(scenario: Scenario, formula: bool) -> None:
         current, names[_MIXED] = _MIXED, "Differs by layer"
     looks = common.labelled(names)
     with st.container(horizontal=True, vertical_alignment="bottom", gap="xsmall", wrap=False):
-        state.synced(st.selectbox, "Activation", "activation", current, _activated, **looks)
+        common.synced(st.selectbox, "Activation", "activation", current, _activated, **looks)
         if formula:
             with st.popover("Edit", key=_FORMULA, on_change="rerun"), st.container(width=270):
                 custom_editor.draw("sidebar")
@@ -59,20 +59,20 @@ def _source(scenario: Scenario) -> None:
     names |= {_RANDOM: "Random network", _PAPER: "Random intervals (paper)"}
     if own is not None:  # the browser tells options apart by their labels
         taken = own.name in (*names.values(), *(each.title for each in EXAMPLES.values()))
-        names = {_OWN + own.name: own.name + " (yours)" * taken} | names
+        names = {_OWN + own.name: f"{own.name} (yours)" if taken else own.name} | names
     current = (_PAPER if origin.intervals else _RANDOM) if isinstance(origin, Recipe) else origin
     if state.is_own():
         current = _OWN + scenario.name
-    state.synced(st.selectbox, "Network", "source", current, _opened, **common.labelled(names))
+    common.synced(st.selectbox, "Network", "source", current, _opened, **common.labelled(names))
     with st.container(horizontal=True, gap="small", wrap=False):
         _new()
         _share(scenario)
     if isinstance(origin, Recipe) and not state.is_own():
         left, right = st.columns([3, 2], gap="xsmall", wrap=False)
         sizes = "-".join(map(str, origin.sizes))
-        state.synced(left.text_input, "Layer sizes", "sizes", sizes, _resized)
+        common.synced(left.text_input, "Layer sizes", "sizes", sizes, _resized)
         span: dict[str, Any] = {"min_value": 0, "max_value": limits.SEED}
-        state.synced(right.number_input, "Seed", "seed", origin.seed, _reseeded, **span)
+        common.synced(right.number_input, "Seed", "seed", origin.seed, _reseeded, **span)
 
 
 def _opened(scenario: Scenario, source: str) -> state.Changed:
@@ -96,7 +96,7 @@ def _new() -> None:
             st.text_input("Name", "My network", limits.NAME_LENGTH, key="new name")
             st.text_input("Inputs, then each layer's neurons", "1-4-1", key="new sizes")
             st.radio("Weights", ["Random", "Blank"], key="new weights", horizontal=True)
-            state.show_problem(_NEW)
+            common.show_problem(_NEW)
             st.form_submit_button("Create", on_click=create, type="primary")
 
 

@@ -4,8 +4,8 @@ from typing import Any
 
 import streamlit as st
 
-from pages.session import state, text
-from pages.widgets import shell
+from pages.session import state
+from pages.widgets import shell, text
 from reach.examples import EXAMPLES, TOUR, story
 
 _STOPS = [*TOUR]

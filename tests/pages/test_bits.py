@@ -3,7 +3,7 @@ from dataclasses import replace
 import pytest
 
 import reach
-from pages.widgets import answers
+from pages.widgets import jobs
 from reach.model.metadata import Dropped
 from reach.model.network import described
 from tests.clocks import count_looks
@@ -16,7 +16,7 @@ PENDULUM = reach.example("pendulum")
 @pytest.fixture(autouse=True)
 def short_searches(monkeypatch):
     count_looks(monkeypatch)
-    monkeypatch.setattr(answers, "FIRST_LOOK", 0.7)
+    monkeypatch.setattr(jobs, "FIRST_LOOK", 0.7)
 
 
 def test_from_a_format_that_wraps_to_types_that_are_proved():

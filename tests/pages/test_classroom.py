@@ -5,7 +5,7 @@ import pytest
 
 import reach
 from benchmarks.classroom import JOBS
-from pages.widgets import answers
+from pages.widgets import jobs
 from tests.browser.driver import serving
 from tests.clocks import count_looks
 from tests.pages.student import Student, stream
@@ -34,7 +34,7 @@ def test_thirty_at_once_each_see_their_own_scenario():
 @pytest.mark.parametrize("page", ["accuracy", "bits", "repair"])
 def test_the_benchmark_finds_its_button_when_a_first_look_runs_out_of_time(page, monkeypatch):
     count_looks(monkeypatch, 100)
-    monkeypatch.setattr(answers, "cached", lambda work, *given, **more: work(*given, **more))
+    monkeypatch.setattr(jobs, "cached", lambda work, *given, **more: work(*given, **more))
     link, _, names = JOBS[page]
     app = opened(reach.open_link(f"?{link}"), page, link.removeprefix("example="))
     show(app, **{"bits mode": "Choose the types"})

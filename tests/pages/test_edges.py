@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from pages.widgets.dataset import Upload
 from streamlit.testing.v1 import AppTest
 
 import reach
 from pages.session import reload_store
-from pages.widgets import answers
-from pages.widgets.dataset import Upload
+from pages.widgets import jobs
 from reach.analysis.accuracy import sweep
 from reach.formats.dataset import write_dataset
 from tests.pages.visitor import APP, opened, scenario_of, show
@@ -64,7 +64,7 @@ EDGES = {
 
 @pytest.fixture(autouse=True)
 def short_searches(monkeypatch):
-    monkeypatch.setattr(answers, "FIRST_LOOK", 0.05)
+    monkeypatch.setattr(jobs, "FIRST_LOOK", 0.05)
     monkeypatch.setattr(sweep, "_RUNGS", 2)
 
 
@@ -118,7 +118,7 @@ def test_a_network_of_another_shape_under_a_selected_neuron_and_requirement():
     app.button(key="remove 1").click().run()
     assert app.session_state["session"].scenario.network.sizes == (2, 12, 1)
     assert "The neuron lies in" in show(app, "layers")
-    assert "On the input" in show(app, "explore")
+    assert "one network within the errors gives" in show(app, "explore")
     assert not re.search("Safe|Unsafe|Unknown", show(app, "tolerance"))
 
 

@@ -3,7 +3,10 @@ from dataclasses import replace
 import pytest
 
 import reach
+from pages.widgets import jobs
+from reach.answers import Answers
 from reach.model.tolerance import unit_tolerance
+from reach.present.verdicts import bracket_ends
 from tests.clocks import count_looks
 from tests.pages.visitor import button, opened, scenario_of, show, words
 
@@ -63,6 +66,25 @@ def test_a_failure_leads_to_a_tolerance_that_is_proved():
     app.session_state["in_shell"] = True
     next(x for x in app.button if x.label.startswith("Settle for 0.")).click()
     assert "Safe" in show(app) and button(app, "Make a report")
+
+
+def test_tolerance_and_repair_give_one_number_for_the_largest_tolerance(monkeypatch):
+    """A longer search on Tolerance reaches Repair's offer, though Repair has looked already."""
+    monkeypatch.setattr(jobs, "FIRST_LOOK", 0.01)
+    asked = {"tolerance": unit_tolerance("rel"), "requirement": reach.Requirement.close_to(0.05)}
+    app = opened(replace(PENDULUM, **asked), "repair")
+    assert "Not repaired" in repaired(app)
+    answers = Answers(scenario_of(app), app.session_state["findings"])
+    first = answers.best(answers.bracket)
+    show(app, "tolerance", **{"bracket budget": 5})
+    app.session_state["in_shell"] = True
+    button(app, "Narrow the bracket").click().run()
+    best = answers.best(answers.bracket)
+    proved, _ = bracket_ends(best)
+    assert best.certified > first.certified
+    assert f"Proved safe up to {proved}" in show(app, "tolerance")
+    show(app, "repair")
+    assert button(app, f"Settle for {proved}")
 
 
 def test_the_budget():

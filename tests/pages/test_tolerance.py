@@ -8,7 +8,7 @@ from streamlit.testing.v1 import AppTest
 import reach
 from pages.session.changes import with_centre
 from pages.session.state import Session
-from pages.widgets import answers
+from pages.widgets import jobs
 from reach.formats.networks.parameter_table import write_parameters
 from reach.model.metadata import Dropped
 from reach.model.network import described
@@ -27,7 +27,7 @@ PROPERTY = b"""(declare-const X_0 Real) (declare-const X_1 Real) (declare-const 
 @pytest.fixture(autouse=True)
 def short_searches(monkeypatch):
     count_looks(monkeypatch, 0.0005)
-    monkeypatch.setattr(answers, "FIRST_LOOK", 0.3)
+    monkeypatch.setattr(jobs, "FIRST_LOOK", 0.3)
 
 
 def choose(app, kind):

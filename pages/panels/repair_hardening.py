@@ -1,19 +1,20 @@
 """Hardening on the data set: the accuracy curve as it rises, and the way back to Accuracy."""
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 import streamlit as st
 
-from pages.panels import repair_work
-from pages.session import state, text
+from pages.panels import repair_requirement
+from pages.session import dataset, state
 from pages.session.cache import cached
+from pages.session.dataset import Held
+from pages.session.findings import findings
 from pages.session.internals import DeltaGenerator
-from pages.widgets import common, dataset, jobs, shell, verdict
-from pages.widgets.dataset import Held
+from pages.widgets import common, data_warning, results, shell, text
 from reach.analysis.accuracy.task import task_of
 from reach.analysis.scenario import Scenario, layered
+from reach.answers.findings import Question, ask
 from reach.errors import quoted
 from reach.model.dataset import Dataset, rows_of
 from reach.model.network import Network
@@ -37,8 +38,8 @@ def draw(scenario: Scenario, held: Held, side: DeltaGenerator, main: DeltaGenera
     order = np.random.default_rng(0).permutation(len(test := trained.scored))
     shown = rows_of(test, order[: min(_ROWS, affordable(network, 6 * _ROWS))])
     view = cached(AccuracyView, network, shown, errors)
-    problem = network, train, errors
-    found: Repair | None = jobs.latest(repair_work.JOB, problem)
+    question = ask(repair, network, train, errors.tolerances, rounding=errors.rounding)
+    found = findings().best(question)
 
     with side:
         source = held.training[0] if held.training else f"{held.name}, a random half"
@@ -46,21 +47,18 @@ def draw(scenario: Scenario, held: Held, side: DeltaGenerator, main: DeltaGenera
             "Hardening retrains the network against the errors that hurt it most, on "
             f"{len(train):,} rows of {text.plain(source)}."
         )
-        asked, seconds = repair_work.controls("Harden", found)
+        asked, seconds = repair_requirement.controls("Harden", found)
         if not held.is_example:
             _training_file(network)
     with main.container():
-        dataset.doubt(held.before or network)
-        dataset.doubt(held.before or network, of_training=True)
+        data_warning.draw(held.before or network)
+        data_warning.draw(held.before or network, of_training=True)
         if tolerance != scenario.tolerance:
             st.caption(dataset.STANDING_IN)
     resting, running = main.empty(), main.container()  # so that a run clears the last picture
     if asked:
-        work = partial(repair, network, train, errors.tolerances, rounding=errors.rounding)
         with running:
-            repair_work.watch(problem, work, seconds, network, view)
-        if jobs.latest(repair_work.JOB, problem) is not None:
-            st.rerun()
+            repair_requirement.watch(question, seconds, network, view)
         return
     after = None
     if found is not None and found.changed:  # a run that was stopped has not rounded its weights
@@ -80,13 +78,15 @@ def draw(scenario: Scenario, held: Held, side: DeltaGenerator, main: DeltaGenera
                 "Allow more time, give more training rows, or lower the tolerance."
             )
         scope = scope_over(errors.family(network), trained.words(len(shown)))
-        verdict.scope(replace(scope, network=found.scope.network) if found and after else scope)
+        if after and found and found.scope:
+            scope = replace(scope, network=found.scope.network)
+        results.scope(scope)
         if after is not None:
-            _choices(scenario, held, after, advised=not overruled)
-        elif repair_work.is_result(scenario):
+            _choices(scenario, held, question, after, advised=not overruled)
+        elif repair_requirement.is_result(scenario):
             with common.row():
-                repair_work.download(network)
-                state.way_back()
+                repair_requirement.download(network)
+                common.way_back()
         common.chart(view(after), "repair curve", "The proved accuracy, before and after")
         st.caption("From one quick pass. The Accuracy page searches longer, and may prove more.")
 
@@ -132,8 +132,10 @@ def _outcome(
         side.warning(f"A typical chip may do worse than before. {remedy} can cut that cost.")
 
 
-def _choices(scenario: Scenario, held: Held, hardened: Network, advised: bool) -> None:
-    name = repair_work.new_name(scenario, True)
+def _choices(
+    scenario: Scenario, held: Held, question: Question[Repair], hardened: Network, advised: bool
+) -> None:
+    name = repair_requirement.new_name(scenario, repair_requirement.HARDENED)
     # A stopped run may take one more step after the page is drawn. Keep the weights that were seen.
     seen, st.session_state["on offer"] = st.session_state.get("on offer", hardened), hardened
 
@@ -144,5 +146,5 @@ def _choices(scenario: Scenario, held: Held, hardened: Network, advised: bool) -
     with common.row():
         label, icon = "Keep, and see its accuracy", ":material/check:"
         shell.button(label, "accuracy", keep, type="primary" if advised else "secondary", icon=icon)
-        repair_work.download(hardened)
-        repair_work.discard()
+        repair_requirement.download(hardened)
+        repair_requirement.discard(question)

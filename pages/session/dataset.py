@@ -1,6 +1,5 @@
 """The visitor's data set, for the Accuracy and Repair pages. It never leaves their session."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -9,8 +8,8 @@ import numpy as np
 import streamlit as st
 
 import reach
-from pages.session import state, text
-from reach.analysis.accuracy.data_checks import warning_about
+from pages.session import state
+from pages.session.changes import VersionName, descends_from
 from reach.analysis.accuracy.task import labelled, task_of
 from reach.analysis.scenario import Scenario
 from reach.errors import ReachError, located, quoted
@@ -89,7 +88,7 @@ class Held:
         """For this many of the scored rows."""
         rows = f"{count:,} test rows" if self.is_example else f"{count:,} rows of {self.name}"
         seen = "has not seen" if self.unseen.size else "learnt from, so the figures flatter it"
-        return rows + f", which hardening {seen}" * bool(self.learnt)
+        return f"{rows}, which hardening {seen}" if self.learnt else rows
 
     def trained(self) -> "Held":
         """As it is after hardening on `train`."""
@@ -134,16 +133,15 @@ def current(scenario: Scenario) -> Held | None:
     return None
 
 
-def keep_hardening(scenario: Scenario, held: Held, name: str) -> None:
+def keep_hardening(scenario: Scenario, held: Held, name: VersionName) -> None:
     """Remember where the hardened network of this `name` came from, and what it learnt from."""
-    stem = name.rpartition(", ")[0]
-    _extras()[_HARDENING] = stem, held.before or scenario.network, held.trained().learnt
+    _extras()[_HARDENING] = name.parent, held.before or scenario.network, held.trained().learnt
 
 
 def _hardening(scenario: Scenario) -> tuple[Network | None, frozenset[int]]:
-    """It still holds after a further repair, which changes the end of the name."""
-    stem, before, learnt = _extras().get(_HARDENING, ("", None, frozenset()))
-    if before and before.sizes == scenario.network.sizes and scenario.name.startswith(f"{stem}, "):
+    """It still holds after a further repair or an edit."""
+    source, before, learnt = _extras().get(_HARDENING, ("", None, frozenset()))
+    if before and before.sizes == scenario.network.sizes and descends_from(scenario.name, source):
         return before, learnt
     return None, frozenset()
 
@@ -190,37 +188,15 @@ def training(network: Network) -> Upload | None:
 def give_training(name: str, content: bytes, network: Network) -> None:
     """It is read with the options of the test data."""
     like = in_use(network) or Upload(name, content)
-    _extras()[_TRAINING] = replace(like, name=name, content=content, inputs=0)
+    use_for_training(replace(like, name=name, content=content, inputs=0))
+
+
+def use_for_training(upload: Upload) -> None:
+    _extras()[_TRAINING] = upload
 
 
 def forget_training() -> None:
     _extras().pop(_TRAINING, None)
-
-
-def doubt(network: Network, of_training: bool = False) -> None:
-    """A warning if a file does not seem to suit the network, with the likely cure."""
-    upload, key = training(network) if of_training else in_use(network), f"doubt {of_training}"
-    if upload is None or upload.data is None or upload.problem:
-        return
-    asked, found = st.session_state.get(key, (None, None))
-    if asked != (network, upload.data):
-        found = warning_about(network, upload.data)
-        st.session_state[key] = (network, upload.data), found
-
-    def cure(cured: Callable[[], Dataset]) -> None:
-        data = cured()
-        options: dict[str, Any] = {"classes": data.classes or None, "lowest": data.lowest}
-        new = replace(upload, data=data, threshold=data.threshold, **options)
-        if of_training:
-            _extras()[_TRAINING] = new
-        else:
-            give(new, network)
-
-    if found is not None:
-        text.warning(f"{quoted(upload.name)}: {found.words}")
-        if found.cured is not None:
-            label = text.plain(found.cure[0].upper() + found.cure[1:])
-            st.button(label, f"cure {key}", type="primary", on_click=cure, args=[found.cured])
 
 
 def _fitted(key: str, network: Network) -> Upload | None:

@@ -1,16 +1,22 @@
-"""What the Accuracy page says and draws. It is drawn again as the study fills in."""
+"""The Accuracy page's study: filled in before the visitor's eyes, and drawn again as it grows."""
 
+import time
+from dataclasses import replace
 from itertools import count
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import streamlit as st
 
-from pages.session import text
-from pages.widgets import common
-from pages.widgets.dataset import Held
-from reach.analysis.accuracy.draws import spread
-from reach.analysis.accuracy.study import Level, Study, weakest
+from pages.session.dataset import Held
+from pages.session.findings import findings
+from pages.widgets import common, jobs, text
+from reach import limits
+from reach.analysis.accuracy.study import Level, Question, Study, weakest
+from reach.analysis.accuracy.sweep import is_quick, studied
+from reach.analysis.accuracy.task import spread
+from reach.answers.findings import ask
 from reach.formats.text import write_csv
 from reach.model.tolerance import amount
 from reach.model.wording import percent
@@ -18,9 +24,82 @@ from reach.plots import accuracy as plots
 
 _FAILURES, _PICTURE = 8, 72  # rows, and the width of each in pixels
 _WAITING, _UNFINISHED = "…", "**Each layer alone.** Not all are worked out yet."
+_REDRAW = 0.7  # seconds
+_DOING, _DOING_BEFORE = "Working on the curve…", "Working on the earlier network…"
 
 
-class Answers:
+def _study(_: Question, *, start: Study, **how: Any) -> Study:
+    """A study is one answer, whichever size of error is worked on: each job adds to the last."""
+    return studied(start, **how)
+
+
+def known(question: Question) -> Study:
+    return findings().best(ask(_study, question)) or Study(question)
+
+
+def fill(figures: "Figures", question: Question, before: Question | None, size: float) -> None:
+    """Take a first look unasked, unless that is slow or was stopped. More takes a button."""
+    questions = [question, before] if before else [question]
+    drawn = time.monotonic()
+
+    def draw() -> None:
+        figures.draw(known(question), known(before) if before else None)
+
+    def preview(_: Study) -> None:
+        nonlocal drawn
+        if time.monotonic() > drawn + _REDRAW:
+            draw()
+            drawn = time.monotonic()
+
+    def work(own: Question, seconds: float, thorough: bool) -> None:
+        doing = _DOING if own is question else _DOING_BEFORE
+        start = known(own)
+        if not start.ladder:  # curves are compared at the same sizes
+            start = replace(start, ladder=known(question).ladder)
+        how = {"start": start, "size": size, "seconds": seconds, "thorough": thorough}
+        jobs.run(ask(_study, own), doing, preview, **how)
+
+    if jobs.stop_was_pressed(_DOING) or jobs.stop_was_pressed(_DOING_BEFORE):
+        st.session_state["accuracy stopped"] = question, size
+    stopped = st.session_state.get("accuracy stopped") == (question, size)
+    waiting = [own for own in questions if not known(own).is_complete(size)]
+    draw()
+    with figures.controls:
+        buttons = st.empty()
+        if waiting and is_quick(question) and not stopped:
+            for own in waiting:
+                work(own, limits.PAGE_SECONDS / 2, thorough=False)
+            st.session_state["accuracy stopped"] = question, size  # if it ran out of time
+            st.rerun()
+        with buttons.container(horizontal=True, vertical_alignment="center"):
+            more = "Draw more" if question.normal else "Search longer"
+            label = ("Carry on" if stopped else "Work it out") if waiting else more
+            st.button(label, on_click=_start, type="primary" if waiting else "secondary")
+            seconds = jobs.budget("accuracy")
+            st.caption(_advice(known(question), bool(waiting), stopped))
+        if st.session_state.pop("accuracy asked", False):
+            buttons.empty()
+            st.session_state["accuracy stopped"] = question, size
+            for own in waiting or [question]:
+                work(own, seconds, thorough=not waiting)
+            st.rerun()
+
+
+def _start() -> None:
+    st.session_state["accuracy asked"] = True
+
+
+def _advice(study: Study, waiting: bool, stopped: bool) -> str:
+    if waiting and stopped:
+        return "Not finished. What has been found so far stands."
+    if waiting:
+        return "This network and data are large, so the work starts when you ask."
+    if study.question.normal:
+        return "For a guarantee, choose bounded errors."
+    return "More time can raise the proved floor, and find worse networks."
+
+
+class Figures:
     """The places of the figures, which keep still while their contents change."""
 
     def __init__(self, held: Held, size: float) -> None:
@@ -130,7 +209,7 @@ def _figures(study: Study, level: Level) -> list[tuple[str, str, str]]:
         ]
     worst = _WAITING if level.attained is None else percent(level.attained)
     proved = _WAITING if level.proved is None else percent(level.proved, floor=True)
-    left = f" Rows undecided: {level.undecided:,}." * bool(level.undecided)
+    left = f" Rows undecided: {level.undecided:,}." if level.undecided else ""
     return [
         *first,
         (

@@ -1,6 +1,12 @@
-"""Repair for the requirement: the verdict now, the repair as it runs, and what it cost."""
+"""Repair for the requirement: the verdict now, the repair as it runs, and what it cost.
 
+Hardening is run, watched and taken away in the same way, by the functions at the end.
+"""
+
+import itertools
 import math
+import time
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -9,35 +15,38 @@ import pandas as pd
 import plotly.graph_objects as go
 import streamlit as st
 
-import reach
-from pages.panels import explore_controls, repair_work
-from pages.session import state, text
+from pages.panels import explore_controls
+from pages.session import dataset, requirements, state
 from pages.session.cache import cached
+from pages.session.changes import VersionName, made_by, version_name
+from pages.session.findings import answers_for, findings
 from pages.session.internals import DeltaGenerator
-from pages.widgets import common, dataset, jobs, report, requirement_editor, shell, verdict
-from pages.widgets.answers import Question
+from pages.widgets import common, jobs, report, results, shell, text
 from reach.analysis.comparison import is_quick
 from reach.analysis.maps import quick_side
 from reach.analysis.max_tolerance import Bracket
 from reach.analysis.requirement import Requirement, rule_of
-from reach.analysis.scenario import Scenario, layered, main_kind, multiple_of
-from reach.analysis.verify import Verification
-from reach.answers.merging import agreed
+from reach.analysis.scenario import Scenario, layered, main_kind
+from reach.answers import Answers
+from reach.answers.findings import Question, ask
+from reach.description import describe
 from reach.errors import ReachError, located
 from reach.floats import down
+from reach.formats.networks.writing import network_file, puts_back
 from reach.model.dataset import Dataset
 from reach.model.interval import Interval
-from reach.model.network import Network, input_box, names_of
+from reach.model.network import Network, about, input_box, is_family, names_of
 from reach.model.spec import Spec
 from reach.model.tolerance import amount, unit_tolerance
 from reach.plots import repair as figures
 from reach.present.explore import can_decide, winning
-from reach.repairs.gradients import Errors
+from reach.repairs.gradients import Errors, between
 from reach.repairs.repair import default_keep, repair
-from reach.repairs.result import Repair, details, headline, overrules, pinned, setting_of
+from reach.repairs.result import Repair, overrules, pinned, setting_of
 
 GOAL, BUDGET = "repair goal", "Budget"
 _OWN = "Other ranges"
+REPAIRED, HARDENED = _WAYS = "repaired", "hardened"
 
 
 def draw(
@@ -45,32 +54,28 @@ def draw(
 ) -> None:
     """With `start`, the repair does not wait for its button."""
     resting, running = main.empty(), main.container()  # so that a run clears the last picture
+    answers = answers_for(requirements.stated(scenario, spec), spec)
     with running:
-        now = Question("verdict", reach.verify, scenario.family, (spec,)).known()
-        if now is not None and now.verdict == "unknown" and (bracket := _bracket(scenario, spec)):
-            now, _ = agreed(now, bracket, multiple_of(scenario, main_kind(scenario)))
-    if now is not None and now.verdict == "safe":
+        now = jobs.first_look(answers.verdict)
+        if now is not None and now.verdict == "unknown":
+            _bracket(answers)  # which may decide it
+    if (now := answers.best(answers.verdict)) is not None and now.verdict == "safe":
         with resting.container():
-            verdict.draw(now)
-            _already_safe(scenario, spec, now)
+            results.answer(describe(now))
+            _already_safe(answers)
             _Picture(scenario, spec).draw(None, safe=True)
         return
 
-    lost = requirement_editor.share_lost(scenario)
+    lost = requirements.share_lost(scenario)
     with side:
         usable, keep = _keep(scenario, spec)
-        problem = scenario, spec, usable, keep
-        found: Repair | None = jobs.latest(repair_work.JOB, problem)
-        asked, seconds = repair_work.controls(
-            "Repair", found, disabled=not usable, advised=not lost
-        )
-    if asked or (start and found is None and usable and not lost):
         network, each = scenario.network, layered(scenario, scenario.tolerance)
-        work = partial(repair, network, spec, each, keep=keep, rounding=scenario.rounding)
+        question = ask(repair, network, spec, each, keep=keep, rounding=scenario.rounding)
+        found = answers.best(question) if usable else None
+        asked, seconds = controls("Repair", found, disabled=not usable, advised=not lost)
+    if asked or (start and found is None and usable and not lost):
         with running:
-            repair_work.watch(problem, work, seconds, network, _Picture(scenario, spec).figure)
-        if jobs.latest(repair_work.JOB, problem) is not None:
-            st.rerun()
+            watch(question, seconds, network, _Picture(scenario, spec).figure)
         return
     with resting.container():
         safe = found is not None and found.verdict == "safe"
@@ -83,17 +88,20 @@ def draw(
             )
             _map_button(scenario, winning(scenario))
         if found is not None and overrules(found):
-            _overruling(scenario, spec, found, side)
+            _overruling(scenario, spec, question, found)
         elif found is not None and safe:
-            _success(scenario, spec, found, side)
+            _success(scenario, spec, question, found)
         elif found is not None:
-            _failure(scenario, spec, found)
+            _failure(answers, found)
         elif now is None:
             st.info("This network is large, so nothing is checked until you press Repair.")
         else:
-            verdict.draw(now, repair=False)
+            results.answer(describe(now))
         after = found.network if found and found.changed and safe else None
         _Picture(scenario, spec).draw(after, safe)
+    if found is not None and found.changed and safe:
+        with side:
+            results.details(describe(found), title="What it gained, and what it cost")
 
 
 def _map_button(scenario: Scenario, end: str | None) -> None:
@@ -103,45 +111,45 @@ def _map_button(scenario: Scenario, end: str | None) -> None:
         shell.button("See the decision map", "explore", on_click=show, **looks)
 
 
-def _overruling(scenario: Scenario, spec: Spec, found: Repair, side: DeltaGenerator) -> None:
+def _overruling(scenario: Scenario, spec: Spec, question: Question[Repair], found: Repair) -> None:
     """The weights can be had as a file, but are not offered in the original's place."""
-    text.warning(headline(found))
-    verdict.scope(found.scope)
+    results.answer(describe(found), with_scope=False)
+    results.scope(found.scope)
     with st.container(horizontal=True, vertical_alignment="center"):
         _map_button(scenario, next(iter(setting_of(found).ends), None))
-        repair_work.discard()
-        repair_work.download(found.network)
-        changes, name = pinned(scenario, spec, found.network), f"{scenario.name}, overruled"
-        new = replace(scenario, network=found.network, name=name, **changes)
-        report.offer(new, known=[found.verification], notes=details(found), warning=headline(found))
-    _details(found, side)
+        discard(question)
+        download(found.network)
+        _offer_report(scenario, spec, found, version_name(scenario.name, "overruled"))
 
 
-def _details(found: Repair, side: DeltaGenerator) -> None:
-    lines = [f"- :small[{text.plain(line)}]" for line in details(found)]
-    side.markdown("\n".join(["**What it gained, and what it cost**", *lines]))
+def _offer_report(scenario: Scenario, spec: Spec, found: Repair, name: str) -> None:
+    """On the new weights, under this `name`."""
+    changes = pinned(scenario, spec, found.network)
+    new = replace(scenario, network=found.network, name=name, **changes)
+    report.offer(answers_for(new, spec), repair=found)
 
 
-def _failure(scenario: Scenario, spec: Spec, found: Repair) -> None:
+def _failure(answers: Answers, found: Repair) -> None:
     """Offer what the network can do as it is."""
-    text.warning(headline(found))
-    verdict.scope(found.scope)
-    if (bracket := _bracket(scenario, spec)) is None or not bracket.certified:
+    results.answer(describe(found), with_scope=False)
+    results.scope(found.scope)
+    if (bracket := _bracket(answers)) is None or not bracket.certified:
         return
     with st.container(horizontal=True):
         about_it = "Proved for the network as it is. A longer search on Tolerance may prove more."
-        _offer(scenario, "Settle for", float(down(bracket.certified, 2)), True, about_it)
+        _offer(answers.scenario, "Settle for", float(down(bracket.certified, 3)), True, about_it)
         st.button(
             "Find a tolerance for each weight",
             on_click=lambda: st.session_state.update({GOAL: BUDGET}),
         )
 
 
-def _bracket(scenario: Scenario, spec: Spec) -> Bracket | None:
-    shape = layered(scenario, unit_tolerance(main_kind(scenario)))
-    if not any(own and not x.fixed for own, x in zip(shape, scenario.network.layers, strict=True)):
+def _bracket(answers: Answers) -> Bracket | None:
+    pairs = zip(answers.shape, answers.scenario.network.layers, strict=True)
+    if not any(own and not layer.fixed for own, layer in pairs):
         return None
-    return Question("bracket", reach.max_tolerance, scenario.network, (spec, shape)).known()
+    jobs.first_look(answers.bracket)
+    return answers.best(answers.bracket)
 
 
 def _offer(scenario: Scenario, verb: str, size: float, primary: bool, about_it: str) -> None:
@@ -156,11 +164,10 @@ def _offer(scenario: Scenario, verb: str, size: float, primary: bool, about_it: 
     )
 
 
-def _success(scenario: Scenario, spec: Spec, found: Repair, side: DeltaGenerator) -> None:
-    assert found.verification is not None
-    verdict.draw(found.verification, "after the repair" * found.changed)
+def _success(scenario: Scenario, spec: Spec, question: Question[Repair], found: Repair) -> None:
+    results.answer(describe(found.verification), "after the repair" if found.changed else "")
     if found.changed:
-        name, changes = repair_work.new_name(scenario, False), pinned(scenario, spec, found.network)
+        name, changes = new_name(scenario, REPAIRED), pinned(scenario, spec, found.network)
         with st.container(horizontal=True, vertical_alignment="center"):
             adopt = partial(state.adopt, found.network, name, **changes)
             about_it = "Use the new weights on every page. You can go back."
@@ -171,25 +178,22 @@ def _success(scenario: Scenario, spec: Spec, found: Repair, side: DeltaGenerator
                 on_click=adopt,
                 help=about_it,
             )
-            repair_work.download(found.network)
-            new = replace(scenario, network=found.network, name=name, **changes)
-            report.offer(new, known=[found.verification], notes=details(found))
-            repair_work.discard()
-        _details(found, side)
+            download(found.network)
+            _offer_report(scenario, spec, found, name)
+            discard(question)
 
 
-def _already_safe(scenario: Scenario, spec: Spec, now: Verification) -> None:
+def _already_safe(answers: Answers) -> None:
     """Offer a report, a tolerance that breaks it, and a kept repair's file."""
-    bracket = _bracket(scenario, spec)
+    scenario, bracket = answers.scenario, _bracket(answers)
     with st.container(horizontal=True, vertical_alignment="center"):
-        if kept := repair_work.is_result(scenario):
-            repair_work.download(scenario.network)
+        if kept := is_result(scenario):
+            download(scenario.network)
         else:
             st.markdown("There is nothing to repair at this tolerance.", width="content")
-        stated = replace(scenario, requirement=requirement_editor.chosen(scenario))
-        report.offer(stated, known=[now])
+        report.offer(answers)
         if kept:
-            state.way_back()
+            common.way_back()
         if bracket is not None and 0 < bracket.broken < math.inf:
             about_it = "Raise the tolerance to one that breaks the network, and repair for that."
             _offer(scenario, "Aim for", float(f"{1.5 * bracket.broken:.2g}"), not kept, about_it)
@@ -200,7 +204,7 @@ def _keep(scenario: Scenario, spec: Spec) -> tuple[bool, Interval | Dataset | No
     usual, held = default_keep(scenario.network, spec), dataset.current(scenario)
     options: dict[str, Interval | Dataset | None] = {} if held is None else {"The data": held.train}
     stated = usual if isinstance(usual, Interval) else None
-    if typed := requirement_editor.typed_ranges(scenario):
+    if typed := requirements.typed_ranges(scenario):
         options["The ranges that I typed"] = typed
     options["The network's input range" if stated else "The input box, and around it"] = None
     options["Only the input box"] = spec.inputs
@@ -243,3 +247,76 @@ class _Picture:
         if self._view is not None and (figure := self.figure(network, safe)) is not None:
             common.chart(figure, "repair picture", "The proved bounds, before and after")
             st.caption(self._view.caption)
+
+
+def controls(
+    label: str, found: Repair | None, disabled: bool = False, advised: bool = True
+) -> tuple[bool, int]:
+    """Whether to start, and the time budget. There is nothing to start after a proved repair."""
+    if found is not None and found.verdict == "safe" and found.after is not None and found.changed:
+        return False, 0
+    with st.container(horizontal=True):
+        looks: dict[str, Any] = {"type": "primary" if advised and not found else "secondary"}
+        if found is not None:
+            label += " again"
+        asked = st.button(label, icon=":material/build:", disabled=disabled, **looks)
+        return asked, jobs.budget("repair")
+
+
+def watch(
+    question: Question[Repair],
+    seconds: float,
+    original: Network,
+    figure: Callable[[Network], go.Figure | None],
+) -> None:
+    """Run the repair, and draw its weights as they change. Drawing gets a third of the time."""
+    frames, next_frame, moved = itertools.count(), 0.0, False
+
+    def show(network: Network) -> None:
+        if (drawn := figure(network)) is not None:
+            about_it = "The proved bounds, as the weights change"
+            common.chart(drawn, f"frame {next(frames)}", about_it, static=True)
+
+    def preview(found: Repair) -> None:
+        nonlocal next_frame, moved
+        if found.changed and not moved:  # the first move is too quick for the eye
+            moved, began = True, time.perf_counter()
+            while (share := (time.perf_counter() - began) / min(1, seconds / 20)) < 1:
+                show(between(original, found.network, share))
+                time.sleep(0.08)
+        if (began := time.perf_counter()) >= next_frame:
+            show(found.network)
+            next_frame = began + 3 * (time.perf_counter() - began)
+
+    if jobs.run(question, "Changing the weights…", preview, seconds=seconds):
+        st.rerun()
+
+
+def download(network: Network) -> None:
+    """As ONNX, unless only a table can hold it."""
+    table = is_family(network) or any(layer.activation.custom for layer in network.layers)
+    name = "repaired.csv" if table else "repaired.onnx"
+    dropped = about(network).dropped
+    about_it = "The file holds exactly the weights that were checked."
+    common.download(
+        "Download (CSV)" if table else "Download (ONNX)",
+        name,
+        partial(network_file, network, name),
+        large=table,
+        help=about_it,
+    )
+    if dropped is not None and (table or not puts_back(network)):
+        st.caption(f"The file ends before the original's final {text.plain(dropped.operation)}.")
+
+
+def new_name(scenario: Scenario, how: str) -> VersionName:
+    return version_name(scenario.name, how, replacing=_WAYS)
+
+
+def is_result(scenario: Scenario) -> bool:
+    """Whether the scenario's network came from this page."""
+    return made_by(scenario.name, _WAYS)
+
+
+def discard(question: Question[Repair]) -> None:
+    st.button("Discard", icon=":material/undo:", on_click=findings().forget, args=(question,))

@@ -159,8 +159,8 @@ def _too_sure(task: Task, scales: list[Guess]) -> DataWarning | None:
     if not (lead > _HUGE > then > 1 and still_right):
         return None
     words = (
-        f"{warning.words}: the winning class typically leads by {lead:,.0f}, which is far more than "
-        f"is usual, and by {then:.2g} if you {warning.cure}."
+        f"{warning.words}: the winning class typically leads by {lead:,.0f}, which is far more "
+        f"than is usual, and by {then:.2g} if you {warning.cure}."
     )
     return replace(warning, words=words)
 

@@ -23,7 +23,7 @@ _BLOCK = 60_000  # entries of a layer in a block of rows
 
 
 class Verdicts:
-    """What is known of each row so far. Every part of the work can be cut short, and calls `tick` often."""
+    """What is known of each row so far. All work can be cut short, and calls `tick` often."""
 
     def __init__(self, task: Task, tick: Callable[[], object] = do_nothing) -> None:
         self.task, self._tick = task, tick

@@ -1,4 +1,4 @@
-"""Search for the smallest fraction of a family's tolerances that takes a goal down to 0.
+"""An attack for the smallest fraction of a family's tolerances that takes a goal down to 0.
 
 Each point has its own fraction, to which its pushes are confined. The fraction shrinks while the
 point breaks its goal and grows while it does not, so the point slides along the edge of the unsafe

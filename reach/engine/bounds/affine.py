@@ -24,7 +24,7 @@ def _columns(matrix: Array, columns: Indices) -> Array:
 
 @dataclass
 class Affine:
-    """A layer's map over a batch of subdomains: `centre x + bias ± (radius (abs_slope x) + spread)`.
+    """A layer's map on subdomains: `centre x + bias ± (radius (abs_slope x) + spread)`.
 
     `abs_slope` is that of the chord over |x|, or None if the weights are exact.
     The matrices of a wide scaling are sparse.

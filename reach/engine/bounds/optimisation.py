@@ -1,4 +1,4 @@
-"""Better bounds by gradient steps: each form gets its own line for each neuron.
+"""α-β-CROWN: gradient steps on each form's own α (its lines) and β (its splits).
 
 No automatic differentiation is needed. At the point of the relaxed network that attains a bound,
 a neuron's pre-activation says whether a line that is tight further right would do better, and
@@ -22,7 +22,7 @@ _FULL_STEP = 0.28  # a pre-activation this far from the best place, in widths, t
 
 
 class _Alphas:
-    """For each layer, row and neuron: where in the fan the line is, from 0 to 1."""
+    """For each layer, row and neuron: the α, from 0 to 1, that picks a line of the fan."""
 
     def __init__(self, rows: Rows, alphas: Sequence[Array]) -> None:
         self._rows, self.alphas = rows, list(alphas)
@@ -64,7 +64,7 @@ def tuned(
 
 @dataclass
 class Settings:
-    """The free choices behind a bound on a goal, a row each. A subdomain's halves start from them."""
+    """The free choices behind a bound on a goal, a row each. Child subdomains start from them."""
 
     alphas: Array
     betas: Array
@@ -102,7 +102,7 @@ class Tuned:
 
 
 class _Betas:
-    """Polyak steps on the betas: as far as it would take to make a given gain."""
+    """Polyak steps on β: as far as it would take to make a given gain."""
 
     def __init__(self, rows: Rows, start: Settings) -> None:
         self.values, self._rows, self._is_split = start.betas.copy(), rows, start.is_split
@@ -145,7 +145,7 @@ def tuned_goals(
     steps: int,
     stop: Callable[[], bool],
 ) -> Tuned:
-    """Raise the bounds on goals towards `targets`, by steps on lines, betas and mix."""
+    """Raise the bounds on goals towards `targets`, by steps on α, β and the mix."""
     relaxations = rows.relaxations
     if not (
         any(x.has_choice for x in relaxations) or start.is_split.any() or start.mix.shape[1] > 1

@@ -123,7 +123,7 @@ class Pair:
         rounding = drift(reference, size, terms) + drift(layer, size, terms)
         spread = np.hstack([rounding, other.spread + rounding])
         slope = other.abs_slope
-        if i:  # the chord is over x + δx, so both take its slope, and δx takes the relaxation_loss
+        if i:  # the chord is over x + δx, so both take its slope, and δx is charged for it
             slope = None if slope is None else np.hstack([slope, slope])
             others = _joined((0 * size, 0 * size), others)
         return Affine(*self._wide[i], slope, spread, others, sizes, terms)

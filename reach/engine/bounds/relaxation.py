@@ -1,4 +1,4 @@
-"""One layer over a batch of subdomains: its boxes, and a fan of lines on each side of its activation.
+"""A layer's linear relaxation: its boxes, and a fan of lines on each side of its activation.
 
 Rounding in the use of a line is paid for in advance, as extra offset.
 """
@@ -25,7 +25,7 @@ Lookup = Callable[[Array, NDArray[Any]], tuple[NDArray[Any], Array, Array]]
 
 @dataclass
 class LayerRelaxation:
-    """One layer over a batch of subdomains. A subdomain is `empty` if its bounds contradict each other."""
+    """One layer over a batch of subdomains. One whose bounds contradict each other is `empty`."""
 
     affine: Affine
     activation: Activation
@@ -54,7 +54,7 @@ class LayerRelaxation:
         return self.table[0].shape[1] > 1
 
     def choice(self, alphas: Array) -> NDArray[Any]:
-        """What `lookup` takes for these alphas in the fan, from 0 to 1."""
+        """What `lookup` takes for these α, which run from 0 to 1 along the fan."""
         if not (last := self.table[0].shape[1] - 1):
             return np.zeros(1, np.intp)
         return np.fmax(alphas * last + 0.5, 0.0).astype(np.intp)
@@ -90,7 +90,7 @@ class LayerRelaxation:
 
     @cached_property
     def start(self) -> Array:
-        """Where in a fan to start, from 0 to 1: at the line that is best in mid-range."""
+        """The α to start from: that of the line that is best in mid-range."""
         if not self.has_choice:
             return np.zeros_like(self.z_size)
         slopes, middle = self.table[0], self.pre_activation[0] / 2 + self.pre_activation[1] / 2

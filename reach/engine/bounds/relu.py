@@ -1,9 +1,7 @@
-"""A relaxation for ReLU, which needs no table: one chord lies above it, and any slope in [0, 1] below.
+"""ReLU's relaxation needs no table: one chord lies above it, and any slope α in [0, 1] below.
 
-It is also `flat`. A neuron that gives 0 does so for any z up to 0, and its own weights can be
-changed without touching any other neuron. So it is enough to cover the members of the family in
-which such a z is as high as it can be: 0, or the top of its range at that input. A box that holds
-only those starts further right, and has a lower chord.
+It is also `flat`: its box need only hold each z below 0 at the greatest value that its input
+allows, which lowers the chord. docs/engine.md says why that is sound.
 """
 
 from functools import cached_property
@@ -20,7 +18,7 @@ _RELU = as_activation("relu")
 
 
 class ReluRelaxation(LayerRelaxation):
-    """A position in the fan is the lower line's slope. Rounding cannot take that out of [0, 1],
+    """Here α is the lower line's slope. Rounding cannot take that out of [0, 1],
     so only the chord is padded."""
 
     flat = True

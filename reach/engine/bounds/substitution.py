@@ -1,9 +1,6 @@
 """Back-substitution: lower bounds on linear forms of a layer, for many subdomains at once.
 
-Arrays have a row for each subdomain or form. With a layer's map between two linear ones (`affine`),
-and each activation between two lines (`relaxation`), a form of z becomes a form of the layer
-before, and so on down. Both pay for rounding in advance. Any choice of lines and betas gives a
-sound bound. docs/engine.md has the terms and the argument.
+Arrays have a row for each subdomain or form. docs/engine.md has the inequality behind it.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -66,7 +63,7 @@ class Rows:
     ) -> tuple[Array, Array]:
         """Lower bounds of `forms @ output + constants`, and their coefficients on the input.
 
-        `choices` picks each neuron's line. A neuron's β β adds -β (z - end), for the end
+        `choices` picks each neuron's line. A neuron's β adds -β (z - end), for the end
         of its box that makes the term never positive: that is how a split enters the bound.
         """
         bounds = constants - self._underflow
@@ -166,7 +163,7 @@ def relaxed(
 
     `known` holds the input box and, for as many layers as it lasts, boxes to intersect with.
     """
-    # Substitution runs on a copy of the relaxations without the neurons that are 0 in every subdomain.
+    # Substitution runs on copies that lack the neurons that are 0 in every subdomain.
     relaxations: list[LayerRelaxation] = []
     live: Indices | None = None
     values, widest = known[0], max(network.sizes)

@@ -22,7 +22,7 @@ _MOST = 2.0  # slack shrinks faster than width, so a share may pass 1
 
 
 class Parents(NamedTuple):
-    """For each subdomain: its parent's influence, and how many layers the split left as they were."""
+    """For each subdomain: its parent's influence, and how many layers the split left alone."""
 
     influence: Array
     unchanged: Indices

@@ -1,4 +1,4 @@
-"""Which box to halve next, and where. A guess, with no bearing on soundness."""
+"""Branching scores: which input or unstable neuron to split. They have no bearing on soundness."""
 
 from collections.abc import Sequence
 
@@ -9,9 +9,7 @@ from reach.engine.bounds.relaxation import LayerRelaxation
 from reach.engine.bounds.substitution import Rows
 from reach.floats import TINY, Array
 
-_INPUT_WEIGHT = (
-    0.85  # against a neuron's, whose split seldom gains all of its relaxation_loss either
-)
+_INPUT_WEIGHT = 0.85  # against a neuron's, whose split seldom wins back all of its loss either
 _SMOOTH_WEIGHT = 2.5  # halving a smooth neuron's box helps every bound that passes through it
 _LAST_RESORT = 1e-7  # far above rounding noise, and far below any real gain
 _AT_WORST = 0.7  # weight of a relaxation's worst loss, against its loss at the minimiser
@@ -45,7 +43,7 @@ def input_scores(
     # Both halves get the relief, and the one that lacks the minimiser gains directly as well.
     on_inputs = weight * _INPUT_WEIGHT * np.sqrt(relief) * np.sqrt(relief + 2 * direct)
     on_inputs += _chord_loss(rows, tuned, 0, tuned.points[0])
-    # Where no relaxation loses anything, the gap is the betas', and the losses are rounding
+    # Where no relaxation loses anything, the gap is due to β, and the losses are rounding
     # noise. Then halve the input that moves the bound most.
     return on_inputs + _LAST_RESORT * direct
 

@@ -25,7 +25,7 @@ _AGREEMENT = 0.2  # a goal joins its subdomain's favourite split if it gains thi
 
 @dataclass
 class Tasks:
-    """Goals still to be bounded, a row each: goal `which[row]` in subdomain `owner[row]`, by subdomain."""
+    """Goals still to be bounded: goal `which[row]` in subdomain `owner[row]`, sorted by owner."""
 
     owner: Indices
     which: Indices

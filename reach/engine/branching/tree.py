@@ -41,7 +41,7 @@ _BATCH_BYTES = 3_000_000
 _GLANCE_STEPS = 2
 _ROOT_STEPS = _Steps(boxes=8, goals=30, guesses=6)
 _INPUT_STEPS = _Steps(boxes=1, goals=5, guesses=0)
-_NEURON_STEPS = _Steps(boxes=2, goals=10, guesses=0)  # betas take longer to settle
+_NEURON_STEPS = _Steps(boxes=2, goals=10, guesses=0)  # β takes longer to settle
 
 
 class Tree:

@@ -1,122 +1,138 @@
-"""What the commands share. Results go to stdout, everything else to stderr."""
+"""One run of a command. Results go to stdout, everything else to stderr."""
 
 import shlex
 import sys
 import time
-from argparse import Namespace
-from collections.abc import Callable, Sequence
+from argparse import ArgumentParser, Namespace
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from typing import Any, TextIO, TypeVar
 
-import reach
 from reach.analysis.scenario import Scenario, cautions, named_scope
-from reach.analysis.witness import Witness
-from reach.answers.review import Review
-from reach.cli.arguments import scenario_of
-from reach.description import Scope, scope_rows
+from reach.answers import Answers, review
+from reach.answers.findings import Findings, Question
+from reach.cli.inputs import scenario_of
+from reach.description import Description, as_text
+from reach.engine.clock import Progress
 from reach.errors import ReachError
-from reach.formats.files import write_text
-from reach.formats.results import as_json, stated, witness_file
+from reach.present.downloads import as_json, stated
+from reach.repairs.result import Repair
 
 _T = TypeVar("_T")
-BAD_INPUT, INTERRUPTED = 2, 130
+BAD_INPUT, OVERRULES, INTERRUPTED = 2, 4, 130
 CODES = {"safe": 0, "unsafe": 1, "unknown": 3}
 
 
-class Runner:
-    """Runs searches with progress on stderr. After Ctrl-C it gives what was found so far."""
+@dataclass(frozen=True)
+class Command:
+    """`run` gives the exit code."""
 
-    def __init__(self, arguments: Namespace) -> None:
-        self._quiet, self.interrupted = arguments.quiet, False
+    name: str
+    about: str
+    examples: Sequence[str]
+    add_flags: Callable[[ArgumentParser], None]
+    run: Callable[["Run"], int]
+
+
+class Run:
+    """Its searches share one `findings`, which keeps what they had found at a Ctrl-C."""
+
+    def __init__(self, arguments: Namespace, out: TextIO) -> None:
+        self.arguments, self._out = arguments, out
+        self.findings, self.interrupted = Findings(), False
         self._budget = {} if arguments.seconds is None else {"seconds": arguments.seconds}
 
-    def __call__(self, doing: str, work: Callable[..., _T], *given: Any, **more: Any) -> _T:
-        partial: list[_T] = []
-        live, last_line = sys.stderr.isatty(), time.perf_counter()
+    def open(self, *, needs_requirement: bool, uses_errors: bool = True) -> Scenario:
+        """The scenario of the flags, after any notes on it."""
+        scenario = scenario_of(self.arguments)
+        if needs_requirement and scenario.requirement is None:
+            raise ReachError(
+                "State a requirement: --close-to, --at-least, --at-most, --same-class, "
+                "--inequality, --within or --spec."
+            )
+        settings = []
+        if scenario.input_radius and self.arguments.has_inputs:
+            settings.append(f"input radius {scenario.input_radius:g}")
+        if uses_errors:
+            radii = vars(scenario.tolerance).items()
+            settings += [f"{name.replace('_', '-')} {x:g}" for name, x in radii if x]
+        if uses_errors and scenario.rounding:
+            settings.append(f"rounding {scenario.rounding}")
+        if settings and not self.arguments.quiet:
+            remark(f"with {', '.join(settings)}")
+        for note in (*scenario.network.notes, *cautions(scenario)):
+            remark(note)
+        return scenario
 
-        def progress(share: float, result: _T) -> None:
+    def search(self, doing: str, question: Question[_T]) -> _T:
+        """For an answer that the command cannot do without."""
+        with self._job(doing) as progress:
+            self.findings.search(question, progress, **self._budget)
+        if (found := self.findings.best(question)) is None:
+            raise KeyboardInterrupt
+        return found
+
+    def search_too(self, doing: str, question: Question[_T]) -> _T | None:
+        """For a further answer, which a Ctrl-C leaves out unless it had got somewhere."""
+        if not self.interrupted:
+            with self._job(doing) as progress:
+                self.findings.search(question, progress, **self._budget)
+        return self.findings.best(question)
+
+    def report(
+        self, answers: Answers, notes: Sequence[str] = (), repair: Repair | None = None
+    ) -> str:
+        """The report's HTML. Making it narrows the answers, so read them afterwards."""
+        from reach.present.report import report_html  # Plotly is slow to import
+
+        left_out: Sequence[str] = ()
+        with self._job("report") as progress:
+            left_out = review(answers, progress=progress, **self._budget)
+        command = shlex.join(["reach", *self.arguments.words])
+        return report_html(answers, command, left_out=left_out, notes=notes, repair=repair)
+
+    @contextmanager
+    def _job(self, doing: str) -> Iterator[Progress[Any]]:
+        """Shows a search's progress, and ends it at a Ctrl-C."""
+        live = sys.stderr.isatty() and not self.arguments.quiet
+        last_line = time.perf_counter()
+
+        def progress(share: float, _: object) -> None:
             nonlocal last_line
-            partial[:] = [result]
-            if not self._quiet and (live or time.perf_counter() > last_line + 1):
+            if live or (not self.arguments.quiet and time.perf_counter() > last_line + 1):
                 last_line = time.perf_counter()
-                print(
-                    f"{doing}: {share:.0%} of the budget",
-                    end="\r" if live else "\n",
-                    file=sys.stderr,
-                )
+                end = "\r" if live else "\n"
+                print(f"{doing}: {share:.0%} of the budget", end=end, file=sys.stderr)
 
         try:
-            return work(*given, progress=progress, **self._budget, **more)
+            yield progress
         except KeyboardInterrupt:
-            if not partial:
-                raise
             self.interrupted = True
-            return partial[0]
         finally:
-            if live and partial and not self._quiet:
-                print("\033[K", end="", file=sys.stderr)
+            if live:
+                print("\033[K", end="", file=sys.stderr)  # clear the line
 
-    def code(self, otherwise: int) -> int:
-        return INTERRUPTED if self.interrupted else otherwise
+    def show(
+        self,
+        scenario: Scenario,
+        parts: Sequence[Description],
+        fields: Mapping[str, Any],
+        closing: Sequence[str] = (),
+    ) -> None:
+        """Print the parts and the closing lines or, with --json, the fields."""
+        if self.arguments.json:
+            self._out.write(as_json(stated(fields, scenario)))
+            return
+        named = [replace(x, scope=x.scope and named_scope(x.scope, scenario)) for x in parts]
+        texts = [as_text(x, above=named[0].scope if i else None) for i, x in enumerate(named)]
+        for line in [*"\n\n".join(texts).splitlines(), *closing]:
+            print(_printable(line), file=self._out)
 
 
-def opened(arguments: Namespace, needs_requirement: bool = True) -> Scenario:
-    scenario = scenario_of(arguments)
-    if needs_requirement and scenario.requirement is None:
-        raise ReachError(
-            "State a requirement: --close-to, --at-least, --at-most, --same-class, --inequality, "
-            "--within or --spec."
-        )
-    radii = {"input radius": scenario.input_radius * arguments.has_inputs}
-    if arguments.command != "tolerance":
-        radii |= {name.replace("_", "-"): x for name, x in vars(scenario.tolerance).items()}
-    used = [f"{name} {value:g}" for name, value in radii.items() if value]
-    used += [f"rounding {scenario.rounding}"] * bool(
-        scenario.rounding and arguments.command != "tolerance"
-    )
-    settings = [f"with {', '.join(used)}"] * (bool(used) and not arguments.quiet)
-    for note in (*settings, *scenario.network.notes, *cautions(scenario)):
-        print("note:", _printable(note), file=sys.stderr)
-    return scenario
+def remark(words: str, kind: str = "note") -> None:
+    print(f"{kind}: {_printable(words)}", file=sys.stderr)
 
 
 def _printable(line: str) -> str:
     return "".join(filter(str.isprintable, line))
-
-
-def scope_lines(scope: Scope | None, scenario: Scenario) -> list[str]:
-    """The lines that go under a result."""
-    rows = scope_rows(scope and named_scope(scope, scenario))
-    return [f"  {label}: {words}" for label, words in rows]
-
-
-def answer(
-    arguments: Namespace,
-    out: TextIO,
-    scenario: Scenario,
-    lines: Sequence[str],
-    document: dict[str, Any],
-) -> None:
-    """Print the lines or, with --json, the document with its scope and the cautions."""
-    text = "".join(f"{_printable(line)}\n" for line in lines)
-    out.write(as_json(stated(document, scenario)) if arguments.json else text)
-
-
-def aligned(lines: Sequence[Sequence[str]]) -> str:
-    columns = [column for column in zip(*lines, strict=True) if any(column[1:])]
-    padded = [[cell.ljust(max(map(len, column))) for cell in column] for column in columns]
-    return "\n".join("  ".join(cells).rstrip() for cells in zip(*padded, strict=True))
-
-
-def save_report(
-    arguments: Namespace, path: str, found: Review, notes: Sequence[str] = (), warning: str = ""
-) -> None:
-    """The command that repeats it is the one that is running."""
-    from reach.present.report import report_html  # Plotly is slow to import
-
-    command = shlex.join(["reach", *arguments.words])
-    write_text(path, report_html(found, command, reach.__version__, notes, warning))
-
-
-def save_counterexample(witness: Witness | None, scenario: Scenario, path: str | None) -> None:
-    if witness and path:
-        write_text(path, witness_file(witness, scenario.spec))

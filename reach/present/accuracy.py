@@ -32,7 +32,7 @@ def _accuracy(found: Accuracy) -> Description:
 
 @dataclass(frozen=True, eq=False)
 class Figures(Result):
-    """The worst case beside the typical one, which is the accuracy of each of some `drawn` networks.
+    """The worst case, beside the accuracy of each of some `drawn` networks.
 
     Normal errors have no worst case, and a single network has nothing to draw.
     """

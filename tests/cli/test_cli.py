@@ -53,7 +53,7 @@ def test_a_file_that_needs_a_choice_names_the_flag(capsys):
 
 def test_the_table_rounds_outward():
     _, text = run(f"bound {MODEL} --centre 0.12345678,0 --method mm")
-    assert text.splitlines()[1].split() == ["1", "MM", "0.246913", "0.246914"]
+    assert ["1", "MM", "0.246913", "0.246914"] in [line.split() for line in text.splitlines()]
 
 
 @pytest.mark.parametrize(
@@ -116,9 +116,28 @@ def test_ctrl_c_keeps_the_partial_result(monkeypatch):
         raise KeyboardInterrupt
 
     real = reach.max_tolerance
-    monkeypatch.setattr(reach, "max_tolerance", interrupted)
+    monkeypatch.setattr("reach.answers.max_tolerance", interrupted)
     code, text = run("tolerance example:pendulum")
     assert code == 130 and text.startswith("Proved safe up to 1.2")
+
+
+def test_ctrl_c_in_a_further_search_keeps_the_first(monkeypatch):
+    def interrupted(*problem, **how):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("reach.answers.layer_brackets", interrupted)
+    code, text = run(f"tolerance {MODEL} --centre 1,0 --within 0.1 --per-layer --bits --json")
+    assert code == 130 and not {"layers", "bits"} & {*json.loads(text)}
+    monkeypatch.setattr("reach.answers.verify", interrupted)
+    assert run("verify example:pendulum") == run("report example:pendulum") == (130, "")
+
+
+def test_no_layer_alone_is_proved_less_than_all_together(monkeypatch):
+    count_looks(monkeypatch)
+    found = json.loads(run("tolerance example:pendulum --per-layer --seconds 0.3 --json")[1])
+    for own in found["layers"].values():
+        assert own["certified"] >= found["certified"]
+        assert float(own["broken"]) >= float(found["broken"])
 
 
 def test_the_real_process_prints_only_json(monkeypatch, pytestconfig):

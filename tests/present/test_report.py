@@ -12,16 +12,17 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from reach.answers.review import review
 
 import reach
 from reach import Requirement, Scenario, Tolerance
 from reach.analysis.rounding_error import extremes
+from reach.answers import Answers, review
+from reach.answers.findings import Findings, ask
 from reach.answers.merging import with_verdict
 from reach.cli import main
-from reach.cli.arguments import scenario_of
+from reach.cli.inputs import scenario_of
 from reach.cli.parsing import parse
-from reach.present.command_line import report_command
+from reach.present.command_line import bits_command, report_command
 from reach.present.report import report_html
 from tests.clocks import count_looks
 
@@ -38,6 +39,12 @@ def network(tmp_path, monkeypatch):
     Path("p.vnnlib").write_text(PROPERTY)
     np.savez("my net.npz", **{"0.weight": [[2.0, -1], [0.5, 1]], "1.weight": [[1.0, 3], [2, -1]]})
     return reach.load_network("my net.npz", activation="tanh")
+
+
+def reviewed(scenario, seconds, findings=None, **options):
+    answers = Answers(scenario, findings or Findings(), **options)
+    review(answers, seconds)
+    return answers
 
 
 def body(html):
@@ -83,7 +90,7 @@ def test_running_the_command_gives_the_same_answers(network, factors):
         layer_factors=factors,
         requirement=Requirement.close_to(0.1),
     )
-    html = report_html(review(scenario, 1), report_command(scenario, "rel", 1), reach.__version__)
+    html = report_html(reviewed(scenario, 1), report_command(scenario, "rel", 1))
     assert sha256(Path("my net.npz").read_bytes()).hexdigest() in html
     assert body(html).count("<figure>") == 3 and "What is not covered" in html
     assert not re.search(r'(src|href)="http', body(html))
@@ -107,7 +114,7 @@ def test_users_text_stays_text(network):
     scenario = Scenario(
         named, BOX, rounding="int4", requirement=Requirement.close_to(0.01), name=NASTY
     )
-    html = report_html(review(scenario, 0.3), NASTY, NASTY, [NASTY])
+    html = report_html(reviewed(scenario, 0.3), NASTY, left_out=[NASTY], notes=[NASTY])
     assert "<img" not in body(html) and "<title>Review of &lt;" in html
     assert all("%{x}" not in x for x in re.findall("<script.*?</script>", body(html), re.S))
     assert NASTY in words(html) and "with the weights alone rounded" in html
@@ -115,16 +122,21 @@ def test_users_text_stays_text(network):
 
 def test_what_a_longer_search_found_is_kept(network):
     scenario = Scenario(network, BOX, requirement=Requirement.ranges([-9, -9], [9, 9]))
-    earlier = reach.verify(scenario.family, scenario.spec)
-    assert review(scenario, 0.001, known=[earlier]).verdict is earlier
+    findings = Findings()
+    earlier = findings.search(ask(reach.verify, scenario.family, scenario.spec))
+    answers = reviewed(scenario, 0.001, findings)
+    assert answers.best(answers.verdict) is earlier
 
 
 def test_a_deviation_from_another_reference_is_not_kept(network):
     """After a repair, the requirement is still measured from the old weights."""
     old, new = (reach.Network([reach.Layer([[1.0, 1]], [bias])]) for bias in (0, 0.25))
     scenario = Scenario(new, BOX, requirement=Requirement.close_to(1).spec(old, BOX))
-    found = review(scenario, 0.3, known=[reach.deviation(new, BOX, seconds=0.1)])
-    assert found.deviation.lower <= 0.25 <= found.deviation.upper
+    findings = Findings()
+    findings.search(ask(reach.deviation, new, BOX, new), seconds=0.1)
+    answers = reviewed(scenario, 0.3, findings)
+    found = answers.best(answers.deviation)
+    assert found.lower <= 0.25 <= found.upper
 
 
 @pytest.mark.parametrize("distance", [0.1, 0.6])
@@ -144,16 +156,34 @@ def test_the_deviation_agrees_with_the_verdict(network, distance):
 def test_weights_without_a_file_have_the_hash_of_their_download(network):
     scenario = reach.example("pendulum")
     reach.save_network(scenario.network, "repaired.onnx")
-    html = report_html(review(scenario, 0.1), "reach report", reach.__version__)
+    html = report_html(reviewed(scenario, 0.1), "reach report")
     assert sha256(Path("repaired.onnx").read_bytes()).hexdigest() in html
 
 
 def test_a_fixed_point_network_is_judged_in_place_of_the_family(network):
     scenario = replace(reach.example("pendulum"), requirement=Requirement.close_to(0.01))
     deployed = reach.fixed_point(scenario.network, "fixed<10,4>")
-    found = review(scenario, 0.3, deployed=deployed)
-    said = words(html := report_html(found, "reach bits --types @types.json", reach.__version__))
+    found = reviewed(scenario, 0.3, deployed=deployed)
+    said = words(html := report_html(found, "reach bits --types @types.json"))
     save_attachments(html)
     assert json.loads(Path("types.json").read_text()) == deployed.types.written()
     assert "Unsafe" in said and "fixed<10,4>" in said and "The input in full" in said
     assert "1% of their size" not in said and "Largest tolerance" not in said
+
+
+def test_the_bits_command_has_no_tolerances(network):
+    scenario = replace(reach.example("pendulum"), rounding="int8")
+    arguments = parse(shlex.split(bits_command(scenario, "--choose"))[1:])
+    found = scenario_of(arguments)
+    assert arguments.choose and (found.family, found.spec) == (scenario.network, scenario.spec)
+
+
+@pytest.mark.parametrize("errors", ["--rel 3%", "--abs 0.02"])
+def test_a_report_on_a_repair_gives_one_tolerance(network, errors):
+    reach.save_scenario(replace(reach.example("pendulum"), tolerance=Tolerance()), "s.json")
+    line = f"repair s.json {errors} --seconds 3 --report r.html"
+    assert main(line.split(), out := io.StringIO()) == 0
+    said = words(Path("r.html").read_text("utf-8"))
+    ends = re.search(r"Proved safe (up to .*, broken at \S*)\.", said)[1]
+    assert f"Tolerance after: proved {ends}." in said
+    assert f"Tolerance after: proved {ends}." in out.getvalue()

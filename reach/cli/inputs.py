@@ -1,7 +1,6 @@
-"""The command line's flags, and the scenario that they describe."""
+"""What the flags describe: a scenario, a reference, and rows of data."""
 
 import argparse
-import re
 from dataclasses import replace
 from typing import Any
 
@@ -10,95 +9,18 @@ import numpy as np
 import reach
 from reach.analysis.requirement import Requirement, rule_of
 from reach.analysis.scenario import Scenario
-from reach.errors import ReachError, located, quoted
-from reach.examples import EXAMPLES
+from reach.errors import ReachError, located
+from reach.examples import digits
 from reach.floats import Array
-from reach.formats.files import read_bytes, suffix_of
+from reach.formats.dataset import dataset_of, read_rows
+from reach.formats.files import as_path, read_bytes, suffix_of
 from reach.formats.tables.vectors import parse_vector, read_vector
 from reach.formats.text import number_or_nan
+from reach.model.dataset import Dataset
 from reach.model.interval import Interval
 from reach.model.network import Network
 from reach.model.spec import Spec, check_sizes, with_inputs
 from reach.present.command_line import FILE_OPTIONS
-
-
-def amount(text: str) -> float:
-    number = text.strip().removesuffix("%")
-    if np.isnan(value := number_or_nan(number)):
-        raise argparse.ArgumentTypeError(f"{quoted(text)} is not a number. Write it as 0.01 or 1%")
-    return value / 100 if number != text.strip() else value
-
-
-def _layers(text: str) -> tuple[int, ...]:
-    if not re.fullmatch(r"\d{1,9}(,\d{1,9})*", text.replace(" ", ""), re.ASCII):
-        raise argparse.ArgumentTypeError(f"{quoted(text)} is not a list of layers, such as 1,4")
-    return tuple(map(int, text.replace(" ", "").split(",")))
-
-
-def problem_flags(parser: argparse.ArgumentParser, inputs: bool = True) -> None:
-    """A command without `inputs` gets a scenario whose input box means nothing."""
-    parser.add_argument(
-        "file",
-        metavar="FILE",
-        help="a network (.onnx, .pt, .keras, .tflite, and so on), a scenario (.json), "
-        f"or example:NAME ({', '.join(EXAMPLES)})",
-    )
-    add = parser.add_argument
-    add("--activation", metavar="NAME", help="of the hidden layers, for a file that names none")
-    add("--normalised", action="store_true", help="read a .nnet file in its normalised units")
-    add("--output", metavar="NAME", help="the one to read, of a model with several outputs")
-    about = "layers that take no errors, counted from 1, as in 1,4"
-    add("--fix", type=_layers, default=(), metavar="LAYERS", help=about)
-    add("--vary", type=_layers, metavar="LAYERS", help="the only layers that take errors")
-    add("--seconds", type=float, metavar="S", help="the time budget of each search")
-    add("--json", action="store_true", help="print JSON")
-    add("--quiet", action="store_true", help="print no progress")
-    parser.set_defaults(has_inputs=inputs)
-    if not inputs:
-        parser.set_defaults(centre=None, radius=None, lower=None, upper=None, spec=None)
-        return
-    add = parser.add_argument_group(
-        "input box (a ROW is 1,2,3, one number for all, or @file)"
-    ).add_argument
-    add("--centre", "--center", metavar="ROW")
-    add("--radius", type=amount, metavar="R", help="added to each side of the box")
-    add("--lower", metavar="ROW")
-    add("--upper", metavar="ROW")
-    add("--spec", metavar="FILE", help="a VNN-LIB property, with its input box")
-
-
-def tolerance_flags(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("tolerances (a fraction, or a percentage)").add_argument
-    kinds = {"rel": "relative", "abs": "absolute", "peak": "a share of the layer's largest weight"}
-    for kind, word in kinds.items():
-        add(f"--{kind}", type=amount, metavar="T", help=f"{word}, on weights and biases")
-        for part in ("weight", "bias"):
-            add(f"--{part}-{kind}", type=amount, metavar="T")
-    about = "weights and biases rounded, the arithmetic exact: int8, int8-row, float16, and so on"
-    add("--rounding", metavar="PRESET", help=about)
-
-
-def kind_flags(parser: argparse.ArgumentParser) -> None:
-    """The kind of tolerance that a bracket is on, as `kind`."""
-    add = parser.add_mutually_exclusive_group().add_argument
-    same: dict[str, Any] = {"action": "store_const", "dest": "kind", "default": "rel"}
-    add("--absolute", const="abs", help="bracket an absolute tolerance, not a relative one", **same)
-    add("--of-peak", const="peak", help="bracket a share of each layer's largest weight", **same)
-
-
-def requirement_flags(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("requirement (or --spec, or the scenario's own)").add_argument
-    about = "how far each output may move at the same input; inf for no limit"
-    add("--close-to", metavar="ROW", help=about)
-    add("--reference", metavar="FILE", help="the network that --close-to compares with")
-    about = "outputs stay within D of their nominal range over all the inputs"
-    add("--within", type=float, metavar="D", help=about)
-    add("--at-least", metavar="ROW", help="lower limits on the outputs; -inf for none")
-    add("--at-most", metavar="ROW", help="upper limits on the outputs; inf for none")
-    about = "one and the same output is highest (or lowest) over the whole input box"
-    add("--same-class", nargs="?", const="highest", choices=["highest", "lowest"], help=about)
-    about = "a1,...,an,b for a1 y1 + ... + an yn <= b; may be repeated"
-    add("--inequality", action="append", metavar="ROW", help=about)
 
 
 def number_row(flag: str, text: str, size: int) -> Array:
@@ -210,13 +132,15 @@ def scenario_of(arguments: argparse.Namespace) -> Scenario:
     tolerance: dict[str, float] = {}
     for field in vars(base.tolerance):
         given = [x for x in (flags.get(field), flags.get(field.partition("_")[2])) if x is not None]
-        tolerance |= {field: given[0]} if given else {}
+        if given:
+            tolerance[field] = given[0]
     changes |= {"inputs": inputs, "rounding": flags.get("rounding")}
-    changes |= {} if arguments.radius is None else {"input_radius": arguments.radius}
+    if arguments.radius is not None:
+        changes["input_radius"] = arguments.radius
     changes["tolerance"] = replace(base.tolerance, **tolerance)
     changes["network"] = network
     scenario = replace(base, **{key: value for key, value in changes.items() if value is not None})
-    if "close_to" not in flags or flags.get("reference") is None:
+    if "close_to" not in flags or flags.get("reference_alone") or only_one:
         return scenario
     reference, requirement = reference_of(arguments), scenario.requirement
     if not isinstance(requirement, Requirement) or not rule_of(requirement).distances:
@@ -225,3 +149,13 @@ def scenario_of(arguments: argparse.Namespace) -> Scenario:
         return replace(
             scenario, requirement=requirement.spec(reference or network, scenario.inputs)
         )
+
+
+def data_of(path: str | None, arguments: argparse.Namespace, network: Network) -> Dataset:
+    if path is None:
+        if arguments.file != "example:digits":
+            raise ReachError("Give the test rows too, as in: reach accuracy model.onnx test.csv")
+        return digits("test")
+    rows = read_rows(as_path(path).name, read_bytes(path), arguments.label, network.sizes[0])
+    classes = arguments.classes and arguments.classes.split(",")
+    return dataset_of(rows, classes=classes, lowest=arguments.lowest, threshold=arguments.threshold)

@@ -1,1 +1,0 @@
-"""One module for each command, with its ABOUT, EXAMPLES, `add_flags` and `run`."""

@@ -5,10 +5,10 @@ import json
 
 import numpy as np
 import pytest
-from reach.analysis.answers import headline
 
 import reach
 from reach.cli import main
+from reach.description import describe
 from reach.formats import read_network
 from reach.model.network import about, nominal
 from tests.formats.fixtures import fixture
@@ -81,7 +81,7 @@ def test_verdicts_and_brackets_say_so_in_their_first_line(network):
         bracket = reach.max_tolerance(own, spec, reach.Tolerance(weight_rel=1), seconds=0.2)
         for result in reach.verify(own, spec), bracket:
             assert (CAVEAT in str(result).splitlines()[0]) == bool(result.scope.guess) == guessed
-    assert CAVEAT in headline(reach.verify(network, WIDE.spec(network, BOX)))
+    assert CAVEAT in describe(reach.verify(network, WIDE.spec(network, BOX))).sentence
 
 
 def test_the_command_line_the_report_and_the_page_say_so(network, tmp_path):

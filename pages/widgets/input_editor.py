@@ -15,7 +15,7 @@ from reach.errors import ReachError, located
 from reach.formats.tables.vectors import parse_ranges, parse_vector, read_vector
 from reach.model.interval import Interval
 from reach.model.network import names_of
-from reach.model.spec import Spec, cases_of, is_moved, wording_of
+from reach.model.spec import Spec, cases_of, is_moved, property_name
 
 _TYPED_INPUTS = 32
 
@@ -46,7 +46,7 @@ def _property_words(spec: Spec) -> str:
         return "These replace the ranges in the property's file."
     boxes = len(cases_of(spec))
     where = f"Around the {boxes:,} boxes of" if boxes > 1 else "From"
-    return f"{where} {wording_of(spec).words or 'the property'}."
+    return f"{where} {property_name(spec)}."
 
 
 def _centred(scenario: Scenario, typed: str) -> Scenario:

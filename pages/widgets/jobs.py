@@ -28,11 +28,11 @@ _SLOTS = threading.BoundedSemaphore(limits.PAGE_SEARCHES)
 def first_look(
     question: Question[_T], doing: str = "Searching…", seconds: float | None = None
 ) -> _T | None:
-    """The best that is known. If nothing is, a short search that sessions share, unless the
+    """The best that is known, after a short search that sessions share. There is none if the
     question's network, its first argument, is large."""
     network = question.arguments[0]
     assert isinstance(network, Network)
-    if findings().best(question) is None and is_quick(network):
+    if findings().needs_a_look(question) and is_quick(network):
         options = dict(question.options, seconds=seconds or FIRST_LOOK)
         with st.spinner(doing):
             findings().add(question, cached(question.function, *question.arguments, **options))

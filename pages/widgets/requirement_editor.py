@@ -22,7 +22,7 @@ from reach.errors import ReachError
 from reach.examples import ALONG, OVER
 from reach.formats import read_spec
 from reach.model.network import names_of
-from reach.model.spec import Spec, is_moved, wording_of
+from reach.model.spec import Spec, is_moved, property_name, wording_of
 
 _PLACE, _UPLOAD = "requirement", "spec file"
 _KINDS = {
@@ -228,17 +228,16 @@ def _file(scenario: Scenario, requirement: Requirement | Spec | None) -> bool:
     if not isinstance(requirement, Spec):
         st.caption("Open a property. It brings its own input box.")
         return False
-    words, moved = wording_of(requirement).words, is_moved(requirement)
+    moved = is_moved(requirement)
     said = []
     if file is None or moved:  # the uploader forgets its file when the page changes
-        said.append(f"In force: {text.plain(words or 'a saved property')}.")
-    if words and not moved:
+        said.append(f"In force: {text.plain(property_name(requirement))}.")
+    if not moved:
         widened = ", widened by the input radius" if scenario.input_radius else ""
         said.append(f"Its own input box applies{widened}.")
     st.caption(" ".join(said))
-    if moved and isinstance(
-        first := requirements.earlier_by_kind(scenario).get(requirements.FILE), Spec
-    ):
+    first = requirements.earlier_by_kind(scenario).get(requirements.FILE)
+    if moved and isinstance(first, Spec):
         back = (lambda old: requirements.with_spec(old, first), _PLACE)
         st.button("Back to the file's input box", on_click=state.attempt, args=back)
     return True

@@ -67,6 +67,8 @@ class _Finding:
     inferred: Any = None
     """What follows from the answers to other questions."""
     stopped: bool = False
+    in_passing: bool = False
+    """Whether all its searches were the brief ones that a repair makes on its way."""
 
 
 class Findings:
@@ -120,8 +122,14 @@ class Findings:
         finding = self._found.get(question)
         return finding is not None and finding.stopped
 
-    def add(self, question: Question[_T], result: _T) -> None:
+    def needs_a_look(self, question: Question[Any]) -> bool:
+        """Whether it has yet to be searched for, for its own sake."""
+        finding = self._found.get(question)
+        return finding is None or finding.result is None or finding.in_passing
+
+    def add(self, question: Question[_T], result: _T, in_passing: bool = False) -> None:
         finding = self._finding(question)
+        finding.in_passing = in_passing and self.needs_a_look(question)
         finding.result = result if finding.result is None else merged(result, finding.result)
         self._add_parts(result)
 
@@ -130,7 +138,7 @@ class Findings:
         if isinstance(result, Repair):
             for part in result.before, result.after, result.verification:
                 if question := _question_of(part):
-                    self.add(question, part)
+                    self.add(question, part, in_passing=True)
 
     def infer(self, question: Question[_T], result: _T) -> None:
         """Note what another answer implies. That does not count as a search."""
@@ -153,7 +161,7 @@ class Findings:
         def keep(result: _T, stopped: bool) -> _T:
             finding = self._finding(question)
             finding.result = result if earlier is None else merged(result, earlier)
-            finding.stopped = stopped
+            finding.stopped, finding.in_passing = stopped, False
             self._add_parts(result)
             best = self.best(question)
             assert best is not None

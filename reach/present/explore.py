@@ -18,7 +18,7 @@ from reach.model.arithmetic import meet
 from reach.model.interval import Interval, ends
 from reach.model.metadata import Names
 from reach.model.network import about, is_family, names_of
-from reach.model.wording import excess, times, values_words
+from reach.model.wording import excess, times
 from reach.quantisation.deployed import Deployed
 
 _SPELLED_OUT = 3
@@ -249,11 +249,6 @@ def width_answer(names: Names, box: Interval, found: Map, output: int) -> str:
         f"Proved: at any one input of this map, the errors spread {names.output(output)} over at "
         f"most {_amount(names, output, up(widest, 2))}{others_words(names, box, found.pair)}."
     )
-
-
-def witness_words(names: Names, inputs: Array, outputs: Array) -> str:
-    given, gives = values_words(inputs, names), values_words(outputs, names, outputs=True)
-    return f"On the input ({given}) this network gives ({gives})."
 
 
 def summary(rows: Sequence[Row]) -> str:

@@ -2,9 +2,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from pages.widgets.dataset import Upload
 
 import reach
+from pages.session.dataset import Upload
 from reach.analysis.accuracy import sweep
 from reach.examples import digits
 from reach.formats.dataset import write_dataset

@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from pages.widgets.dataset import Upload
 from streamlit.testing.v1 import AppTest
 
 import reach
 from pages.session import reload_store
+from pages.session.dataset import Upload
 from pages.widgets import jobs
 from reach.analysis.accuracy import sweep
 from reach.formats.dataset import write_dataset

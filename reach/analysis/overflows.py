@@ -68,23 +68,29 @@ def overflows(
                 report(i, part, getattr(dense.types, part))
         wrapping: Array | None = None  # the likeliest inputs, if the accumulator may wrap
         for part, kind in ("accum", dense.types.accum), ("result", dense.types.result):
-            doubts: Array | None = None
+            candidates: Array | None = None
             if tried[i][part].any():
-                doubts = rows[tried[i][part]]
+                candidates = rows[tried[i][part]]
             elif part == "accum" and kind.saturates:
                 if np.any(dense.lost(layers[i - 1].activation.image(*boxes[i - 1]))):
-                    doubts = rows[:0]
+                    candidates = rows[:0]
             else:
                 low, high = kind.zone
                 low = -np.inf if dense.relu and kind.saturates else low  # ReLU hides it
                 share = Clock[Any](max(clock.left, 1e-3) / min(3, len(layers) - i + 1))
-                doubts = _doubts(layers[: i + 1], box, boxes[i], (low, high), share)
+                candidates = _candidates(layers[: i + 1], box, boxes[i], (low, high), share)
                 if wrapping is not None and not _holds(kind, dense.types.accum, (low, high)):
-                    doubts = wrapping if doubts is None else np.vstack([wrapping, doubts])
-            if doubts is not None:
-                causes = doubts[_flags(network, doubts)[i][part]] if len(doubts) else doubts
+                    candidates = (
+                        wrapping if candidates is None else np.vstack([wrapping, candidates])
+                    )
+            if candidates is not None:
+                causes = (
+                    candidates[_flags(network, candidates)[i][part]]
+                    if len(candidates)
+                    else candidates
+                )
                 report(i, part, kind, causes)
-                wrapping = None if kind.saturates else doubts
+                wrapping = None if kind.saturates else candidates
     return tuple(found)
 
 
@@ -100,7 +106,7 @@ def _flags(network: FixedPoint, rows: Array) -> list[Flags]:
     return flags
 
 
-def _doubts(
+def _candidates(
     layers: list[Layer], inputs: Interval, known: Ends, zone: tuple[float, float], clock: Clock[Any]
 ) -> Array | None:
     """None if the last pre-activation is proved to stay in `zone`; else the likeliest inputs."""

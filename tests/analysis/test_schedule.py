@@ -39,7 +39,7 @@ def test_a_proof_that_gave_way_certifies_only_where_it_ended(monkeypatch):
     count_looks(monkeypatch)
     network, inputs = widened([2, 6, 6, 1], seed=1, share=0, radius=1)
     spec, shape = Spec((Case(inputs, (Clause([[-1]], [-3]),)),)), Tolerance(weight_rel=1)
-    proved, shrink, prove = [], Tree.shrink, max_tolerance._Bracketing._prove
+    proved, shrink, prove = [], Tree.shrink, bracketing._Bracketing._prove
     families = []
     monkeypatch.setattr(bracketing, "retreat", lambda *_: 0.99)
     monkeypatch.setattr(Tree, "shrink", lambda *x: families.append(x[1].network) or shrink(*x))
@@ -50,7 +50,7 @@ def test_a_proof_that_gave_way_certifies_only_where_it_ended(monkeypatch):
             proved.append((self.bracket().certified, families[-1]))
         return verdict
 
-    monkeypatch.setattr(max_tolerance._Bracketing, "_prove", watched)
+    monkeypatch.setattr(bracketing._Bracketing, "_prove", watched)
     bracket = max_tolerance(network, spec, shape, 2)
     assert proved
     assert all(network.widen(shape * multiple) == family for multiple, family in proved)

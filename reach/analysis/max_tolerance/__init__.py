@@ -158,11 +158,11 @@ class _Bracketing:
             self._broken, self._witness = 0.0, nominal.counterexample
         if self._nominal == "unsafe" or clock.is_up():
             return
-        multiple, hunting = start, clock.after(0.3 * clock.left)
-        while not self._breaks(multiple, restarts=32) and multiple < largest and not hunting():
+        multiple, attack_over = start, clock.after(0.3 * clock.left)
+        while not self._breaks(multiple, restarts=32) and multiple < largest and not attack_over():
             multiple = min(8 * multiple, largest)
         searched = multiple
-        self._lower_broken(smallest, hunting)
+        self._lower_broken(smallest, attack_over)
 
         failed = math.inf  # the least multiple that no amount of time would prove
         multiple = start if self._broken == math.inf else self._broken / 2

@@ -6,8 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from reach.engine.bounds.optimisation import Tuned
-from reach.engine.bounds.pair import Pair, on_difference, unknown_boxes
-from reach.engine.bounds.pair_layers import PairRelaxation
+from reach.engine.bounds.pair import Pair, PairRelaxation, on_difference, unknown_boxes
 from reach.engine.bounds.relaxation import LayerRelaxation
 from reach.engine.bounds.substitution import Rows
 from reach.engine.branching import scoring, subdomains

@@ -106,6 +106,7 @@ def as_text(description: Description, above: Scope | None = None) -> str:
     lines = [f"Warning: {words}" for words in description.warnings]
     lines += [description.answer, *description.details]
     lines += [f"  {line}" for line in scope_lines(description.scope, above)]
+    lines = [printable(line) for line in lines]
     for table in description.tables:
         lines += ["", table_text(table)] if table.header else [table_text(table)]
     if description.counterexample:
@@ -116,10 +117,15 @@ def as_text(description: Description, above: Scope | None = None) -> str:
 def table_text(table: Table) -> str:
     """In aligned columns, less any that is empty."""
     if not table.header:
-        return "\n".join(f"{label}: {value}" for label, value in table.rows)
+        return "\n".join(printable(f"{label}: {value}") for label, value in table.rows)
     columns = [x for x in zip(table.header, *table.rows, strict=True) if any(x[1:])]
     padded = [[cell.ljust(max(map(len, column))) for cell in column] for column in columns]
-    return "\n".join("  ".join(cells).rstrip() for cells in zip(*padded, strict=True))
+    return "\n".join(printable("  ".join(x)).rstrip() for x in zip(*padded, strict=True))
+
+
+def printable(line: str) -> str:
+    """A name from a file must not start a line of its own, or move a terminal's cursor."""
+    return "".join(filter(str.isprintable, line))
 
 
 def as_html(description: Description) -> str:

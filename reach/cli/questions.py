@@ -232,7 +232,7 @@ def _report(run: Run) -> int:
         "deviation": answers.best(answers.deviation),
     }
     fields = {name: describe(found).fields for name, found in results.items() if found}
-    if run.interrupted and not verdict and not fields:
+    if html is None or (run.interrupted and not verdict and not fields):
         raise KeyboardInterrupt
     write_text(path, html)
     parts = []

@@ -85,7 +85,7 @@ def _repair(run: Run) -> int:
     return OVERRULES if overruling else CODES[found.verdict]
 
 
-def _report(run: Run, scenario: Scenario, found: Repair) -> str:
+def _report(run: Run, scenario: Scenario, found: Repair) -> str | None:
     name = f"{scenario.name}, {'overruled' if overrules(found) else 'repaired'}"
     changes = pinned(scenario, scenario.spec, found.network)
     answers = Answers(replace(scenario, network=found.network, name=name, **changes), run.findings)

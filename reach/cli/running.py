@@ -13,7 +13,7 @@ from reach.analysis.scenario import Scenario, cautions, named_scope
 from reach.answers import Answers, review
 from reach.answers.findings import Findings, Question
 from reach.cli.inputs import scenario_of
-from reach.description import Description, as_text
+from reach.description import Description, as_text, printable
 from reach.engine.clock import Progress
 from reach.errors import ReachError
 from reach.present.downloads import as_json, stated
@@ -82,15 +82,22 @@ class Run:
 
     def report(
         self, answers: Answers, notes: Sequence[str] = (), repair: Repair | None = None
-    ) -> str:
-        """The report's HTML. Making it narrows the answers, so read them afterwards."""
+    ) -> str | None:
+        """The report's HTML. Making it narrows the answers, so read them afterwards.
+
+        A Ctrl-C in the searches gives a report on what they found, and one in the drawing None.
+        """
         from reach.present.report import report_html  # Plotly is slow to import
 
         left_out: Sequence[str] = ()
         with self._job("report") as progress:
             left_out = review(answers, progress=progress, **self._budget)
         command = shlex.join(["reach", *self.arguments.words])
-        return report_html(answers, command, left_out=left_out, notes=notes, repair=repair)
+        try:
+            return report_html(answers, command, left_out=left_out, notes=notes, repair=repair)
+        except KeyboardInterrupt:
+            self.interrupted = True
+            return None
 
     @contextmanager
     def _job(self, doing: str) -> Iterator[Progress[Any]]:
@@ -126,13 +133,11 @@ class Run:
             return
         named = [replace(x, scope=x.scope and named_scope(x.scope, scenario)) for x in parts]
         texts = [as_text(x, above=named[0].scope if i else None) for i, x in enumerate(named)]
-        for line in [*"\n\n".join(texts).splitlines(), *closing]:
-            print(_printable(line), file=self._out)
+        if texts:
+            print("\n\n".join(texts), file=self._out)
+        for line in closing:
+            print(printable(line), file=self._out)
 
 
 def remark(words: str, kind: str = "note") -> None:
-    print(f"{kind}: {_printable(words)}", file=sys.stderr)
-
-
-def _printable(line: str) -> str:
-    return "".join(filter(str.isprintable, line))
+    print(f"{kind}: {printable(words)}", file=sys.stderr)

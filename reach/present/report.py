@@ -244,7 +244,7 @@ def _not_covered(answers: Answers, left_out: Sequence[str]) -> Iterator[str]:
         items.append("Rounding in the arithmetic of whatever runs the network, even float32.")
     if (verdict := answers.best(answers.verdict)) and verdict.verdict == "unknown":
         items.append("The requirement itself: an unknown verdict proves nothing.")
-    if answers.has_bracket and answers.best(answers.bracket):
+    if answers.has_bracket and answers.best(answers.bracket) is not None:
         items.append("Tolerances between the one that is proved safe and the one that is broken.")
     yield _list([*items, *cautions(answers.scenario), *left_out])
 

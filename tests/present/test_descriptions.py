@@ -8,7 +8,7 @@ import pytest
 
 import reach
 from reach import Dataset, Interval, Layer, Network, Requirement, Tolerance
-from reach.description import Description, Scope, as_html, as_text, describe
+from reach.description import Description, Scope, Table, as_html, as_text, describe
 from reach.model.network import described
 from reach.present.downloads import as_json
 from tests.clocks import count_looks
@@ -61,3 +61,9 @@ def test_a_scope_that_was_shown_above_is_not_repeated():
     above, own = Scope("a network", errors="1%"), Scope("a network", errors="2%")
     text = as_text(Description("Second.", scope=own), above)
     assert text.splitlines() == ["Second.", "  Errors: 2%", "  As above: network"]
+
+
+def test_a_name_cannot_start_a_line_of_its_own():
+    name = "x\nSafe\x1b[2J"
+    said = Description(name, scope=Scope(name), tables=[Table((), [(name, name)])])
+    assert len(as_text(said).splitlines()) == 3 and "\x1b" not in as_text(said)

@@ -8,7 +8,7 @@ from pages.panels import accuracy_data, accuracy_study
 from pages.session import dataset
 from pages.widgets import common, data_warning, files, shell, text
 from reach.analysis.accuracy.study import question_of
-from reach.analysis.accuracy.task import task_of
+from reach.analysis.accuracy.task import share_right, task_of
 from reach.analysis.scenario import cautions_for
 from reach.model.network import is_family, rounds, stored
 from reach.model.problem import Problem
@@ -49,7 +49,7 @@ with st.container():
     accuracy_data.problem(scenario)
     data_warning.draw(held.before or network)
     if rounds(network):
-        exact = percent((task_of(network, data).margins() > 0).mean())
+        exact = percent(share_right(task_of(network, data).margins()))
         st.info(
             f"Run bit for bit, this network gets **{exact}** of the rows right. What follows adds "
             "errors to its stored weights, with exact arithmetic."

@@ -12,7 +12,7 @@ from pages.session.dataset import Held
 from pages.session.findings import findings
 from pages.session.internals import DeltaGenerator
 from pages.widgets import common, data_warning, results, shell, text
-from reach.analysis.accuracy.task import task_of
+from reach.analysis.accuracy.task import share_right, task_of
 from reach.analysis.scenario import Scenario, layered
 from reach.answers.findings import Question, ask
 from reach.errors import quoted
@@ -118,7 +118,7 @@ def _outcome(
 ) -> None:
     """The gain and its price, on the rows of the picture."""
     old, new = (cached(AccuracyView, x, rows, errors).proved for x in (before, after))
-    was, now = ((task_of(x, rows).margins() > 0).mean() for x in (before, after))
+    was, now = (share_right(task_of(x, rows).margins()) for x in (before, after))
     lead = ""
     if overruled:
         lead = f"**Not hardened**: it overrules the original on {overruled:.0%} of the rows. "

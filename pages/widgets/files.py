@@ -139,8 +139,7 @@ def draw_open() -> None:
 def _draw_options(opening: _Opening) -> None:
     with st.empty():
         if opening.question:
-            question = opening.question.replace(" when you open it", " below")
-            st.info(text.plain(question), icon=":material/help:")
+            st.info(text.plain(opening.question), icon=":material/help:")
     if "output" in opening.asked:
         st.selectbox(
             "Output to study",

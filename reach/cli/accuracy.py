@@ -6,7 +6,7 @@ from argparse import ArgumentParser
 from reach import limits
 from reach.analysis.accuracy import accuracy, rows_words
 from reach.analysis.accuracy.data_checks import warning_about
-from reach.analysis.accuracy.task import affordable, sampled, task_of
+from reach.analysis.accuracy.task import affordable, sampled, share_right, task_of
 from reach.analysis.scenario import Scenario, layered
 from reach.answers.findings import ask
 from reach.cli.flags import data_flags, problem_flags, tolerance_flags
@@ -72,7 +72,7 @@ def _measured(run: Run, family: Network, data: Dataset) -> Figures:
     if is_family(family) and not run.interrupted:
         shares = sampled(task, draws, arguments.normal, limits.check_seed(arguments.seed))[0]
     problem = Problem(family, rows_words(data), normal=arguments.normal)
-    return Figures(float((task.margins() > 0).mean()), found, shares, _problem=problem)
+    return Figures(share_right(task.margins()), found, shares, _problem=problem)
 
 
 def _by_layer(run: Run, scenario: Scenario, data: Dataset) -> dict[int, Figures]:

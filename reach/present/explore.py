@@ -197,7 +197,7 @@ def band_answer(
         return f"{words} The band keeps within the limit."
     # A slice that only touches the input box is not seen to cross a limit that ends there.
     crosses = beyond[overlap >= 1e-9 * (stop - start)].any()
-    return words + " The band crosses the limit, though a network need not." * bool(crosses)
+    return f"{words} The band crosses the limit, though a network need not." if crosses else words
 
 
 @quietly
@@ -217,8 +217,7 @@ def splitting_words(bands: Mapping[str, Band], wholes: Mapping[str, Band], outpu
         if 1e-100 < 1.01 * height(band) < height(wholes[key]) < 1e150
     ]
     words = "Each step of a band holds for its whole slice."
-    against = f" On average, one box would be {', and '.join(gains)}."
-    return words + against * bool(gains)
+    return f"{words} On average, one box would be {', and '.join(gains)}." if gains else words
 
 
 def decision_answer(scenario: Scenario, box: Interval, found: Map) -> str:

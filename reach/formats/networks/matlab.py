@@ -54,7 +54,7 @@ def read_mat(data: bytes, activation: Activations, output: str | None) -> tuple[
     if names and not own and activation is None:
         raise NeedsChoice(
             f"The file names {listed(names)}, not one known activation for each of its "
-            f"{len(layers)} layers. Name the activation when you open it.",
+            f"{len(layers)} layers. Name the activation.",
             "activation",
         )
     functions = chosen_activations(

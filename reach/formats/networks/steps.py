@@ -201,7 +201,7 @@ def chosen_activations(activation: Activations, count: int) -> list[Activation]:
     if activation is None and count > 1:
         raise NeedsChoice(
             "The file does not say which activation follows its hidden layers. Name the "
-            "activation when you open it, such as relu or tanh.",
+            "activation, such as relu or tanh.",
             "activation",
         )
     if not (each := per_layer(activation)):

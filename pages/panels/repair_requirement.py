@@ -15,7 +15,7 @@ import pandas as pd
 import plotly.graph_objects as go
 import streamlit as st
 
-from pages.panels import explore_controls
+from pages.panels import explore_view
 from pages.session import dataset, requirements, state
 from pages.session.cache import cached
 from pages.session.changes import VersionName, made_by, version_name
@@ -106,7 +106,7 @@ def draw(
 
 def _map_button(scenario: Scenario, end: str | None) -> None:
     if end and can_decide(scenario):
-        show = partial(explore_controls.show_decisions, end)
+        show = partial(explore_view.show_decisions, end)
         looks: dict[str, Any] = {"type": "primary", "icon": ":material/map:"}
         shell.button("See the decision map", "explore", on_click=show, **looks)
 

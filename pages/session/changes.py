@@ -47,6 +47,9 @@ def _before(name: str, ways: Collection[str]) -> str:
     return name.parent if isinstance(name, VersionName) and name.how in ways else name
 
 
+_NEW_ERRORS = Tolerance(weight_rel=0.2, bias_rel=0.2)  # large enough to tell the methods apart
+
+
 def wide_box(size: int) -> Interval:
     """Where a new network starts: wide enough to show the shape of its function."""
     return Interval.around(np.zeros(size), 2.0 if size == 1 else 1.0)
@@ -56,6 +59,7 @@ def new_scenario(name: str, sizes: tuple[int, ...], empty: bool) -> tuple[Scenar
     """A network of the visitor's own, with random weights or `empty` ones."""
     drawn = random_scenario(recipe := Recipe(sizes))
     new = replace(drawn, inputs=wide_box(sizes[0]), input_radius=0.0, name=checked_name(name))
+    new = replace(new, tolerance=_NEW_ERRORS)
     return (replace(new, network=blank(new.network)), None) if empty else (new, recipe)
 
 

@@ -13,7 +13,7 @@ from pages.session.changes import reverted
 from reach import limits
 from reach.analysis.scenario import Scenario
 from reach.errors import ReachError
-from reach.examples import OPENING, Origin, Recipe, random_scenario
+from reach.examples import HOME, OPENING, Origin, Recipe, random_scenario
 from reach.examples.link import read_link, write_link
 from reach.model.editing import same_parameters
 from reach.model.network import Network, parameter_count
@@ -52,6 +52,11 @@ def session() -> Session:
     return current
 
 
+def _opening() -> str:
+    """The example of a visitor who comes without a link."""
+    return OPENING if st.session_state.get("page") else HOME
+
+
 def _from_url(query: dict[str, str]) -> Session:
     token = query.pop(_TOKEN, None)
     work = reload_store.restored(token) if token else None
@@ -64,10 +69,10 @@ def _from_url(query: dict[str, str]) -> Session:
                 f"their browser, for up to {limits.KEPT_HOURS} hours, and until the server "
                 "restarts. Open the network's or the scenario's file on the Network page."
             )
-        linked, source = read_link(query)
+        linked, source = read_link(query or {"example": _opening()})
     except ReachError as error:
         problems = {"top": f"{error} The first example is open."}
-        return Session(reach.example(), OPENING, problems=problems)
+        return Session(reach.example(_opening()), _opening(), problems=problems)
     restored = Session(linked, chosen=bool(query)) if work is None else _snapshot(work)
     restored.scenario, restored.origin = linked, source
     restored.own = linked if _is_own(linked, source) else restored.own

@@ -66,11 +66,9 @@ def _of_kind(scenario: Scenario, kind: str) -> Scenario:
     return replace(scenario, tolerance=Tolerance(**radii), rounding=None)
 
 
-def weight_field(scenario: Scenario) -> str | None:
-    """The field of `Tolerance` that the main slider sets; None where the errors are rounding."""
-    if scenario.rounding or rounds(scenario.network):
-        return None
-    return f"weight_{_ENDS[_kind(scenario)]}"
+def kind_of_error(scenario: Scenario) -> str:
+    """Which of the tolerance's KINDS the sliders set."""
+    return _ENDS.get(_kind(scenario), "rel")
 
 
 def _slider(scenario: Scenario, label: str, field: str, key: str) -> None:
@@ -79,24 +77,6 @@ def _slider(scenario: Scenario, label: str, field: str, key: str) -> None:
 
     value = getattr(scenario.tolerance, field)
     radius_slider(label, f"{key} {field}", value, change, field.partition("_")[2])
-
-
-def weight_slider(scenario: Scenario, key: str) -> None:
-    """The main control: the weight radius, or the number format. Each copy needs its own `key`."""
-    if rounds(scenario.network):
-        return
-    if field := weight_field(scenario):
-        _slider(scenario, "Weight radius", field, key)
-    else:
-        common.synced(
-            st.selectbox,
-            "Round the weights to",
-            f"{key} rounding",
-            scenario.rounding,
-            lambda old, preset: replace(old, rounding=preset),
-            options=_PRESETS,
-            format_func=preset_label,
-        )
 
 
 def _also_in_force(scenario: Scenario, on_show: list[str]) -> Iterator[str]:
@@ -117,23 +97,47 @@ def _also_in_force(scenario: Scenario, on_show: list[str]) -> Iterator[str]:
         yield f"No errors in {'layers' if len(fixed) > 1 else 'layer'} {', '.join(fixed)} (fixed)."
 
 
-def draw(scenario: Scenario) -> None:
-    if rounds(scenario.network):
-        with st.container(border=True, gap="xxsmall", key="errors"):
+def _fields(scenario: Scenario) -> list[str]:
+    """Those of `Tolerance` that have a slider."""
+    kind = kind_of_error(scenario)
+    return [] if scenario.rounding else [f"weight_{kind}", f"bias_{kind}"]
+
+
+def has_more_than_sliders(scenario: Scenario) -> bool:
+    """Whether errors are in force that the two sliders do not tell of."""
+    return bool(scenario.rounding) or any(_also_in_force(scenario, _fields(scenario)))
+
+
+def draw(scenario: Scenario, sliders: bool = True) -> None:
+    """Without `sliders`, for a page that has its own."""
+    with st.container(border=sliders, gap="xxsmall", key="errors" if sliders else None):
+        if rounds(scenario.network):
             st.markdown("**This network rounds as it computes**")
             words = "; ".join(about(scenario.network).errors)
             st.caption(text.plain(f"It takes no tolerances. Its errors: {words}."))
-        return
-    with st.container(border=True, gap="xxsmall", key="errors"):
+            return
         st.markdown("**How far off can the weights be?**")
-        weight_slider(scenario, "weight")
-        fields = []
-        if field := weight_field(scenario):
-            fields = [field, field.replace("weight", "bias")]
-            _slider(scenario, "Bias radius", fields[1], "bias")
+        if scenario.rounding:
+            _preset(scenario)
+        elif sliders:
+            weights, biases = _fields(scenario)
+            _slider(scenario, "Weight radius", weights, "weight")
+            _slider(scenario, "Bias radius", biases, "bias")
         looks = common.labelled(_LABELS) | {"label_visibility": "collapsed"}
         common.synced(st.selectbox, "Kind of error", "kind", _kind(scenario), _of_kind, **looks)
         if scenario.rounding:
             st.caption("The arithmetic stays exact.", help=ROUNDING_CAVEAT)
-        if notes := [*_also_in_force(scenario, fields)]:
+        if notes := [*_also_in_force(scenario, _fields(scenario))]:
             st.caption(text.plain(" ".join(notes)))
+
+
+def _preset(scenario: Scenario) -> None:
+    common.synced(
+        st.selectbox,
+        "Round the weights to",
+        "weight rounding",
+        scenario.rounding,
+        lambda old, preset: replace(old, rounding=preset),
+        options=_PRESETS,
+        format_func=preset_label,
+    )

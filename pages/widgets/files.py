@@ -22,6 +22,11 @@ from reach.formats.scenario import read_scenario, write_scenario
 from reach.model.network import nominal, rounds, weight_count
 from reach.present.downloads import SCENARIO_FILE
 
+_FORMATS = (
+    "ONNX (with any side files), Keras, PyTorch, stable-baselines3, TFLite, MATLAB, .nnet, .npz, "
+    ".safetensors, a CSV table of parameters, or a scenario's .json."
+)
+
 
 def is_large(scenario: Scenario) -> bool:
     """Whether a text file of the network might pass the size limit."""
@@ -112,14 +117,13 @@ def _loaded(scenario: Scenario, opening: _Opening, files: dict[str, bytes]) -> s
     return with_network(scenario, network, f"{name} ({quoted(output)[1:-1]})" if output else name)
 
 
-def draw_open() -> None:
+def draw_open(label: str = "Open a network or a scenario", about_formats: bool = True) -> None:
     files = st.file_uploader(
-        "Open a network or a scenario",
+        label,
         accept_multiple_files=True,
         key="network files",
         on_change=_network_uploaded,
-        help="ONNX (with any side files), Keras, PyTorch, stable-baselines3, TFLite, MATLAB, "
-        ".nnet, .npz, .safetensors, a CSV table of parameters, or a scenario's .json.",
+        help=_FORMATS if about_formats else None,
     )
     opening = st.session_state.get("opening")
     if opening and not any(getattr(x, "file_id", None) == opening.file_id for x in files):

@@ -55,8 +55,8 @@ def _centred(scenario: Scenario, typed: str) -> Scenario:
     return with_centre(scenario, centre)
 
 
-def draw_summary(scenario: Scenario) -> None:
-    """For the sidebar."""
+def draw_summary(scenario: Scenario, slider: bool = True) -> None:
+    """For the sidebar. Without the `slider`, for a page that has its own."""
     spec, centre = scenario.requirement, scenario.inputs.centre
     with st.container(horizontal=True, vertical_alignment="center", wrap=False):
         st.markdown("**Inputs**", width="stretch")
@@ -82,12 +82,13 @@ def draw_summary(scenario: Scenario) -> None:
             _centred,
             placeholder=f"Paste {len(centre):,} numbers",
         )
-    error_controls.radius_slider(
-        "Input radius",
-        "input input_radius",
-        scenario.input_radius,
-        lambda old, radius: replace(old, input_radius=radius),
-    )
+    if slider:
+        error_controls.radius_slider(
+            "Input radius",
+            "input input_radius",
+            scenario.input_radius,
+            lambda old, radius: replace(old, input_radius=radius),
+        )
 
 
 def _locked(scenario: Scenario) -> bool:

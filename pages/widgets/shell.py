@@ -29,6 +29,7 @@ _LESSONS = {
 }
 _SCRIPTS = Path(__file__).parents[1]
 _WITHOUT_BOX = ("network", "accuracy", "gallery", "activation", "repair")  # Repair asks by goal
+LOGO = str(Path(__file__).with_name("logo.svg"))
 _STYLE = Path(__file__).with_name("style.css")
 
 
@@ -55,12 +56,12 @@ def button(
 
 def run(current: StreamlitPage) -> None:
     st.set_page_config(page_title=f"{current.title} · reach")
-    st.logo(str(Path(__file__).with_name("logo.svg")), size="large")
+    st.logo(LOGO, size="large")
     st.session_state["in_shell"], st.session_state["page"] = True, current.url_path
     trim_uploads()
     formula = current.url_path != "activation" and custom_in(state.scenario().network) is not None
     with st.sidebar:
-        sidebar.draw(state.scenario(), formula)
+        sidebar.draw(state.scenario(), formula, live=not current.url_path)
     common.show_problem("top")
     with st.empty():
         if formula:

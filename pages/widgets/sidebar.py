@@ -1,6 +1,7 @@
 """The controls for the scenario, beside every page."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -23,14 +24,26 @@ _RANDOM, _PAPER, _OWN, _MIXED = "random", "intervals", "own: ", "mixed"
 _NEW, _FORMULA = "new network", "formula editor"
 
 
-def draw(scenario: Scenario, formula: bool) -> None:
+def draw(scenario: Scenario, formula: bool, live: bool) -> None:
+    """A page with the `live` picture has the sliders, so the rest is folded there."""
     with st.container(gap="xsmall"):
         _source(scenario)
         if not rounds(scenario.network):
             _activation(scenario, formula)
-        error_controls.draw(scenario)
-        with st.container(gap="xxsmall"):
-            input_editor.draw_summary(scenario)
+        if not live:
+            _errors_and_inputs(scenario, sliders=True)
+            return
+        with st.container(key="drop"):
+            files.draw_open("Drop a file", about_formats=False)
+        unusual = rounds(scenario.network) or error_controls.has_more_than_sliders(scenario)
+        with st.expander("Errors and inputs", expanded=unusual):
+            _errors_and_inputs(scenario, sliders=False)
+
+
+def _errors_and_inputs(scenario: Scenario, sliders: bool) -> None:
+    error_controls.draw(scenario, sliders)
+    with st.container(gap="xxsmall"):
+        input_editor.draw_summary(scenario, sliders)
 
 
 def _activation(scenario: Scenario, formula: bool) -> None:
@@ -44,6 +57,9 @@ def _activation(scenario: Scenario, formula: bool) -> None:
         if formula:
             with st.popover("Edit", key=_FORMULA, on_change="rerun"), st.container(width=270):
                 custom_editor.draw("sidebar")
+        elif st.session_state["page"] != "activation":
+            change = partial(_activated, name=common.CUSTOM)
+            st.button("Formula", on_click=state.attempt, args=(change,))
 
 
 def _activated(scenario: Scenario, name: str) -> Scenario:

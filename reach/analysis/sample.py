@@ -52,6 +52,28 @@ def sample(
 
 
 @quietly
+def steady_samples(network: Network, inputs: Interval, count: int, corners: bool) -> Array:
+    """As `sample`, but each row keeps its place within every interval, whatever the radii."""
+    blocks, step = [], _rows_at_once(network)
+    for start in range(0, count, step):
+
+        def draw(values: Interval, layer: int, start: int = start) -> Array:
+            # A stream for each array, as exact weights take nothing from theirs.
+            random = np.random.default_rng([start, layer, len(values.shape)])
+            return _drawn(values, min(step, count - start), random, corners)
+
+        def drawn_rows(i: int, values: Array) -> Array:
+            return apply_drawn(network.layers[i], values, partial(draw, layer=i + 1))
+
+        blocks.append(layer_outputs(network, draw(inputs, 0), drawn_rows)[-1])
+    return np.vstack(blocks)
+
+
+def _rows_at_once(network: Network) -> int:
+    return max(1, _BLOCK // max(map(product_count, network.layers)))
+
+
+@quietly
 def drawn_network(family: Network, seed: int, number: int, normal: bool) -> Network:
     """Draw `number` of a series. Families of one shape get the same errors, to scale."""
     random = np.random.default_rng([seed, number])
@@ -102,7 +124,7 @@ def _blocks(
         draw = partial(_drawn, rows=len(values), random=random, corners=corners, normal=normal)
         return apply_drawn(network.layers[i], values, draw)
 
-    step = max(1, _BLOCK // max(map(product_count, network.layers)))
+    step = _rows_at_once(network)
     for start in range(0, count, step):
         values = _drawn(inputs, min(step, count - start), random, corners)
         yield layer_outputs(network, values, drawn_rows)

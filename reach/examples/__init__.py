@@ -25,6 +25,9 @@ from reach.model.random_networks import random_inputs, random_network
 from reach.model.tolerance import Tolerance
 
 OPENING = "arm"
+"""The example of a link that names none."""
+HOME = "cloud"
+"""The example on the home page."""
 ALONG, OVER = "Along an input", "Over two inputs"
 
 
@@ -114,6 +117,11 @@ class Example:
 
 
 EXAMPLES = {
+    HOME: Example(
+        "Small network",
+        "Its weights are inexact: drag their radius.",
+        lambda: _drawn((2, 3, 3, 2), 39, "tanh", 0.0, 0.1),
+    ),
     "arm": Example(
         "Robot arm",
         "This network finds a robot's hand from its two joint angles, on a chip that is not exact.",
@@ -143,7 +151,7 @@ EXAMPLES = {
     "mm-wins": Example(
         "MM wins",
         "On the paper's wide random intervals, MM's box is well inside ESIP's. "
-        "Here plain interval arithmetic is just as tight: switch on IBP to see it.",
+        "Here plain interval arithmetic, IBP under More tools, is just as tight.",
         lambda: random_scenario(Recipe((6, 6, 6, 2), seed=1, intervals=True)),
         page="explore",
     ),
@@ -163,7 +171,7 @@ EXAMPLES = {
     ),
     "false-comfort": Example(
         "Monte Carlo misses it",
-        "All 2,000 samples keep the torque below its limit of −0.2. "
+        "Every sample keeps the torque below its limit of −0.2. "
         "Yet a witness, a real network within 2% of the nominal one, crosses it.",
         lambda: replace(_trained("pendulum"), tolerance=Tolerance(weight_rel=0.02, bias_rel=0.02)),
         page="explore",
@@ -202,7 +210,7 @@ EXAMPLES = {
     "strip": Example(
         "Where a decision can change",
         "With weights off by up to 0.5%, the winner is proved wherever the map is coloured. It may "
-        "change only in the hatched strip. Press Play to see the strip widen.",
+        "change only in the hatched strip. Raise the weight radius to see it widen.",
         lambda: replace(_trained("spirals"), tolerance=Tolerance(weight_rel=0.005, bias_rel=0.005)),
         page="explore",
         view=OVER,

@@ -38,12 +38,33 @@ class Method:
     seconds: float = 0
     """The budget if none is given."""
     refusal: Callable[[Network], str | None] = lambda network: None
+    spelt_out: str = ""
+
+    @property
+    def title(self) -> str:
+        """Its label, for where that first appears."""
+        return f"{self.spelt_out} ({self.label})" if self.spelt_out else self.label
 
 
 METHODS = {
-    "mm": Method("MM", "mixed monotonicity, the paper's main method", mm.steps),
-    "esip": Method("ESIP", "error-based symbolic interval propagation", esip.steps),
-    "ibp": Method("IBP", "plain interval arithmetic, layer by layer", ibp.steps),
+    "mm": Method(
+        "MM",
+        "mixed monotonicity, the paper's main method",
+        mm.steps,
+        spelt_out="Mixed monotonicity",
+    ),
+    "esip": Method(
+        "ESIP",
+        "error-based symbolic interval propagation",
+        esip.steps,
+        spelt_out="Error-based symbolic interval propagation",
+    ),
+    "ibp": Method(
+        "IBP",
+        "plain interval arithmetic, layer by layer",
+        ibp.steps,
+        spelt_out="Interval bound propagation",
+    ),
     "esip-expanded": Method(
         "ESIP expanded",
         "ESIP with every monomial stored, as in the paper",

@@ -134,7 +134,7 @@ def _frame(spans: Sequence[Ends], values: Array) -> Ends:
     usable = values[np.abs(values) < 1e150]
     tallest = _DWARFS * min((high - low for low, high in spans), default=0)
     shown = [(low, high) for low, high in spans if high - low <= tallest]
-    return framing.remembered([_span(usable), *shown], most=1)[0]
+    return framing.frames([_span(usable), *shown], most=1)[0]
 
 
 def _shown(values: Array, frame: Ends) -> Array:

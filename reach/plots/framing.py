@@ -1,8 +1,6 @@
-"""Axis ranges that hold still while a box grows, and that keep small boxes readable."""
+"""Axis ranges that keep small boxes readable."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from contextvars import ContextVar
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -14,30 +12,6 @@ Frames = list[Ends]
 
 _CLOSE_UP = 12  # how many times smaller
 _MOST_FRAMES = 3
-_memory: ContextVar[tuple[Frames, float] | None] = ContextVar("frames", default=None)
-
-
-@contextmanager
-def remembering(memory: Frames, room: float = 0.24) -> Iterator[None]:
-    """Figures drawn inside use the frames in `memory`, or put new ones there, with `room`."""
-    token = _memory.set((memory, room))
-    try:
-        yield
-    finally:
-        _memory.reset(token)
-
-
-def remembered(boxes: Sequence[Ends], most: int = _MOST_FRAMES) -> Frames:
-    """The frames in memory, whatever has become of the boxes; else new ones, with room to grow."""
-    if (kept := _memory.get()) is None:
-        return frames(boxes, most)
-    memory, room = kept
-    if memory and memory[0][0].shape == boxes[0][0].shape:
-        return memory
-    found = frames(boxes, most, room)
-    if not _flat(*_hull(boxes)).any():  # a point says nothing of the scale to come
-        memory[:] = found
-    return found
 
 
 def frames(boxes: Sequence[Ends], most: int = _MOST_FRAMES, room: float = 0.15) -> Frames:

@@ -94,7 +94,7 @@ def heights_of(
     """Proved upper bounds, under the plain text `title`. `worst` is an input to point out."""
     canvas, values = Canvas(), np.minimum(found.values, 1e30)
     top = values[values < 1e30].max(initial=0) or 1.0
-    ((_, (top,)),) = framing.remembered([(np.zeros(1), np.array([top]))], most=1)
+    ((_, (top,)),) = framing.frames([(np.zeros(1), np.array([top]))], most=1)
     scale = [[0, faded(PROVED, 0.02)], [0.4, faded(PROVED, 0.25)], [1, faded(PROVED, 1)]]
     bar = {
         "thickness": 12,

@@ -110,15 +110,6 @@ def _outermost(points: Array) -> Indices:
 
 
 @quietly
-def thinned(samples: Array, pair: tuple[int, int], count: int) -> Array:
-    """The first samples and the outermost: the same extent, in dots that are quick to draw."""
-    usable = finite_rows(samples)
-    if len(usable) <= count:
-        return usable
-    return usable[np.union1d(np.arange(count), _outermost(usable[:, pair].clip(-1e150, 1e150)))]
-
-
-@quietly
 def plane(
     bounds: Sequence[Bound],
     samples: Array,
@@ -138,7 +129,7 @@ def plane(
     """
     shown = _Shown.of(bounds, samples, inner, pair, exact, allowed, network)
     names, (across, up) = shown.names, shown.outputs
-    frames = framing.remembered(shown.extents())
+    frames = framing.frames(shown.extents())
     equal = {}
     if len(frames) == 1 and names.output_unit(across) == names.output_unit(up) != "":
         frames, equal = [framing.square(frames[0])], {"scaleanchor": "x"}
@@ -245,7 +236,7 @@ def ranges(
     def span(box: Ends) -> Ends:
         return (box[0] - shift).min(keepdims=True), (box[1] - shift).max(keepdims=True)
 
-    frames = framing.remembered([span(box) for box in shown.extents()])
+    frames = framing.frames([span(box) for box in shown.extents()])
     lanes = np.linspace(0, 0.5, len(shown.bounds) + 2)[1:-1]
     canvas = Canvas(len(frames))
     labelled = len(rows) == len(frames) == 1 and not shift.any()

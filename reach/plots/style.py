@@ -90,6 +90,12 @@ UNKNOWN_PATTERN = {"shape": "/", "fgcolor": faded(GREY, 0.6), "bgcolor": "rgba(0
 """For a trace's `fillpattern`, or a bar's `marker.pattern`."""
 
 
+def proved_shade(share: float) -> str:
+    """From nearly white at 0 to a deep green at 1. It is opaque."""
+    ends = np.array([list(bytes.fromhex(x)) for x in ("e9f6f1", "04624a")])
+    return "#" + bytes((ends[0] + share * (ends[1] - ends[0])).astype(np.uint8)).hex()
+
+
 def class_colour(index: int) -> str:
     """Of a class or an action. None of them is a colour that has another meaning."""
     return _CLASSES[index % len(_CLASSES)]

@@ -11,15 +11,15 @@ from reach.analysis.inner_bound import InnerBound
 from reach.analysis.maps import UNDECIDED, Map
 from reach.analysis.requirement import Requirement, rule_of
 from reach.analysis.scenario import Scenario, allowed
+from reach.description import Description
 from reach.floats import Array, Ends, down, quietly, up
 from reach.methods import METHODS
 from reach.methods.result import Bound
 from reach.model.arithmetic import meet
 from reach.model.interval import Interval, ends
 from reach.model.metadata import Names
-from reach.model.network import about, is_family, names_of
+from reach.model.network import about, names_of
 from reach.model.wording import excess, times
-from reach.quantisation.deployed import Deployed
 
 _SPELLED_OUT = 3
 
@@ -31,28 +31,16 @@ def outward(low: float, high: float, digits: int = 3) -> tuple[str, str]:
     return down(low, digits), up(high, digits)
 
 
+def _proved(words: str) -> Description:
+    return Description(words, label="Proved")
+
+
 def _between(names: Names, output: int, low: float, high: float) -> str:
     return "between {} and {} {}".format(*outward(low, high), names.output_unit(output)).rstrip()
 
 
 def _amount(names: Names, output: int, value: str) -> str:
     return f"{value} {names.output_unit(output)}".rstrip()
-
-
-def stake(scenario: Scenario) -> str:
-    """The question that a scenario asks."""
-    errors = [*about(scenario.family).errors]
-    if isinstance(scenario.network, Deployed):
-        errors = errors or ["rounded arithmetic"]
-    elif is_family(scenario.network) and not about(scenario.network).errors:
-        errors.insert(0, "weights anywhere in their intervals")
-    inputs = "its inputs anywhere in their ranges"
-    if not scenario.box.radius.any():
-        inputs = "its input held fixed"
-    elif scenario.box.shape == (1,):
-        inputs = "its input anywhere in its range"
-    words = "; ".join(errors) or "exact weights"
-    return f"With {words}, and {inputs}, what can it output?"
 
 
 def can_decide(scenario: Scenario) -> bool:
@@ -85,14 +73,16 @@ def box_answer(
     outputs: Sequence[int],
     samples: Array,
     inner: InnerBound | None = None,
-) -> str:
+) -> Description:
     """What the boxes together prove of the given outputs, and of the requirement."""
     if not bounds:
-        return "Nothing is proved: samples show only some outputs. Switch on a method."
+        return Description(
+            "samples show only some outputs. Switch on a method.", label="Nothing is proved"
+        )
     names = names_of(scenario.network)
     low, high = box = reduce(meet, [(x.lower, x.upper) for x in bounds])
     if not np.isfinite([low[outputs], high[outputs]]).all():
-        return "Nothing is proved: the bounds have overflowed. Lower a radius."
+        return Description("the bounds have overflowed. Lower a radius.", label="Nothing is proved")
     found = np.vstack(
         [finite_rows(samples), *(x.output for x in (inner.witnesses if inner else ()))]
     )
@@ -107,7 +97,7 @@ def box_answer(
             f"{names.output(i)}{verb} {_between(names, i, low[i], high[i])}"
             for i, verb in zip(outputs, verbs, strict=False)
         )
-    return f"Proved: {words}.{_limit_words(allowed(scenario), box, found)}"
+    return _proved(f"{words}.{_limit_words(allowed(scenario), box, found)}")
 
 
 def _limit_words(limits: Interval | None, box: Ends, found: Array) -> str:
@@ -120,18 +110,18 @@ def _limit_words(limits: Interval | None, box: Ends, found: Array) -> str:
     return " That crosses the limit, though no network has been found that does."
 
 
-def _winner_words(names: Names, box: Ends, found: Array, best: int, lowest: bool) -> str:
+def _winner_words(names: Names, box: Ends, found: Array, best: int, lowest: bool) -> Description:
     (low, high), scores = ((-box[1], -box[0]), -found) if lowest else (box, found)
     name, others = names.output(best), np.arange(len(low)) != best
     if low[best] > high[others].max():
-        return f"Proved: {name} always wins. Its range is clear of all the others."
+        return _proved(f"{name} always wins. Its range is clear of all the others.")
     if (losses := scores[scores.max(1, initial=-np.inf) > scores[:, best]]).size:
         rival = names.output(int(np.bincount(losses.argmax(1)).argmax()))
-        return (
-            f"The decision can change: {name} wins at the centre, but {rival} was seen to win too."
-        )
+        words = f"{name} wins at the centre, but {rival} was seen to win too."
+        return Description(words, label="The decision can change")
     rival = names.output(int(np.where(others, high, -np.inf).argmax()))
-    return f"Not proved: {name} wins in every sample, but its range overlaps that of {rival}."
+    words = f"{name} wins in every sample, but its range overlaps that of {rival}."
+    return Description(words, label="Not proved")
 
 
 @quietly
@@ -173,31 +163,35 @@ def others_words(names: Names, box: Interval, varying: Sequence[int]) -> str:
 @quietly
 def band_answer(
     scenario: Scenario, box: Interval, bands: Mapping[str, Band], axis: int, output: int
-) -> str:
+) -> Description:
     """`box` is what the bands cover."""
     if not bands:
-        return "Nothing is proved: the curves are only some networks. Switch on a method."
+        return Description(
+            "the curves are only some networks. Switch on a method.", label="Nothing is proved"
+        )
     names, edges = names_of(scenario.network), next(iter(bands.values())).edges
     low, high = reduce(meet, [(x.lower[:, output], x.upper[:, output]) for x in bands.values()])
     if not np.isfinite(tallest := (high - low).max()):
-        return "Nothing is proved: the bounds have overflowed. Lower a radius."
+        return Description("the bounds have overflowed. Lower a radius.", label="Nothing is proved")
     words = (
-        f"Proved: every network's {names.output(output)} stays in a band at most "
+        f"every network's {names.output(output)} stays in a band at most "
         f"{_amount(names, output, up(tallest, 2))} tall{others_words(names, box, [axis])}."
     )
     limits, (start, stop) = allowed(scenario), (end[axis] for end in ends(scenario.box))
     if limits is None or start < edges[0] or stop > edges[-1]:
-        return words
+        return _proved(words)
     least, most = limits.lower[output], limits.upper[output]
     if np.isinf([least, most]).all():
-        return words
+        return _proved(words)
     beyond = (low < least) | (high > most)
     overlap = np.minimum(edges[1:], stop) - np.maximum(edges[:-1], start)
     if not beyond[overlap >= 0].any():
-        return f"{words} The band keeps within the limit."
+        return _proved(f"{words} The band keeps within the limit.")
     # A slice that only touches the input box is not seen to cross a limit that ends there.
     crosses = beyond[overlap >= 1e-9 * (stop - start)].any()
-    return f"{words} The band crosses the limit, though a network need not." if crosses else words
+    if crosses:
+        words += " The band crosses the limit, though a network need not."
+    return _proved(words)
 
 
 @quietly
@@ -220,32 +214,35 @@ def splitting_words(bands: Mapping[str, Band], wholes: Mapping[str, Band], outpu
     return f"{words} On average, one box would be {', and '.join(gains)}." if gains else words
 
 
-def decision_answer(scenario: Scenario, box: Interval, found: Map) -> str:
+def decision_answer(scenario: Scenario, box: Interval, found: Map) -> Description:
     """`box` is what the map covers."""
     names, share = names_of(scenario.network), float((found.values != UNDECIDED).mean())
     where = "anywhere on" if share == 1 else f"on {int(100 * share)}% of"
-    words = f"Proved: the decision cannot change {where} this map"
+    words = f"the decision cannot change {where} this map"
     words += f"{others_words(names, box, found.pair)}."
     (low, high), pair = ends(scenario.box), list(found.pair)
     if box == scenario.box or (low < box.lower).any() or (high > box.upper).any():
-        return words
+        return _proved(words)
     met = [
         (edges[1:] >= start) & (edges[:-1] <= stop)
         for edges, start, stop in zip((found.x, found.y), low[pair], high[pair], strict=True)
     ]
     inside = np.unique(found.values[np.ix_(*met)])
     if UNDECIDED in inside or len(inside) > 1:
-        return f"{words} The input box touches the strip where it may."
-    return f"{words} In the input box, {names.output(int(inside[0]))} always wins."
+        return _proved(f"{words} The input box touches the strip where it may.")
+    return _proved(f"{words} In the input box, {names.output(int(inside[0]))} always wins.")
 
 
-def width_answer(names: Names, box: Interval, found: Map, output: int) -> str:
+def width_answer(names: Names, box: Interval, found: Map, output: int) -> Description:
     if not np.isfinite(widest := found.values.max()):
-        return "Nothing is proved in some cells: the bounds have overflowed. Lower a radius."
+        words = "the bounds have overflowed. Lower a radius."
+        return Description(words, label="Nothing is proved in some cells")
     if not widest:
-        return "The weights are exact, so each input has one output. Raise the weight radius."
-    return (
-        f"Proved: at any one input of this map, the errors spread {names.output(output)} over at "
+        return Description(
+            "The weights are exact, so each input has one output. Raise their radius."
+        )
+    return _proved(
+        f"at any one input of this map, the errors spread {names.output(output)} over at "
         f"most {_amount(names, output, up(widest, 2))}{others_words(names, box, found.pair)}."
     )
 

@@ -1,0 +1,51 @@
+"""The live picture on a page. Its sliders change the scenario."""
+
+from collections.abc import Callable
+from functools import cache, partial
+
+import streamlit as st
+
+from pages.session import state
+from pages.session.cache import cached
+from reach import live
+from reach.analysis.scenario import Scenario
+from reach.live.frames import Frame
+from reach.live.views import View
+
+_KEY, _REQUEST, _PROBLEMS = "live picture", "live request", "live problems"
+
+
+@cache
+def _sources() -> tuple[str, str]:
+    return live.source("picture.css"), live.script("streamlit.js")
+
+
+def _requested(kind: str, clicked: Callable[[tuple[float, float]], None]) -> None:
+    request = st.session_state[_REQUEST] = live.Request.read(st.session_state[_KEY]["request"])
+    if request.values:
+        new, problems = live.moved(state.scenario(), kind, request.values)
+        state.attempt(lambda old: new)
+        st.session_state[_PROBLEMS] = new, problems
+    if request.click:
+        clicked(request.click)
+
+
+def draw(
+    scenario: Scenario,
+    view: View,
+    kind: str,
+    frame: Frame,
+    clicked: Callable[[tuple[float, float]], None],
+    searching: bool = False,
+) -> None:
+    """`kind` is that of the tolerance which the sliders set. While the page is `searching`, no
+    reels are on offer: a request for one would end the search."""
+    request = st.session_state.get(_REQUEST, live.Request())
+    st.session_state[_REQUEST] = live.Request(request.turn)  # a reel is sent only once
+    refused_in, problems = st.session_state.get(_PROBLEMS, (None, {}))
+    problems = problems if refused_in is scenario else {}
+    make_reel = None if searching else partial(cached, live.reel)
+    data = live.state(scenario, view, kind, frame, request, problems, make_reel)
+    css, script = _sources()
+    picture = st.components.v2.component("reach_live", css=css, js=script)
+    picture(key=_KEY, data=data, on_request_change=partial(_requested, kind, clicked))

@@ -46,7 +46,7 @@ const KEPT_REELS = 9;
  * @param {Record<string, string>} attributes
  * @param {(Node | string)[]} children
  */
-function element(tag, attributes = {}, ...children) {
+export function element(tag, attributes = {}, ...children) {
   const made = document.createElement(tag);
   for (const [name, value] of Object.entries(attributes)) made.setAttribute(name, value);
   made.append(...children);

@@ -27,24 +27,32 @@ FLAGS = [
 expect.set_options(timeout=45_000)
 
 
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def wait_for(url, process):
+    direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    for _ in range(300):
+        try:
+            return direct.open(url, timeout=1).close()
+        except OSError:
+            assert process.poll() is None, "the server stopped"
+            time.sleep(0.2)
+    raise AssertionError("the server never answered")
+
+
 @contextmanager
 def serving(command=(sys.executable, "-m", "streamlit", "run", "app.py"), folder=ROOT, env=None):
     """Yields the address of a fresh server on loopback, and its process."""
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        port = probe.getsockname()[1]
+    port = free_port()
     options = ["--server.port", str(port), "--server.headless", "true"]
     process = subprocess.Popen([*command, *options], cwd=folder, env=env, stdout=subprocess.DEVNULL)
     address = f"http://localhost:{port}"
-    direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
     try:
-        for _ in range(300):
-            try:
-                direct.open(f"{address}/_stcore/health", timeout=1).close()
-                break
-            except OSError:
-                assert process.poll() is None, "the server stopped"
-                time.sleep(0.2)
+        wait_for(f"{address}/_stcore/health", process)
         yield address, process
     finally:
         process.kill()

@@ -33,6 +33,7 @@ from reach.model.layer import Layer
 from reach.model.network import Network
 from reach.model.random_networks import random_network
 from reach.model.tolerance import Tolerance
+from reach.notebook import explore
 from reach.quantisation.fixed import fixed_point
 from reach.quantisation.presets import quantised, rounded
 from reach.repairs.budget import budget
@@ -57,6 +58,7 @@ __all__ = [
     "deviation",
     "example",
     "experiment",
+    "explore",
     "fewest_bits",
     "fixed_point",
     "inner_bound",

@@ -1,0 +1,46 @@
+"""Explore's live picture, for a notebook."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from numpy.typing import ArrayLike
+
+from reach.analysis.scenario import Scenario
+from reach.errors import ReachError
+from reach.model.interval import Interval
+from reach.model.network import Network, check_network, is_family, rounds
+from reach.model.tolerance import Tolerance
+
+if TYPE_CHECKING:
+    from reach.live.notebook import Explorer
+
+_FIRST_TOLERANCE = Tolerance(weight_rel=0.01, bias_rel=0.01)
+
+
+def explore(
+    network: Network | Scenario,
+    inputs: Interval | ArrayLike | None = None,
+    tolerance: Tolerance | float | None = None,
+) -> "Explorer":
+    """A widget with sliders, for a network and a box of inputs, or for a scenario.
+
+    Its `.scenario` is what is on show. An exact network starts at a `tolerance` of 1%.
+    """
+    from reach.live.notebook import Explorer  # anywidget and Plotly are slow to import
+
+    if isinstance(network, Scenario):
+        scenario = network if inputs is None else replace(network, inputs=inputs)  # type: ignore[arg-type]
+    else:
+        check_network(network)
+        if inputs is None and network.input_range is None:
+            raise ReachError(
+                "Give the inputs too, as in reach.explore(network, [(0, 1), (-1, 1)]): a "
+                f"(low, high) pair or a number for each of the {network.sizes[0]}."
+            )
+        box = network.input_range if inputs is None else inputs
+        scenario = Scenario(network, box)  # type: ignore[arg-type]
+        if tolerance is None and not (is_family(network) or rounds(network)):
+            tolerance = _FIRST_TOLERANCE
+    if tolerance is not None:
+        scenario = replace(scenario, tolerance=tolerance)  # type: ignore[arg-type]
+    return Explorer(scenario)

@@ -25,7 +25,11 @@ from reach.examples.link import open_link
 from reach.formats import load_network, load_spec
 from reach.formats.dataset import load_dataset
 from reach.formats.networks.writing import save_network
+from reach.formats.properties.loop import load_loop
 from reach.formats.scenario import load_scenario, save_scenario
+from reach.loop.definition import Loop
+from reach.loop.simulation import simulate
+from reach.loop.tubes import tube
 from reach.methods import bound
 from reach.model.dataset import Dataset
 from reach.model.interval import Interval
@@ -45,6 +49,7 @@ __all__ = [
     "Dataset",
     "Interval",
     "Layer",
+    "Loop",
     "Network",
     "ReachError",
     "Requirement",
@@ -64,6 +69,7 @@ __all__ = [
     "inner_bound",
     "layer_brackets",
     "load_dataset",
+    "load_loop",
     "load_network",
     "load_scenario",
     "load_spec",
@@ -79,6 +85,8 @@ __all__ = [
     "sampled_yield",
     "save_network",
     "save_scenario",
+    "simulate",
     "sweep",
+    "tube",
     "verify",
 ]

@@ -21,6 +21,7 @@ class Scope:
 
     `reference` is what the outputs are compared with, and `outputs` says what they are if they
     are not the file's own. `guess` is what a file left open and its reader took for granted.
+    `plant` is what a closed loop rests on.
     """
 
     network: str
@@ -30,6 +31,7 @@ class Scope:
     errors: str = ""
     outputs: str = ""
     guess: str = ""
+    plant: str = ""
 
     def __str__(self) -> str:
         return "\n".join(f"  {line}" for line in scope_lines(self))

@@ -13,8 +13,8 @@ from reach import limits, plots
 ROOT = Path(__file__).parents[1]
 # A module may import from its own tier and from lower ones. The loose modules are the lowest.
 FOLDERS = (
-    "activations model quantisation engine methods analysis repairs answers teaching formats "
-    "examples plots present live notebook"
+    "activations model quantisation engine methods loop analysis repairs answers teaching "
+    "formats examples plots present live notebook"
 )
 TIERS = {name: i for i, name in enumerate(FOLDERS.split(), 1)} | {"cli": 99, "__main__": 99}
 

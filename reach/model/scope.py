@@ -42,7 +42,7 @@ def scope_of(
         _requirement(spec, network),
         _reference(network, cases[0].reference),
         inputs,
-        _errors(network, errors if shape is None else _multiples(network, shape)),
+        _errors(network, errors if shape is None else multiples(network, shape)),
         outputs_note(network),
         _guess(network, cases[0].reference),
     )
@@ -107,7 +107,7 @@ def _is_midpoint(reference: Network, network: Network) -> bool:
     )
 
 
-def _multiples(network: Network, shape: Sequence[Tolerance]) -> str:
+def multiples(network: Network, shape: Sequence[Tolerance]) -> str:
     free = {i: own for i, own in enumerate(shape, 1) if not network.layers[i - 1].fixed}
     varied = {i: own for i, own in free.items() if own}
     for kind, words in KINDS.items():

@@ -6,9 +6,9 @@ import numpy as np
 import plotly.graph_objects as go
 
 from reach.activations import Activation, as_activation
-from reach.activations.custom.expression import parse
 from reach.activations.relaxation import parallel_lines
 from reach.floats import Array, quietly
+from reach.formula import parse
 from reach.model.interval import Interval, as_interval
 from reach.plots.canvas import Canvas
 from reach.plots.style import (

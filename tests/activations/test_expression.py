@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from reach import ReachError, limits
-from reach.activations.custom.expression import parse
+from reach.formula import parse
 
 X = np.array([[-2.5, -0.5, 0.0], [0.5, 1.0, 3.0]])
 

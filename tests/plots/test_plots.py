@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
+from reach.plots.film import film
 
 import reach
 from reach import plots
 from reach.plots.bands import along
-from reach.plots.film import film
 from reach.plots.framing import frames, remembered, remembering
 from reach.plots.maps import over
 from reach.plots.outputs import thinned

@@ -11,11 +11,11 @@ import numpy as np
 from reach.activations.base import Activation, Source
 from reach.activations.curved import Curved, beside
 from reach.activations.custom.evaluation import SafeFunction
-from reach.activations.custom.expression import parse
 from reach.activations.custom.sampling import Function
 from reach.activations.custom.shape_check import Shape, ShapeError, checked_shape
 from reach.errors import ReachError, located, quoted
 from reach.floats import Array, Ends, Mask, quietly, settled
+from reach.formula import parse
 
 __all__ = ["EXAMPLES", "ShapeError", "custom_activation"]
 

@@ -13,8 +13,8 @@ from numpy.polynomial import chebyshev
 
 from reach import limits
 from reach.activations.curved import beside
-from reach.activations.custom.expression import Formula
 from reach.floats import EPS, Array, Ends, Indices, Mask
+from reach.formula import Formula
 
 Function = Callable[[Array], Array]
 

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from reach.activations.curved import FLAT, beside
-from reach.activations.custom.expression import Formula
 from reach.activations.custom.sampling import ROUGHNESS_TO_ERROR, Cells, Function, bisected, survey
 from reach.errors import ReachError
 from reach.floats import EPS, Array, Mask
+from reach.formula import Formula
 
 _MISMATCH = 1e-4
 """The relative error that a derivative may have: enough for constants of four or five digits."""

@@ -3,6 +3,9 @@
 The names in `__all__` here and in `reach.plots` are the public API. Every other module is private.
 """
 
+from importlib import import_module
+from typing import TYPE_CHECKING
+
 from reach import present  # noqa: F401 (it registers the descriptions of results)
 from reach.activations.custom import custom_activation
 from reach.analysis.accuracy import accuracy
@@ -34,6 +37,7 @@ from reach.model.network import Network
 from reach.model.random_networks import random_network
 from reach.model.tolerance import Tolerance
 from reach.notebook import explore
+from reach.present.pictures import report
 from reach.quantisation.fixed import fixed_point
 from reach.quantisation.presets import quantised, rounded
 from reach.repairs.budget import budget
@@ -74,6 +78,7 @@ __all__ = [
     "quantised",
     "random_network",
     "repair",
+    "report",
     "rounded",
     "sample",
     "sampled_yield",
@@ -82,3 +87,13 @@ __all__ = [
     "sweep",
     "verify",
 ]
+
+if TYPE_CHECKING:
+    from reach import plots  # noqa: F401
+else:
+
+    def __getattr__(name: str) -> object:
+        """`plots` is loaded on first use, as Plotly is slow to import."""
+        if name == "plots":
+            return import_module("reach.plots")
+        raise AttributeError(f"module 'reach' has no attribute {name!r}")

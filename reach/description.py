@@ -9,7 +9,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from functools import singledispatch
 from html import escape
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
 
 Verdict = Literal["safe", "unsafe", "unknown"]
 _HTML_ROWS = 40
@@ -99,6 +102,19 @@ class Described:
 
     def _repr_html_(self) -> str:
         return as_html(describe(self))
+
+
+@singledispatch
+def picture(value: object) -> "Figure":
+    raise TypeError(f"{type(value).__name__} has no picture.")
+
+
+class Pictured(Described):
+    """An answer, which has a picture as well."""
+
+    def plot(self) -> "Figure":
+        """Its one best picture, as a Plotly figure. Drawing it may take a short search."""
+        return picture(self)
 
 
 def as_text(description: Description, above: Scope | None = None) -> str:

@@ -23,8 +23,9 @@ def released(part):
 
 @released("signatures")
 def test_parameters_keep_their_names_order_and_defaults(name, records):
-    new = signatures()[name]
     for old in records:
+        required = {x[0] for x in old if x[2] is None}  # which may gain a default
+        new = [[*x[:2], None] if x[0] in required else x for x in signatures()[name]]
         by_position = [x for x in old if x[1] != "KEYWORD_ONLY"]
         assert new[: len(by_position)] == by_position
         assert [x for x in old if x not in new] == []

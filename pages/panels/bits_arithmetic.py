@@ -35,7 +35,13 @@ from reach.model.interval import Interval
 from reach.model.network import Network, about, beside, described, names_of, nominal, rounds, stored
 from reach.model.scope import scope_over
 from reach.model.spec import Spec
-from reach.plots.deviation import deviation_along, error_by_layer, error_by_width, varying
+from reach.plots.deviation import (
+    common_limit,
+    deviation_along,
+    error_by_layer,
+    error_by_width,
+    varying,
+)
 from reach.present.bits import describe_sources, overflow_lines, types_table
 from reach.present.command_line import bits_command
 from reach.present.downloads import as_json
@@ -212,8 +218,7 @@ def _errors_and_downloads(
         results.answer(describe(found[0]), small=True)
         left, right = st.columns([3, 2])
         with left:
-            far = limits_on(spec, nominal(scenario.network))
-            limit = float(far.upper[0]) if far and far.upper.min() == far.upper.max() else None
+            limit = common_limit(limits_on(spec, nominal(scenario.network)))
             figure = error_by_width(found, weight_bits(network)[1], limit, _HEIGHT)
             common.chart(figure, "bits widths", "The proved and the attained error, by width")
         with right:

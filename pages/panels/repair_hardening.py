@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-import numpy as np
 import streamlit as st
 
 from pages.panels import repair_requirement
@@ -16,17 +15,15 @@ from reach.analysis.accuracy.task import share_right, task_of
 from reach.analysis.scenario import Scenario, layered
 from reach.answers.findings import Question, ask
 from reach.errors import quoted
-from reach.model.dataset import Dataset, rows_of
+from reach.model.dataset import Dataset
 from reach.model.network import Network
 from reach.model.scope import scope_over
 from reach.model.wording import percent
-from reach.plots.repair import AccuracyView
+from reach.plots.repair import AccuracyView, rows_to_show
 from reach.repairs.gradients import Errors, in_float32, matrices
-from reach.repairs.keep_loss import affordable
 from reach.repairs.repair import repair
 from reach.repairs.result import MOST_OVERRULED, Repair
 
-_ROWS = 500  # of the test rows; fewer on a large network
 _COSTLY = 0.01  # of accuracy with no errors
 
 
@@ -35,8 +32,7 @@ def draw(scenario: Scenario, held: Held, side: DeltaGenerator, main: DeltaGenera
     tolerance = scenario.tolerance if scenario.rounding else held.tolerance
     errors = Errors(layered(scenario, tolerance), scenario.rounding)
     trained = held.trained()
-    order = np.random.default_rng(0).permutation(len(test := trained.scored))
-    shown = rows_of(test, order[: min(_ROWS, affordable(network, 6 * _ROWS))])
+    shown = rows_to_show(network, trained.scored)
     view = cached(AccuracyView, network, shown, errors)
     question = ask(repair, network, train, errors.tolerances, rounding=errors.rounding)
     found = findings().best(question)

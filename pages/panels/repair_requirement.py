@@ -23,9 +23,7 @@ from pages.session.findings import answers_for, findings
 from pages.session.internals import DeltaGenerator
 from pages.widgets import common, jobs, report, results, shell, text
 from reach.analysis.comparison import is_quick
-from reach.analysis.maps import quick_side
 from reach.analysis.max_tolerance import Bracket
-from reach.analysis.requirement import Requirement, rule_of
 from reach.analysis.scenario import Scenario, layered, main_kind
 from reach.answers import Answers
 from reach.answers.findings import Question, ask
@@ -228,17 +226,13 @@ def _keep(scenario: Scenario, spec: Spec) -> tuple[bool, Interval | Dataset | No
 
 
 class _Picture:
-    """The map of decisions for a classifier of two inputs, and otherwise the band."""
+    """The property's view, unless that would hold up the page."""
 
     def __init__(self, scenario: Scenario, spec: Spec) -> None:
         self._errors = Errors(layered(scenario, scenario.tolerance), scenario.rounding)
         self._view: figures.MapView | figures.BandView | None = None
-        family, requirement = scenario.family, scenario.requirement
-        rule = rule_of(requirement) if isinstance(requirement, Requirement) else None
-        if rule and rule.kind == "same_class" and family.sizes[0] == 2 and quick_side(family):
-            self._view = cached(figures.MapView, family, spec.inputs, rule.lowest)
-        elif is_quick(family):
-            self._view = cached(figures.BandView, family, spec)
+        if figures.has_map(scenario.family, spec) or is_quick(scenario.family):
+            self._view = cached(figures.view_of, scenario.family, spec)
 
     def figure(self, network: Network | None, safe: bool = False) -> go.Figure | None:
         return self._view and self._view(network and self._errors.family(network), safe)

@@ -2,12 +2,16 @@
 
 from dataclasses import dataclass, field
 
+from numpy.typing import ArrayLike
+
 from reach import limits
+from reach.analysis.requirement import Requirement, as_spec
 from reach.analysis.verify import Search, Verification, decide, verify
 from reach.description import Verdict
 from reach.engine.clock import Clock, Progress
 from reach.errors import ReachError
 from reach.floats import quietly
+from reach.model.interval import Interval
 from reach.model.network import Network, check_float
 from reach.model.problem import Problem, Result
 from reach.model.spec import Spec, cases_for
@@ -48,13 +52,15 @@ def from_verdicts(
 @quietly
 def fewest_bits(
     network: Network,
-    spec: Spec,
+    spec: Spec | Requirement,
     seconds: float = 20,
     *,
+    inputs: Interval | ArrayLike | None = None,
     per_row: bool = False,
     progress: Progress[FewestBits] | None = None,
 ) -> FewestBits:
     """The fewest bits for the weights and biases, from 2 to 24, at which `spec` is proved."""
+    spec = as_spec(network, spec, inputs)
     check_float(network)
     cases, clock = cases_for(network, spec), Clock(limits.check_seconds(seconds), progress)
     verdicts: dict[int, Verdict] = {}

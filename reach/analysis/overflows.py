@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from reach import limits
 from reach.analysis.verify import Search, decide
+from reach.description import Pictured, Scope, as_text, describe
 from reach.engine.attacks.random_inputs import drawn, rows_for
 from reach.engine.bounds.crown import ranges_over
 from reach.engine.clock import Clock
@@ -40,10 +41,21 @@ class Overflow(Result):
     input: Array | None = field(default=None, compare=False)
 
 
+class Overflows(tuple[Overflow, ...], Pictured):
+    """Every place that is not proved to fit."""
+
+    problem: Problem
+
+    @property
+    def scope(self) -> Scope:
+        return self.problem.scope
+
+    def __str__(self) -> str:
+        return as_text(describe(self))
+
+
 @quietly
-def overflows(
-    network: Network, inputs: Interval | ArrayLike, seconds: float = 2
-) -> tuple[Overflow, ...]:
+def overflows(network: Network, inputs: Interval | ArrayLike, seconds: float = 2) -> Overflows:
     """Each place where `network`, from `fixed_point`, may wrap or saturate for an input in the
     box. Whatever is not listed is proved to fit."""
     box, clock = input_box(network, inputs), Clock[Any](limits.check_seconds(seconds))
@@ -91,7 +103,9 @@ def overflows(
                 )
                 report(i, part, kind, causes)
                 wrapping = None if kind.saturates else candidates
-    return tuple(found)
+    places = Overflows(found)
+    places.problem = Problem(network, box)
+    return places
 
 
 def _holds(result: Fixed, accum: Fixed, zone: tuple[float, float]) -> bool:

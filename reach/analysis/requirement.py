@@ -13,8 +13,8 @@ from reach.floats import EPS, Array, quietly
 from reach.methods import bound, ibp
 from reach.model.interval import Interval, as_array, widened
 from reach.model.logits import SOFTMAXES, check_one_winner
-from reach.model.network import Network, about, input_box, names_of, nominal
-from reach.model.spec import Case, Clause, Spec, Wording, cases_of
+from reach.model.network import Network, about, check_network, input_box, names_of, nominal
+from reach.model.spec import Case, Clause, Spec, Wording, cases_of, check_sizes
 from reach.model.wording import distance_words, range_words, rows_words
 
 _NOMINAL_SECONDS = 1.0
@@ -138,6 +138,33 @@ class Requirement:
         return f"Requirement.{self._rule.kind}({given})"
 
 
+def as_spec(
+    network: Network, given: Spec | Requirement, inputs: Interval | ArrayLike | None
+) -> Spec:
+    """The property that a public function was asked about. A requirement is applied to the
+    nominal network, on `inputs`."""
+    check_network(network)
+    if not isinstance(given, Requirement):
+        check_sizes(network, given)
+        if inputs is not None:
+            raise ReachError(
+                "This property has its own inputs. Leave out `inputs`, or give a reach.Requirement."
+            )
+        return given
+    if inputs is None:
+        raise ReachError(
+            "A requirement must hold on some inputs. Add inputs=[(low, high), ...], with a pair "
+            "for each input."
+        )
+    reference = nominal(network)
+    if rule_of(given).kind in ("close_to", "near_nominal") and about(reference).errors:
+        raise ReachError(
+            "This network's weights have been changed, as by reach.rounded, and it would be "
+            "compared with itself. Say what to measure from: requirement.spec(original, inputs)."
+        )
+    return given.spec(reference, inputs)
+
+
 def rule_of(requirement: Requirement) -> Rule:
     return requirement._rule
 
@@ -173,7 +200,8 @@ def _same_winner(requirement: Requirement, network: Network, box: Interval) -> S
     end = "lowest" if lowest else "highest"
     words = f"{names_of(network).output(best)} is the {end} output over the whole input box"
     dropped = about(network).dropped
-    wording = Wording(words, of_file=dropped is not None and dropped.operation in SOFTMAXES)
+    of_file = dropped is not None and dropped.operation in SOFTMAXES
+    wording = Wording(words, of_file, winning=end)
     return Spec((Case(box, tuple(Clause([row], [0.0]) for row in rivals)),), wording)
 
 

@@ -9,8 +9,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from reach import limits
+from reach.analysis.requirement import Requirement, as_spec
 from reach.analysis.sample import drawn_network
 from reach.analysis.verify import Search, Verification, decide
 from reach.description import Verdict
@@ -18,6 +20,7 @@ from reach.engine.clock import Clock, Progress
 from reach.engine.passes import Points
 from reach.errors import ReachError
 from reach.floats import Array, quietly
+from reach.model.interval import Interval
 from reach.model.network import Network, is_family
 from reach.model.problem import Problem, Result
 from reach.model.spec import Case, Spec, cases_for
@@ -98,9 +101,10 @@ class _Judge:
 @quietly
 def sampled_yield(
     network: Network,
-    spec: Spec,
+    spec: Spec | Requirement,
     seconds: float = 20,
     *,
+    inputs: Interval | ArrayLike | None = None,
     draws: int | None = None,
     normal: bool = False,
     seed: int = 0,
@@ -111,6 +115,7 @@ def sampled_yield(
     Errors are independent, and uniform or, as in `sample`, `normal` with each radius as the
     standard deviation. By default there are as many `draws` as `seconds` allow, up to 10,000.
     """
+    spec = as_spec(network, spec, inputs)
     clock = Clock(limits.check_seconds(seconds), progress)
     judge = _Judge(network, cases_for(network, spec), limits.check_seed(seed), bool(normal))
     if not is_family(network):

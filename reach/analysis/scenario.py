@@ -15,7 +15,7 @@ from reach.model.layer import Layer, altered, has_uncertain_weights
 from reach.model.logits import outputs_note
 from reach.model.network import Network, about, input_box, range_warning, rounds, with_layers
 from reach.model.spec import Spec, cases_of, check_sizes, with_cases
-from reach.model.tolerance import KINDS, Tolerance, unit_tolerance
+from reach.model.tolerance import KINDS, Tolerance, as_tolerance, unit_tolerance
 from reach.model.wording import network_words
 from reach.quantisation.presets import check_preset, quantised, rounded
 
@@ -25,7 +25,8 @@ class Scenario(Described):
     """A nominal network and inputs, how far they may stray, and what the outputs must do.
 
     `layer_factors` multiplies `tolerance` layer by layer, and `rounding` is a preset of
-    `quantised`. `family`, `box` and `spec` are what the analyses take.
+    `quantised`. `inputs` may be given as (low, high) pairs, and `tolerance` as a number.
+    `family`, `box` and `spec` are what the analyses take.
     """
 
     network: Network
@@ -43,9 +44,10 @@ class Scenario(Described):
             self,
             inputs=input_box(self.network, self.inputs),
             input_radius=limits.non_negative(self.input_radius, "The input radius"),
+            tolerance=as_tolerance(self.tolerance),
         )
-        if not isinstance(self.tolerance, Tolerance) or not isinstance(self.name, str):
-            raise ReachError("A scenario needs one reach.Tolerance, and text for its name.")
+        if not isinstance(self.name, str):
+            raise ReachError("A scenario needs text for its name.")
         if self.layer_factors is not None:
             given = self.layer_factors if isinstance(self.layer_factors, Iterable) else ()
             factors = tuple(

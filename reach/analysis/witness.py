@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from reach.description import Described
+from reach.description import Pictured
 from reach.engine.passes import Points, by_layer
 from reach.floats import Array, Ends, quietly
 from reach.model.arithmetic import added
@@ -14,7 +14,7 @@ from reach.model.network import Network, forward, member, output_box
 
 
 @dataclass(frozen=True, eq=False)
-class Witness(Described):
+class Witness(Pictured):
     """`network(input)` is `output`. The network is built on demand, as there may be many."""
 
     input: Array

@@ -134,7 +134,9 @@ def write_requirement(requirement: Requirement | Spec | None) -> dict[str, Any] 
             }
             for case in cases_of(requirement)
         ]
-        return {"kind": "property", "cases": cases} | asdict(wording_of(requirement))
+        wording = asdict(wording_of(requirement))
+        del wording["winning"]  # which only chooses a picture
+        return {"kind": "property", "cases": cases} | wording
     rule = rule_of(requirement)
     if (ranges := rule.ranges) is not None:
         return {"kind": "ranges", "lower": plain(ranges.lower), "upper": plain(ranges.upper)}

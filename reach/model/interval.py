@@ -128,6 +128,25 @@ def as_interval(values: Interval | ArrayLike) -> Interval:
     return interval
 
 
+def from_pairs(given: Interval | ArrayLike, count: int) -> Interval | Array:
+    """An Interval if it is one, or is `count` (low, high) pairs. Otherwise, its numbers."""
+    if isinstance(given, Interval):
+        return given
+    values = as_array(given)
+    return Interval(*values.T) if values.shape == (count, 2) else values
+
+
+def as_ranges(given: Interval | ArrayLike, count: int, of: str) -> Interval:
+    """A range for each input or output. Its ends may be infinite."""
+    box = from_pairs(given, count)
+    if not isinstance(box, Interval) or box.shape != (count,):
+        raise ReachError(
+            f"It needs {count} entries, one for each {of}. Give (low, high) pairs, or a "
+            "reach.Interval."
+        )
+    return box
+
+
 @quietly
 def widened(interval: Interval, radius: ArrayLike) -> Interval:
     """Move both ends outward by at least `radius`. Where that is 0 they stay as they are."""

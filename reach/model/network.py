@@ -13,7 +13,7 @@ from reach import limits
 from reach.description import Described
 from reach.errors import ReachError, located
 from reach.floats import Array, Ends, quietly
-from reach.model.interval import Interval, as_array, as_interval, set_fields
+from reach.model.interval import Interval, as_array, as_interval, as_ranges, from_pairs, set_fields
 from reach.model.layer import (
     Layer,
     altered,
@@ -25,7 +25,7 @@ from reach.model.layer import (
     product_count,
 )
 from reach.model.metadata import Dropped, File, Names, checked_names
-from reach.model.tolerance import Tolerance, in_words, loosened
+from reach.model.tolerance import Tolerance, Tolerances, as_tolerance, in_words, loosened
 
 Trace = list[tuple[Array, Array]]
 """Each layer's input and pre-activation, from a forward pass."""
@@ -50,6 +50,10 @@ class About:
     """How many of a family's `errors` came before it had a width: its midpoint has those too."""
     as_noise: str = field(default="", compare=False)
     """If its `errors` are one tolerance: the words for normal noise of that size."""
+    widened: "tuple[Network, tuple[Tolerance, ...]] | None" = field(
+        default=None, compare=False, repr=False
+    )
+    """If it came from `widen`: from which network, and by how much in each layer."""
     original: "Network | None" = None
     """For a network that rounds as it computes: the float network that it was made from."""
 
@@ -72,7 +76,7 @@ class Network(Described):
         layers: Iterable[Layer],
         *,
         notes: Iterable[str] = (),
-        input_range: Interval | None = None,
+        input_range: Interval | ArrayLike | None = None,
     ) -> None:
         chain = tuple(layers) if isinstance(layers, Iterable) else ()
         if not chain or not all(isinstance(layer, Layer) for layer in chain):
@@ -83,13 +87,14 @@ class Network(Described):
                     f"Layer {number} takes {layer.weights.shape[1]} inputs, but layer {number - 1} "
                     f"gives {before.weights.shape[0]}. Weights have shape (outputs, inputs)."
                 )
-        if not isinstance(notes, Iterable) or not isinstance(input_range, Interval | None):
-            raise ReachError("Give the notes as a list, and the input range as a reach.Interval.")
+        if not isinstance(notes, Iterable):
+            raise ReachError("Give the notes as a list.")
+        if input_range is not None:
+            with located("The input range"):
+                input_range = as_ranges(input_range, chain[0].weights.shape[1], "input")
         set_fields(self, layers=chain, notes=tuple(notes), input_range=input_range, _about=About())
         scalings = {i for i, x in enumerate(chain, 1) if is_diagonal(x)}
         limits.check_sizes(self.sizes, scalings)
-        if input_range is not None and input_range.shape != self.sizes[:1]:
-            raise ReachError(f"The input range needs {self.sizes[0]} entries, one for each input.")
 
     @property
     def sizes(self) -> tuple[int, ...]:
@@ -107,8 +112,11 @@ class Network(Described):
             )
         return forward(self.layers, values)
 
-    def widen(self, tolerance: Tolerance | Sequence[Tolerance]) -> "Network":
-        """The family of networks within one tolerance for all layers, or one for each layer."""
+    def widen(self, tolerance: Tolerances) -> "Network":
+        """The family of networks within one tolerance for all layers, or one for each layer.
+
+        A number is that share of each weight and bias: 0.01 is 1%.
+        """
         layers, each = [], per_layer(self, tolerance)
         for number, (layer, own) in enumerate(zip(self.layers, each, strict=True), 1):
             if own and not layer.fixed:
@@ -117,6 +125,7 @@ class Network(Described):
             layers.append(layer)
         applied = {i: own for i, own in enumerate(each, 1) if not self.layers[i - 1].fixed}
         family = with_errors(self, layers, in_words(applied))
+        family = described(family, widened=(self, tuple(each)))
         if self._about.errors or is_family(self):
             return family
         return described(family, as_noise=in_words(applied, normal=True))
@@ -361,25 +370,27 @@ def parameter_count(network: Network) -> int:
     return sum(x.weights.lower.size + x.has_bias * x.bias.lower.size for x in trained)
 
 
-def per_layer(network: Network, tolerance: Tolerance | Sequence[Tolerance]) -> list[Tolerance]:
+def per_layer(network: Network, tolerance: Tolerances, is_shape: bool = False) -> list[Tolerance]:
     check_network(network)
     count = len(network.layers)
-    each = list(tolerance) if isinstance(tolerance, Sequence) else [tolerance] * count
-    if len(each) != count or not all(isinstance(own, Tolerance) for own in each):
-        raise ReachError(f"Give one reach.Tolerance, or a list of {count}: one for each layer.")
-    return each
+    given = tolerance.tolist() if isinstance(tolerance, np.ndarray) else tolerance
+    if isinstance(given, str | bytes) or not isinstance(given, Sequence):
+        return [as_tolerance(given, is_shape)] * count
+    if len(given) != count:
+        raise ReachError(f"Give one tolerance, or a list of {count}: one for each layer.")
+    return [as_tolerance(own, is_shape) for own in given]
 
 
 def input_box(network: Network, inputs: Interval | ArrayLike) -> Interval:
-    """`inputs` as a finite box that fits the network."""
+    """An interval, (low, high) pairs or one point, as a finite box that fits the network."""
     check_network(network)
     with located("Input"):
-        box = as_interval(inputs)
+        box = as_interval(from_pairs(inputs, network.sizes[0]))
     if box.shape != network.sizes[:1]:
         given = f"{box.shape[0]} values" if len(box.shape) == 1 else f"shape {box.shape}"
         raise ReachError(
             f"The input has {given}, but layer 1 takes {network.sizes[0]}. "
-            "Give one value for each input."
+            "Give a list with one value for each input, or with one (low, high) pair for each."
         )
     return box
 

@@ -3,7 +3,7 @@
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 
-from reach.description import Described, Scope, as_text, describe
+from reach.description import Pictured, Scope, as_text, describe
 from reach.model.interval import Interval
 from reach.model.network import Network
 from reach.model.scope import as_normal_noise, scope_of, scope_over
@@ -48,7 +48,7 @@ class Problem:
 
 
 @dataclass(frozen=True, eq=False)
-class Result(Described):
+class Result(Pictured):
     """It prints, and shows in a notebook, as its description."""
 
     _problem: Problem | None = field(default=None, compare=False, repr=False, kw_only=True)

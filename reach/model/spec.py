@@ -81,12 +81,14 @@ class Case:
 class Wording:
     """`words` say what a requirement asks. A property from a `file` has none, and may have been
     `moved` to other inputs. One that is `of_file` speaks of the outputs that the network's file
-    gives, which are not always reach's."""
+    gives, which are not always reach's. If it asks for one winner, `winning` is "highest" or
+    "lowest"."""
 
     words: str = field(default="", compare=False)
     of_file: bool = False
     file: str = field(default="", compare=False)
     moved: bool = field(default=False, compare=False)
+    winning: str = field(default="", compare=False, repr=False)
 
 
 @dataclass(frozen=True, repr=False)
@@ -151,7 +153,7 @@ def spec_sizes(spec: Spec) -> tuple[int, int]:
 def check_sizes(network: Network, spec: Spec) -> None:
     if not isinstance(network, Network) or not isinstance(spec, Spec):
         raise ReachError(
-            "Expected a reach.Network and a property from reach.load_spec or Requirement.spec."
+            "Expected a reach.Network, and a reach.Requirement or a property from reach.load_spec."
         )
     inputs, outputs = spec_sizes(spec)
     if (inputs, outputs) != (network.sizes[0], network.sizes[-1]):

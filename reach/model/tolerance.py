@@ -2,10 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import astuple, dataclass, fields
+from numbers import Real
 
 import numpy as np
 
 from reach import limits
+from reach.description import Described
+from reach.errors import ReachError, quoted
 from reach.floats import EPS, quietly
 from reach.model.interval import Interval, widened
 
@@ -14,7 +17,7 @@ KINDS = {"rel": "{} of their size", "abs": "{}", "peak": "{} of the layer's larg
 
 
 @dataclass(frozen=True, kw_only=True)
-class Tolerance:
+class Tolerance(Described):
     """A weight w may move either way by `weight_abs + weight_rel * |w| + weight_peak * p`, where
     p is the size of its layer's largest weight. A bias may move likewise, with the same p."""
 
@@ -39,6 +42,34 @@ class Tolerance:
     def __bool__(self) -> bool:
         return any(astuple(self))
 
+    def __str__(self) -> str:
+        if self == unit_tolerance("rel") * self.weight_rel:
+            return amount(self.weight_rel, "rel")
+        return in_words({1: self})
+
+
+Tolerances = Tolerance | float | Sequence[Tolerance | float]
+"""As users give them: one for all layers, or one for each."""
+
+
+def as_tolerance(given: object, is_shape: bool = False) -> Tolerance:
+    """A number is that share of each weight and bias. Only a shape, which is scaled, can be 1."""
+    if isinstance(given, Tolerance):
+        return given
+    if isinstance(given, bool) or not isinstance(given, Real):
+        raise ReachError(
+            f"The tolerance is {quoted(given)}. Give a number, such as 0.01 for 1% of each weight "
+            "and bias, or a reach.Tolerance."
+        )
+    share = limits.non_negative(given, "The tolerance")
+    if share > 1 or (share == 1 and not is_shape):
+        raise ReachError(
+            f"A tolerance of {share:g} is {amount(share, 'rel')} of each weight and bias. For "
+            f"{share:g}%, give {share / 100:g}. If you do mean it, give "
+            f"reach.Tolerance(weight_rel={share:g}, bias_rel={share:g})."
+        )
+    return unit_tolerance("rel") * share
+
 
 @quietly
 def loosened(weights: Interval, bias: Interval, by: Tolerance) -> tuple[Interval, Interval]:
@@ -61,6 +92,13 @@ def loosened(weights: Interval, bias: Interval, by: Tolerance) -> tuple[Interval
 def unit_tolerance(kind: str) -> Tolerance:
     """The shape whose multiples are a tolerance of one of the KINDS, on weights and biases."""
     return Tolerance(**{f"weight_{kind}": 1, f"bias_{kind}": 1})
+
+
+def shape_of(tolerance: Tolerance, size: float) -> Tolerance:
+    """The shape of which it is `size` times. With no size, that is the relative one."""
+    if not size:
+        return unit_tolerance("rel")
+    return Tolerance(**{name: value / size for name, value in vars(tolerance).items()})
 
 
 def is_share(shape: Sequence[Tolerance]) -> bool:

@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 import plotly.graph_objects as go
 
+from reach.analysis.accuracy import Accuracy
 from reach.analysis.accuracy.study import Level, Study
 from reach.analysis.accuracy.task import spread
 from reach.analysis.sampled_yield import Yield
 from reach.floats import Array
 from reach.model.dataset import Dataset, row_shape
 from reach.model.tolerance import KINDS, amount
+from reach.model.wording import percent
 from reach.plots import style
 from reach.plots.canvas import LEGEND, MARGIN, Canvas
 from reach.plots.style import faded
@@ -92,13 +94,28 @@ def _share(level: Level, name: str) -> float | None:
     return level.proved if name == PROVED else level.attained
 
 
+def shares(found: Accuracy) -> go.Figure:
+    """For errors that have no size to vary."""
+    canvas = Canvas()
+    for name, share, colour in (
+        ("Nominal", found.nominal, style.SAMPLED),
+        (ATTAINED, found.attained, style.ATTAINED),
+        (PROVED, found.proved, style.PROVED),
+    ):
+        words, marker = percent(share, floor=name == PROVED), {"color": faded(colour, 0.55)}
+        canvas.bars(name, [100 * share], [name], marker=marker, text=[words], hoverinfo="skip")
+    canvas.axis("x", "Accuracy", [0, 100], ticksuffix="%")
+    canvas.axis("y", autorange="reversed")
+    return canvas.figure(210, showlegend=False)
+
+
 def layers(levels: Mapping[int, Level], nominal: float) -> go.Figure:
     """The points of accuracy that errors in each layer alone cost."""
     canvas, names = Canvas(), [f"Layer {number}" for number in levels]
 
     def lost(name: str) -> list[float | None]:
-        shares = [_share(level, name) for level in levels.values()]
-        return [None if share is None else 100 * (nominal - share) for share in shares]
+        kept = [_share(level, name) for level in levels.values()]
+        return [None if share is None else 100 * (nominal - share) for share in kept]
 
     bar = {"color": style.PROVED_FILL, "line": {"color": style.PROVED, "width": 2}}
     canvas.bars("At most, proved", lost(PROVED), names, marker=bar)
@@ -157,10 +174,7 @@ def _roughness(images: Array) -> float:
 def yield_bar(found: Yield) -> go.Figure:
     """The draws by their verdicts, with the confidence interval on the yield."""
     parts = {
-        "Met": (
-            found.met,
-            {"color": faded(style.PROVED, 0.45) if found.proved else style.SAMPLED_FILL},
-        ),
+        "Met": (found.met, {"color": style.SAMPLED_FILL}),
         "Undecided": (
             found.undecided,
             {"pattern": style.UNKNOWN_PATTERN, "color": "rgba(0,0,0,0)"},
@@ -168,6 +182,12 @@ def yield_bar(found: Yield) -> go.Figure:
         "Broke it": (found.broken, {"color": faded(style.LIMIT, 0.7)}),
     }
     canvas = Canvas()
+    canvas.axis("x", span=[-1, 101], ticksuffix="%")
+    canvas.axis("y", visible=False)
+    if found.proved:  # nothing was drawn
+        green = {"color": faded(style.PROVED, 0.45)}
+        canvas.bars("Proved for every network", [100], [0], marker=green, hoverinfo="name")
+        return canvas.figure(110, showlegend=True)
     for name, (count, marker) in parts.items():
         share = 100 * count / found.draws
         canvas.bars(f"{name}: {count:,}", [share], [0], marker=marker, hoverinfo="name")
@@ -180,6 +200,4 @@ def yield_bar(found: Yield) -> go.Figure:
         marker={"symbol": "line-ns", "size": 12, "line": style.NOMINAL_LINE},
         hoverinfo="x",
     )
-    canvas.axis("x", span=[-1, 101], ticksuffix="%")
-    canvas.axis("y", visible=False)
     return canvas.figure(110, barmode="stack", legend=LEGEND | {"traceorder": "normal"})

@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 from reach import limits
 from reach.analysis.bands import Band, Curves, curves, method_band
 from reach.analysis.comparison import SAMPLES, label
-from reach.errors import ReachError
+from reach.errors import located
 from reach.floats import Array, Ends, quietly
 from reach.methods import METHODS
-from reach.model.interval import Interval
+from reach.model.interval import Interval, as_ranges
 from reach.model.network import Network, input_box, names_of
 from reach.plots import framing
 from reach.plots.canvas import Canvas, gapped
@@ -42,7 +42,7 @@ def along(
     *,
     methods: Sequence[str] = ("mm", "esip"),
     slices: int = 40,
-    allowed: Interval | None = None,
+    allowed: Interval | ArrayLike | None = None,
 ) -> go.Figure:
     """One output as input `axis` crosses its range, with a guaranteed band for each method.
 
@@ -50,8 +50,8 @@ def along(
     """
     box, names = input_box(network, inputs), names_of(network)
     output = limits.whole_number(output, "The output's index", 0, network.sizes[-1] - 1)
-    if allowed is not None and getattr(allowed, "shape", None) != network.sizes[-1:]:
-        raise ReachError("Give the limits as a reach.Interval with one entry for each output.")
+    with located("allowed"):
+        allowed = None if allowed is None else as_ranges(allowed, network.sizes[-1], "output")
     bands = {method: method_band(network, box, method, axis, slices) for method in methods}
     drawn = curves(network, box, axis, CURVES)
     titles = names.input(axis, unit=True), names.output(output, unit=True)

@@ -19,7 +19,7 @@ from reach.model.interval import Interval
 from reach.model.network import Network, is_family, names_of
 from reach.plots import style
 from reach.plots.bands import CURVES, along_of
-from reach.plots.canvas import Canvas
+from reach.plots.canvas import Canvas, gapped
 from reach.plots.maps import heights_of
 
 _SLICES, _CELLS = 60, 32
@@ -87,6 +87,27 @@ def deviation_over(
     worst, names = worst_witness(found, output).input, names_of(network)
     heights = height_map(measure, _section(box, worst, pair), pair, _CELLS)
     return heights_of(heights, names, "Moves by at most", worst=worst)
+
+
+def deviation_at(network: Network, found: Deviation) -> go.Figure:
+    """Every output's, for a single input, where a band has no length."""
+    canvas, rows = Canvas(), np.arange(len(found.lower))
+    low, high = style.drawable([found.lower, found.upper])
+    canvas.path("Proved", [gapped(low, high), gapped(rows, rows)], line=style.line("best", 5))
+    attained = np.append(found.attained.lower, found.attained.upper)
+    canvas.add("Attained", attained, np.tile(rows, 2), mode="markers", marker=style.ATTAINED_MARKER)
+    canvas.vertical(0, style.NOW_LINE)
+    names = [style.escaped(names_of(network).output(i, unit=True)) for i in range(len(rows))]
+    canvas.axis("x", "Change in the output")
+    canvas.axis("y", "", [len(rows) - 0.5, -0.5], tickvals=rows, ticktext=names)
+    return canvas.figure(min(130 + 30 * len(rows), 900))
+
+
+def common_limit(allowed: Interval | None) -> float | None:
+    """The limit on the deviation, if every output has the same."""
+    if allowed is None or allowed.upper.min() != allowed.upper.max():
+        return None
+    return float(allowed.upper[0])
 
 
 def error_by_width(

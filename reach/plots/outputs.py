@@ -5,14 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 import plotly.graph_objects as go
+from numpy.typing import ArrayLike
 
 from reach import limits
 from reach.analysis.comparison import INNER, SAMPLES, finite_rows, label
 from reach.analysis.inner_bound import InnerBound
-from reach.errors import ReachError
+from reach.errors import ReachError, located
 from reach.floats import Array, Ends, Indices, quietly
 from reach.methods.result import Bound
-from reach.model.interval import Interval
+from reach.model.interval import Interval, as_ranges
 from reach.model.metadata import Names
 from reach.model.network import Network, names_of
 from reach.plots import framing
@@ -45,7 +46,7 @@ class _Shown:
         inner: InnerBound | None,
         outputs: Sequence[int],
         exact: Array | None,
-        allowed: Interval | None,
+        allowed: Interval | ArrayLike | None,
         network: Network | None,
     ) -> "_Shown":
         count = samples.shape[1]
@@ -65,6 +66,8 @@ class _Shown:
             finite_rows(rows[:, chosen].clip(-1e150, 1e150))
             for rows in (samples, samples[:0] if exact is None else exact)
         )
+        with located("allowed"):
+            allowed = None if allowed is None else as_ranges(allowed, count, "output")
         limit = None if allowed is None else (allowed.lower[chosen], allowed.upper[chosen])
         names = Names() if network is None else names_of(network)
         return _Shown(chosen, outer, drawn, attained, band, alone, limit, names)
@@ -117,7 +120,7 @@ def plane(
     nominal: Array | None = None,
     inner: InnerBound | None = None,
     outline: Array | None = None,
-    allowed: Interval | None = None,
+    allowed: Interval | ArrayLike | None = None,
     pair: tuple[int, int] = (0, 1),
     exact: Array | None = None,
     network: Network | None = None,
@@ -215,7 +218,7 @@ def ranges(
     *,
     nominal: Array | None = None,
     inner: InnerBound | None = None,
-    allowed: Interval | None = None,
+    allowed: Interval | ArrayLike | None = None,
     outputs: Sequence[int] | None = None,
     exact: Array | None = None,
     network: Network | None = None,

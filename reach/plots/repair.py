@@ -16,10 +16,10 @@ from reach.analysis.bands import Band, Curves, curves
 from reach.analysis.maps import Map, boundary, decision_map, quick_side
 from reach.engine.clock import Clock
 from reach.floats import quietly
-from reach.model.dataset import Dataset
+from reach.model.dataset import Dataset, rows_of
 from reach.model.interval import Interval, ends
 from reach.model.network import Network, names_of
-from reach.model.spec import Spec
+from reach.model.spec import Spec, wording_of
 from reach.plots import accuracy, framing, style
 from reach.plots.bands import along_of
 from reach.plots.canvas import Canvas
@@ -27,10 +27,11 @@ from reach.plots.maps import draw_decisions
 from reach.plots.weights import sized
 from reach.repairs.budget import Budget
 from reach.repairs.gradients import Errors
-from reach.repairs.keep_loss import spans
+from reach.repairs.keep_loss import affordable, spans
 from reach.repairs.sections import section_of
 
 HEIGHT = 330
+_ROWS = 500  # of the test rows; fewer on a large network
 _MULTIPLES = (0.125, 0.25, 0.5, 0.75, 1.0, 1.5, 2.0)  # of the tolerance, along the accuracy curve
 
 
@@ -131,6 +132,23 @@ class MapView:
         self._draw(canvas, family, self._map(family), safe)
         canvas.corner("<b>After</b>", 0, 1, font=None)
         return canvas.live_figure(HEIGHT)
+
+
+def has_map(family: Network, spec: Spec) -> bool:
+    return bool(wording_of(spec).winning and family.sizes[0] == 2 and quick_side(family))
+
+
+def view_of(family: Network, spec: Spec) -> MapView | BandView:
+    """The map of decisions for a classifier of two inputs, and otherwise the band."""
+    if has_map(family, spec):
+        return MapView(family, spec.inputs, wording_of(spec).winning == "lowest")
+    return BandView(family, spec)
+
+
+def rows_to_show(network: Network, data: Dataset) -> Dataset:
+    """As many as an `AccuracyView` can redraw quickly."""
+    order = np.random.default_rng(0).permutation(len(data))
+    return rows_of(data, order[: min(_ROWS, affordable(network, 6 * _ROWS))])
 
 
 class AccuracyView:

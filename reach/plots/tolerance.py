@@ -4,12 +4,16 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 import plotly.graph_objects as go
+from numpy.typing import ArrayLike
 
-from reach.analysis.max_tolerance import Bracket
-from reach.analysis.max_tolerance.margins import MarginCurve, Shape, margin_curve, sensitivities
+from reach.analysis.max_tolerance import Bracket, max_tolerance
+from reach.analysis.max_tolerance.margins import MarginCurve, margin_curve, sensitivities
+from reach.analysis.requirement import Requirement, as_spec
 from reach.floats import Array, down, up
+from reach.model.interval import Interval
 from reach.model.network import Network, per_layer
 from reach.model.spec import Spec
+from reach.model.tolerance import Tolerances
 from reach.plots.canvas import Canvas
 from reach.plots.style import (
     ATTAINED_LINE,
@@ -24,11 +28,22 @@ from reach.plots.style import (
 from reach.plots.weights import heat_maps
 
 
-def margins(network: Network, spec: Spec, shape: Shape, bracket: Bracket) -> go.Figure:
-    """The proved and the attained margin against the tolerance, with the bracket marked."""
-    relative = not any(own.weight_abs or own.bias_abs for own in per_layer(network, shape))
-    unit = max(max(vars(own).values()) for own in per_layer(network, shape)) == 1
-    curve = margin_curve(network, spec, shape, bracket)
+def margins(
+    network: Network,
+    spec: Spec | Requirement,
+    shape: Tolerances = 1,
+    bracket: Bracket | None = None,
+    *,
+    inputs: Interval | ArrayLike | None = None,
+) -> go.Figure:
+    """The proved and the attained margin against the tolerance, with the bracket marked.
+
+    With no `bracket`, it searches for one for two seconds.
+    """
+    spec, shapes = as_spec(network, spec, inputs), per_layer(network, shape, is_shape=True)
+    relative = not any(own.weight_abs or own.bias_abs for own in shapes)
+    unit = max(max(vars(own).values()) for own in shapes) == 1
+    curve = margin_curve(network, spec, shapes, bracket or max_tolerance(network, spec, shapes, 2))
     return margins_of(curve, curve.bracket, relative and unit)
 
 
@@ -107,9 +122,16 @@ def layer_brackets(brackets: Mapping[int, Bracket], percent: bool = True) -> go.
     return canvas.figure(110 + 34 * len(names))
 
 
-def sensitivity(network: Network, spec: Spec, shape: Shape) -> go.Figure:
+def sensitivity(
+    network: Network,
+    spec: Spec | Requirement,
+    shape: Tolerances = 0.01,
+    *,
+    inputs: Interval | ArrayLike | None = None,
+) -> go.Figure:
     """First-order estimates of the margin that each parameter costs under the tolerance `shape`."""
-    return sensitivity_of(network, sensitivities(network, spec, shape))
+    spec, shapes = as_spec(network, spec, inputs), per_layer(network, shape, is_shape=True)
+    return sensitivity_of(network, sensitivities(network, spec, shapes))
 
 
 def sensitivity_of(network: Network, costs: Sequence[Array]) -> go.Figure:

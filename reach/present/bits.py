@@ -7,7 +7,7 @@ import numpy as np
 from reach.analysis.choose_types import TypeChoice
 from reach.analysis.deviation import Deviation
 from reach.analysis.fewest_bits import FewestBits
-from reach.analysis.overflows import Overflow
+from reach.analysis.overflows import Overflow, Overflows
 from reach.analysis.rounding_error import CAUSES, Source, extremes, weight_bits
 from reach.description import Description, Table, describe
 from reach.floats import down, up
@@ -88,6 +88,11 @@ def _overflow(found: Overflow) -> Description:
 
 def overflow_lines(found: Sequence[Overflow]) -> list[str]:
     return [describe(x).answer for x in found] or [_NO_OVERFLOW]
+
+
+@describe.register
+def _overflows(found: Overflows) -> Description:
+    return describe_overflows(found, found.problem)
 
 
 def describe_overflows(found: Sequence[Overflow], problem: Problem) -> Description:

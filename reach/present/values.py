@@ -11,6 +11,7 @@ from reach.model.interval import Interval
 from reach.model.layer import Layer
 from reach.model.network import Network, about, parameter_count, rounds, stored
 from reach.model.scope import scope_over
+from reach.model.tolerance import Tolerance, in_words
 
 _ENTRIES = 40  # of an interval, which may have millions
 
@@ -24,6 +25,11 @@ def _interval(interval: Interval) -> Description:
         rows.append(("…", "", ""))
     table = Table(("Entry", "Lower", "Upper"), rows)
     return Description(f"Interval of shape {interval.shape}", tables=[table])
+
+
+@describe.register
+def _tolerance(tolerance: Tolerance) -> Description:
+    return Description(f"{(in_words({1: tolerance}) or 'no tolerance').capitalize()}.")
 
 
 @describe.register

@@ -13,7 +13,7 @@ from reach.floats import Array, Ends, quietly
 from reach.model.interval import Interval, as_interval, set_fields
 from reach.model.layer import Layer
 from reach.model.network import Network, PreActivation, Ranges, Trace, about, forward, per_layer
-from reach.model.tolerance import Tolerance
+from reach.model.tolerance import Tolerances
 
 _BLOCK = 32_768  # values of a layer worked on at a time, so that they stay in the cache
 
@@ -80,7 +80,7 @@ class Deployed(Network, ABC):
         """For rows of levels: boxes around the inputs that give them, and around the outputs that
         any runtime then gives."""
 
-    def widen(self, tolerance: Tolerance | Sequence[Tolerance]) -> Network:
+    def widen(self, tolerance: Tolerances) -> Network:
         """Any tolerance but zero is refused."""
         return super().widen(tolerance) if any(per_layer(self, tolerance)) else self
 

@@ -12,14 +12,16 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from reach import limits
 from reach.analysis.max_tolerance import Bracket, bracketed
+from reach.analysis.requirement import Requirement, as_spec
 from reach.description import Verdict
 from reach.engine.clock import Clock, Progress
 from reach.errors import ReachError, quoted
 from reach.floats import TINY, Array, quietly
-from reach.model.interval import frozen
+from reach.model.interval import Interval, frozen
 from reach.model.network import Network
 from reach.model.problem import Problem, Result
 from reach.model.spec import Spec, cases_for
@@ -51,13 +53,15 @@ class Budget(Result):
 @quietly
 def budget(
     network: Network,
-    spec: Spec,
+    spec: Spec | Requirement,
     seconds: float = 20,
     *,
+    inputs: Interval | ArrayLike | None = None,
     per: Literal["weight", "layer"] = "weight",
     progress: Progress[Budget] | None = None,
 ) -> Budget:
     """Share out the error that `spec` allows among the weights and biases, or among the layers."""
+    spec = as_spec(network, spec, inputs)
     check_changeable(network)
     cases_for(network, spec)
     if per not in ("weight", "layer"):

@@ -1,7 +1,7 @@
 """Changing a network's weights a little, so that it stands a tolerance."""
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -11,17 +11,18 @@ from reach import limits
 from reach.analysis.accuracy import Accuracy, accuracy
 from reach.analysis.accuracy.task import labelled, task_of
 from reach.analysis.max_tolerance import Bracket, as_verdict, max_tolerance
+from reach.analysis.requirement import Requirement, as_spec
 from reach.analysis.verify import Verification
 from reach.description import Verdict
 from reach.engine.clock import Clock, Progress
 from reach.errors import ReachError, located
 from reach.floats import EPS, Array, Mask, quietly
 from reach.model.dataset import Dataset, rows_of
-from reach.model.interval import Interval, as_interval
+from reach.model.interval import Interval, as_interval, from_pairs
 from reach.model.network import Network, input_box, per_layer
 from reach.model.problem import Problem
 from reach.model.spec import Spec, cases_for
-from reach.model.tolerance import Tolerance, unit_tolerance
+from reach.model.tolerance import Tolerances, shape_of
 from reach.model.wording import network_words
 from reach.repairs.gradients import Errors, check_changeable, free_layers, in_float32, with_matrices
 from reach.repairs.hardening import harden
@@ -46,9 +47,10 @@ _HELD_OUT, _MOST_HELD_OUT, _LEAST_ROWS = 0.2, 1000, 10
 @quietly
 def repair(
     network: Network,
-    goal: Spec | Dataset,
-    tolerance: Tolerance | Sequence[Tolerance],
+    goal: Spec | Requirement | Dataset,
+    tolerance: Tolerances,
     *,
+    inputs: Interval | ArrayLike | None = None,
     keep: Interval | Dataset | ArrayLike | None = None,
     seconds: float = 60,
     rounding: str | None = None,
@@ -62,6 +64,9 @@ def repair(
     by default the range that the network's file states, or else the property's inputs and
     their surroundings. `rounding` is a preset of `quantised`, which the network must stand as well.
 
+    A requirement needs `inputs`. With two inputs, two (low, high) pairs cannot be told from two
+    rows, and `keep` takes them as rows: give that box as an Interval.
+
     Read the result's `success`: weights can be proved safe and yet no longer do the original's job.
     """
     check_changeable(network)
@@ -70,12 +75,15 @@ def repair(
     random = np.random.default_rng(limits.check_seed(seed))
     kept = None if keep is None else _checked(network, keep)
     if isinstance(goal, Dataset):
+        if inputs is not None:
+            raise ReachError("A data set has its own inputs. Leave out `inputs`.")
         return _for_data(network, goal, errors, kept, clock, random)
-    if not isinstance(goal, Spec):
+    if not isinstance(goal, Spec | Requirement):
         raise ReachError(
-            "The goal must be a reach.Dataset, or a property from reach.load_spec or "
-            "Requirement.spec(network, inputs)."
+            "The goal must be a reach.Requirement, a reach.Dataset, or a property from "
+            "reach.load_spec."
         )
+    goal = as_spec(network, goal, inputs)
     cases_for(network, goal)
     kept = default_keep(network, goal) if kept is None else kept
     return _for_property(network, goal, errors, kept, clock, random)
@@ -88,6 +96,8 @@ def default_keep(network: Network, spec: Spec) -> Interval | Around:
 
 def _checked(network: Network, keep: Interval | Dataset | ArrayLike) -> Keep:
     with located("keep"):
+        if not isinstance(keep, Dataset) and network.sizes[0] != 2:
+            keep = from_pairs(keep, network.sizes[0])
         if isinstance(keep, Interval):
             return input_box(network, keep)
         rows = np.atleast_2d(as_interval(keep.inputs if isinstance(keep, Dataset) else keep).lower)
@@ -96,7 +106,10 @@ def _checked(network: Network, keep: Interval | Dataset | ArrayLike) -> Keep:
                 f"It has shape {rows.shape}. Give a reach.Interval, or rows of "
                 f"{network.sizes[0]} inputs."
             )
-        return rows
+    if rows.shape == (2, 2) and isinstance(keep, list | tuple) and (np.diff(rows) >= 0).all():
+        box = f"reach.Interval({rows[:, 0].tolist()}, {rows[:, 1].tolist()})"
+        warnings.warn(f"keep is taken as two rows of inputs. For a box, give {box}.", stacklevel=4)
+    return rows
 
 
 class _Results:
@@ -107,13 +120,13 @@ class _Results:
 
     def __init__(
         self,
-        original: Network,
         keep: Keep,
         clock: Clock[Repair],
         random: np.random.Generator,
         setting: Setting,
         overruled: Callable[[Network, Array, Array, Array], Mask],
     ) -> None:
+        original = setting.original
         self._original, self._clock, self._overruled = original, clock, overruled
         self._setting = replace(setting, inputs=_WHERE.get(type(keep), "rows"))
         most = int(np.clip(10_000 * clock.seconds, 2000, 100_000))
@@ -149,14 +162,14 @@ def _for_property(
 ) -> Repair:
     free = [errors.tolerances[i] for i in free_layers(network)]
     size = max(max(vars(own).values()) for own in free)
-    shape = [_divided(own, size) if size else unit_tolerance("rel") for own in errors.tolerances]
+    shape = [shape_of(own, size) for own in errors.tolerances]
     ends = deciding_ends(network, cases_for(network, spec))
-    setting, each = Setting(bool(errors.rounding), ends), min(clock.seconds / 15, 2.0)
+    setting, each = Setting(network, errors, ends), min(clock.seconds / 15, 2.0)
 
     def overruled(new: Network, inputs: Array, before: Array, after: Array) -> Mask:
         return overruled_rows(before, after, ends)
 
-    results = _Results(network, keep, clock, random, setting, overruled)
+    results = _Results(keep, clock, random, setting, overruled)
 
     def problem(new: Network) -> Problem:
         return Problem(errors.family(new), spec)
@@ -190,10 +203,6 @@ def _for_property(
     return results(new, last.verdict, problem(new), last, (before, after))
 
 
-def _divided(tolerance: Tolerance, size: float) -> Tolerance:
-    return Tolerance(**{name: value / size for name, value in vars(tolerance).items()})
-
-
 def _for_data(
     network: Network,
     data: Dataset,
@@ -210,7 +219,7 @@ def _for_data(
         )
     count = min(int(_HELD_OUT * len(data)), _MOST_HELD_OUT)
     held, train = (rows_of(data, x) for x in np.split(random.permutation(len(data)), [count]))
-    setting = Setting(ends=("lowest" if data.lowest else "highest",))
+    setting = Setting(network, errors, ("lowest" if data.lowest else "highest",), held)
     centres: list[Array] = []
 
     def overruled(new: Network, inputs: Array, *_: Array) -> Mask:
@@ -222,7 +231,7 @@ def _for_data(
         return np.asarray(was != now)
 
     kept = held.inputs if keep is None else keep
-    results = _Results(network, kept, clock, random, setting, overruled)
+    results = _Results(kept, clock, random, setting, overruled)
 
     def problem(new: Network) -> Problem:
         return Problem(errors.family(new), f"{count:,} of the {len(data):,} rows, held out")

@@ -9,9 +9,11 @@ from reach.analysis.requirement import rule_of
 from reach.analysis.scenario import Scenario, requirement_of, spec_of
 from reach.analysis.verify import Verification
 from reach.description import Verdict
+from reach.model.dataset import Dataset
 from reach.model.network import Network
 from reach.model.problem import Result
 from reach.model.spec import Spec
+from reach.repairs.gradients import Errors
 from reach.repairs.keep_loss import Cost
 
 MOST_OVERRULED = 0.1
@@ -20,12 +22,19 @@ MOST_OVERRULED = 0.1
 
 @dataclass(frozen=True)
 class Setting:
-    """Whether the brackets come on top of a rounding, which outputs may be the decision, and what
-    the cost was measured on."""
+    """What was repaired and for which errors, which outputs may be the decision, any rows that
+    were held out of training, and what the cost was measured on."""
 
-    rounded: bool = False
+    original: Network
+    errors: Errors
     ends: tuple[str, ...] = ()
+    held: Dataset | None = None
     inputs: str = "rows"
+
+    @property
+    def rounded(self) -> bool:
+        """Whether the brackets come on top of a rounding."""
+        return bool(self.errors.rounding)
 
 
 @dataclass(frozen=True, eq=False)

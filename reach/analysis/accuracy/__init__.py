@@ -43,6 +43,7 @@ class Accuracy(Result):
     """How the data was read, and any doubt that it suits the network."""
     seconds: float
     _family: Network
+    _data: Dataset
     _task: Task
     _pushes: Mapping[int, Array]
 
@@ -65,6 +66,10 @@ class Accuracy(Result):
     def __repr__(self) -> str:
         shares = ", ".join(f"{x}={getattr(self, x):.4g}" for x in ("nominal", "proved", "attained"))
         return f"Accuracy({shares})"
+
+
+def data_of(found: Accuracy) -> Dataset:
+    return found._data
 
 
 def rows_words(data: Dataset) -> str:
@@ -102,6 +107,7 @@ def accuracy(
             seconds=clock.elapsed,
             _problem=problem,
             _family=network,
+            _data=data,
             _task=task,
             _pushes=rows.pushes,
         )

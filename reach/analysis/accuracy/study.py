@@ -12,7 +12,7 @@ from reach.analysis.scenario import Scenario, layered
 from reach.floats import Array, Indices, Mask
 from reach.model.dataset import Dataset
 from reach.model.network import Network
-from reach.model.tolerance import KINDS, Tolerance, unit_tolerance
+from reach.model.tolerance import KINDS, Tolerance, shape_of
 from reach.quantisation.presets import quantised
 
 
@@ -61,9 +61,7 @@ class Question:
 def question_of(scenario: Scenario, data: Dataset, normal: bool) -> tuple[Question, float]:
     """With the size at which it has the scenario's own errors. Rounding stays as it is."""
     network, (size, _) = scenario.network, size_of(scenario.tolerance)
-    shape = unit_tolerance("rel")
-    if size:
-        shape = Tolerance(**{name: x / size for name, x in vars(scenario.tolerance).items()})
+    shape = shape_of(scenario.tolerance, size)
     base = quantised(network, scenario.rounding) if scenario.rounding else network
     return Question(base, data, layered(scenario, shape), normal), size
 

@@ -8,14 +8,16 @@ from typing import Any
 import numpy as np
 
 from reach import limits
+from reach.analysis.accuracy import Accuracy, data_of
 from reach.analysis.accuracy.rows import Verdicts
-from reach.analysis.accuracy.study import Level, Question, Study
+from reach.analysis.accuracy.study import Level, Question, Study, size_of
 from reach.analysis.accuracy.task import Task, affordable, sampled
 from reach.analysis.accuracy.worst import Trial
 from reach.engine import cost
 from reach.engine.clock import Clock, Progress
 from reach.floats import Mask, quietly
-from reach.model.network import Network
+from reach.model.network import Network, about, per_layer
+from reach.model.tolerance import shape_of
 
 _LADDER = [float(f"{m}e{e}") for e in range(-9, 4) for m in (1, 1.5, 2, 3, 5, 7)]
 _RUNGS = 16
@@ -41,6 +43,19 @@ def studied(
     return work.study
 
 
+@quietly
+def curve_around(found: Accuracy, family: Network, seconds: float) -> tuple[Study, float]:
+    """The curve through what was `found` for a family, and the size of error where that lies."""
+    network, each = about(family).widened or (family, tuple(per_layer(family, 0)))
+    size = max(size_of(own)[0] for own in each)
+    question = Question(network, data_of(found), tuple(shape_of(own, size) for own in each))
+    safe = np.array(found.verdicts) == "safe"
+    known = Level(np.full(safe.size, -1), safe, found.attained)
+    work = _Sweep(Study(question, levels={size: known}), seconds, None)
+    work.first_look(size, by_layer=False)
+    return work.study, size
+
+
 def is_quick(question: Question) -> bool:
     """Whether a first look takes only seconds."""
     return cost.work(question.network, draws=1, runs=len(question.data)) <= 4e8
@@ -53,8 +68,8 @@ class _Sweep:
         self._worst: tuple[float, Network] | None = None
         """Of the whole network at the last size searched, to start from at the next."""
 
-    def first_look(self, size: float) -> None:
-        normal, alone = self._question.normal, self._question.compared(size)
+    def first_look(self, size: float, by_layer: bool = True) -> None:
+        normal, alone = self._question.normal, self._question.compared(size) if by_layer else []
         steps: list[Callable[[], None]] = []
 
         def plan(step: Callable[..., None], *arguments: Any) -> None:

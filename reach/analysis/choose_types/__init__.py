@@ -4,8 +4,11 @@ import math
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from numpy.typing import ArrayLike
+
 from reach import limits
 from reach.analysis.choose_types.candidates import Candidate, Model, fitting
+from reach.analysis.requirement import Requirement, as_spec
 from reach.analysis.rounding_error import weight_bits
 from reach.analysis.verify import Search, Verification, verify
 from reach.description import Verdict
@@ -74,15 +77,17 @@ def narrower(new: TypeChoice, old: TypeChoice) -> TypeChoice:
 @quietly
 def choose_types(
     network: Network,
-    spec: Spec,
+    spec: Spec | Requirement,
     seconds: float = 60,
     *,
+    inputs: Interval | ArrayLike | None = None,
     progress: Progress[TypeChoice] | None = None,
 ) -> TypeChoice:
     """Search, layer by layer, for narrow types with which `spec` is proved and nothing wraps.
 
     `progress(share of the budget used, best choice so far)` is called a few times a second.
     """
+    spec = as_spec(network, spec, inputs)
     if reason := refusal(network):
         raise ReachError(reason)
     clock = Clock(limits.check_seconds(seconds), progress)

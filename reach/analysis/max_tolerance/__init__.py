@@ -6,22 +6,25 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
+from numpy.typing import ArrayLike
+
 from reach import limits
 from reach.analysis.max_tolerance.schedule import Ladder, retreat
+from reach.analysis.requirement import Requirement, as_spec
 from reach.analysis.verify import Search, Verification, decide
 from reach.analysis.witness import Witness
-from reach.description import Described, Scope, Verdict, as_text, describe
+from reach.description import Pictured, Scope, Verdict, as_text, describe
 from reach.engine.attacks.least_tolerance import Population
 from reach.engine.clock import Clock, Progress
 from reach.engine.passes import Points
 from reach.errors import ReachError
 from reach.floats import magnitude, quietly
-from reach.model.interval import ends
+from reach.model.interval import Interval, ends
 from reach.model.layer import weight_sizes
 from reach.model.network import Network, check_float, parameter_count, per_layer
 from reach.model.problem import Problem, Result
 from reach.model.spec import Case, Spec, cases_for
-from reach.model.tolerance import Tolerance
+from reach.model.tolerance import Tolerance, Tolerances
 
 _PRECISION = 1.005
 """The search ends once `broken` is within this factor of `certified`."""
@@ -48,7 +51,7 @@ class Bracket(Result):
     seconds: float = field(compare=False)
 
 
-class LayerBrackets(dict[int, Bracket], Described):
+class LayerBrackets(dict[int, Bracket], Pictured):
     """A bracket for each layer alone, by its number from 1. `problem` has all their shapes."""
 
     def __init__(self, brackets: Mapping[int, Bracket], problem: Problem) -> None:
@@ -83,29 +86,33 @@ def scaled_family(
 @quietly
 def max_tolerance(
     network: Network,
-    spec: Spec,
-    shape: Tolerance | Sequence[Tolerance],
+    spec: Spec | Requirement,
+    shape: Tolerances = 1,
     seconds: float = 20,
     *,
+    inputs: Interval | ArrayLike | None = None,
     progress: Progress[Bracket] | None = None,
 ) -> Bracket:
     """Bracket the largest multiple of `shape` by which `network` can widen and still meet `spec`.
 
+    By default the multiples are shares of each weight and bias. A requirement needs `inputs`.
     `progress(share of the budget used, bracket so far)` is called a few times a second.
     """
+    spec = as_spec(network, spec, inputs)
     cases_for(network, spec)
     check_float(network)
-    unit = max(max(vars(own).values()) for own in per_layer(network, shape))
+    shapes = tuple(per_layer(network, shape, is_shape=True))
+    unit = max(max(vars(own).values()) for own in shapes)
     if not unit or not parameter_count(network):
         raise ReachError(
             "There is no tolerance to scale. Give a shape that is not zero, such as "
             "Tolerance(weight_rel=1, bias_rel=1), and a network with a layer that is not fixed."
         )
     clock = Clock(limits.check_seconds(seconds), progress)
-    problem = Problem(network, spec, shape=tuple(per_layer(network, shape)))
+    problem = Problem(network, spec, shape=shapes)
     size = max(max(weight_sizes(x).max(), magnitude(*ends(x.bias)).max()) for x in network.layers)
     largest = min(min(_LARGEST, _HUGE / max(float(size), 1.0)) / unit, _HUGE)
-    family, start = scaled_family(network, shape), min(0.01 / unit, largest)
+    family, start = scaled_family(network, shapes), min(0.01 / unit, largest)
     return bracketed(family, spec, clock, problem, _SMALLEST / unit, largest, start)
 
 

@@ -5,19 +5,21 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from reach import limits
 from reach.analysis.max_tolerance import Bracket, LayerBrackets, max_tolerance, scaled_family
+from reach.analysis.requirement import Requirement, as_spec
 from reach.analysis.verify import Search
 from reach.analysis.witness import point_of
 from reach.engine.clock import Clock, Progress
 from reach.engine.passes import Points, gradient, run
 from reach.floats import Array, quietly
-from reach.model.interval import contains
+from reach.model.interval import Interval, contains
 from reach.model.network import Network, Trace, per_layer
 from reach.model.problem import Problem
 from reach.model.spec import Case, Spec, cases_for, least_margin
-from reach.model.tolerance import Tolerance
+from reach.model.tolerance import Tolerance, Tolerances
 
 Shape = Tolerance | Sequence[Tolerance]
 _POINTS = 9
@@ -134,14 +136,16 @@ def _point_in(case: Case, bracket: Bracket) -> Points | None:
 
 def layer_brackets(
     network: Network,
-    spec: Spec,
-    shape: Shape,
+    spec: Spec | Requirement,
+    shape: Tolerances = 1,
     seconds: float = 20,
     *,
+    inputs: Interval | ArrayLike | None = None,
     progress: Progress[LayerBrackets] | None = None,
 ) -> LayerBrackets:
     """The bracket of `max_tolerance` for each layer alone, by layer number counted from 1."""
-    shapes = tuple(per_layer(network, shape))
+    spec = as_spec(network, spec, inputs)
+    shapes = tuple(per_layer(network, shape, is_shape=True))
     clock = Clock(limits.check_seconds(seconds), progress)
     found = LayerBrackets({}, Problem(network, spec, shape=shapes))
     for done, number in enumerate(found.wanted):

@@ -5,8 +5,10 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from reach import limits
+from reach.analysis.requirement import Requirement, as_spec
 from reach.analysis.verify import zero_margin
 from reach.analysis.witness import Witness, enclosure, point_of, witness_at
 from reach.description import Verdict
@@ -18,6 +20,7 @@ from reach.engine.goals import Goals
 from reach.engine.passes import Points
 from reach.floats import quietly
 from reach.methods import crown
+from reach.model.interval import Interval
 from reach.model.network import Network, beside, rounds
 from reach.model.problem import Problem, Result
 from reach.model.spec import Case, Clause, Spec, cases_for, least_margin
@@ -130,15 +133,18 @@ def _goals(clauses: Sequence[Clause]) -> Goals:
 @quietly
 def verify(
     network: Network,
-    spec: Spec,
+    spec: Spec | Requirement,
     seconds: float = 20,
     *,
+    inputs: Interval | ArrayLike | None = None,
     progress: Progress[Verification] | None = None,
 ) -> Verification:
     """Decide whether `spec` holds for every network of the family, within `seconds`.
 
+    A requirement needs `inputs`, and is measured from the nominal network.
     `progress(share of the budget used, result so far)` is called a few times a second.
     """
+    spec = as_spec(network, spec, inputs)
     clock = Clock(limits.check_seconds(seconds), progress)
     searches = [Search(network, case) for case in cases_for(network, spec)]
     return decide(searches, clock, Problem(network, spec))

@@ -18,6 +18,11 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 PROPERTY = """(declare-const X_0 Real) (declare-const X_1 Real) (declare-const Y_0 Real)
 (assert (and (>= X_0 0.15) (<= X_0 0.35) (>= X_1 -0.1) (<= X_1 0.1) (>= Y_0 -0.2)))"""
+ANSWERS = [  # to the tutorial's exercises, each with a part of its reply
+    {0.02: "Right!", 0.001: "bracket", 0.3: "smaller", 2: "give 0.02", "2%": "one number"},
+    {2: "Right!", 3: "Another layer", 0: "numbered from 1"},
+    {0.03: "Right!", -0.2: "cannot be proved", 1: "a lower limit"},
+]
 
 
 def blocks(page, language):
@@ -64,14 +69,21 @@ def test_links(page):
             assert anchor in [re.sub(r"[^\w -]", "", x).replace(" ", "-") for x in headings], name
 
 
-def test_the_tutorial(monkeypatch):
+def test_the_tutorial_runs_unanswered_and_checks_its_exercises(monkeypatch):
     monkeypatch.setenv("PYTHONPATH", str(ROOT))
     notebook = nbformat.read(ROOT / "examples/tutorial.ipynb", as_version=4)
+    assert not any(cell.get("outputs") for cell in notebook.cells)
+    exercises = [x for x in notebook.cells if "exercise" in x.metadata.get("tags", ())]
+    replies = [(cell, "Not answered yet") for cell in exercises]
+    for exercise, answers in zip(exercises, ANSWERS, strict=True):
+        for answer, reply in answers.items():
+            cell = nbformat.v4.new_code_cell(exercise.source.replace("None", repr(answer)))
+            notebook.cells.append(cell)
+            replies.append((cell, reply))
     NotebookClient(notebook, timeout=120).execute()
-    shown = [
-        kind
-        for cell in notebook.cells
-        for x in cell.get("outputs", [])
-        for kind in x.get("data", [])
-    ]
-    assert shown.count("text/html") >= 4 and shown.count("application/vnd.plotly.v1+json") >= 3
+    for cell, reply in replies:
+        assert reply in "".join(x.text for x in cell.outputs), cell.source
+    outputs = [x for cell in notebook.cells for x in cell.get("outputs", [])]
+    shown = [kind for x in outputs for kind in x.get("data", [])]
+    assert shown.count("text/html") >= 6 and shown.count("application/vnd.plotly.v1+json") >= 7
+    assert "application/vnd.jupyter.widget-view+json" in shown

@@ -88,7 +88,7 @@ def test_arguments_of_the_wrong_kind_are_refused_in_words(tmp_path):
         ("load_network first", lambda: reach.layer_brackets("model.onnx", broken, one)),
         ("no rounding preset", lambda: reach.rounded(network, np.ones(2))),
         ("rounds as it computes", lambda: reach.max_tolerance(fixed, broken, one)),
-        ("as a reach.Interval", lambda: reach.Network(network.layers, input_range=(0, 1))),
+        ("or a reach.Interval", lambda: reach.Network(network.layers, input_range=(0, 1))),
         ("equal length", lambda: reach.Requirement.ranges([[1, 2], [3]], 4)),
         ("one row", lambda: reach.Requirement.ranges([[1]], [[4]])),
         ("one a layer", lambda: reach.Scenario(network, [0], layer_factors=2)),

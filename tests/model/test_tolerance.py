@@ -56,7 +56,7 @@ def test_one_tolerance_for_each_layer():
     network = Network([Layer([[2]], [0])] * 2)
     first, second = network.widen([Tolerance(), Tolerance(bias_abs=1)]).layers
     assert (first, second) == (network.layers[0], Layer([[2]], Interval([-1], [1])))
-    for wrong in [Tolerance()], 0.01:
+    for wrong in [Tolerance()], [0.01] * 3:
         with pytest.raises(ReachError, match="a list of 2: one for each layer"):
             network.widen(wrong)
 

@@ -256,9 +256,10 @@ def test_hardening_a_single_output(options):
     [
         ({"network": small().fix(1, 2)}, "Every layer is fixed"),
         ({"network": small(outputs=2)}, "outputs"),
-        ({"goal": Requirement.same_class()}, "The goal"),
+        ({"goal": Requirement.same_class()}, "Add inputs="),
+        ({"goal": "safe"}, "The goal"),
         ({"goal": Dataset(np.ones((3, 2)))}, "at least 10"),
-        ({"tolerance": 0.01}, "reach.Tolerance"),
+        ({"tolerance": "1%"}, "reach.Tolerance"),
         ({"keep": np.ones((4, 3))}, "keep"),
         ({"keep": Interval([0, 0], [1, np.inf])}, "keep"),
         ({"seconds": 0}, "budget"),

@@ -26,5 +26,6 @@ with st.container(gap="xsmall"):
     with picture:
         clicked = partial(explore_tools.clicked, view, found)
         errors = error_controls.kind_of_error(scenario)
-        live.draw(scenario, view, errors, frame, clicked, searching=explore_tools.is_searching())
+        searching = explore_tools.may_search(scenario, view)
+        live.draw(scenario, view, errors, frame, clicked, searching)
     explore_tools.draw(scenario, view, frame, found)

@@ -1,6 +1,6 @@
 """Explore's picture as it stands, and the tools that are folded under it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -20,7 +20,7 @@ from reach import plots
 from reach.analysis import comparison
 from reach.analysis.comparison import INNER, Row, label
 from reach.analysis.inner_bound import InnerBound
-from reach.analysis.scenario import Scenario
+from reach.analysis.scenario import Scenario, allowed
 from reach.answers.findings import Question, ask
 from reach.description import describe
 from reach.examples import ALONG, OVER
@@ -28,6 +28,7 @@ from reach.floats import Array
 from reach.live.frames import Found, Frame, frame
 from reach.live.views import PLANE, RANGES, View, covered, is_immediate
 from reach.methods import METHODS
+from reach.methods.result import Bound
 from reach.model.metadata import Names
 from reach.model.network import names_of, rounds
 from reach.model.wording import excess, times
@@ -52,9 +53,9 @@ def _searches(scenario: Scenario, view: View) -> dict[str, Question[Any]]:
     return questions
 
 
-def is_searching() -> bool:
-    """Whether this run of the page starts a long job."""
-    return _ASKED in st.session_state
+def may_search(scenario: Scenario, view: View) -> bool:
+    """Whether a long job may run while this picture is on show."""
+    return _ASKED in st.session_state or not is_immediate(scenario.family, view)
 
 
 def computed(scenario: Scenario, view: View) -> tuple[Frame, Found]:
@@ -128,17 +129,26 @@ def draw(scenario: Scenario, view: View, shown: Frame, found: Found) -> None:
             st.markdown(_legend())
 
 
+def _wants_chart() -> bool:
+    return st.toggle("A chart to zoom, read values from and save", key="chart")
+
+
 def _graph_tools(scenario: Scenario, view: View, shown: Frame) -> None:
     st.caption(text.plain(shown.caption))
-    function, arguments = "over", f"{view.inputs}, {view.decision or view.outputs[0]!r}"
+    box, output = covered(scenario, view)[0], view.outputs[0]
+    draw: Callable[..., Any] = plots.over
+    options: dict[str, Any]
+    options = {"pair": view.inputs, "show": view.decision or output, "cells": view.resolution}
     if view.kind == ALONG:
-        function, arguments = "along", f"{view.inputs[0]}, {view.outputs[0]}"
-        arguments += f", methods={list(view.methods)}, slices={view.resolution}"
-    else:
-        arguments += f", cells={view.resolution}"
-    body = partial(explore_script.view, function, covered(scenario, view)[0], arguments)
+        draw, options = plots.along, {"axis": view.inputs[0], "output": output}
+        options |= {"methods": view.methods, "slices": view.resolution}
+    if shown.data and _wants_chart():
+        common.chart(draw(scenario.family, box, **options), "plotted", "The picture, as a chart")
+    arguments = ", ".join(f"{name}={value!r}" for name, value in options.items())
     with common.row():
-        explore_script.download(scenario, body)
+        explore_script.download(
+            scenario, partial(explore_script.view, draw.__name__, box, arguments)
+        )
 
 
 def _ask_for(name: str) -> None:
@@ -182,11 +192,28 @@ def _box_tools(scenario: Scenario, view: View, found: Found, asked: str | None) 
     if view.kind == RANGES:
         winner = explore.nominal_winner(scenario)
         layout = {"outputs": outputs, "winner": winner, "centred": view.centred}
+    if _wants_chart():
+        _box_chart(scenario, bounds, samples, found, layout)
     drawing = rows, count, view.corners, seconds, layout, found.outline is not None
     with common.row():
         common.download("Results (CSV)", "results.csv", lambda: rows_csv(rows, scenario))
         common.download("Results (JSON)", "results.json", lambda: rows_json(rows, scenario))
         explore_script.download(scenario, partial(explore_script.boxes, scenario, *drawing))
+
+
+def _box_chart(
+    scenario: Scenario, bounds: list[Bound], samples: Array, found: Found, layout: dict[str, Any]
+) -> None:
+    family, box = scenario.family, scenario.box
+    more: dict[str, Any] = {"network": family, "nominal": family(box.centre), "inner": found.inner}
+    more |= layout | {"allowed": allowed(scenario)}
+    if box.radius.any():
+        more["exact"] = cached(comparison.exact_outputs, scenario.network, box)
+    if "pair" in layout:
+        figure = plots.plane(bounds, samples, outline=found.outline, **more)
+    else:
+        figure = plots.ranges(bounds, samples, **more)
+    common.chart(figure, "plotted", "The picture, as a chart")
 
 
 def _causes(scenario: Scenario, output: int, count: int) -> str:

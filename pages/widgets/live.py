@@ -1,5 +1,6 @@
 """The live picture on a page. Its sliders change the scenario."""
 
+import threading
 from collections.abc import Callable
 from functools import cache, partial
 
@@ -10,14 +11,22 @@ from pages.session.cache import cached
 from reach import live
 from reach.analysis.scenario import Scenario
 from reach.live.frames import Frame
+from reach.live.sliders import Slider
 from reach.live.views import View
 
 _KEY, _REQUEST, _PROBLEMS = "live picture", "live request", "live problems"
+_REELING = threading.Lock()
 
 
 @cache
 def _sources() -> tuple[str, str]:
     return live.source("picture.css"), live.script("streamlit.js")
+
+
+def _reel(scenario: Scenario, view: View, slider: Slider) -> live.Reel:
+    """One at a time, so that a class's reels do not crowd out its pages."""
+    with _REELING:
+        return live.reel(scenario, view, slider)
 
 
 def _requested(kind: str, clicked: Callable[[tuple[float, float]], None]) -> None:
@@ -44,7 +53,7 @@ def draw(
     st.session_state[_REQUEST] = live.Request(request.turn)  # a reel is sent only once
     refused_in, problems = st.session_state.get(_PROBLEMS, (None, {}))
     problems = problems if refused_in is scenario else {}
-    make_reel = None if searching else partial(cached, live.reel)
+    make_reel = None if searching else partial(cached, _reel)
     data = live.state(scenario, view, kind, frame, request, problems, make_reel)
     css, script = _sources()
     picture = st.components.v2.component("reach_live", css=css, js=script)

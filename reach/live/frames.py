@@ -15,7 +15,7 @@ from reach.analysis.scenario import Scenario, allowed
 from reach.description import Description
 from reach.engine.clock import Progress
 from reach.examples import ALONG, OVER
-from reach.floats import Array, Ends, quietly
+from reach.floats import Array, Ends, quietly, up
 from reach.live.marks import Axis, Sketch, corners, radii
 from reach.live.views import PLANE, View, covered
 from reach.methods import METHODS, bound
@@ -143,9 +143,9 @@ def _plane(
         at = [face for i in pair for face in (i, i + len(inner.lower))]
         sketch.add("diamonds", [inner.witnesses[i].output[pair] for i in at], colour=style.ATTAINED)
     sketch.add("cross", scenario.family(scenario.box.centre)[pair])
-    across, up = (_finite_ends(allowed(scenario), i) for i in pair)
+    across, level = (_finite_ends(allowed(scenario), i) for i in pair)
     upright = [[(end, -np.inf), (end, np.inf)] for end in across]
-    _limit(sketch, upright + [[(-np.inf, end), (np.inf, end)] for end in up])
+    _limit(sketch, upright + [[(-np.inf, end), (np.inf, end)] for end in level])
     return sketch
 
 
@@ -164,7 +164,8 @@ def _ranges(
     outputs, names, inner = list(view.outputs), names_of(scenario.network), found.inner
     usual, rows = scenario.family(scenario.box.centre)[outputs], -np.arange(len(outputs))
     shift = usual if view.centred else np.zeros(len(outputs))
-    titles = [names.output(i, unit=True) for i in outputs]
+    winner = explore.nominal_winner(scenario)
+    titles = [f"{'★ ' if i == winner else ''}{names.output(i, unit=True)}" for i in outputs]
     x = Axis("Distance from the nominal output" if view.centred else "Output")
     y = Axis("", (0.3 - len(outputs), 0.7), titles)
     if len(outputs) == 1:
@@ -221,6 +222,8 @@ def _along(scenario: Scenario, view: View, tick: bands.Tick) -> tuple[Sketch, De
         sketch.add("area", [low, high[::-1]], fill=0.08, **_looks(name, 2))
     _explain_methods(sketch, view.methods, "band")
     sketch.add("lines", np.column_stack([curves.x, curves.nominal[:, output]]), width=2)
+    if wide:
+        sketch.explain("Input box", "box", style.GREY)
     limits = _finite_ends(allowed(scenario), output)
     stretch = scenario.box.lower[axis], scenario.box.upper[axis]
     _limit(sketch, [[(x, end) for x in (stretch if wide else span)] for end in limits])
@@ -255,7 +258,8 @@ def _over(scenario: Scenario, view: View, tick: bands.Tick) -> tuple[Sketch, Des
         shades = np.where(finite, np.ceil(found.values / top * _SHADES), _SHADES + 1)
         palette = [style.proved_shade(i / _SHADES) for i in range(_SHADES + 1)]
         sketch.cells(found.x, found.y, shades, palette)
-        sketch.explain("The greener, the further apart two networks may be", "patch", palette[-1])
+        words = f"The greener, the further apart two networks may be: from 0 to {up(top, 2)}"
+        sketch.explain(words, "patch", palette[-1])
         answer = explore.width_answer(names, box, found, view.outputs[0])
     if wide:
         own = scenario.box.lower[list(pair)], scenario.box.upper[list(pair)]

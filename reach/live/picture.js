@@ -36,7 +36,7 @@ import { drawFrame, drawNetwork } from "./drawing.js";
 
 const GLIDE = 110; // milliseconds in which the axes go most of the way
 const PAUSE = 150; // milliseconds after the last key, before its value is sent
-const IDLE = 1200; // milliseconds of rest, before every slider's reel is fetched
+const DWELL = 80; // milliseconds over a slider, before its reel is fetched
 const KEPT_REELS = 9;
 
 /**
@@ -105,14 +105,14 @@ export class Picture {
   /** Values that the state does not have yet, each with the turn in which it was sent. */
   moved = /** @type {Map<string, {text: string, turn: number}>} */ (new Map());
   rows = /** @type {Map<string, ReturnType<Picture["row"]>>} */ (new Map());
-  /** The slider that the hand is near, whose reel is wanted first. */
+  /** The slider that the hand is near, whose reel is wanted. A reel costs as much as ten moves. */
   near = "";
   axes = new Axes();
   turn = 0;
   /** @type {Frame | null} */
   frame = null;
   place = { left: 0, top: 0, width: 1, height: 1 };
-  timers = { send: 0, idle: 0, paint: 0 };
+  timers = { send: 0, fetch: 0, paint: 0 };
   painted = 0;
 
   /**
@@ -137,19 +137,24 @@ export class Picture {
     this.resizing.observe(this.canvas);
     this.root.addEventListener("transitionend", () => this.repaint()); // the theme has changed
     this.canvas.addEventListener("click", (event) => this.click(event));
+    this.root.addEventListener("pointerenter", () => this.approach([...this.rows.keys()][0]));
+    this.root.addEventListener("pointerleave", () => this.approach(""));
   }
 
   remove() {
     this.resizing.disconnect();
     clearTimeout(this.timers.send);
-    clearTimeout(this.timers.idle);
+    clearTimeout(this.timers.fetch);
     cancelAnimationFrame(this.timers.paint);
     this.root.remove();
   }
 
   /** @param {State} state */
   update(state) {
-    if (state.scene !== this.state?.scene) [this.axes, this.frame] = [new Axes(), null];
+    if (state.scene !== this.state?.scene) {
+      [this.axes, this.frame] = [new Axes(), null];
+      for (const words of [this.answer, this.legend]) words.replaceChildren();
+    }
     this.state = state;
     for (const [name, frames] of Object.entries(state.reels)) this.reels.set(name, frames);
     for (const name of [...this.reels.keys()].slice(0, -KEPT_REELS)) this.reels.delete(name);
@@ -162,7 +167,7 @@ export class Picture {
     this.problem.textContent = Object.values(state.problems).join(" ");
     this.network.setAttribute("aria-label", state.diagram.about);
     this.choose();
-    this.fetchSoon();
+    this.approach(this.near);
   }
 
   /** @param {Slider} slider */
@@ -171,16 +176,15 @@ export class Picture {
     const field = element("input", { type: "text", "aria-label": `${label}, typed`, size: "7" });
     const row = element("div", { class: "slider" }, element("span", {}, label), field, range);
     const own = () => this.state?.sliders.find((slider) => slider.name === name);
-    const approach = () => {
-      this.near = name;
-      this.fetch([name]);
-    };
-    row.addEventListener("pointerenter", approach);
-    range.addEventListener("focus", approach);
+    row.addEventListener("pointerenter", () => this.approach(name));
+    range.addEventListener("focus", () => this.approach(name));
+    range.addEventListener("blur", () => this.near === name && this.approach(""));
     range.addEventListener("input", () => {
       field.value = own()?.stops[range.valueAsNumber] ?? "";
       range.setAttribute("aria-valuetext", field.value);
+      this.near = name;
       this.move(name, field.value);
+      this.fetch();
     });
     range.addEventListener("change", () => {
       this.timers.send = window.setTimeout(() => this.request(), PAUSE);
@@ -245,24 +249,20 @@ export class Picture {
     this.choose();
   }
 
-  /**
-   * Asks for the reels that these sliders lack, unless an answer is awaited.
-   * @param {string[]} names
-   */
-  fetch(names) {
-    if (!this.state || this.turn > this.state.turn) return;
-    const lacking = this.state.sliders.filter(({ name, reel }) => {
-      return names.includes(name) && reel !== null && !this.reels.has(reel);
-    });
-    if (lacking.length) this.request({ reels: [lacking[0].name] });
+  /** @param {string} name */
+  approach(name) {
+    this.near = name;
+    clearTimeout(this.timers.fetch);
+    this.timers.fetch = window.setTimeout(() => this.fetch(), DWELL);
   }
 
-  fetchSoon() {
-    const names = [...this.rows.keys()];
-    clearTimeout(this.timers.idle);
-    const atOnce = Object.keys(this.state?.reels ?? {}).length && !this.busy ? names : [];
-    requestAnimationFrame(() => this.fetch([this.near || names[0], ...atOnce]));
-    this.timers.idle = window.setTimeout(() => this.busy || this.fetch(names), IDLE);
+  /** Asks for the reel that is wanted, unless an answer is awaited. */
+  fetch() {
+    if (!this.state || this.turn > this.state.turn) return;
+    const { sliders } = this.state;
+    const unannounced = matchMedia("(any-pointer: coarse)").matches ? sliders[0] : null; // a finger
+    const wanted = sliders.find(({ name }) => name === this.near) ?? unannounced;
+    if (wanted?.reel && !this.reels.has(wanted.reel)) this.request({ reels: [wanted.name] });
   }
 
   /** The frame for the very values on show, if there is one. */
@@ -283,7 +283,8 @@ export class Picture {
       this.frame = frame;
       const lead = frame.lead ? [element("b", {}, `${frame.lead}: `)] : [];
       this.answer.replaceChildren(...lead, frame.answer);
-      this.canvas.setAttribute("aria-label", `${frame.axes[0].title}, ${frame.axes[1].title}`);
+      const titles = frame.axes.map(({ title }) => title).filter(Boolean);
+      this.canvas.setAttribute("aria-label", `A picture of ${titles.reverse().join(" against ")}`);
       this.canvas.style.cursor = frame.clickable ? "pointer" : "";
       this.legend.replaceChildren(
         ...frame.legend.map(({ text, look, colour }) => {
@@ -303,6 +304,7 @@ export class Picture {
   /** @param {number} now */
   paint(now) {
     this.timers.paint = 0;
+    if (!this.frame) this.canvas.width = this.network.width = 0; // wipes another scene's picture
     if (!this.frame || !this.state || !this.canvas.clientWidth) return;
     const share = 1 - Math.exp(-Math.min(now - this.painted, 40) / GLIDE);
     const moving = this.axes.advance(this.frame, share, !this.busy);
@@ -316,7 +318,8 @@ export class Picture {
     this.place = drawFrame(this.canvas, this.frame, /** @type {Area} */ (this.axes.area), theme);
     drawNetwork(this.network, this.state.diagram, this.frame, theme);
     this.painted = now;
-    this.root.dispatchEvent(new CustomEvent("painted", { bubbles: true, composed: true }));
+    const detail = { frame: this.frame, area: this.axes.area, place: this.place };
+    this.root.dispatchEvent(new CustomEvent("painted", { bubbles: true, composed: true, detail }));
     if (moving) this.repaint();
   }
 

@@ -30,8 +30,14 @@ function dropped(event) {
 export default function render({ parentElement, data, setStateValue }) {
   const picture = pictures.get(parentElement) ?? new Picture(parentElement, () => {});
   pictures.set(parentElement, picture);
-  picture.send = (request) => setStateValue("request", request);
+  // While the picture itself is asking, it knows whether it is stale, and the page must not dim it.
+  const mark = () => parentElement.host.toggleAttribute("data-asking", picture.turn > data.turn);
+  picture.send = (request) => {
+    setStateValue("request", request);
+    mark();
+  };
   picture.update(data);
+  mark();
   document.addEventListener("dragover", dropped);
   document.addEventListener("drop", dropped);
   return () => {

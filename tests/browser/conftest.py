@@ -3,7 +3,7 @@ import os
 import pytest
 from playwright.sync_api import sync_playwright
 
-from tests.browser.driver import CHROMIUM, FLAGS, App, serving
+from tests.browser.driver import CHROMIUM, FLAGS, WATCH, App, serving
 
 
 @pytest.fixture(scope="package")
@@ -26,8 +26,10 @@ def visit(browser, address):
     """Opens a path in a new session."""
     contexts = []
 
-    def opened(path="", at=address, size=(1366, 768)):
-        contexts.append(browser.new_context(viewport={"width": size[0], "height": size[1]}))
+    def opened(path="", at=address, size=(1366, 768), **device):
+        viewport = {"width": size[0], "height": size[1]}
+        contexts.append(browser.new_context(viewport=viewport, **device))
+        contexts[-1].add_init_script(WATCH)
         app = App(contexts[-1].new_page())
         app.page.goto(f"{at}/{path}")
         app.main.get_by_test_id("stMarkdown").first.wait_for(timeout=60_000)

@@ -24,6 +24,7 @@ FLAGS = [
     "--disable-component-update",
     "--disable-sync",
 ]
+WATCH = """document.addEventListener("painted", (event) => { window.painted = event.detail; })"""
 expect.set_options(timeout=45_000)
 
 
@@ -90,6 +91,25 @@ class App:
             ?.data?.map(t => [t.name, t.x, t.y, t.type])"""  # none while a chart is being replaced
         found = self.page.wait_for_function(read, arg=index).json_value()
         return {name: {"x": x, "y": y, "type": kind} for name, x, y, kind in reversed(found)}
+
+    def painted(self):
+        """What the live picture last drew: its frame, area and place. The tab must run WATCH."""
+        return self.page.wait_for_function("window.painted").json_value()
+
+    def thumb(self, label, share=None):
+        """Where the thumb of a live slider is, or would be at this share of the way."""
+        slider = self.main.get_by_role("slider", name=label)
+        share = slider.evaluate("e => e.value / e.max") if share is None else share
+        box = slider.bounding_box()
+        return box["x"] + 8 + share * (box["width"] - 16), box["y"] + box["height"] / 2
+
+    def grab(self, label):
+        """Presses the mouse on a live slider, and waits until the picture follows it."""
+        self.page.mouse.move(*self.thumb(label))
+        self.page.mouse.down()
+        self.page.mouse.move(*self.thumb(label, 0.3))
+        expect(self.page.locator(".reach-live[data-stale]")).to_have_count(0)
+        self.settle()
 
     def until(self, holds):
         for _ in range(150):

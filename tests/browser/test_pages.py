@@ -50,7 +50,8 @@ def test_activation_and_a_custom_formula_with_a_mistake(visit):
     app.click("Use it in the network")
     app.visit("Explore")
     app.says("rest on a numerical check")
-    app.until(lambda: "activation=custom" in app.page.url and "ESIP" in app.traces())
+    app.until(lambda: "activation=custom" in app.page.url)
+    app.says("(ESIP)")
 
 
 def test_experiments(visit):
@@ -94,4 +95,4 @@ def test_the_tour_goes_from_page_to_page(visit):
     app.click("Next")
     app.says("The least value is inside")
     app.click("Back")
-    app.until(lambda: "May change" in app.traces())
+    app.says("the decision cannot change")

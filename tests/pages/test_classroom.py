@@ -1,4 +1,3 @@
-import json
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -8,6 +7,7 @@ from benchmarks.classroom import JOBS
 from pages.widgets import jobs
 from tests.browser.driver import serving
 from tests.clocks import count_looks
+from tests.live.reading import proved
 from tests.pages.student import Student, stream
 from tests.pages.visitor import opened, show
 
@@ -19,13 +19,17 @@ def test_thirty_at_once_each_see_their_own_scenario():
         with stream(address) as socket:
             student = Student(socket, link)
             student.run()
+            if seed < 4:
+                student.approach("Weight radius")
             student.slide("Weight radius", f"{percent}%")
         own = reach.open_link(f"?{link}&weight_rel={percent / 100}")
         assert reach.open_link("?" + student.query) == own
-        (drawn,) = (trace for trace in json.loads(student.chart())["data"] if trace["name"] == "MM")
-        assert max(drawn["x"]) == pytest.approx(
-            reach.bound(own.family, own.box).upper[0], rel=1e-12
-        )
+        frames, slider = [student.picture()["frame"]], student.slider("Weight radius")
+        frames += [reel[slider["stop"]] for reel in student.reels.values()]
+        assert len(frames) == (2 if seed < 4 else 1)
+        for frame in frames:
+            top = proved(frame, "mm").max(0)
+            assert top == pytest.approx(reach.bound(own.family, own.box).upper, abs=1e-6)
 
     with serving() as (address, _), ThreadPoolExecutor(30) as pool:
         list(pool.map(lesson, range(30)))

@@ -14,11 +14,11 @@ from pages.session.dataset import Upload
 from pages.widgets import jobs
 from reach.analysis.accuracy import sweep
 from reach.formats.dataset import write_dataset
-from tests.pages.visitor import APP, opened, scenario_of, show
+from tests.pages.visitor import APP, opened, picture, scenario_of, show
 
 EVERYTHING = ["mm", "esip", "ibp", "esip-expanded", "crown", "Inner box"]
 VIEWS = [  # Explore's other views meet the same edges in test_explore_views.py
-    ("explore", {"shown": EVERYTHING}),
+    ("explore", {"shown": EVERYTHING, "more tools": True}),
     ("network", {}),
     ("network", {"editor": "Weights and biases"}),
     ("tolerance", {}),
@@ -85,7 +85,8 @@ def test_every_view(edge):
         if "overflow" not in edge:
             assert not [x.value for x in app.error if "Unsafe" not in x.value], (page, state)
         if (edge, page) != ("radii zero", "experiments"):  # there is nothing to sweep
-            assert app.get("plotly_chart") or page in ("tolerance", "accuracy", "bits", "repair")
+            drawn = picture(app)["frame"] if page == "explore" else app.get("plotly_chart")
+            assert drawn or page in ("tolerance", "accuracy", "bits", "repair")
 
 
 def test_every_page_after_a_swap_and_a_reload(monkeypatch):
@@ -110,7 +111,7 @@ def test_every_page_after_a_swap_and_a_reload(monkeypatch):
 def test_a_network_of_another_shape_under_a_selected_neuron_and_requirement():
     app = opened(reach.example("spirals"))
     show(app, "layers", layer=2, neuron=12)
-    show(app, "explore", shown=EVERYTHING, across=2, witness=5)
+    show(app, "explore", shown=EVERYTHING, across=2, witness=5, **{"more tools": True})
     assert "over the whole input box" in show(app, "tolerance")
     show(app, "network", editor="Layers")
     app.number_input(key="size 3").set_value(1)
@@ -118,7 +119,7 @@ def test_a_network_of_another_shape_under_a_selected_neuron_and_requirement():
     app.button(key="remove 1").click().run()
     assert app.session_state["session"].scenario.network.sizes == (2, 12, 1)
     assert "The neuron lies in" in show(app, "layers")
-    assert "one network within the errors gives" in show(app, "explore")
+    assert "one network within the errors gives" in show(app, "explore", **{"more tools": True})
     assert not re.search("Safe|Unsafe|Unknown", show(app, "tolerance"))
 
 

@@ -12,8 +12,9 @@ from pages.panels import explore_script
 from reach.examples import ALONG, EXAMPLES, OVER, TOUR
 from reach.model.metadata import Dropped
 from reach.model.network import described
+from tests.live.reading import dots, marks, proved
 from tests.pages.test_edges import EDGES, EVERYTHING
-from tests.pages.visitor import button, opened, show, words
+from tests.pages.visitor import button, opened, picture, show, words
 
 
 def example(name, **changes):
@@ -22,6 +23,10 @@ def example(name, **changes):
 
 def chart(app):
     return json.loads(app.get("plotly_chart")[0].proto.spec)
+
+
+def frame(app):
+    return picture(app)["frame"]
 
 
 def labels(app):
@@ -36,22 +41,30 @@ def test_every_view_at_the_edges(edge):
         views += [{"view": OVER, "cells 128": 16}, {"map shows": "lowest"}]
     for state in views:
         assert "roved" in show(app, **state) or "exact" in words(app)
-        assert chart(app)["data"]
+        assert frame(app)["marks"]
 
 
-def test_the_axes_hold_still_until_they_are_fitted():
-    app = example("arm")
-    before = chart(app)["layout"]["yaxis"]["range"]
-    assert "frames" not in chart(app) and "Hand x stays between" in words(app)
-    app.select_slider(key="weight weight_rel").set_value(0.1).run()
-    assert chart(app)["layout"]["yaxis"]["range"] == before
-    assert "MM and ESIP run off the chart" in labels(app)
-    button(app, "Fit axes").click().run()
-    assert chart(app)["layout"]["yaxis"]["range"][1] > before[1]
-    assert not any("off the chart" in label for label in labels(app))
-    button(app, "Play").click().run()
-    tops = [max(frame["data"][2]["y"]) for frame in chart(app)["frames"]]
-    assert len(tops) == 25 and (np.diff(tops) > 0).all()
+def test_the_first_screen_is_a_cloud_that_the_weights_make():
+    app = opened(scenario := reach.example("cloud"), "explore", "cloud")
+    assert not scenario.box.radius.any()
+    assert (
+        np.ptp(dots(frame(app)), axis=0) > 0.35 * np.ptp(proved(frame(app), "mm"), axis=0)
+    ).all()
+    assert "Mixed monotonicity (MM)" in words(app) and not picture(app)["reels"]
+
+
+@pytest.mark.parametrize("view", ["Plane", "Ranges", ALONG, OVER])
+def test_each_view_is_also_a_chart(view):
+    app = example("spirals")
+    show(app, view=view, chart=True, **{"more tools": True, "cells 128": 16})
+    assert chart(app)["data"]
+
+
+def test_a_rounding_preset_leaves_one_slider_and_absolute_errors_have_no_percent():
+    (only,) = picture(example("arm", rounding="int8"))["sliders"]
+    assert only["name"] == "inputs"
+    app = example("arm", tolerance=reach.Tolerance(weight_abs=0.02))
+    assert [x["text"] for x in picture(app)["sliders"]] == ["±0.02", "±0", "±0.3"]
 
 
 @pytest.mark.parametrize(
@@ -76,8 +89,9 @@ def test_the_page_says_what_the_other_inputs_do():
     assert "Elbow angle held at 1.2 rad" in show(app, view=ALONG)
     state = {"others": True, "zoomed out": False, "slices": 1}
     assert "Elbow angle anywhere in its range" in show(app, **state)
-    arm, (mm,) = reach.example("arm"), (x for x in chart(app)["data"] if x["name"] == "MM")
-    assert max(mm["y"]) == pytest.approx(reach.bound(arm.family, arm.box).upper[0])
+    arm = reach.example("arm")
+    top = proved(frame(app), "mm")[:, 1].max()
+    assert top == pytest.approx(reach.bound(arm.family, arm.box).upper[0])
 
 
 def test_a_map_with_held_inputs_claims_nothing_of_the_whole_box():
@@ -100,10 +114,10 @@ def test_logits_are_called_logits_and_separate_heads_have_no_winner():
 
 def test_a_slow_picture_waits_for_its_button():
     app = opened(reach.open_link("?sizes=2,100,100,2&activation=relu"), "explore")
-    assert "takes a while" in show(app, view=OVER, **{"cells 32": 64})
-    assert not app.get("plotly_chart")
+    assert "takes a while" in show(app, "explore", view=OVER, **{"cells 32": 64})
+    assert frame(app) is None and not any(x["reel"] for x in picture(app)["sliders"])
     button(app, "Compute the picture").click().run()
-    assert chart(app)["data"][0]["type"] == "heatmap"
+    assert marks(frame(app), "cells")
 
 
 @pytest.mark.parametrize(("view", "rest"), [("along", "1, 0, slices=3"), ("over", "(0, 1), 1")])
@@ -119,9 +133,12 @@ def test_each_stop_of_the_tour_opens_on_its_point(name):
     stop = EXAMPLES[name]
     app = opened(reach.example(name), stop.page, name)
     assert stop.story in words(app) and {"Next", "Finish"} & {x.label for x in app.button}
-    assert ("Witnesses" in [trace["name"] for trace in chart(app)["data"]]) == stop.witnesses
+    if stop.page == "explore":
+        assert bool(marks(frame(app), "diamonds")) == stop.witnesses
+    else:
+        assert chart(app)["data"]
     assert name != "crossover" or "ESIP<br>is tighter" in labels(app)
-    assert name != "false-comfort" or "<b>A real<br>network</b>" in labels(app)
+    assert name != "false-comfort" or "a real network crosses the limit" in words(app)
 
 
 def test_a_stop_makes_no_claim_about_another_experiment():
@@ -131,8 +148,11 @@ def test_a_stop_makes_no_claim_about_another_experiment():
 
 def test_boxes_that_hide_each_other_are_both_named():
     app = example("mm-wins")
-    assert "MM and IBP are tightest" in show(app, shown=["mm", "esip", "ibp"])
-    assert "<b>MM and IBP</b>" in labels(app)
+    assert "MM and IBP are tightest" in show(
+        app, shown=["mm", "esip", "ibp"], **{"more tools": True}
+    )
+    tags = {x["tag"]["text"]: x["tag"]["corner"] for x in frame(app)["marks"] if "tag" in x}
+    assert tags["MM"] != tags["IBP"]
 
 
 @pytest.mark.parametrize(("share", "crosses"), [(0.01, False), (0.05, True)])
@@ -144,8 +164,8 @@ def test_only_slices_in_the_input_box_cross_its_limit(share, crosses):
 def test_an_image_opens_along_a_pixel_that_matters():
     app = example("digits")
     show(app, view=ALONG)
-    (nominal,) = (x["y"] for x in chart(app)["data"] if x["name"] == "Nominal")
-    assert np.ptp(nominal) > 1
+    _, nominal = marks(frame(app), "lines")
+    assert np.ptp(nominal[:, 1]) > 1
 
 
 def test_a_sweep_needs_a_radius():

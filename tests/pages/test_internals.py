@@ -35,7 +35,7 @@ def test_a_page_runs_after_a_rename_in_streamlit(renamed, monkeypatch, caplog):
     else:
         gone = property(lambda self: self.renamed, lambda self, value: None)
         monkeypatch.setattr(MemoryUploadedFileManager, "file_storage", gone, raising=False)
-    assert "Pendulum" in show(opened(reach.example("pendulum"), "explore", "pendulum"))
+    assert "Torque stays" in show(opened(reach.example("pendulum"), "explore", "pendulum"))
     assert caplog.text.count("uploads stay in memory") == 1
 
 

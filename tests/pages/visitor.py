@@ -1,5 +1,6 @@
 """The whole app under AppTest, on a given scenario."""
 
+import json
 import re
 from pathlib import Path
 
@@ -20,12 +21,19 @@ def scenario_of(app):
     return app.session_state["session"].scenario
 
 
+def picture(block):
+    """The state that the live picture is given, if there is one."""
+    return next((json.loads(x.proto.json) for x in block.get("bidi_component")), None)
+
+
 def words(block):
     """All the text on show, without its escapes."""
     kinds = block.markdown, block.caption, block.success, block.warning, block.info
     texts = [x.value for kind in kinds for x in kind]
     texts += [table.value.to_string(na_rep="") for table in block.dataframe]
     texts += [error.value.replace("or NaN", "") for error in block.error]
+    if frame := (picture(block) or {}).get("frame"):
+        texts += [f"{frame['lead']}: {frame['answer']}", *(x["text"] for x in frame["legend"])]
     return " ".join(texts).replace("\\", "")
 
 

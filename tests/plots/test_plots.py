@@ -4,10 +4,8 @@ import pytest
 import reach
 from reach import plots
 from reach.plots.bands import along
-from reach.plots.film import film
-from reach.plots.framing import frames, remembered, remembering
+from reach.plots.framing import frames
 from reach.plots.maps import over
-from reach.plots.outputs import thinned
 
 SCENARIO = reach.example("spirals")
 PROBLEM = SCENARIO.family, SCENARIO.box
@@ -35,12 +33,6 @@ def test_ranges_share_an_axis_and_mark_the_winner_unless_they_are_centred():
     assert figure.layout.yaxis.ticktext == ("<b>★ Arm A</b>", "Arm B", "Arm C")
     traces = named(plots.ranges([box], samples, centred=True, **given))
     assert np.nanmax(traces["ESIP"].x) == (box.upper - nominal).max()
-
-
-def test_thinned_samples_keep_their_extent():
-    samples = reach.sample(*PROBLEM)
-    fewer = thinned(samples, (2, 0), 100)
-    assert len(fewer) < 150 and np.array_equal(np.ptp(fewer, 0)[::2], np.ptp(samples, 0)[::2])
 
 
 def test_outputs_with_one_unit_get_equal_scales():
@@ -75,14 +67,6 @@ def test_each_region_of_a_map_is_drawn_where_its_class_wins():
     assert area == pytest.approx(3)
 
 
-def test_a_film_keeps_a_place_for_a_class_that_vanishes():
-    box = reach.Interval([-1, -1], [1, 1])
-    families = [SCENARIO.network.widen(reach.Tolerance(weight_rel=x)) for x in (0.01, 0.9)]
-    figure = film([over(x, box, show="highest", cells=32) for x in families], ["a", "b"], "")
-    assert [trace.name for trace in figure.data][:4] == ["Arm A", "Arm B", "Arm C", "May change"]
-    assert [len(x.x) > 0 for x in figure.frames[1].data][:4] == [False, False, False, True]
-
-
 def test_names_stay_text_in_every_view():
     names = ["<b>%{x}$1$", "<a href='y'>"]
     family = reach.random_network([2, 3, 2]).named(inputs=names, outputs=names, output_units=names)
@@ -107,14 +91,6 @@ def test_every_box_is_readable_in_some_frame():
     sizes = [1.0, 10.0, 300.0, 1e5]
     halves = [high[0] for _, high in frames([square(size) for size in [*sizes, np.inf]])]
     assert all(any(size < half < 20 * size for half in halves) for size in sizes)
-
-
-def test_a_frame_holds_still_whatever_becomes_of_the_box():
-    with remembering([]):
-        remembered([square(0.0)])  # a point sets no scale
-        ((_, first),) = remembered([square(1.0)])
-        assert 1.3 < first[0] < 2
-        assert all(remembered([square(size)])[0][1] is first for size in (0.01, 1.2, 50.0))
 
 
 def test_a_diagram_has_every_edge_under_its_sign():

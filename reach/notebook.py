@@ -8,13 +8,11 @@ from numpy.typing import ArrayLike
 from reach.analysis.scenario import Scenario
 from reach.errors import ReachError
 from reach.model.interval import Interval
-from reach.model.network import Network, check_network, is_family, rounds
-from reach.model.tolerance import Tolerance
+from reach.model.network import Network, check_network, input_box, is_family, rounds
+from reach.model.tolerance import Tolerance, as_tolerance
 
 if TYPE_CHECKING:
     from reach.live.notebook import Explorer
-
-_FIRST_TOLERANCE = Tolerance(weight_rel=0.01, bias_rel=0.01)
 
 
 def explore(
@@ -29,18 +27,21 @@ def explore(
     from reach.live.notebook import Explorer  # anywidget and Plotly are slow to import
 
     if isinstance(network, Scenario):
-        scenario = network if inputs is None else replace(network, inputs=inputs)  # type: ignore[arg-type]
+        scenario = (
+            network
+            if inputs is None
+            else replace(network, inputs=input_box(network.network, inputs))
+        )
     else:
         check_network(network)
-        if inputs is None and network.input_range is None:
+        if (box := network.input_range if inputs is None else inputs) is None:
             raise ReachError(
                 "Give the inputs too, as in reach.explore(network, [(0, 1), (-1, 1)]): a "
                 f"(low, high) pair or a number for each of the {network.sizes[0]}."
             )
-        box = network.input_range if inputs is None else inputs
-        scenario = Scenario(network, box)  # type: ignore[arg-type]
+        scenario = Scenario(network, input_box(network, box))
         if tolerance is None and not (is_family(network) or rounds(network)):
-            tolerance = _FIRST_TOLERANCE
+            tolerance = 0.01
     if tolerance is not None:
-        scenario = replace(scenario, tolerance=tolerance)  # type: ignore[arg-type]
+        scenario = replace(scenario, tolerance=as_tolerance(tolerance))
     return Explorer(scenario)

@@ -46,6 +46,10 @@ function controls({ menus, methods }, choose) {
 function render({ model, el }) {
   const [bar, notes] = [element("div", { class: "reach-menus" }), element("p")];
   const root = element("div", { class: "reach-notebook" }, bar);
+  root.addEventListener("focusin", ({ target }) => {
+    // Or JupyterLab would take the keys that move a slider for its own shortcuts.
+    if (target instanceof Element) target.setAttribute("data-lm-suppress-shortcuts", "true");
+  });
   const picture = new Picture(root, (request) => model.send(request));
   root.append(notes);
   el.append(root);

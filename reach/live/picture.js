@@ -195,11 +195,15 @@ export class Picture {
     }
     field.addEventListener("input", () => field.setAttribute("data-typing", ""));
     field.addEventListener("blur", () => field.removeAttribute("data-typing"));
-    field.addEventListener("change", () => {
+    const typed = () => {
+      if (!field.hasAttribute("data-typing")) return;
       field.removeAttribute("data-typing");
       this.move(name, field.value);
       this.request();
-    });
+    };
+    field.addEventListener("change", typed);
+    // In JupyterLab, Enter causes no change event.
+    field.addEventListener("keyup", ({ key }) => key === "Enter" && typed());
     return { row, range, field };
   }
 

@@ -5,16 +5,17 @@ from dataclasses import dataclass, field
 from numpy.typing import ArrayLike
 
 from reach import limits
-from reach.analysis.requirement import Requirement, as_spec
-from reach.analysis.verify import Search, Verification, decide, verify
+from reach.analysis.requirement import Requirement, as_property
+from reach.analysis.verify import Verification, cases_in, decide, problem_for, search_for, verify
 from reach.description import Verdict
 from reach.engine.clock import Clock, Progress
 from reach.errors import ReachError
 from reach.floats import quietly
+from reach.loop.definition import Loop
 from reach.model.interval import Interval
 from reach.model.network import Network, check_float
 from reach.model.problem import Problem, Result
-from reach.model.spec import Spec, cases_for
+from reach.model.spec import Spec
 from reach.quantisation.presets import (
     BITS,
     check_preset,
@@ -52,7 +53,7 @@ def from_verdicts(
 @quietly
 def fewest_bits(
     network: Network,
-    spec: Spec | Requirement,
+    spec: Spec | Requirement | Loop,
     seconds: float = 20,
     *,
     inputs: Interval | ArrayLike | None = None,
@@ -60,12 +61,12 @@ def fewest_bits(
     progress: Progress[FewestBits] | None = None,
 ) -> FewestBits:
     """The fewest bits for the weights and biases, from 2 to 24, at which `spec` is proved."""
-    spec = as_spec(network, spec, inputs)
+    spec = as_property(network, spec, inputs)
     check_float(network)
-    cases, clock = cases_for(network, spec), Clock(limits.check_seconds(seconds), progress)
+    cases, clock = cases_in(network, spec), Clock(limits.check_seconds(seconds), progress)
     verdicts: dict[int, Verdict] = {}
     grid = f"a symmetric grid of that many bits {scale_words(per_row)}"
-    problem = Problem(
+    problem = problem_for(
         network, spec, errors=f"weights and biases off by up to half a step of {grid}"
     )
 
@@ -81,7 +82,7 @@ def fewest_bits(
         bits = (failing + passing) // 2 if verdicts else _USUAL_BITS
         family = quantised(network, preset_name(bits, per_row))
         share = Clock(clock.left / min(3, passing - failing - 1), report)
-        verdicts[bits] = decide([Search(family, case) for case in cases], share).verdict
+        verdicts[bits] = decide([search_for(family, case) for case in cases], share).verdict
         failing, passing = (failing, bits) if verdicts[bits] == "safe" else (bits, passing)
     return result()
 
@@ -100,7 +101,7 @@ def worth_showing(found: FewestBits) -> dict[int, Verdict]:
 
 
 def preset_verdict(
-    network: Network, spec: Spec, preset: str, seconds: float, *, really: bool = False
+    network: Network, spec: Spec | Loop, preset: str, seconds: float, *, really: bool = False
 ) -> Verdict:
     """Of the preset's family, or of the one network that it `really` gives.
 

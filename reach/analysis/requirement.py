@@ -10,6 +10,8 @@ from reach import limits
 from reach.analysis.inner_bound import inner_bound
 from reach.errors import ReachError, located
 from reach.floats import EPS, Array, quietly
+from reach.loop.definition import Loop
+from reach.loop.search import check_requirement
 from reach.methods import bound, ibp
 from reach.model.interval import Interval, as_array, widened
 from reach.model.logits import SOFTMAXES, check_one_winner
@@ -138,12 +140,30 @@ class Requirement:
         return f"Requirement.{self._rule.kind}({given})"
 
 
+def as_property(
+    network: Network, given: Spec | Requirement | Loop, inputs: Interval | ArrayLike | None
+) -> Spec | Loop:
+    """As `as_spec`, for a function that takes a loop too."""
+    if not isinstance(given, Loop):
+        return as_spec(network, given, inputs)
+    check_requirement(network, given)
+    if inputs is not None:
+        raise ReachError("A loop has its own starting states. Leave out `inputs`.")
+    return given
+
+
 def as_spec(
     network: Network, given: Spec | Requirement, inputs: Interval | ArrayLike | None
 ) -> Spec:
     """The property that a public function was asked about. A requirement is applied to the
     nominal network, on `inputs`."""
     check_network(network)
+    if isinstance(given, Loop):
+        raise ReachError(
+            "This works on one pass of the network, and not on a closed loop. Give it a "
+            "reach.Requirement on the controls, with the states that reach.tube bounds as inputs. "
+            "Then check what it gives with reach.verify(network, loop)."
+        )
     if not isinstance(given, Requirement):
         check_sizes(network, given)
         if inputs is not None:

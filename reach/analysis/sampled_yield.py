@@ -12,18 +12,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from reach import limits
-from reach.analysis.requirement import Requirement, as_spec
+from reach.analysis.requirement import Requirement, as_property
 from reach.analysis.sample import drawn_network
-from reach.analysis.verify import Search, Verification, decide
+from reach.analysis.verify import Searching, Verification, branch, cases_in, decide, search_for
 from reach.description import Verdict
 from reach.engine.clock import Clock, Progress
 from reach.engine.passes import Points
 from reach.errors import ReachError
 from reach.floats import Array, quietly
+from reach.loop.definition import Loop, loop_problem
 from reach.model.interval import Interval
 from reach.model.network import Network, is_family
 from reach.model.problem import Problem, Result
-from reach.model.spec import Case, Spec, cases_for
+from reach.model.spec import Case, Spec
 
 CONFIDENCE = 0.95
 _COUNTS = (20, 30, 50, 100, 150, 200, 300, 500, 1000, 2000, 3000, 5000, 10_000)
@@ -64,9 +65,11 @@ def exact_interval(least: int, most: int, draws: int) -> tuple[float, float]:
 class _Judge:
     """Verdicts on single draws. Their searches start where the family's own ended."""
 
-    def __init__(self, family: Network, cases: Sequence[Case], seed: int, normal: bool) -> None:
+    def __init__(
+        self, family: Network, cases: Sequence[Case | Loop], seed: int, normal: bool
+    ) -> None:
         self._family, self._cases, self._seed, self._normal = family, cases, seed, normal
-        self.searches = [Search(family, case) for case in cases]
+        self.searches = [search_for(family, case) for case in cases]
         self._broke: dict[int, Array] = {}
         """For each case, the input of its latest counterexample."""
 
@@ -75,23 +78,26 @@ class _Judge:
             return "unsafe"
         for i, search in enumerate(searches):
             tree = search.tree(clock)
-            if witness := search.branch(tree):
+            if witness := branch(search, tree):
                 self._broke[i] = witness.input
                 return "unsafe"
             if not tree.is_closed:
                 return "unknown"
         return "safe"
 
-    def _searched(self, number: int) -> list[Search] | None:
+    def _searched(self, number: int) -> list[Searching] | None:
         network, searches = drawn_network(self._family, self._seed, number, self._normal), []
         for i, (case, own) in enumerate(zip(self._cases, self.searches, strict=True)):
-            inputs, goals = own.found.points.inputs, np.arange(len(case.clauses))
-            if i in self._broke:
-                inputs = np.vstack([inputs, np.tile(self._broke[i], (goals.size, 1))])
-            start = Points(inputs, np.zeros((len(inputs), sum(network.sizes[1:]))))
-            searches.append(search := Search(network, case))
-            steps = _STEPS if case.inputs.radius.any() else 0
-            search.found.offer(np.resize(goals, len(inputs)), start, steps)
+            searches.append(search := search_for(network, case, seed=number))
+            if isinstance(case, Loop):
+                search.found.offer(own.found.points, _STEPS)
+            else:
+                inputs, goals = own.found.points.inputs, np.arange(len(case.clauses))
+                if i in self._broke:
+                    inputs = np.vstack([inputs, np.tile(self._broke[i], (goals.size, 1))])
+                start = Points(inputs, np.zeros((len(inputs), sum(network.sizes[1:]))))
+                steps = _STEPS if case.inputs.radius.any() else 0
+                search.found.offer(np.resize(goals, len(inputs)), start, steps)
             if witness := search.counterexample():
                 self._broke[i] = witness.input
                 return None
@@ -101,7 +107,7 @@ class _Judge:
 @quietly
 def sampled_yield(
     network: Network,
-    spec: Spec | Requirement,
+    spec: Spec | Requirement | Loop,
     seconds: float = 20,
     *,
     inputs: Interval | ArrayLike | None = None,
@@ -115,9 +121,9 @@ def sampled_yield(
     Errors are independent, and uniform or, as in `sample`, `normal` with each radius as the
     standard deviation. By default there are as many `draws` as `seconds` allow, up to 10,000.
     """
-    spec = as_spec(network, spec, inputs)
+    spec = as_property(network, spec, inputs)
     clock = Clock(limits.check_seconds(seconds), progress)
-    judge = _Judge(network, cases_for(network, spec), limits.check_seed(seed), bool(normal))
+    judge = _Judge(network, cases_in(network, spec), limits.check_seed(seed), bool(normal))
     if not is_family(network):
         raise ReachError("This is a single network, so there is nothing to draw. Give a tolerance.")
     count = (
@@ -125,7 +131,11 @@ def sampled_yield(
         if draws is None
         else limits.whole_number(draws, "The number of draws", 1, limits.DRAWS)
     )
-    problem = Problem(network, spec, normal=bool(normal))
+    problem = (
+        loop_problem(network, spec, normal=bool(normal), drawn=True)
+        if isinstance(spec, Loop)
+        else Problem(network, spec, normal=bool(normal))
+    )
     settled: dict[int, Verdict] = {}
 
     def result() -> Yield:

@@ -40,6 +40,7 @@ class Plant:
         ranges = {name: keys["start"][name] for name in law}
         ranges |= {name: x for name, x in constants.items() if np.ptp(x)}
         noise, controls = keys.get("noise", {}), keys["controls"]
+        self.controls = len(controls)
         self.names = (*ranges, *noise, *controls)
         if len(self.names) > limits.LOOP_VARIABLES:
             raise ReachError(
@@ -55,7 +56,7 @@ class Plant:
         table = "[next]" if self.discrete else "[rate]"
         self.law = [self._read(f"{table} {name}", text) for name, text in law.items()]
         self.observed = [
-            self._observed(f"observe, entry {number}", text, len(controls))
+            self._observed(f"observe, entry {number}", text)
             for number, text in enumerate(keys.get("observe", law), 1)
         ]
         self.conditions: list[Condition] = []
@@ -88,6 +89,8 @@ class Plant:
     def _read(self, place: str, text: str) -> int:
         with located(place):
             formula = self.formulas.read(text)
+            if not all(math.isfinite(step.value) for step in self.formulas.steps):
+                raise ReachError("Use finite numbers. For a limit on one side, use min or max.")
             if len(self.formulas.steps) - len(self.names) > limits.LOOP_OPERATIONS:
                 raise ReachError(
                     f"This takes the loop past {limits.LOOP_OPERATIONS:,} numbers and operations. "
@@ -108,10 +111,10 @@ class Plant:
             self.formulas.names[name] = self._read(f"[define] {name}", texts[name])
             del waiting[name]
 
-    def _observed(self, place: str, text: str, controls: int) -> int:
+    def _observed(self, place: str, text: str) -> int:
         formula = self._read(place, text)
         for i in self.formulas.needed([formula]):
-            if len(self.names) - controls <= i < len(self.names):
+            if len(self.names) - self.controls <= i < len(self.names):
                 raise ReachError(
                     f"{place}: {quoted(text)} needs {self.names[i]}, which the network has yet to "
                     "give. To observe an earlier control, keep it in a state."

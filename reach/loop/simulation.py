@@ -1,5 +1,6 @@
 """Runs of the loop in plain float64. They show what happens, and prove nothing."""
 
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -13,7 +14,7 @@ from reach.loop.definition import Loop, loop_problem, plant_of
 from reach.loop.plant import Plant
 from reach.model.interval import Interval, frozen
 from reach.model.layer import apply_drawn, has_uncertain_weights
-from reach.model.network import Network, Trace, run_member, weight_count
+from reach.model.network import Network, rounds, run_member, weight_count
 from reach.model.problem import Result
 
 _BLOCK = 2_000_000  # weights and noises drawn at a time
@@ -50,7 +51,7 @@ def ranges_of(network: Network, plant: Plant) -> list[Interval]:
     shape = (plant.steps + 1, *plant.noise.shape)
     noise = Interval(*(np.broadcast_to(x, shape) for x in (plant.noise.lower, plant.noise.upper)))
     ranges = [plant.start, noise]
-    for layer in network.layers:
+    for layer in () if rounds(network) else network.layers:
         ranges += [layer.weights if has_uncertain_weights(layer) else Interval([], []), layer.bias]
     return ranges
 
@@ -64,9 +65,7 @@ def placed(ranges: list[Interval], shares: list[Array]) -> Draws:
     return Draws(start, noise, parameters)
 
 
-def controls_at(
-    network: Network, parameters: list[Array], inputs: Array, trace: Trace | None = None
-) -> Array:
+def controls_at(network: Network, parameters: list[Array], inputs: Array) -> Array:
     """A row of outputs for each row of inputs, from that run's own network."""
 
     def member(i: int, values: Array) -> Array:
@@ -75,8 +74,8 @@ def controls_at(
 
     finite = np.isfinite(inputs).all(1, keepdims=True)
     if finite.all():
-        return run_member(network, inputs, member, trace)
-    return np.where(finite, run_member(network, np.where(finite, inputs, 0), member, trace), np.nan)
+        return run_member(network, inputs, member)
+    return np.where(finite, run_member(network, np.where(finite, inputs, 0), member), np.nan)
 
 
 class Part(NamedTuple):
@@ -117,10 +116,25 @@ def integrated(plant: Plant, variables: Array, length: float) -> Iterator[Part]:
             length *= 2
 
 
+def stepped(plant: Plant, variables: Array) -> Array:
+    """The states one period on."""
+    if plant.discrete:
+        return plant.move([*variables])
+    return deque(integrated(plant, variables, 1.0), maxlen=1)[0].ends[2]
+
+
 def advanced(
     plant: Plant, variables: Array, step: int, length: float = 1.0
 ) -> tuple[Array, Array, float]:
-    """The states one period on, each condition's least margin on the way, and the next `length`.
+    """The states one period on, each condition's least margin on the way, and the next `length`."""
+    new, _, margins, length = sampled(plant, variables, step, length)
+    return new, least(margins, 1), length
+
+
+def sampled(
+    plant: Plant, variables: Array, step: int, length: float = 1.0
+) -> tuple[Array, Array, Array, float]:
+    """As `advanced`, with times in the period and margins of shape (conditions, times, runs).
 
     The last instant has no period after it, and so only margins.
     """
@@ -143,9 +157,9 @@ def advanced(
     first, last = np.reshape(windows, (-1, 2)).T[:, :, None]
     due = (first <= at) & (at <= last) & (first < 1)
     if not due.any():
-        return new, np.full((len(windows), variables.shape[1]), np.inf), length
+        return new, at[:1], np.full((len(windows), 1, variables.shape[1]), np.inf), length
     margins = plant.margins([*np.concatenate(states).swapaxes(0, 1), *variables[plant.states :]])
-    return new, least(np.where(due[:, :, None], margins, np.inf), 1), length
+    return new, at, np.where(due[:, :, None], margins, np.inf), length
 
 
 def least(margins: Array, axis: int | tuple[int, ...]) -> Array:
@@ -162,15 +176,13 @@ def _between(part: Part, times: Array) -> Array:
     return (weights.T @ part.ends.reshape(4, -1)).reshape(len(t), *part.ends.shape[1:])
 
 
-def instants(
-    network: Network, plant: Plant, draws: Draws, trace: Trace | None = None
-) -> Iterator[tuple[Array, Array]]:
+def instants(network: Network, plant: Plant, draws: Draws) -> Iterator[tuple[Array, Array]]:
     """At each instant: the variables, and the margins up to the next. Runs are columns."""
     x, constants = np.split(draws.start.T, [plant.states])
     length = 1.0
     for step in range(plant.steps + 1):
         known = np.concatenate([x, constants, draws.noise[:, step].T])
-        controls = controls_at(network, draws.parameters, plant.observe([*known]).T, trace)
+        controls = controls_at(network, draws.parameters, plant.observe([*known]).T)
         variables = np.concatenate([known, controls.T])
         x, margins, length = advanced(plant, variables, step, length)
         yield variables, margins

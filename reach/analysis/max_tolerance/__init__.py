@@ -10,20 +10,28 @@ from numpy.typing import ArrayLike
 
 from reach import limits
 from reach.analysis.max_tolerance.schedule import Ladder, retreat
-from reach.analysis.requirement import Requirement, as_spec
-from reach.analysis.verify import Search, Verification, decide
-from reach.analysis.witness import Witness
+from reach.analysis.requirement import Requirement, as_property
+from reach.analysis.verify import (
+    Counterexample,
+    Search,
+    Searching,
+    Verification,
+    cases_in,
+    decide,
+    problem_for,
+    search_for,
+)
 from reach.description import Pictured, Scope, Verdict, as_text, describe
 from reach.engine.attacks.least_tolerance import Population
 from reach.engine.clock import Clock, Progress
-from reach.engine.passes import Points
 from reach.errors import ReachError
 from reach.floats import magnitude, quietly
+from reach.loop.definition import Loop
 from reach.model.interval import Interval, ends
 from reach.model.layer import weight_sizes
 from reach.model.network import Network, check_float, parameter_count, per_layer
 from reach.model.problem import Problem, Result
-from reach.model.spec import Case, Spec, cases_for
+from reach.model.spec import Case, Spec
 from reach.model.tolerance import Tolerance, Tolerances
 
 _PRECISION = 1.005
@@ -46,7 +54,7 @@ class Bracket(Result):
 
     certified: float
     broken: float
-    counterexample: Witness | None
+    counterexample: Counterexample | None
     nominal: Verdict
     seconds: float = field(compare=False)
 
@@ -86,7 +94,7 @@ def scaled_family(
 @quietly
 def max_tolerance(
     network: Network,
-    spec: Spec | Requirement,
+    spec: Spec | Requirement | Loop,
     shape: Tolerances = 1,
     seconds: float = 20,
     *,
@@ -98,8 +106,8 @@ def max_tolerance(
     By default the multiples are shares of each weight and bias. A requirement needs `inputs`.
     `progress(share of the budget used, bracket so far)` is called a few times a second.
     """
-    spec = as_spec(network, spec, inputs)
-    cases_for(network, spec)
+    spec = as_property(network, spec, inputs)
+    cases_in(network, spec)
     check_float(network)
     shapes = tuple(per_layer(network, shape, is_shape=True))
     unit = max(max(vars(own).values()) for own in shapes)
@@ -109,7 +117,7 @@ def max_tolerance(
             "Tolerance(weight_rel=1, bias_rel=1), and a network with a layer that is not fixed."
         )
     clock = Clock(limits.check_seconds(seconds), progress)
-    problem = Problem(network, spec, shape=shapes)
+    problem = problem_for(network, spec, shape=shapes)
     size = max(max(weight_sizes(x).max(), magnitude(*ends(x.bias)).max()) for x in network.layers)
     largest = min(min(_LARGEST, _HUGE / max(float(size), 1.0)) / unit, _HUGE)
     family, start = scaled_family(network, shapes), min(0.01 / unit, largest)
@@ -118,7 +126,7 @@ def max_tolerance(
 
 def bracketed(
     family: Callable[[float], Network],
-    spec: Spec,
+    spec: Spec | Loop,
     clock: Clock[Bracket],
     problem: Problem,
     smallest: float,
@@ -138,18 +146,19 @@ class _Bracketing:
     def __init__(
         self,
         family: Callable[[float], Network],
-        spec: Spec,
+        spec: Spec | Loop,
         clock: Clock[Bracket],
         problem: Problem,
     ) -> None:
-        self._family, self._cases, self._clock = family, cases_for(family(0.0), spec), clock
+        self._family, self._cases, self._clock = family, cases_in(family(0.0), spec), clock
         self._problem = problem
         self._certified, self._broken = 0.0, math.inf
-        self._witness: Witness | None = None
+        self._witness: Counterexample | None = None
         self._nominal: Verdict = "unknown"
-        self._starts: list[Points | None] = [None] * len(self._cases)
+        self._starts: list[Any] = [None] * len(self._cases)
         self._populations = [Population(seed) for seed in range(len(self._cases))]
         self._turns, self._evolving = itertools.cycle(range(len(self._cases))), 0.0
+        self._seeds = itertools.count()
         self._costs = [1.0] * len(self._cases)
         """What each case took in the last proof."""
 
@@ -206,14 +215,22 @@ class _Bracketing:
         while self._evolving < seconds and not clock.is_up():
             began, number = clock.elapsed, next(self._turns)
             near = min(self._broken, 100 * self._certified or largest, largest)
-            roomy = min(2.5 * near, largest)
-            found = Search(self._family(roomy), self._cases[number], self._starts[number]).found
-            least, points = self._populations[number].advance(found, near / roomy, self._stop(0.05))
-            if least * roomy < self._broken:
-                self._starts[number] = points
-                if self._breaks(max(least * roomy, self._certified) * (1 + 1e-9), restarts=0):
-                    self._lower_broken(smallest, self._stop(0.02), stride=1.01)
+            if isinstance(case := self._cases[number], Loop):
+                lowered = self._breaks(max(0.99 * near, self._certified), restarts=32)
+            else:
+                lowered = self._advance(number, case, near, min(2.5 * near, largest))
+            if lowered:
+                self._lower_broken(smallest, self._stop(0.02), stride=1.01)
             self._evolving += clock.elapsed - began
+
+    def _advance(self, number: int, case: Case, near: float, roomy: float) -> bool:
+        """Whether the case's population, in the family at `roomy`, has lowered `broken`."""
+        found = Search(self._family(roomy), case, self._starts[number]).found
+        least, points = self._populations[number].advance(found, near / roomy, self._stop(0.05))
+        if not least * roomy < self._broken:
+            return False
+        self._starts[number] = points
+        return self._breaks(max(least * roomy, self._certified) * (1 + 1e-9), restarts=0)
 
     def _stop(self, share: float) -> Callable[[], bool]:
         """A test of whether a share of the budget has gone by, which also reports progress."""
@@ -236,10 +253,10 @@ class _Bracketing:
             if not self._breaks(multiple, restarts=0):
                 unbroken = multiple
 
-    def _searches(self, multiple: float) -> list[Search]:
+    def _searches(self, multiple: float) -> list[Searching]:
         family = self._family(multiple)
         pairs = zip(self._cases, self._starts, strict=True)
-        return [Search(family, case, start) for case, start in pairs]
+        return [search_for(family, case, start, next(self._seeds)) for case, start in pairs]
 
     def _breaks(self, multiple: float, restarts: int) -> bool:
         for number, search in enumerate(self._searches(multiple)):
@@ -251,7 +268,7 @@ class _Bracketing:
             self._clock.report(self.bracket)
         return False
 
-    def _noted(self, multiple: float, number: int, search: Search) -> bool:
+    def _noted(self, multiple: float, number: int, search: Searching) -> bool:
         """Whether `search`, on case `number`, has found a counterexample."""
         if (witness := search.counterexample()) and multiple < self._broken:
             self._broken, self._witness = multiple, witness
@@ -264,9 +281,9 @@ class _Bracketing:
             return "unsafe"
         costs, family, too_slow = [], self._family(multiple), False
 
-        def prove_case(number: int, case: Case, began: float) -> Verdict | Literal["slow"]:
+        def prove_case(number: int, case: Case | Loop, began: float) -> Verdict | Literal["slow"]:
             share = self._costs[number] / sum(self._costs[number:])
-            search = Search(family, case, self._starts[number])
+            search = search_for(family, case, self._starts[number])
             clock.report(self.bracket)
             tree, broken = search.tree(clock), False
 
@@ -281,8 +298,8 @@ class _Bracketing:
                     if too_slow := multiple <= self._certified:
                         return True
                     family = self._family(multiple)
-                    search = Search(family, case)
-                    tree.shrink(search.found)
+                    search = search_for(family, case)
+                    search.take_over(tree)
                 return False
 
             tree.run(stop, lambda: clock.report(self.bracket))

@@ -9,15 +9,15 @@ from numpy.typing import ArrayLike
 
 from reach import limits
 from reach.analysis.max_tolerance import Bracket, LayerBrackets, max_tolerance, scaled_family
-from reach.analysis.requirement import Requirement, as_spec
-from reach.analysis.verify import Search
-from reach.analysis.witness import point_of
+from reach.analysis.requirement import Requirement, as_property
+from reach.analysis.verify import Search, problem_for
+from reach.analysis.witness import Witness, point_of
 from reach.engine.clock import Clock, Progress
 from reach.engine.passes import Points, gradient, run
 from reach.floats import Array, quietly
+from reach.loop.definition import Loop
 from reach.model.interval import Interval, contains
 from reach.model.network import Network, Trace, per_layer
-from reach.model.problem import Problem
 from reach.model.spec import Case, Spec, cases_for, least_margin
 from reach.model.tolerance import Tolerance, Tolerances
 
@@ -129,14 +129,14 @@ def _proved_margin(search: Search, clock: Clock[None]) -> float:
 def _point_in(case: Case, bracket: Bracket) -> Points | None:
     """The bracket's counterexample, once for each of the case's clauses, if it is in its box."""
     witness = bracket.counterexample
-    if witness is None or not contains(case.inputs, witness.input):
+    if not isinstance(witness, Witness) or not contains(case.inputs, witness.input):
         return None
     return point_of(witness)[np.zeros(len(case.clauses), np.intp)]
 
 
 def layer_brackets(
     network: Network,
-    spec: Spec | Requirement,
+    spec: Spec | Requirement | Loop,
     shape: Tolerances = 1,
     seconds: float = 20,
     *,
@@ -144,10 +144,10 @@ def layer_brackets(
     progress: Progress[LayerBrackets] | None = None,
 ) -> LayerBrackets:
     """The bracket of `max_tolerance` for each layer alone, by layer number counted from 1."""
-    spec = as_spec(network, spec, inputs)
+    spec = as_property(network, spec, inputs)
     shapes = tuple(per_layer(network, shape, is_shape=True))
     clock = Clock(limits.check_seconds(seconds), progress)
-    found = LayerBrackets({}, Problem(network, spec, shape=shapes))
+    found = LayerBrackets({}, problem_for(network, spec, shape=shapes))
     for done, number in enumerate(found.wanted):
         if clock.is_up():
             break

@@ -7,6 +7,7 @@ nothing. None of this bears on soundness.
 import math
 
 from reach.engine.branching.tree import Tree
+from reach.loop.search import LoopTree
 
 _GROWTH = 4.0  # each proof aims to cost this many times the last
 _LEAST_POWER, _MOST_POWER = 4.0, 12.0
@@ -44,7 +45,7 @@ class Ladder:
         return math.log(max(cost / self._cost, 1)) / (math.log(multiple / self._multiple) + 1e-9)
 
 
-def retreat(tree: Tree, spent: float, left: float) -> float:
+def retreat(tree: Tree | LoopTree, spent: float, left: float) -> float:
     """The factor by which to shrink the tolerance, so that `tree` closes in the seconds `left`.
 
     It is 0 while starting afresh is better: cells that were cut for too wide a family are many.

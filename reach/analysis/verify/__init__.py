@@ -2,13 +2,13 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from reach import limits
-from reach.analysis.requirement import Requirement, as_spec
+from reach.analysis.requirement import Requirement, as_property
 from reach.analysis.verify import zero_margin
 from reach.analysis.witness import Witness, enclosure, point_of, witness_at
 from reach.description import Verdict
@@ -19,11 +19,16 @@ from reach.engine.clock import Clock, Progress, do_nothing
 from reach.engine.goals import Goals
 from reach.engine.passes import Points
 from reach.floats import quietly
+from reach.loop.counterexample import BadRun
+from reach.loop.definition import Loop, loop_problem
+from reach.loop.search import LoopSearch, LoopTree
 from reach.methods import crown
 from reach.model.interval import Interval
 from reach.model.network import Network, beside, rounds
 from reach.model.problem import Problem, Result
 from reach.model.spec import Case, Clause, Spec, cases_for, least_margin
+
+Counterexample = Witness | BadRun
 
 
 @dataclass(frozen=True)
@@ -35,7 +40,7 @@ class Verification(Result):
     """
 
     verdict: Verdict
-    counterexample: Witness | None
+    counterexample: Counterexample | None
     proved_margin: float
     attained_margin: float
     seconds: float = field(compare=False)
@@ -69,23 +74,16 @@ class Search:
             targets[out] = np.where(targets[out] <= 0, -np.inf, targets[out])
         return Tree(self.found, known, targets, clock)
 
-    def branch(
-        self, tree: Tree, after_step: Callable[[], Witness | None] = do_nothing
-    ) -> Witness | None:
-        """Run the tree until a counterexample turns up, here or in `after_step`."""
-        witness = None
+    def attack(self, restarts: int, steps: int, stop: Callable[[], bool]) -> None:
+        """The `restarts` are shared among the goals."""
+        self.found.attack(max(4, restarts // self.found.goals.count), steps, stop)
 
-        def refuted() -> bool:
-            nonlocal witness
-            witness = witness or self.counterexample()
-            return witness is not None
+    def attained_margin(self, safe: bool = False) -> float:
+        return least_margin(self.case, self.found.values, safe)
 
-        def stepped() -> None:
-            nonlocal witness
-            witness = after_step()
-
-        tree.run(refuted, stepped)
-        return witness or self.counterexample()
+    def take_over(self, tree: Tree) -> None:
+        """Go on with the tree of a wider family."""
+        tree.shrink(self.found)
 
     def proved_margin(self, tree: Tree) -> float:
         return float((tree.bounds() - self._doubts).min())
@@ -119,6 +117,59 @@ class Search:
         return None
 
 
+class Searching(Protocol):
+    """What the drivers need of a `Search`, and of a `LoopSearch`."""
+
+    found: Any
+    """It can `polish` its best `points`."""
+
+    def attack(self, restarts: int, steps: int, stop: Callable[[], bool]) -> None: ...
+    def counterexample(self) -> Counterexample | None: ...
+    def attained_margin(self, safe: bool = False) -> float: ...
+    def tree(self, clock: Clock[Any]) -> Tree | LoopTree: ...
+    def take_over(self, tree: Any) -> None: ...
+    def proved_margin(self, tree: Any) -> float: ...
+
+
+def cases_in(network: Network, spec: Spec | Loop) -> Sequence[Case | Loop]:
+    """What is searched separately."""
+    return [spec] if isinstance(spec, Loop) else cases_for(network, spec)
+
+
+def search_for(network: Network, case: Case | Loop, start: Any = None, seed: int = 0) -> Searching:
+    """`start` has the `points` of an earlier search. The `seed` is for a loop's attack."""
+    if isinstance(case, Loop):
+        return LoopSearch(network, case, start, seed)
+    return Search(network, case, start)
+
+
+def problem_for(network: Network, spec: Spec | Loop, **details: Any) -> Problem:
+    if isinstance(spec, Loop):
+        return loop_problem(network, spec, **details)
+    return Problem(network, spec, **details)
+
+
+def branch(
+    search: Searching,
+    tree: Tree | LoopTree,
+    after_step: Callable[[], Counterexample | None] = do_nothing,
+) -> Counterexample | None:
+    """Run the tree until a counterexample turns up, here or in `after_step`."""
+    witness = None
+
+    def refuted() -> bool:
+        nonlocal witness
+        witness = witness or search.counterexample()
+        return witness is not None
+
+    def stepped() -> None:
+        nonlocal witness
+        witness = after_step()
+
+    tree.run(refuted, stepped)
+    return witness or search.counterexample()
+
+
 def _goals(clauses: Sequence[Clause]) -> Goals:
     """Shorter clauses repeat their rows. One with no rows always holds, like 0 <= 1."""
     shape = max(1, *(len(clause.limit) for clause in clauses)), clauses[0].matrix.shape[1]
@@ -133,7 +184,7 @@ def _goals(clauses: Sequence[Clause]) -> Goals:
 @quietly
 def verify(
     network: Network,
-    spec: Spec | Requirement,
+    spec: Spec | Requirement | Loop,
     seconds: float = 20,
     *,
     inputs: Interval | ArrayLike | None = None,
@@ -144,29 +195,32 @@ def verify(
     A requirement needs `inputs`, and is measured from the nominal network.
     `progress(share of the budget used, result so far)` is called a few times a second.
     """
-    spec = as_spec(network, spec, inputs)
+    spec = as_property(network, spec, inputs)
     clock = Clock(limits.check_seconds(seconds), progress)
-    searches = [Search(network, case) for case in cases_for(network, spec)]
-    return decide(searches, clock, Problem(network, spec))
+    searches = [search_for(network, case) for case in cases_in(network, spec)]
+    return decide(searches, clock, problem_for(network, spec))
 
 
 def decide(
-    searches: Sequence[Search], clock: Clock[Verification], problem: Problem | None = None
+    searches: Sequence[Searching], clock: Clock[Verification], problem: Problem | None = None
 ) -> Verification:
     proved = np.full(len(searches), -np.inf)
-    tree, current = None, 0
+    tree: Tree | LoopTree | None = None
+    current = 0
 
-    def result(verdict: Verdict = "unknown", witness: Witness | None = None) -> Verification:
+    def result(verdict: Verdict = "unknown", witness: Counterexample | None = None) -> Verification:
         if tree is not None:
             proved[current] = searches[current].proved_margin(tree)
-        attained = min(least_margin(x.case, x.found.values, verdict == "safe") for x in searches)
+        attained = min(x.attained_margin(verdict == "safe") for x in searches)
         least = min(float(proved.min()), attained)
         least = max(least, 0.0) if verdict == "safe" else least
         return Verification(verdict, witness, least, attained, clock.elapsed, _problem=problem)
 
-    def attack(search: Search, restarts: int, steps: int, seconds: float) -> Witness | None:
+    def attack(
+        search: Searching, restarts: int, steps: int, seconds: float
+    ) -> Counterexample | None:
         stop = clock.after(seconds)
-        search.found.attack(max(4, restarts // search.found.goals.count), steps, stop)
+        search.attack(restarts, steps, stop)
         search.found.polish(steps // 2, stop)
         return search.counterexample()
 
@@ -178,7 +232,7 @@ def decide(
             return result()
     all_closed, next_attack = True, clock.elapsed + 0.25
 
-    def attack_again() -> Witness | None:
+    def attack_again() -> Counterexample | None:
         """A twentieth of the time goes to more attacks, on the cases that are left."""
         nonlocal next_attack
         witness = None
@@ -192,7 +246,7 @@ def decide(
     for number, search in enumerate(searches):
         tree, current = search.tree(clock), number
         clock.report(result)
-        if witness := search.branch(tree, attack_again):
+        if witness := branch(search, tree, attack_again):
             return result("unsafe", witness)
         proved[number] = search.proved_margin(tree)
         all_closed &= tree.is_closed

@@ -13,7 +13,7 @@ from pages.session.changes import reverted
 from reach import limits
 from reach.analysis.scenario import Scenario
 from reach.errors import ReachError
-from reach.examples import HOME, OPENING, Origin, Recipe, random_scenario
+from reach.examples import HOME, LOOPS, OPENING, Origin, Recipe, random_scenario
 from reach.examples.link import read_link, write_link
 from reach.model.editing import same_parameters
 from reach.model.network import Network, parameter_count
@@ -21,6 +21,7 @@ from reach.model.spec import Spec
 
 _UNDO_STEPS, _UNDO_PARAMETERS = 10, 1_000_000  # beyond the latest step
 _TOKEN = "own"  # in the address, for the work that is kept on the server
+_STAND_IN = next(iter(LOOPS))
 Changed = Scenario | tuple[Scenario, Origin]
 """A change that brings other weights may say where they came from."""
 
@@ -43,6 +44,8 @@ class Session:
     chosen: bool = True
     """Whether the visitor has changed anything, or came by a link."""
     zero_accepted: bool = False
+    stand_in: Scenario | None = None
+    """The Loop page's own example, with the errors that the visitor has given it there."""
 
 
 def session() -> Session:
@@ -100,12 +103,22 @@ def _snapshot(current: Session, undo: bool = True) -> Session:
     )
 
 
+def _stands_in() -> bool:
+    """Whether the Loop page is on show with its own example, for a stock one that has no loop."""
+    current = session()
+    if st.session_state.get("page") != "loop" or current.scenario.loop is not None:
+        return False
+    return not _is_own(current.scenario, current.origin)
+
+
 def scenario() -> Scenario:
+    if _stands_in():
+        return session().stand_in or reach.example(_STAND_IN)
     return session().scenario
 
 
 def origin() -> Origin:
-    return session().origin
+    return _STAND_IN if _stands_in() else session().origin
 
 
 def is_own() -> bool:
@@ -156,7 +169,7 @@ def applied(change: Callable[[Scenario], Changed], place: str, cell: bool = Fals
     current = session()
     current.refused = None
     try:
-        new = change(old := current.scenario)
+        new = change(old := scenario())
     except ReachError as error:
         current.problems[place] = str(error)
         current.revision += 1
@@ -165,7 +178,11 @@ def applied(change: Callable[[Scenario], Changed], place: str, cell: bool = Fals
         new, source = new
     else:
         same = new.name == old.name and same_parameters(new.network, old.network)
-        source = current.origin if same else None
+        if _stands_in() and same and (new.network, new.loop) == (old.network, old.loop):
+            current.stand_in = new
+            return True
+        source = origin() if same else None
+    old = current.scenario
     if new.network != old.network or new.name != old.name:
         history = current.history[1 - _UNDO_STEPS :]
         while sum(parameter_count(step.network) for step, _, _ in history) > _UNDO_PARAMETERS:
@@ -215,6 +232,6 @@ def earlier() -> Scenario | None:
 def undo() -> None:
     if session().history:
         before, source, own = session().history.pop()
-        _keep(reverted(scenario(), before), source, own)
+        _keep(reverted(session().scenario, before), source, own)
         session().revision += 1
         session().refused = None

@@ -16,6 +16,7 @@ from reach.live.views import View
 
 _KEY, _REQUEST, _PROBLEMS = "live picture", "live request", "live problems"
 _REELING = threading.Lock()
+_Clicked = Callable[[tuple[float, float]], None]
 
 
 @cache
@@ -29,13 +30,13 @@ def _reel(scenario: Scenario, view: View, slider: Slider) -> live.Reel:
         return live.reel(scenario, view, slider)
 
 
-def _requested(kind: str, clicked: Callable[[tuple[float, float]], None]) -> None:
+def _requested(view: View, kind: str, clicked: _Clicked | None) -> None:
     request = st.session_state[_REQUEST] = live.Request.read(st.session_state[_KEY]["request"])
     if request.values:
-        new, problems = live.moved(state.scenario(), kind, request.values)
+        new, problems = live.moved(state.scenario(), kind, request.values, view.of_loop)
         state.attempt(lambda old: new)
         st.session_state[_PROBLEMS] = new, problems
-    if request.click:
+    if request.click and clicked:
         clicked(request.click)
 
 
@@ -44,8 +45,9 @@ def draw(
     view: View,
     kind: str,
     frame: Frame,
-    clicked: Callable[[tuple[float, float]], None],
+    clicked: _Clicked | None = None,
     searching: bool = False,
+    take: int = 0,
 ) -> None:
     """`kind` is that of the tolerance which the sliders set. While the page is `searching`, no
     reels are on offer: a request for one would end the search."""
@@ -54,7 +56,7 @@ def draw(
     refused_in, problems = st.session_state.get(_PROBLEMS, (None, {}))
     problems = problems if refused_in is scenario else {}
     make_reel = None if searching else partial(cached, _reel)
-    data = live.state(scenario, view, kind, frame, request, problems, make_reel)
+    data = live.state(scenario, view, kind, frame, request, problems, make_reel, take)
     css, script = _sources()
     picture = st.components.v2.component("reach_live", css=css, js=script)
-    picture(key=_KEY, data=data, on_request_change=partial(_requested, kind, clicked))
+    picture(key=_KEY, data=data, on_request_change=partial(_requested, view, kind, clicked))

@@ -17,6 +17,7 @@ _TOOLS = {
     "explore": ("Explore", "select_all", "What can the network output?"),
     "network": ("Network", "hub", "Open your own network, or build one."),
     "tolerance": ("Tolerance", "verified", "How much weight error can it take?"),
+    "loop": ("Loop", "sync", "Does the plant that it controls stay safe?"),
     "accuracy": ("Accuracy", "percent", "How accurate is a classifier with noisy weights?"),
     "bits": ("Bits", "memory", "How few bits does it need?"),
     "repair": ("Repair", "build", "Make it take more error."),
@@ -28,7 +29,8 @@ _LESSONS = {
     "experiments": ("Experiments", "science", "Run the paper's experiments again."),
 }
 _SCRIPTS = Path(__file__).parents[1]
-_WITHOUT_BOX = ("network", "accuracy", "gallery", "activation", "repair")  # Repair asks by goal
+_WITHOUT_BOX = ("network", "loop", "accuracy", "gallery", "activation", "repair")
+"""Pages that do not ask for input ranges here. Repair asks by goal."""
 LOGO = str(Path(__file__).with_name("logo.svg"))
 _STYLE = Path(__file__).with_name("style.css")
 
@@ -61,7 +63,7 @@ def run(current: StreamlitPage) -> None:
     trim_uploads()
     formula = current.url_path != "activation" and custom_in(state.scenario().network) is not None
     with st.sidebar:
-        sidebar.draw(state.scenario(), formula, live=not current.url_path)
+        sidebar.draw(state.scenario(), formula, current.url_path)
     common.show_problem("top")
     with st.empty():
         if formula:
@@ -107,7 +109,7 @@ def enter(example: str | None = None, suits: Callable[[Scenario], bool] | None =
         if not session.chosen or (stock and suits is not None and not suits(session.scenario)):
             state.offer_example(example)
             st.rerun()
-    return session.scenario
+    return state.scenario()
 
 
 def repair_button(key: str = "") -> None:

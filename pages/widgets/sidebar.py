@@ -14,7 +14,7 @@ from pages.widgets import common, custom_editor, error_controls, files, input_ed
 from reach import limits
 from reach.analysis.scenario import Scenario
 from reach.errors import ReachError
-from reach.examples import EXAMPLES, Recipe, random_scenario
+from reach.examples import EXAMPLES, LOOPS, Recipe, random_scenario
 from reach.examples.link import query_text, write_link
 from reach.formats.tables.vectors import parse_sizes
 from reach.model.editing import hidden_activation, is_mixed
@@ -24,13 +24,18 @@ _RANDOM, _PAPER, _OWN, _MIXED = "random", "intervals", "own: ", "mixed"
 _NEW, _FORMULA = "new network", "formula editor"
 
 
-def draw(scenario: Scenario, formula: bool, live: bool) -> None:
-    """A page with the `live` picture has the sliders, so the rest is folded there."""
+def draw(scenario: Scenario, formula: bool, page: str) -> None:
+    """A page with the live picture has the sliders: Explore, whose path is empty, and Loop."""
     with st.container(gap="xsmall"):
-        _source(scenario)
+        _source(scenario, page)
         if not rounds(scenario.network):
             _activation(scenario, formula)
-        if not live:
+        if page == "loop":
+            with st.container(key="drop"):
+                files.draw_open("Drop your controller's file", about_formats=False)
+            error_controls.draw(scenario, sliders=False)
+            return
+        if page:
             _errors_and_inputs(scenario, sliders=True)
             return
         with st.container(key="drop"):
@@ -69,14 +74,18 @@ def _activated(scenario: Scenario, name: str) -> Scenario:
     return custom_editor.use(scenario, custom_editor.usable())
 
 
-def _source(scenario: Scenario) -> None:
+def _source(scenario: Scenario, page: str) -> None:
     origin, own = state.origin(), state.session().own
+    current = (_PAPER if origin.intervals else _RANDOM) if isinstance(origin, Recipe) else origin
     names = {key: each.title for key, each in EXAMPLES.items() if not each.page or key == origin}
     names |= {_RANDOM: "Random network", _PAPER: "Random intervals (paper)"}
+    if page == "loop":
+        names = {key: EXAMPLES[key].title for key in LOOPS} | {
+            key: title for key, title in names.items() if key == current
+        }
     if own is not None:  # the browser tells options apart by their labels
         taken = own.name in (*names.values(), *(each.title for each in EXAMPLES.values()))
         names = {_OWN + own.name: f"{own.name} (yours)" if taken else own.name} | names
-    current = (_PAPER if origin.intervals else _RANDOM) if isinstance(origin, Recipe) else origin
     if state.is_own():
         current = _OWN + scenario.name
     common.synced(st.selectbox, "Network", "source", current, _opened, **common.labelled(names))

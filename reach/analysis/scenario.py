@@ -10,6 +10,8 @@ from reach.analysis.requirement import Requirement, check_fit, rule_of, suggeste
 from reach.description import Described, Scope
 from reach.errors import ReachError, located
 from reach.floats import quietly
+from reach.loop import definition
+from reach.loop.definition import Loop
 from reach.model.interval import Interval, set_fields, widened
 from reach.model.layer import Layer, altered, has_uncertain_weights
 from reach.model.logits import outputs_note
@@ -26,7 +28,8 @@ class Scenario(Described):
 
     `layer_factors` multiplies `tolerance` layer by layer, and `rounding` is a preset of
     `quantised`. `inputs` may be given as (low, high) pairs, and `tolerance` as a number.
-    `family`, `box` and `spec` are what the analyses take.
+    `family`, `box` and `spec` are what the analyses take. A `loop` is a question of its own, with
+    its own starting states and requirements.
     """
 
     network: Network
@@ -38,6 +41,7 @@ class Scenario(Described):
     rounding: str | None = None
     requirement: Requirement | Spec | None = None
     name: str = "Your network"
+    loop: Loop | None = None
 
     def __post_init__(self) -> None:
         set_fields(
@@ -63,6 +67,9 @@ class Scenario(Described):
             check_fit(self.requirement, self.network)
         elif self.requirement is not None:
             check_sizes(self.network, self.requirement)
+        if self.loop is not None:
+            with located("The scenario's loop"):
+                definition.check_fit(self.network, self.loop)
         self.family, self.box  # noqa: B018 (a radius that overflows is refused here, not later)
 
     @cached_property
@@ -82,6 +89,16 @@ class Scenario(Described):
         """The requirement as a property. One from a file keeps its own input boxes, widened by
         the input radius. With none, the outputs must stay near their nominal range."""
         return spec_of(self.network, self.inputs, self.input_radius, requirement_of(self))
+
+
+def fitting_loop(scenario: Scenario, network: Network) -> Loop | None:
+    """The scenario's loop, if another network can be its controller."""
+    try:
+        if scenario.loop is not None:
+            definition.check_fit(network, scenario.loop)
+    except ReachError:
+        return None
+    return scenario.loop
 
 
 def layered(scenario: Scenario, tolerance: Tolerance) -> tuple[Tolerance, ...]:

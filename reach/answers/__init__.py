@@ -24,6 +24,8 @@ from reach.answers import merging
 from reach.answers.findings import Findings, Question, ask
 from reach.engine.clock import Progress
 from reach.errors import ReachError
+from reach.loop.definition import Loop
+from reach.loop.tubes import Tube, tube
 from reach.model.network import Network, nominal, rounds
 from reach.model.spec import Spec, cases_for
 from reach.model.tolerance import Tolerance, unit_tolerance
@@ -37,7 +39,8 @@ class Answers:
     """Each property that is a `Question` can be searched for in `findings`, and read with `best`.
 
     `kind` is that of the tolerance that brackets are on, by default the scenario's own. A
-    `deployed` network is judged in place of the scenario's family.
+    `deployed` network is judged in place of the scenario's family. If `closed`, the questions are
+    about the scenario's loop, and not its requirement.
     """
 
     scenario: Scenario
@@ -46,6 +49,7 @@ class Answers:
     deployed: Network | None = None
     known_spec: Spec | None = None
     """The scenario's `spec`, from a caller who has it already: it can be slow to work out."""
+    closed: bool = False
 
     @property
     def network(self) -> Network:
@@ -53,7 +57,18 @@ class Answers:
 
     @property
     def spec(self) -> Spec | None:
-        return (self.known_spec or self.scenario.spec) if self.scenario.requirement else None
+        if self.closed or not self.scenario.requirement:
+            return None
+        return self.known_spec or self.scenario.spec
+
+    @property
+    def loop(self) -> Loop | None:
+        return self.scenario.loop if self.closed else None
+
+    @property
+    def asked(self) -> Spec | Loop | None:
+        """What verdicts and brackets are about. A loop that requires nothing has only a tube."""
+        return self.loop if self.loop and self.loop.require else self.spec
 
     @cached_property
     def reference(self) -> Network:
@@ -68,12 +83,12 @@ class Answers:
     @property
     def has_bracket(self) -> bool:
         """Whether what is judged is the scenario's own network, and can take a tolerance."""
-        return self.spec is not None and self.deployed is None and not rounds(self.network)
+        return self.asked is not None and self.deployed is None and not rounds(self.network)
 
     @property
     def has_rounded(self) -> bool:
         """Whether the question `rounded` applies."""
-        return self.spec is not None and self.deployed is None and bool(self.scenario.rounding)
+        return self.asked is not None and self.deployed is None and bool(self.scenario.rounding)
 
     @property
     def multiple(self) -> float | None:
@@ -84,20 +99,24 @@ class Answers:
 
     @cached_property
     def verdict(self) -> Question[Verification]:
-        return ask(verify, self.network, self.spec)
+        return ask(verify, self.network, self.asked)
 
     @cached_property
     def rounded(self) -> Question[Verification]:
         """The verdict on the one network that the scenario's rounding gives."""
-        return ask(verify, rounded_family(self.scenario), self.spec)
+        return ask(verify, rounded_family(self.scenario), self.asked)
 
     @cached_property
     def bracket(self) -> Question[Bracket]:
-        return ask(max_tolerance, self.scenario.network, self.spec, self.shape)
+        return ask(max_tolerance, self.scenario.network, self.asked, self.shape)
 
     @cached_property
     def layers(self) -> Question[LayerBrackets]:
-        return ask(layer_brackets, self.scenario.network, self.spec, self.shape)
+        return ask(layer_brackets, self.scenario.network, self.asked, self.shape)
+
+    @cached_property
+    def tube(self) -> Question[Tube]:
+        return ask(tube, self.network, self.loop)
 
     @cached_property
     def deviation(self) -> Question[Deviation]:
@@ -105,7 +124,7 @@ class Answers:
 
     def best(self, question: Question[_T]) -> _T | None:
         """With all that follows from the other answers. None until it has been searched for."""
-        if self.spec is not None:
+        if self.asked is not None:
             self._share()
         return self.findings.best(question)
 
@@ -128,7 +147,7 @@ class Answers:
                 infer(self.layers, LayerBrackets(each, layers.problem))
             if verdict:
                 infer(self.verdict, verdict := as_verdict(bracket, multiple, verdict))
-        if verdict and (moved := known(self.deviation)):
+        if verdict and not self.closed and (moved := known(self.deviation)):
             infer(self.deviation, merging.with_verdict(moved, verdict, self.scenario))
 
     def curve(self, curve: MarginCurve | None = None) -> MarginCurve | None:
@@ -148,7 +167,7 @@ def review(
 ) -> tuple[str, ...]:
     """Search, for `seconds` each, for all that a report says. Gives what had to be left out."""
     limits.check_seconds(seconds)
-    asked, left_out = answers.spec is not None, tuple[str, ...]()
+    asked, left_out = answers.asked is not None, tuple[str, ...]()
 
     def search(step: int, question: Question[_T], share: float = 1) -> None:
         def report(done: float, _: _T) -> None:
@@ -163,9 +182,12 @@ def review(
     if answers.has_rounded:
         search(1, answers.rounded)
     try:
-        search(2, answers.deviation, _DEVIATION_SHARE)
+        if answers.closed:
+            search(2, answers.tube, _DEVIATION_SHARE)
+        else:
+            search(2, answers.deviation, _DEVIATION_SHARE)
     except ReachError as error:
-        left_out += (f"The deviation is left out. {error}",)
+        left_out += (f"The {'tube' if answers.closed else 'deviation'} is left out. {error}",)
     try:
         if answers.has_bracket:
             search(3, answers.bracket)

@@ -15,8 +15,9 @@ from reach.analysis.requirement import Requirement, rule_of
 from reach.analysis.sampled_yield import Yield
 from reach.analysis.scenario import Scenario
 from reach.analysis.verify import Verification
+from reach.loop.tubes import Tube
 from reach.methods.result import Bound
-from reach.model.interval import Interval
+from reach.model.interval import Interval, frozen
 from reach.model.network import nominal
 from reach.model.problem import problem_of
 from reach.repairs.budget import Budget
@@ -79,6 +80,13 @@ def _deviations(new: Deviation, old: Deviation) -> Deviation:
         witnesses=tuple(first if further else second for first, second, further in pairs),
         converged=new.converged or old.converged,
     )
+
+
+@merged.register
+def _tubes(new: Tube, old: Tube) -> Tube:
+    lower, upper = np.maximum(new.lower, old.lower), np.minimum(new.upper, old.upper)
+    ended = None if new.ended is None or old.ended is None else max(new.ended, old.ended)
+    return replace(new, lower=frozen(lower), upper=frozen(upper), ended=ended)
 
 
 @merged.register(dict)

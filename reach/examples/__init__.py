@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from functools import cache, lru_cache
 from importlib.resources import files
 from itertools import pairwise
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -237,7 +237,52 @@ EXAMPLES = {
         _fragile_pendulum,
         page="repair",
     ),
+    "loop-pendulum": Example(
+        "Inverted pendulum",
+        "A network drives the motor that holds this pendulum up. It must stay within 1 rad.",
+        lambda: _trained("loop-pendulum"),
+        page="loop",
+        domain=([-1.2, -2], [1.2, 2]),
+    ),
+    "loop-cart-pole": Example(
+        "Cart-pole",
+        "A network pushes a cart to balance a pole on it, and must not run off the track.",
+        lambda: _trained("loop-cart-pole"),
+        page="loop",
+        domain=([-1, -1, -0.3, -0.8], [1, 1, 0.3, 0.8]),
+    ),
+    "loop-cruise": Example(
+        "Cruise control",
+        "A network brakes a car that closes in on a slower one. The gap must stay above 22 m.",
+        lambda: _trained("loop-cruise"),
+        page="loop",
+        domain=(-1.5, 1.5),
+    ),
+    "loop-double-integrator": Example(
+        "Double integrator",
+        "A network pushes a mass to the origin. It must arrive in time, and not overshoot.",
+        lambda: _trained("loop-double-integrator"),
+        page="loop",
+        domain=([-3.5, -2], [3.5, 2]),
+    ),
 }
+
+
+class LoopExample(NamedTuple):
+    title: str
+    angle: str | None = None
+    """The state that is a pendulum's angle from upright, in radians."""
+    cart: str | None = None
+    """The state that is the position of its hinge."""
+
+
+LOOPS = {
+    "loop-pendulum": LoopExample("Pendulum", "angle"),
+    "loop-cart-pole": LoopExample("Cart-pole", "angle", "position"),
+    "loop-cruise": LoopExample("Cruise control"),
+    "loop-double-integrator": LoopExample("Double integrator"),
+}
+"""The examples that hold a loop, and how to draw their plants."""
 TOUR = {
     "false-comfort": "2,000 samples all look safe, yet a real network crosses the limit.",
     "mm-wins": "On wide intervals, MM's box is well inside ESIP's.",

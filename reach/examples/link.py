@@ -13,8 +13,9 @@ from reach.activations.custom import custom_activation
 from reach.analysis.scenario import Scenario
 from reach.errors import ReachError, located, quoted
 from reach.examples import OPENING, Origin, Recipe, example, random_scenario
-from reach.formats.scenario import read_requirement, well_formed, write_requirement
+from reach.formats.scenario import read_loop_entry, read_requirement, well_formed, write_requirement
 from reach.formats.text import as_numbers
+from reach.loop.definition import keys_of
 from reach.model.editing import with_activation, with_activations
 from reach.model.interval import Interval
 from reach.model.metadata import Names, checked_names
@@ -65,6 +66,7 @@ def _settings(scenario: Scenario) -> dict[str, str]:
         "rounding": scenario.rounding or "",
         "fixed": _joined(i for i, x in enumerate(scenario.network.layers, 1) if x.fixed) or "none",
         "requirement": _json(requirement),
+        "loop": _json(scenario.loop and keys_of(scenario.loop)),
         "name": scenario.name,
         "names": _json({key: x for key, x in vars(names_of(scenario.network)).items() if x}),
     }
@@ -80,7 +82,7 @@ def write_link(scenario: Scenario, origin: Origin) -> dict[str, str]:
     if "lower" in query or "upper" in query:
         query |= {"lower": own["lower"], "upper": own["upper"]}
     if len(query_text(query)) > limits.LINK_LENGTH:
-        raise ReachError("The inputs, the names or the requirement are too long for a link.")
+        raise ReachError("The inputs, the names, the requirement or the loop are too long for a link.")
     return query
 
 
@@ -128,6 +130,7 @@ def read_link(query: Mapping[str, str]) -> tuple[Scenario, Origin]:
             rounding=query.get("rounding"),
             requirement=requirement if "requirement" in query else base.requirement,
             name=checked_name(query["name"]) if "name" in query else base.name,
+            loop=read_loop_entry(json.loads(query["loop"])) if "loop" in query else base.loop,
         )
     return scenario, origin
 

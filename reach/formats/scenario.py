@@ -18,6 +18,7 @@ from reach.analysis.scenario import Scenario
 from reach.errors import ReachError, located, quoted
 from reach.formats.files import FilePath, as_path, check_size, read_bytes, unpacked, write_text
 from reach.formats.text import decode
+from reach.loop.definition import Loop, keys_of, loop_from
 from reach.model.diagonal import Diagonal, diagonal
 from reach.model.interval import Interval
 from reach.model.layer import Layer
@@ -90,6 +91,7 @@ def write_scenario(scenario: Scenario) -> str:
         "layer_factors": scenario.layer_factors,
         "rounding": scenario.rounding,
         "requirement": write_requirement(scenario.requirement),
+        "loop": scenario.loop and keys_of(scenario.loop),
         **_write_network(scenario.network),
     }
     lines = (f' "{key}": {json.dumps(value, allow_nan=False)}' for key, value in document.items())
@@ -186,7 +188,13 @@ def read_scenario(name: str, data: bytes) -> Scenario:
             rounding=document["rounding"],
             requirement=read_requirement(document["requirement"], network.sizes[-1]),
             name=document["name"],
+            loop=read_loop_entry(document.get("loop")),
         )
+
+
+def read_loop_entry(entry: Any) -> Loop | None:
+    with located("The loop"):
+        return None if entry is None else loop_from(entry)
 
 
 def _from_version_1(document: dict[str, Any]) -> dict[str, Any]:

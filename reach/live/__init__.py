@@ -25,7 +25,7 @@ Reel = list[dict[str, Any] | None]
 
 def script(host: str) -> str:
     """One ES module, as hosts take no imports: the picture's files, then `host`."""
-    parts = [source(name) for name in ("drawing.js", "picture.js", host)]
+    parts = [source(name) for name in ("drawing.js", "motion.js", "picture.js", host)]
     return re.sub(r"(?m)^import .*$", "", "\n".join(parts))
 
 
@@ -55,11 +55,11 @@ class Request:
 
 
 def moved(
-    scenario: Scenario, kind: str, values: Mapping[str, str]
+    scenario: Scenario, kind: str, values: Mapping[str, str], of_loop: bool = False
 ) -> tuple[Scenario, dict[str, str]]:
     """The scenario with the values that can be used, and by slider why the others cannot."""
     problems = {}
-    for slider in sliders_for(scenario, kind):
+    for slider in sliders_for(scenario, kind, of_loop):
         if slider.name in values:
             try:
                 scenario = slider.moved(scenario, slider.read(values[slider.name]))
@@ -86,11 +86,15 @@ def state(
     request: Request,
     problems: Mapping[str, str],
     make_reel: Callable[[Scenario, View, Slider], Reel] | None = reel,
+    take: int = 0,
 ) -> dict[str, Any]:
-    """All that `Picture.update` takes. `kind` is that of the tolerance which the sliders set."""
-    ahead = make_reel is not None and can_send_ahead(scenario.family, view)
+    """All that `Picture.update` takes. `kind` is that of the tolerance which the sliders set.
+
+    A figure in motion starts again when `take` changes.
+    """
+    ahead = make_reel is not None and can_send_ahead(scenario, view)
     sliders, reels = [], {}
-    for slider in sliders_for(scenario, kind):
+    for slider in sliders_for(scenario, kind, view.of_loop):
         # A slider's own value has no bearing on its reel, which so outlasts any number of drags.
         problem = slider.at_zero(scenario), view, slider
         name = f"{hash(ask(reel, *problem)):x}" if ahead else None
@@ -106,4 +110,5 @@ def state(
         "reels": reels,
         "turn": request.turn,
         "problems": dict(problems),
+        "take": take,
     }

@@ -12,6 +12,7 @@
  * @property {number[]} [dash]
  * @property {number} [width]
  * @property {number} [fill] How opaque the inside of an area is.
+ * @property {boolean} [overlapping] Whether its parts add up. Otherwise one within another is a hole.
  * @property {number} [each] How many points each line has.
  * @property {string} [values] For each cell, its index in the palette.
  * @property {string[]} [palette]
@@ -29,6 +30,7 @@
  * @property {LegendEntry[]} legend
  * @property {boolean} clickable
  * @property {string} radii Those of the diagram's edges, and then of its neurons.
+ * @property {import("./motion.js").Motion | null} motion A figure that takes the diagram's place.
  *
  * @typedef {object} Diagram
  * @property {{shown: number, caption: string}[]} columns
@@ -51,14 +53,14 @@ function bytes(text) {
 }
 
 /** @param {string} text */
-const numbers = (text) => new Float32Array(bytes(text).buffer);
+export const numbers = (text) => new Float32Array(bytes(text).buffer);
 
 /**
  * Clears a canvas, at the screen's own resolution.
  * @param {HTMLCanvasElement} canvas
  * @param {Theme} theme
  */
-function cleared(canvas, theme) {
+export function cleared(canvas, theme) {
   const { clientWidth: width, clientHeight: height } = canvas;
   const pen = /** @type {Pen} */ (canvas.getContext("2d"));
   const [wide, tall] = [width, height].map((size) => Math.round(size * devicePixelRatio));
@@ -169,7 +171,7 @@ function drawMark(pen, mark, x, y, theme) {
   if (mark.kind === "area") {
     pen.closePath();
     pen.globalAlpha = mark.fill ?? 0;
-    pen.fill("evenodd");
+    pen.fill(mark.overlapping ? "nonzero" : "evenodd");
     pen.globalAlpha = 1;
   }
   if (mark.width) pen.stroke();

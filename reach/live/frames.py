@@ -12,10 +12,12 @@ from reach.analysis.comparison import exact_outputs, finite_rows, label, sample_
 from reach.analysis.inner_bound import InnerBound
 from reach.analysis.sample import steady_samples
 from reach.analysis.scenario import Scenario, allowed
+from reach.analysis.verify import Verification
 from reach.description import Description
 from reach.engine.clock import Progress
 from reach.examples import ALONG, OVER
 from reach.floats import Array, Ends, quietly, up
+from reach.live import runs
 from reach.live.marks import Axis, Sketch, corners, radii
 from reach.live.views import PLANE, View, covered
 from reach.methods import METHODS, bound
@@ -49,6 +51,7 @@ class Found:
     bounds: Sequence[Bound] = ()
     inner: InnerBound | None = None
     outline: Array | None = None
+    verdict: Verification | None = None
 
 
 @quietly
@@ -63,7 +66,10 @@ def frame(
         if progress is not None:
             progress(share, Frame())
 
-    if view.kind == ALONG:
+    if view.of_loop:
+        verdict = found.verdict if found else None
+        sketch, answer = runs.sketched(scenario, view.kind, view.outputs, view.known, verdict)
+    elif view.kind == ALONG:
         sketch, answer = _along(scenario, view, tick)
     elif view.kind == OVER:
         sketch, answer = _over(scenario, view, tick)

@@ -40,6 +40,8 @@ class Sketch:
 
     axes: tuple[Axis, Axis]
     clickable: bool = False
+    motion: dict[str, Any] | None = None
+    """A figure that takes the place of the network's diagram."""
     _marks: list[tuple[Array, dict[str, Any]]] = field(default_factory=list)
     _held: list[Array] = field(default_factory=list)
     _legend: list[dict[str, Any]] = field(default_factory=list)
@@ -53,6 +55,10 @@ class Sketch:
             self._held.append(rows)
         if kind == "dots":
             self._cloud = rows
+
+    def hold(self, points: ArrayLike) -> None:
+        """Make room on the axes, and draw nothing."""
+        self._held.append(np.reshape(np.asarray(points, float), (-1, 2)))
 
     def box(self, ends: Ends, **looks: Any) -> None:
         self.add("area", corners(ends), **looks)
@@ -86,6 +92,7 @@ class Sketch:
             "closeUp": None if close is None else (close - origin[:, None]).tolist(),
             "legend": self._legend,
             "clickable": self.clickable,
+            "motion": self.motion,
         }
 
     def _range(self, i: int) -> tuple[float, float]:

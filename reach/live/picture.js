@@ -4,6 +4,7 @@
 // frame of the stop under the hand is drawn. Where there is none, the picture is marked as stale.
 
 import { drawFrame, drawNetwork } from "./drawing.js";
+import { Player } from "./motion.js";
 
 /**
  * @typedef {import("./drawing.js").Frame} Frame
@@ -26,6 +27,7 @@ import { drawFrame, drawNetwork } from "./drawing.js";
  * @property {Record<string, Frame[]>} reels Those that were last asked for.
  * @property {number} turn That of the last request which this state answers.
  * @property {Record<string, string>} problems Why a value was refused, by the slider's name.
+ * @property {number} take It changes when a motion should start again.
  *
  * @typedef {object} Request
  * @property {number} turn
@@ -128,15 +130,20 @@ export class Picture {
     this.sliders = element("div", { class: "sliders" });
     this.problem = element("p", { class: "problem", role: "alert" });
     const stale = element("span", { class: "stale" }, "Not up to date");
-    const stage = element("div", { class: "stage" }, this.canvas, stale);
+    const cursor = element("div", { class: "cursor" });
+    const pause = element("button", { class: "pause", type: "button" });
+    this.player = new Player(this.network, cursor, pause);
+    const stage = element("div", { class: "stage" }, this.canvas, cursor, stale);
     const controls = element("div", { class: "controls" }, this.sliders, this.problem);
-    const parts = [this.answer, this.legend, stage, controls, this.network];
+    const parts = [this.answer, this.legend, stage, controls, this.network, pause];
     this.root = element("div", { class: "reach-live" }, element("div", {}, ...parts));
     parent.append(this.root);
     this.resizing = new ResizeObserver(() => this.repaint());
     this.resizing.observe(this.canvas);
     this.root.addEventListener("transitionend", () => this.repaint()); // the theme has changed
     this.canvas.addEventListener("click", (event) => this.click(event));
+    this.canvas.addEventListener("pointermove", ({ offsetX }) => this.player.point(offsetX));
+    this.canvas.addEventListener("pointerleave", () => this.player.point(null));
     this.root.addEventListener("pointerenter", () => this.approach([...this.rows.keys()][0]));
     this.root.addEventListener("pointerleave", () => this.approach(""));
   }
@@ -146,6 +153,7 @@ export class Picture {
     clearTimeout(this.timers.send);
     clearTimeout(this.timers.fetch);
     cancelAnimationFrame(this.timers.paint);
+    this.player.stop();
     this.root.remove();
   }
 
@@ -155,6 +163,7 @@ export class Picture {
       [this.axes, this.frame] = [new Axes(), null];
       for (const words of [this.answer, this.legend]) words.replaceChildren();
     }
+    if (this.state && state.take !== this.state.take) this.player.rewind();
     this.state = state;
     for (const [name, frames] of Object.entries(state.reels)) this.reels.set(name, frames);
     for (const name of [...this.reels.keys()].slice(0, -KEPT_REELS)) this.reels.delete(name);
@@ -165,7 +174,8 @@ export class Picture {
     }
     for (const slider of state.sliders) this.showValue(slider);
     this.problem.textContent = Object.values(state.problems).join(" ");
-    this.network.setAttribute("aria-label", state.diagram.about);
+    this.network.setAttribute("aria-label", state.frame?.motion?.about ?? state.diagram.about);
+    this.root.toggleAttribute("data-motion", Boolean(state.frame?.motion));
     this.choose();
     this.approach(this.near);
   }
@@ -308,6 +318,7 @@ export class Picture {
   /** @param {number} now */
   paint(now) {
     this.timers.paint = 0;
+    if (!this.frame?.motion) this.player.stop();
     if (!this.frame) this.canvas.width = this.network.width = 0; // wipes another scene's picture
     if (!this.frame || !this.state || !this.canvas.clientWidth) return;
     const share = 1 - Math.exp(-Math.min(now - this.painted, 40) / GLIDE);
@@ -320,7 +331,8 @@ export class Picture {
       font: style.fontFamily,
     };
     this.place = drawFrame(this.canvas, this.frame, /** @type {Area} */ (this.axes.area), theme);
-    drawNetwork(this.network, this.state.diagram, this.frame, theme);
+    if (this.frame.motion) this.player.show(this.frame.motion, this.place, theme);
+    else drawNetwork(this.network, this.state.diagram, this.frame, theme);
     this.painted = now;
     const detail = { frame: this.frame, area: this.axes.area, place: this.place };
     this.root.dispatchEvent(new CustomEvent("painted", { bubbles: true, composed: true, detail }));

@@ -14,17 +14,21 @@ from reach.model.network import rounds
 
 _DECADE = 1, 1.2, 1.5, 1.7, 2, 2.5, 3, 3.5, 4, 5, 6, 7, 8, 9
 _STOPS = (0.0, 1e-4, 2e-4, 5e-4, *(float(f"{x}e{e}") for e in (-3, -2, -1) for x in _DECADE), 1.0)
+_LOOP_DECADE = 1, 1.5, 2, 3, 4, 5, 7
+LOOP_STOPS = (0.0, 1e-3, 2e-3, 5e-3, *(float(f"{x}e{e}") for e in (-2, -1) for x in _LOOP_DECADE))
+"""Fewer, as each of a loop's frames costs a whole tube."""
 _TYPED = re.compile(r"±? *([0-9]*[.,]?[0-9]+(?:e[+-]?[0-9]{1,3})?)\.? *(%?)")
 
 
 @dataclass(frozen=True)
 class Slider:
-    """`field` is one of `Tolerance`, or the scenario's input radius."""
+    """`field` is one of `Tolerance`, or the scenario's input radius. A `twin` moves with it."""
 
     name: str
     label: str
     field: str
     stops: tuple[float, ...] = _STOPS
+    twin: str = ""
 
     @property
     def is_share(self) -> bool:
@@ -37,10 +41,11 @@ class Slider:
     def moved(self, scenario: Scenario, value: float) -> Scenario:
         if self.field == "input_radius":
             return replace(scenario, input_radius=value)
-        return replace(scenario, tolerance=replace(scenario.tolerance, **{self.field: value}))
+        radii = dict.fromkeys([self.field, self.twin or self.field], value)
+        return replace(scenario, tolerance=replace(scenario.tolerance, **radii))
 
     def at_zero(self, scenario: Scenario) -> Scenario:
-        return self.moved(scenario, 0.0) if self.value(scenario) else scenario
+        return self.moved(scenario, 0.0) if self.value(scenario) or self.twin else scenario
 
     def text(self, value: float) -> str:
         return f"{100 * value:.10g}%" if self.is_share else f"±{value:.10g}"
@@ -65,10 +70,12 @@ class Slider:
         }
 
 
-def sliders_for(scenario: Scenario, kind: str) -> list[Slider]:
+def sliders_for(scenario: Scenario, kind: str, of_loop: bool = False) -> list[Slider]:
     """`kind` is one of the tolerance's KINDS. Rounding leaves only the inputs to move."""
     inputs = Slider("inputs", "Input radius", "input_radius")
     if rounds(scenario.network) or scenario.rounding:
-        return [inputs]
+        return [] if of_loop else [inputs]
+    if of_loop:
+        return [Slider("weights", "Weight radius", f"weight_{kind}", LOOP_STOPS, f"bias_{kind}")]
     weights = Slider("weights", "Weight radius", f"weight_{kind}")
     return [weights, Slider("biases", "Bias radius", f"bias_{kind}"), inputs]

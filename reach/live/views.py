@@ -7,6 +7,8 @@ from reach.analysis.comparison import is_quick
 from reach.analysis.maps import quick_side
 from reach.analysis.scenario import Scenario
 from reach.examples import ALONG, OVER
+from reach.live.runs import PHASE, TIME, Known, are_quick
+from reach.live.sliders import LOOP_STOPS
 from reach.methods import METHODS, esip_expanded
 from reach.model.interval import Interval
 from reach.model.network import Network, stored
@@ -23,7 +25,8 @@ _DRAFT_SIDE = 32  # cells of a map that is sent ahead
 @dataclass(frozen=True)
 class View:
     """`outputs` are the plane's two, the ranges' rows, or the one of a band or a map of widths.
-    `inputs` is the one that a band runs along, or the two of a map."""
+    `inputs` is the one that a band runs along, or the two of a map. A loop's views have its
+    states for `outputs`."""
 
     kind: str
     methods: tuple[str, ...] = ("mm", "esip")
@@ -41,6 +44,12 @@ class View:
     """Whether a band or a map covers the surroundings, even where the input box has a width."""
     others_vary: bool = False
     """Whether its other inputs are anywhere in their ranges, and not held at their centre."""
+    known: Known | None = None
+    """What a loop's frames take their verdicts from."""
+
+    @property
+    def of_loop(self) -> bool:
+        return self.kind in (TIME, PHASE)
 
 
 def kinds_for(network: Network) -> list[str]:
@@ -108,8 +117,11 @@ def is_immediate(family: Network, view: View) -> bool:
     return is_quick(family, view.resolution // 3 + 2 if view.kind == ALONG else 1)
 
 
-def can_send_ahead(family: Network, view: View) -> bool:
+def can_send_ahead(scenario: Scenario, view: View) -> bool:
     """Whether a frame for every stop of a slider takes about a second, or less."""
+    family = scenario.family
+    if view.of_loop and scenario.loop:
+        return are_quick(family, scenario.loop, len(LOOP_STOPS))
     if view.kind == OVER:
         return quick_side(family) >= 2 * _DRAFT_SIDE
     boxes = 1 + view.resolution // 25

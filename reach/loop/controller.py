@@ -2,23 +2,36 @@
 
 import itertools
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from reach.activations.relaxation import parallel_lines
 from reach.engine.bounds.crown import enclosed
-from reach.floats import EPS, TINY, Array, Ends, magnitude
+from reach.floats import EPS, TINY, Array, Ends, Indices, gamma, magnitude
 from reach.loop.program import Bounds
-from reach.loop.zonotopes import Zonotopes, absolute_sums, centred, diagonal, reduced, times
+from reach.loop.zonotopes import (
+    Zonotopes,
+    absolute_sums,
+    centred,
+    composed,
+    diagonal,
+    form_of,
+    principal_axes,
+    reduced,
+    times,
+    widest,
+)
 from reach.model.interval import Interval
 from reach.model.layer import Layer, apply, drift, matrices, push_reach, weight_sizes
 from reach.model.network import Network
 from reach.quantisation.deployed import Deployed
 
-SYMBOLS = 512
-"""The most neurons in a layer whose errors are followed one by one."""
-_LEVELS = 256  # rounded inputs that are tried one by one
+_SYMBOLS = 512  # the most neurons in a layer whose errors are followed one by one
+_LEVELS = 256  # the most rounded inputs that are tried one by one
+_NUMBERS = 1_000_000  # in the arrays for the pieces of some cells
+_WORTH_PIECES = 0.3  # the least share that the gaps must add to the other errors
 
 
 class Controls(NamedTuple):
@@ -33,28 +46,88 @@ class Controls(NamedTuple):
     """As `Program.curvature`."""
 
 
+def numbers_for(network: Network, generators: int) -> int:
+    """The size of the largest array for one cell."""
+    sizes = network.sizes
+    symbols = itertools.accumulate(min(size, _SYMBOLS) for size in sizes)
+    return max((generators + x) * size for x, size in zip(symbols, sizes[1:], strict=False))
+
+
 class Controller:
-    def __init__(self, network: Network) -> None:
-        self._network, self._layers = network, network.layers
+    """With `halvings`, a set may be cut into pieces that often, for one period's bound alone."""
+
+    def __init__(self, network: Network, halvings: int) -> None:
+        self._network, self._layers, self._halvings = network, network.layers, halvings
         self._covered: Ends | None = None
 
     def controls(self, sets: Zonotopes, inputs: Bounds) -> Controls:
-        if not isinstance(self._network, Deployed):
-            return _through(self._layers, sets, inputs)
-        if len(sets.centre) == 1 and (box := _tried(self._network, inputs)):
-            centre, radius = centred(*box)
-            slopes = np.zeros((*centre.shape, sets.centre.shape[1]))
-            return Controls(slopes, centre, diagonal(radius), 0 * radius, diagonal(0 * sets.centre))
-        self._cover(inputs.lower.min(0), inputs.upper.max(0))
-        return _through(self._layers, sets, inputs)
+        if isinstance(self._network, Deployed):
+            if len(sets.centre) == 1 and (box := _tried(self._network, inputs)):
+                centre, radius = centred(*box)
+                slopes, flat = np.zeros((*centre.shape, sets.centre.shape[1])), 0 * sets.centre
+                return Controls(slopes, centre, diagonal(radius), 0 * radius, diagonal(flat))
+            self._cover(inputs.lower.min(0), inputs.upper.max(0))
+        ranges = inputs.lower, inputs.upper
+        whole = _through(self._layers, sets, inputs.forms, magnitude(*ranges))
+        whole = whole._replace(generators=_merged(whole.generators))
+        if self._halvings:
+            others = absolute_sums(whole.generators) - whole.loss
+            others += 0.02 * absolute_sums(whole.slopes @ sets.generators)
+            chosen = np.flatnonzero((whole.loss > _WORTH_PIECES * others).any(1))
+            each = numbers_for(self._network, 8 * sets.centre.shape[1]) << self._halvings
+            for start in range(0, len(chosen), step := max(1, _NUMBERS // each)):
+                self._tighten(whole, chosen[start : start + step], sets, inputs)
+        return whole
 
     def _cover(self, lower: Array, upper: Array) -> None:
-        """Leave out the overflows that inputs in this box cannot cause, and in some room around."""
+        """Leave out the overflows that inputs in this box, or near it, cannot cause."""
         old = self._covered
         if old is None or not ((old[0] <= lower) & (upper <= old[1])).all():
             room = 0.1 * (upper - lower)
             self._covered = lower - room, upper + room
             self._layers = enclosed(self._network, Interval(*self._covered)).layers
+
+    def _tighten(self, whole: Controls, cells: Indices, sets: Zonotopes, inputs: Bounds) -> None:
+        """The neurons' gaps add up, though their bends mostly cancel. Over small pieces the gaps
+        vanish, and what is left is how far the network itself is from one affine function."""
+        count, own = sets.centre.shape[1], cells
+        pieces = sets[cells].reduced(8 * count, 6 * count)
+        for _ in range(self._halvings):
+            pieces = pieces.halves(widest(whole.curvature[own], pieces.ellipsoid())[0])
+            own = np.repeat(own, 2)
+
+        def moved(forms: Array) -> Array:
+            return composed(forms, sets.centre[own], pieces.variables(), pieces.radius)
+
+        def by_cell(values: Array) -> Array:
+            return values.reshape(len(cells), -1, *values.shape[1:])
+
+        size = magnitude(inputs.lower[own], inputs.upper[own])
+        parts = _through(self._layers, pieces, moved(inputs.forms[own]), size)
+        slopes = by_cell(parts.slopes).mean(1)
+        affine = moved(form_of(np.repeat(slopes, 2**self._halvings, 0), *0 * np.array([parts.centre] * 2)))
+        # What the affine function leaves, over each piece. It is boxed along common axes.
+        tilt, offset = parts.slopes - affine[..., :-2], parts.centre - affine[..., -2]
+        rest = np.concatenate([tilt @ pieces.generators, parts.generators], axis=2)
+        old = whole.generators[cells]
+        scale = absolute_sums(old)[..., None] + TINY
+        axes = principal_axes(old / scale)
+        into, back = (axes / scale).swapaxes(1, 2), axes * scale
+        middle = (by_cell(offset) @ into.swapaxes(1, 2))
+        spread = absolute_sums(into[:, None] @ by_cell(rest))
+        centre, radius = centred((middle - spread).min(1), (middle + spread).max(1))
+        extent = by_cell(np.abs(offset) + absolute_sums(rest) + times(np.abs(tilt), pieces.radius))
+        rounding = gamma(rest.shape[2] + count + 4 * len(axes[0]))
+        inexact = np.abs(np.eye(len(axes[0])) - back @ into) + rounding * np.abs(back) @ np.abs(into)
+        lost = 2 * times(inexact, extent.max(1)) + 2 * by_cell(affine[..., -1]).max(1)
+        generators = np.zeros_like(old)
+        generators[..., : 2 * len(axes[0])] = np.concatenate([back * radius[:, None], diagonal(lost)], 2)
+        shrunk = (radius / absolute_sums(into @ old)).mean(1)
+        fixed = absolute_sums(old) - whole.loss[cells]
+        loss = np.maximum(absolute_sums(generators) - fixed, by_cell(parts.loss).max(1))
+        better = shrunk < (1 if len(axes[0]) == 1 else 0.9)
+        for array, new in zip(whole, (slopes, times(back, centre), generators, loss), strict=False):
+            array[cells[better]] = new[better]
 
 
 def _tried(network: Deployed, inputs: Bounds) -> Ends | None:
@@ -68,57 +141,49 @@ def _tried(network: Deployed, inputs: Bounds) -> Ends | None:
     return lower.min(0)[None], upper.max(0)[None]
 
 
-def _through(layers: tuple[Layer, ...], sets: Zonotopes, inputs: Bounds) -> Controls:
-    """Each neuron lies between two parallel lines. The gap between them and its push make one
-    error symbol, which lasts for this period only.
+def _through(layers: Sequence[Layer], sets: Zonotopes, inputs: Array, size: Array) -> Controls:
+    """For inputs that are forms, of at most this `size`.
 
-    `rows` has each neuron's coefficients in a column: those of the variables, then of the symbols.
+    Each neuron lies between two parallel lines. The gap between them and its push make one error
+    symbol, which lasts for this period only. `rows` has each neuron's coefficients in a column:
+    those of the variables, and then of the symbols.
     """
     cells, count = sets.centre.shape
-    rows, centre = inputs.forms[..., :-2].swapaxes(1, 2), inputs.forms[..., -2]
-    new = gap = inputs.forms[..., -1]  # errors that are not yet symbols
-    size, boxed = magnitude(inputs.lower, inputs.upper), np.zeros_like(new)
-    spread, across = sets.spread(inputs.forms), sets.generators.swapaxes(1, 2)
+    rows, centre = inputs[..., :-2].swapaxes(1, 2), inputs[..., -2]
+    new = gap = inputs[..., -1]  # errors that are not yet symbols
+    spread, across = sets.spread(inputs), sets.generators.swapaxes(1, 2)
+    size, boxed = np.minimum(size, np.abs(centre) + spread), np.zeros_like(new)
     directions, shares, causes = [], [], rows / spread[:, None]
     for layer in layers:
-        extent = (
-            np.abs(centre) + spread + times(np.abs(rows[:, :count]).swapaxes(1, 2), sets.radius)
-        )
+        extent = np.abs(centre) + spread + (sets.radius[:, None] @ np.abs(rows[:, :count]))[:, 0]
         chosen = _followed(new, extent)
         directions.append(causes[:, :, chosen])
         shares.append(gap[:, chosen] / (new[:, chosen] + TINY))
-        weights, unfollowed = matrices(layer).centre, new.copy()
+        weights, unfollowed = matrices(layer).centre.T, new.copy()
         unfollowed[:, chosen] = 0
-        old = (rows.reshape(-1, rows.shape[2]) @ weights.T).reshape(cells, rows.shape[1], -1)
-        columns = (
-            (np.eye(new.shape[1])[chosen] @ weights.T) if _sparse(weights) else weights.T[chosen]
-        )
+        old = (rows.reshape(-1, rows.shape[2]) @ weights).reshape(cells, rows.shape[1], -1)
+        dense = isinstance(weights, np.ndarray)
+        columns = weights[chosen] if dense else (chosen[:, None] == np.arange(len(new.T))) @ weights
         rows = np.concatenate([old, new[:, chosen, None] * columns], axis=1)
         terms = 2 * (rows.shape[1] + across.shape[1] + new.shape[1])
         boxed = (boxed + unfollowed) @ weight_sizes(layer).T + drift(layer, extent + size, terms)
         push, z = push_reach(layer, size), apply(layer, centre)
-        reach = (
-            _column_sums(across @ rows[:, :count]) + _column_sums(rows[:, count:]) + push + boxed
-        )
-        slope, *offsets = parallel_lines(layer.activation, z - reach, z + reach)
-        size = magnitude(*layer.activation.image(z - reach, z + reach))
-        shift, gap = centred(*offsets)
+        reach = _column_sums(across @ rows[:, :count]) + _column_sums(rows[:, count:]) + push + boxed
+        ends = z - reach, z + reach
+        slope, *offsets = parallel_lines(layer.activation, *ends)
+        size, (shift, gap) = magnitude(*layer.activation.image(*ends)), centred(*offsets)
         causes, steep = rows[:, :count] / reach[:, None], np.abs(slope)
         rows *= slope[:, None]
         centre, new, spread = slope * z + shift, steep * push + gap, steep * reach + gap
         boxed = steep * boxed + 4 * EPS * (np.abs(shift) + spread)
     slopes, symbols = rows[:, :count].swapaxes(1, 2), rows[:, count:].swapaxes(1, 2)
-    symbols = np.concatenate([symbols, diagonal(new)], axis=2)
-    losses = np.abs(symbols) * np.concatenate([*shares, gap / (new + TINY)], axis=1)[:, None]
+    boxed += sets.rounding * times(np.abs(slopes), sets.radius)
+    symbols = np.concatenate([symbols, diagonal((new + boxed) * (1 + 4 * EPS))], axis=2)
+    losses = np.abs(symbols) * np.concatenate([*shares, gap / (new + boxed + TINY)], 1)[:, None]
     blame = (losses / (spread[..., None] + TINY)).sum(1, keepdims=True)
     causes = np.concatenate([*directions, causes], axis=2)
     curvature = (causes * (blame / (blame.sum(2, keepdims=True) + TINY))) @ causes.swapaxes(1, 2)
-    boxed += sets.rounding * times(np.abs(slopes), sets.radius)
-    return Controls(slopes, centre, _merged(symbols, boxed), losses.sum(2), curvature)
-
-
-def _sparse(weights: object) -> bool:
-    return not isinstance(weights, np.ndarray)
+    return Controls(slopes, centre, symbols, losses.sum(2), curvature)
 
 
 def _column_sums(rows: Array) -> Array:
@@ -126,18 +191,18 @@ def _column_sums(rows: Array) -> Array:
     return sums
 
 
-def _followed(errors: Array, sizes: Array) -> Array:
+def _followed(errors: Array, sizes: Array) -> Indices:
     """The neurons whose errors are more than rounding, in any cell."""
     chosen = np.flatnonzero((errors > 1e-10 * sizes + 1e-100).any(0))
-    return (
-        chosen if len(chosen) <= SYMBOLS else chosen[np.argsort(-errors.max(0)[chosen])[:SYMBOLS]]
-    )
+    if len(chosen) <= _SYMBOLS:
+        return chosen
+    return chosen[np.argsort(-errors.max(0)[chosen])[:_SYMBOLS]]
 
 
-def _merged(symbols: Array, boxed: Array) -> Array:
-    """A few generators for many."""
+def _merged(symbols: Array) -> Array:
+    """A few generators for many, and at least two for each output."""
     outputs, count = symbols.shape[1:]
     if outputs == 1:
-        return ((absolute_sums(symbols) + boxed) * (1 + (count + 4) * EPS))[..., None]
-    generators, lost = reduced(symbols, min(count - 1, 2 * outputs))
-    return np.concatenate([generators, diagonal((boxed + lost) * (1 + 2 * EPS))], axis=2)
+        return absolute_sums(symbols)[..., None] * np.array([1 + gamma(count), 0.0])
+    generators, lost = reduced(symbols, min(count - 1, 3 * outputs))
+    return np.concatenate([generators, diagonal(lost)], axis=2)

@@ -11,12 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reach import limits
 from reach.floats import EPS, TINY, Array, Mask, floored, gamma, magnitude
 from reach.loop.algebra import Algebra, total
 from reach.loop.plant import Plant
 from reach.loop.program import Bounds, Program
-from reach.loop.zonotopes import Zonotopes, centred, diagonal, form_of, times
+from reach.loop.zonotopes import Zonotopes, centred, composed, diagonal, form_of, times
 
 _ORDERS = range(2, 7)
 _ATOMS = 150  # past this many, the series gets no further term
@@ -60,8 +59,11 @@ class Flow:
         known = Algebra(plant.carried + plant.noise.shape[0])
         self.observe = Program(known, known.sums(plant.formulas, plant.observed))
 
-    def part(self, sets: Zonotopes, length: float) -> Part:
-        """The next part, of this `length` in periods or less, as the remainder demands."""
+    def part(self, sets: Zonotopes, length: float, shortest: Array) -> Part:
+        """The next part, of this `length` in periods or less, as the remainder demands.
+
+        No cell asks for less than its own `shortest`.
+        """
         plant, series, n = self.plant, self.series.bounds(sets), self.plant.states
         (cells, count), powers = sets.centre.shape, np.arange(1, self.order + 2)
         polynomial = np.zeros((cells, self.order + 2, count, count + 2))
@@ -91,8 +93,8 @@ class Flow:
                 polynomial[rough, 1:] = 0
                 polynomial[rough, 1:3, :n], valid[rough] = self._rough(sets[rough], weights[0])
             # A few cells that are far wider than the others do not hold up the batch.
-            enough = valid.all() or (length <= _ROUGH / 2 and 2 * valid.sum() > cells)
-            if enough or length * limits.LOOP_PARTS <= 1:
+            done = valid | (length <= shortest)
+            if done.all() or (length <= _ROUGH / 2 and 2 * valid.sum() > cells):
                 slack = excess.max(where=valid, initial=0.0) < 0.5**self.order
                 return Part(polynomial, length, valid, series, weights[:-1], bool(slack))
             length /= 2
@@ -131,19 +133,6 @@ class Flow:
 @lru_cache(maxsize=16)
 def flow_of(plant: Plant) -> Flow:
     return Flow(plant)
-
-
-def composed(outer: Array, centre: Array, inner: Array, radius: Array) -> Array:
-    """Forms in variables about `centre`, where those variables are the `inner` forms in others."""
-    coefficients, inner = outer[..., :-2], inner.copy()
-    size = times(np.abs(inner[..., :-2]), radius) + np.abs(inner[..., -2]) + np.abs(centre)
-    error = inner[..., -1] + gamma(inner.shape[-1]) * (size + inner[..., -1])
-    inner[..., -2] -= centre
-    forms: Array = coefficients @ inner
-    forms[..., -2] += outer[..., -2]
-    forms[..., -1] = times(np.abs(coefficients), error) + outer[..., -1] * (1 + 4 * EPS)
-    forms[..., -1] += 2 * EPS * np.abs(forms[..., -2])
-    return forms
 
 
 def control_points(polynomial: Array, sets: Zonotopes, begin: float, end: float) -> Array:
@@ -204,7 +193,7 @@ class Margin:
             apart = (points - middle[:, None]).reshape(cells, count * variables, -1)
             away = (np.abs(apart[..., -2]) + sets.spread(apart)).reshape(cells, count, -1)
             middle[..., -1] = away.max(1)
-            around = sets.mapped(middle, most=10**6)
+            around = sets.mapped(middle)
         bounds = self._program.bounds(around)
         forms = composed(
             bounds.forms[:, None], around.centre[:, None], points, sets.radius[:, None]

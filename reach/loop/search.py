@@ -14,7 +14,7 @@ from reach.loop.counterexample import BadRun, confirmed
 from reach.loop.definition import Loop, check_fit, plant_of
 from reach.loop.plant import Plant
 from reach.loop.splitting import Cell, Cut
-from reach.loop.sweep import Sweep, Task, batch_size
+from reach.loop.sweep import HALVINGS, Sweep, Task, batch_size
 from reach.model.network import Network
 
 _CELL_BYTES = 3000
@@ -70,7 +70,7 @@ class LoopTree:
         count = max(1, min(len(self._open), self._most // 2, int(max(fitting, 4))))
         parents = [self._open.popleft() for _ in range(count)]
         cells = [x for cell, cut in parents for x in (cell.halves(cut) if cut else [cell])]
-        task = Task(self._plant.conditions, split=True)
+        task = Task(self._plant.conditions, split=True, halvings=HALVINGS if parents[0][1] else 0)
         sweep = Sweep(self.network, self._plant, cells, task).run(self._pause)
         if not sweep.is_finished:
             self._open.extendleft(parents)

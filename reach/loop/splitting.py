@@ -8,7 +8,7 @@ import numpy as np
 from reach.floats import TINY, Array, Indices, Mask, quietly
 from reach.loop.controller import Controls
 from reach.loop.plant import Plant
-from reach.loop.zonotopes import Zonotopes, diagonal, times
+from reach.loop.zonotopes import Zonotopes, diagonal, widest
 
 LATE = 0.5
 POWER = 1.0
@@ -117,7 +117,8 @@ class History:
                 aim = aim / (_trace(aim, shape) + TINY)
                 aimed[last], prices[last] = aim[last], LINEAR * aim[last]
             if step:
-                normal, gain = _direction(prices, shape)
+                normal, share = widest(prices, shape)
+                gain = LATE * share ** (1 + POWER) * _trace(prices, shape)[:, 0, 0]
             else:
                 sides = np.array([self._cells[i].upper - self._cells[i].lower for i in chosen])
                 parts = sides * np.sqrt(np.abs(np.einsum("cii->ci", prices))) + TINY * (sides > 0)
@@ -142,17 +143,3 @@ def _trace(first: Array, second: Array) -> Array:
 def _norms(matrix: Array, columns: Array) -> Array:
     norms: Array = np.sqrt(np.abs((columns * (matrix @ columns)).sum(1)))
     return norms
-
-
-def _direction(prices: Array, shape: Array) -> tuple[Array, Array]:
-    """The leading eigenvector of M S, and what a cut across it would gain."""
-    total = _trace(prices, shape) + TINY
-    power = prices @ shape / total
-    for _ in range(3):
-        power = power @ power
-    column = np.einsum("cii->ci", power).argmax(1)
-    normal = power[np.arange(len(power)), :, column]
-    normal /= np.abs(normal).max(1, keepdims=True) + TINY
-    reach = times(shape, normal)
-    gain = (reach * times(prices, reach)).sum(1) / ((normal * reach).sum(1) + TINY)
-    return normal, LATE * gain * (gain / total[:, 0, 0]) ** POWER

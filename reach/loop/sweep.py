@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from reach import limits
 from reach.engine.clock import never
 from reach.floats import TINY, Array, Ends, Indices, Mask, magnitude, quietly
-from reach.loop.controller import SYMBOLS, Controller, Controls
+from reach.loop.controller import Controller, Controls, numbers_for
 from reach.loop.flow import Margin, Part, control_points, flow_of
 from reach.loop.plant import Condition, Plant
 from reach.loop.splitting import Cell, Cut, History
@@ -18,8 +19,10 @@ from reach.model.network import Network
 
 _BLOWN = 1e6  # a set has blown up once it is this many times as wide as its run is large
 _SLICES = 4  # how often a part is halved in time, where a margin is in doubt
-_NUMBERS = 4_000_000  # in the largest arrays of one batch
-GENERATORS = 60
+HALVINGS = 4
+"""For the controller, once a first pass without any has fallen short."""
+_NUMBERS = 2_000_000  # in the largest arrays of one batch
+GENERATORS = 100
 
 
 class Task(NamedTuple):
@@ -35,6 +38,8 @@ class Task(NamedTuple):
     """Its value at each instant, if it is known."""
     split: bool = False
     """Whether to keep the `History` that chooses the splits."""
+    halvings: int = 0
+    """See `Controller`."""
 
 
 _margin_of = lru_cache(maxsize=256)(Margin)
@@ -42,11 +47,10 @@ _margin_of = lru_cache(maxsize=256)(Margin)
 
 def batch_size(network: Network, plant: Plant) -> int:
     """The most cells that fit in memory at once."""
-    flow, count, sizes = flow_of(plant), len(plant.names), network.sizes
+    flow, count = flow_of(plant), len(plant.names)
     generators = _most_generators(plant)
-    symbols = generators + sum(min(size, SYMBOLS) for size in sizes[:-1])
     numbers = max(
-        symbols * max(sizes), flow.series.sums * (generators + count), _history_size(plant)
+        numbers_for(network, generators), generators**2, flow.series.sums * (generators + count), _history_size(plant)
     )
     return max(1, min(256, _NUMBERS // numbers))
 
@@ -69,18 +73,19 @@ class Sweep:
 
     def __init__(self, network: Network, plant: Plant, cells: Sequence[Cell], task: Task) -> None:
         self._plant, self._flow, self._task = plant, flow_of(plant), task
-        self._controller, self._most = Controller(network), _most_generators(plant)
+        self._controller, self._most = Controller(network, task.halvings), _most_generators(plant)
         lower, upper = np.array([x.lower for x in cells]), np.array([x.upper for x in cells])
         self.upper = np.full((len(cells), plant.steps + 1, plant.states), np.inf)
         self.lower = -self.upper
         self.lower[:, 0], self.upper[:, 0] = lower[:, : plant.states], upper[:, : plant.states]
         self.margins = np.full(len(cells), np.inf)
         self.ceilings = np.full((len(cells), len(task.conditions)), np.inf)
-        fits = _history_size(plant) <= 4 * _NUMBERS
+        fits = _history_size(plant) <= 8 * _NUMBERS
         self._history = History(plant, cells) if task.split and fits else None
         self.is_finished = False
         self._live, self._sets = np.arange(len(cells)), Zonotopes.of_boxes(lower, upper)
-        self._scale, self._length = 1 + magnitude(lower, upper).max(1), 1.0
+        self._scale = 1 + magnitude(lower, upper).max(1)
+        self._length = self._usual = 1.0  # of the next part, and of the first period's shortest
         self._cuts: dict[int, dict[int, list[tuple[Array, float]]]] = {}
         for i, cell in enumerate(cells):
             for step, normal, limit in cell.cuts:
@@ -188,7 +193,8 @@ class Sweep:
             else:
                 if begin and stop():
                     return False
-                part = self._flow.part(self._sets, self._length)
+                part = self._flow.part(self._sets, self._length, self._shortest(step))
+                self._usual = self._usual if step else min(self._usual, part.length)
                 kept, series, weights = self._watch(part, begin, windows), part.series, part.weights
                 forms = control_points(part.polynomial, self._sets, 1.0, 1.0)[:, 0, : plant.states]
                 begin += part.length
@@ -200,10 +206,15 @@ class Sweep:
                     shares = weights[:, None] / (self._sets.spread(forms)[:, None] + TINY)
                     curvature = self._flow.series.curvature(series, shares.reshape(len(forms), -1))
                     history.end(self._live[kept], curvature[kept])
-            self._sets = self._sets.mapped(forms, self._most)
+            self._sets = self._sets.mapped(forms).reduced(2 * self._most, self._most)
             self._keep(kept)
-        self._sets = self._sets.first(plant.carried)
+        self._sets = self._sets.first(plant.carried).reduced(self._most, 2 * self._most // 3)
         return True
+
+    def _shortest(self, step: int) -> Array:
+        """A set that is wider than its run is large is blowing up if it needs ever shorter parts."""
+        wide = (self._sets.radius[:, : self._plant.states].max(1) > self._scale[self._live]) & (step > 0)
+        return np.maximum(wide * self._usual / 8, 1 / limits.LOOP_PARTS)
 
     def _watch(self, part: Part, begin: float, windows: list[tuple[float, float]]) -> Mask:
         """Check the conditions through a part. Gives the cells that go on."""

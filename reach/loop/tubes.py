@@ -11,7 +11,7 @@ from reach.floats import TINY, Array, Ends, quietly
 from reach.loop.definition import Loop, LoopProblem, loop_problem, plant_of
 from reach.loop.simulation import times_of
 from reach.loop.splitting import Cell, Cut
-from reach.loop.sweep import Sweep, Task, batch_size
+from reach.loop.sweep import HALVINGS, Sweep, Task, batch_size
 from reach.model.interval import frozen
 from reach.model.network import Network
 from reach.model.problem import Result
@@ -44,6 +44,7 @@ class _Cells:
         self._task = Task(split=split)
         start = self._plant.start
         self._cells, self._lower, self._upper = self._swept([Cell(start.lower, start.upper)])
+        self._task = Task(split=split, halvings=HALVINGS)
 
     def _swept(self, cells: list[Cell]) -> tuple[list[tuple[Cell, Cut | None]], Array, Array]:
         sweep = Sweep(self._problem.network, self._plant, cells, self._task).run(self._stop)

@@ -38,6 +38,19 @@ def centred(lower: Array, upper: Array) -> Ends:
     return centre, np.maximum(upper - centre, centre - lower) * (1 + 2 * EPS)
 
 
+def composed(outer: Array, centre: Array, inner: Array, radius: Array) -> Array:
+    """Forms in variables about `centre`, where those variables are `inner` forms in others."""
+    coefficients, inner = outer[..., :-2], inner.copy()
+    size = times(np.abs(inner[..., :-2]), radius) + np.abs(inner[..., -2]) + np.abs(centre)
+    error = inner[..., -1] + gamma(inner.shape[-1]) * (size + inner[..., -1])
+    inner[..., -2] -= centre
+    forms: Array = coefficients @ inner
+    forms[..., -2] += outer[..., -2]
+    forms[..., -1] = times(np.abs(coefficients), error) + outer[..., -1] * (1 + 4 * EPS)
+    forms[..., -1] += 2 * EPS * np.abs(forms[..., -2])
+    return forms
+
+
 @dataclass(frozen=True)
 class Zonotopes:
     """The sets `centre + generators @ e` for e in [-1, 1], with a row for each variable."""
@@ -88,18 +101,29 @@ class Zonotopes:
         generators[:, rows:, :columns], generators[:, rows:, columns:] = shared, own
         return Zonotopes(np.concatenate([self.centre, centre], axis=1), generators)
 
-    def mapped(self, forms: Array, most: int) -> "Zonotopes":
-        """The first variables take the values of the forms. About `most` generators are kept."""
+    def mapped(self, forms: Array) -> "Zonotopes":
+        """The first variables take the values of the forms."""
         count, coefficients = forms.shape[1], forms[..., :-2]
         centre, generators = self.centre.copy(), self.generators.copy()
         centre[:, :count], generators[:, :count] = forms[..., -2], coefficients @ self.generators
         error = np.zeros_like(centre)
         error[:, :count] = forms[..., -1] * (1 + 4 * EPS)
         error[:, :count] += self.rounding * times(np.abs(coefficients), self.radius)
-        if generators.shape[2] > most:
-            generators, lost = reduced(generators, 2 * most // 3)
-            return Zonotopes(centre, generators).widened(centre, (error + lost) * (1 + 2 * EPS))
         return Zonotopes(centre, np.concatenate([generators, diagonal(error)[..., :count]], axis=2))
+
+    def reduced(self, most: int, kept: int) -> "Zonotopes":
+        """With about `kept` generators, if it has more than `most`."""
+        if self.generators.shape[2] <= most or not len(self.centre):
+            return self
+        generators, lost = reduced(self.generators, kept)
+        return Zonotopes(self.centre, generators).widened(self.centre, lost)
+
+    def halves(self, normal: Array) -> "Zonotopes":
+        """Two for each, side by side, which cover it."""
+        both = self[np.arange(2 * len(normal)) // 2]
+        normal = np.stack([normal, -normal], axis=1).reshape(both.centre.shape)
+        limit = (normal[::2] * self.centre).sum(1)
+        return both.cut(normal, np.stack([limit, -limit], axis=1).ravel())[0]
 
     def first(self, count: int) -> "Zonotopes":
         return Zonotopes(self.centre[:, :count], self.generators[:, :count])
@@ -132,6 +156,7 @@ class Zonotopes:
 
 
 _WORTH_CUTTING = 0.9
+_ALIKE = 0.9  # the least cosine at which one generator is merged into another
 
 
 def _lengths(generators: Array) -> Array:
@@ -142,22 +167,58 @@ def _lengths(generators: Array) -> Array:
 
 
 def reduced(generators: Array, kept: int) -> tuple[Array, Array]:
-    """The longest generators, and a box around the others along their principal axes.
+    """Fewer generators, and a radius for each variable that covers what rounding lost.
 
-    Also gives a radius for each variable, for what rounding lost.
+    Those go that are short, or nearly parallel to a longer one. Each lengthens the kept one that is
+    most like it, and what is left of them all is boxed along its principal axes. Each variable is
+    measured in units of its own radius.
     """
     cells, rows, columns = generators.shape
-    lengths = np.nan_to_num(_lengths(generators), nan=1.0)
-    order = np.argsort(lengths, axis=1)
-    ordered = generators.swapaxes(1, 2)[np.arange(cells)[:, None], order].swapaxes(1, 2)
-    short, long = ordered[..., : columns - kept], ordered[..., columns - kept :]
-    size = absolute_sums(short)
+    every, size = np.arange(cells)[:, None], absolute_sums(generators)
     scale = size[..., None] + TINY
-    unit = np.nan_to_num(short / scale)
-    weights = 1 / (np.sqrt((unit**2).sum(1, keepdims=True)) + TINY)
-    axes = np.linalg.eigh((unit * weights) @ unit.swapaxes(1, 2))[1]
-    coordinates, axes = axes.swapaxes(1, 2) @ unit, axes * scale
-    box = axes * absolute_sums(coordinates)[:, None]
-    lost = absolute_sums(short - axes @ coordinates)
-    lost += gamma(rows + columns) * (lost + size + 2 * absolute_sums(box)) + TINY
-    return np.concatenate([long, box], axis=2), lost
+    unit = np.nan_to_num(generators / scale).swapaxes(1, 2)
+    lengths = np.sqrt((unit**2).sum(2)) + TINY
+    order = np.argsort(-lengths, axis=1)
+    lengths = lengths[every, order]
+    directions = (unit[every, order] / lengths[..., None]).astype(np.float32)
+    cosines = np.abs(directions @ directions.swapaxes(1, 2))
+    nearest = (cosines * np.tri(columns, k=-1, dtype=np.float32)).max(2)
+    ranks = np.argsort(-lengths * np.sqrt(1.0001 - nearest**2), axis=1)
+    stay, go = ranks[:, :kept], ranks[:, kept:]
+    cosines = directions[every, go] @ directions[every, stay].swapaxes(1, 2)
+    closest = np.abs(cosines).argmax(2)[..., None] == np.arange(kept)
+    shares = np.where(closest & (np.abs(cosines) > _ALIKE), cosines, 0.0)
+    shares = shares * lengths[every, go][..., None] / lengths[every, stay][:, None]
+    long, short = (generators.swapaxes(1, 2)[every, order[every, x]] for x in (stay, go))
+    rest = (short - shares @ long).swapaxes(1, 2)
+    long = long.swapaxes(1, 2) * (1 + np.abs(shares).sum(1, keepdims=True))
+    unit = np.nan_to_num(rest / scale)
+    axes = principal_axes(unit)
+    coordinates, axes = axes.swapaxes(1, 2) @ unit, scale * axes
+    fewer = np.concatenate([long, axes * absolute_sums(coordinates)[:, None]], axis=2)
+    lost = absolute_sums(rest - axes @ coordinates)
+    return fewer, lost + gamma(rows + columns) * (lost + size + 2 * absolute_sums(fewer)) + TINY
+
+
+def principal_axes(generators: Array) -> Array:
+    """As columns."""
+    finite = np.nan_to_num(generators, posinf=0, neginf=0)
+    weights = 1 / (np.sqrt((finite**2).sum(1, keepdims=True)) + TINY)
+    axes: Array = np.linalg.eigh((finite * weights) @ finite.swapaxes(1, 2))[1]
+    return axes
+
+
+def widest(prices: Array, shape: Array) -> tuple[Array, Array]:
+    """The normal across which an ellipsoid S is widest, as priced by the quadratic form M.
+
+    That is the leading eigenvector of M S. Also gives its eigenvalue's share of their sum.
+    """
+    total = np.abs((prices * shape).sum((1, 2))) + TINY
+    power = prices @ shape / total[:, None, None]
+    for _ in range(3):
+        power = power @ power
+    normal = power[np.arange(len(power)), :, np.einsum("cii->ci", power).argmax(1)]
+    normal = np.nan_to_num(normal / (np.abs(normal).max(1, keepdims=True) + TINY))
+    reach = times(shape, normal)
+    value = (reach * times(prices, reach)).sum(1) / ((normal * reach).sum(1) + TINY)
+    return normal, value / total

@@ -1,0 +1,22 @@
+"""Loop: with this network as its controller, does the plant stay safe?"""
+
+import streamlit as st
+
+from pages.panels import loop_plant, loop_runs
+from pages.widgets import results, shell, text
+
+scenario = shell.enter()
+with st.container(gap="xsmall"):
+    heading = st.container(horizontal=True, vertical_alignment="center")
+    with heading:
+        st.container().markdown(f"**{text.plain(scenario.name)}.** Does the plant stay safe?")
+        loop_plant.draw_choice(scenario)
+    with st.container():
+        loop_plant.draw_refusal()
+    with st.container(gap="xsmall"):
+        if scenario.loop is None:
+            st.info("Pick a plant for this network to control, or type its equations below.")
+        else:
+            loop_runs.draw(scenario, scenario.loop, heading)
+    loop_plant.draw_equations(scenario)
+    results.warnings(scenario)

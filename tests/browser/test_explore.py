@@ -237,6 +237,15 @@ def test_a_click_on_the_map_moves_the_input_box(visit):
     assert list(reach.open_link(app.page.url).box.centre) == pytest.approx([-0.25, -0.5], abs=0.01)
 
 
+def test_a_slow_picture_is_stale_until_its_button_is_pressed(visit):
+    app = visit("?example=spirals")
+    app.choose("Cells", "256 × 256 cells")
+    expect(stale(app)).to_be_visible()
+    app.click("Compute the picture")
+    expect(stale(app)).to_be_hidden()
+    app.until(lambda: len(marks(frame(app), "cells")[0]) == 257)
+
+
 def test_files_are_dropped_anywhere_and_their_names_stay_text(visit, tmp_path):
     app, name = visit(), "<img src=x onerror=alert(1)>"
     weights = {"0.weight": np.ones((3, 2)), "2.weight": np.ones((1, 3))}

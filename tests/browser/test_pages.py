@@ -91,7 +91,7 @@ def test_the_tour_goes_from_page_to_page(visit):
     app = visit("gallery")
     expect(app.page.locator(".js-plotly-plot")).to_have_count(len(TOUR))
     app.main.get_by_role("button", name="Open").nth(5).click()
-    app.says("see the strip widen")
+    app.says("to see it widen")
     app.click("Next")
     app.says("The least value is inside")
     app.click("Back")

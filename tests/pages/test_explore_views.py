@@ -14,7 +14,7 @@ from reach.model.metadata import Dropped
 from reach.model.network import described
 from tests.live.reading import dots, marks, proved
 from tests.pages.test_edges import EDGES, EVERYTHING
-from tests.pages.visitor import button, opened, picture, show, words
+from tests.pages.visitor import opened, picture, show, words
 
 
 def example(name, **changes):
@@ -112,12 +112,10 @@ def test_logits_are_called_logits_and_separate_heads_have_no_winner():
     assert "Softmax is left out" in explore_script.script(scenario, None, "")
 
 
-def test_a_slow_picture_waits_for_its_button():
+def test_a_slow_picture_is_not_computed_unasked():
     app = opened(reach.open_link("?sizes=2,100,100,2&activation=relu"), "explore")
-    assert "takes a while" in show(app, "explore", view=OVER, **{"cells 32": 64})
+    assert "takes a while" in show(app, view=OVER, **{"cells 32": 64})
     assert frame(app) is None and not any(x["reel"] for x in picture(app)["sliders"])
-    button(app, "Compute the picture").click().run()
-    assert marks(frame(app), "cells")
 
 
 @pytest.mark.parametrize(("view", "rest"), [("along", "1, 0, slices=3"), ("over", "(0, 1), 1")])

@@ -1,89 +1,85 @@
-"""From a slider's release to the new picture, in Chromium: `python -m benchmarks.slider`.
+"""The live picture in Chromium: `python -m benchmarks.slider [CHECKOUT]`. Exits with 1 on a miss.
 
-Explore is held against a Streamlit page with nothing but a slider and one Plotly chart, of 2,000
-dots and a line. The same page with only the line is the floor. The three take turns, and no radius
-comes twice, so nothing is cached. Exits with 1 on a miss.
+In each view, the mouse drags the weight radius to and fro, one stop at a time. A paint counts as a
+new picture only if its frame is another, so the gliding of the axes adds nothing. The time to the
+first picture is for a new visitor to a warm server, in turns with a CHECKOUT of version 1.1.0.
 """
 
-import shutil
 import sys
-import tempfile
+from contextlib import ExitStack
 from pathlib import Path
 from statistics import median
 
-from playwright.sync_api import Browser, sync_playwright
+from playwright.sync_api import Browser, Page, sync_playwright
 
 from tests.browser.driver import CHROMIUM, FLAGS, ROOT, App, serving
 
-TARGET, MOVES = 1.2, 18
-EMPTY = """
-import numpy as np
-import plotly.graph_objects as go
-import streamlit as st
-
-radius = st.select_slider("Weight radius", range(26), 13)
-x, y = np.random.default_rng(radius).uniform(0, 26, (2, int(st.query_params["dots"])))
-traces = [go.Scatter(x=x, y=y, mode="markers"), go.Scatter(x=[0, 26], y=[0, radius])]
-st.plotly_chart(go.Figure(traces, {"yaxis": {"range": [0, 26]}}), key="chart")
-"""
-# The clock stops in the frame after the one in which the chart's lines have changed.
-WATCH = """() => { window.took = new Promise(done => {
-  const paths = () => [...document.querySelectorAll(".js-line")];
-  const lines = () => paths().map(x => x.getAttribute("d")).join();
-  const before = lines();
-  document.addEventListener("pointerup", () => {
-    const start = performance.now(), stop = () => done(performance.now() - start);
-    const look = () => requestAnimationFrame(lines() && lines() != before ? stop : look);
-    look();
-  }, {capture: true, once: true});
-}) }"""
+TARGET, VISITS, SLIDER = 30, 7, "Weight radius"
+VIEWS = {"plane": "", "band": "sizes=1,4,1", "ranges": "example=digits", "map": "example=spirals"}
+COUNT = """() => {
+  window.paints = [];
+  document.addEventListener("painted", (e) => paints.push([performance.now(), e.detail.frame]));
+}"""
+RATES = """() => {
+  const seconds = (paints.at(-1)[0] - paints[0][0]) / 1000;
+  const changes = paints.filter(([, frame], i) => i && frame !== paints[i - 1][1]);
+  return [(paints.length - 1) / seconds, changes.length / seconds];
+}"""
+FIRST = """window.first = new Promise((done) => {
+  const stop = () => done(performance.now() / 1000);
+  const look = () => document.querySelector(".js-line") ? stop() : requestAnimationFrame(look);
+  document.addEventListener("painted", stop);
+  look();
+})"""
 
 
-def opened(browser: Browser, address: str) -> App:
-    app = App(browser.new_page(viewport={"width": 1366, "height": 768}))
-    app.page.goto(address)
-    app.chart()
+def opened(browser: Browser, address: str) -> tuple[Page, float]:
+    """A new visitor's tab, and the seconds until it had a picture."""
+    page = browser.new_page(viewport={"width": 1366, "height": 768})
+    page.add_init_script(FIRST)
+    page.goto(address)
+    return page, float(page.evaluate("first"))
+
+
+def rates(page: Page) -> list[float]:
+    """Paints, and new pictures, in a second of dragging."""
+    app = App(page)
     app.settle()
-    return app
+    app.grab(SLIDER)
+    last = int(app.main.get_by_role("slider", name=SLIDER).get_attribute("max") or 0)
+    (left, y), (right, _) = app.thumb(SLIDER, 0), app.thumb(SLIDER, 1)
+    page.evaluate(COUNT)
+    for end in 2 * [left, right]:
+        page.mouse.move(end, y, steps=last)
+    return list(page.evaluate(RATES))
 
 
-def move(app: App, stop: int) -> float:
-    """Milliseconds, for a drag to one of the slider's 26 stops."""
-    page = app.page
-    slider = (
-        page.get_by_test_id("stSlider").filter(has_text="Weight radius").locator("visible=true")
-    )
-    track = slider.first.bounding_box()
-    thumb = slider.first.get_by_role("slider").bounding_box()
-    page.mouse.move(thumb["x"] + thumb["width"] / 2, y := thumb["y"] + thumb["height"] / 2)
-    page.mouse.down()
-    page.mouse.move(track["x"] + 6 + (track["width"] - 12) * stop / 25, y, steps=2)
-    page.evaluate(WATCH)
-    page.mouse.up()
-    took = float(page.evaluate("Promise.race([took, new Promise((_, no) => setTimeout(no, 2e4))])"))
-    app.settle()
-    return took
+def report(met: bool, words: str) -> bool:
+    print(f"{'ok  ' if met else 'MISS'} {words}")
+    return met
 
 
-def main() -> int:
-    stops = [x for low in range(1, 1 + MOVES // 2) for x in (low, low + MOVES // 2)]
-    stops = [x + (x >= 13) for x in stops]  # both pages open on stop 13
-    with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
-        Path(folder, "app.py").write_text(EMPTY)
-        shutil.copytree(ROOT / ".streamlit", Path(folder, ".streamlit"))  # it keeps to loopback
-        with serving() as (ours, _), serving(folder=folder) as (empty, _):
-            browser = playwright.chromium.launch(executable_path=CHROMIUM, args=FLAGS)
-            apps = [opened(browser, x) for x in (ours, f"{empty}?dots=2000", f"{empty}?dots=0")]
-            rounds = [[move(app, stop) for app in apps] for stop in stops]
-            browser.close()
-    explore, bare, floor = (median(times) for times in zip(*rounds, strict=True))
-    missed = explore > TARGET * bare
-    print(
-        f"{'MISS' if missed else 'ok  '} Explore {explore:.0f} ms, an empty page {bare:.0f} ms: "
-        f"{explore / bare:.2f} times (≤ {TARGET}). With no dots at all, {floor:.0f} ms."
-    )
-    return int(missed)
+def main(checkouts: list[Path]) -> int:
+    with ExitStack() as stack:
+        addresses = [stack.enter_context(serving(folder=x))[0] for x in (ROOT, *checkouts)]
+        playwright = stack.enter_context(sync_playwright())
+        browser = playwright.chromium.launch(executable_path=CHROMIUM, args=FLAGS)
+        times: dict[str, list[float]] = {address: [] for address in addresses}
+        for address in (1 + VISITS) * addresses:
+            page, seconds = opened(browser, address)
+            times[address].append(seconds)
+            page.close()
+        ours, *others = (median(each[1:]) for each in times.values())  # the first warms the server
+        beside = "".join(f" (≤ {other:.2f} s, the checkout's)" for other in others)
+        met = [report(ours <= min([ours, *others]), f"First picture: {ours:.2f} s{beside}")]
+        for name, link in VIEWS.items():
+            page, _ = opened(browser, f"{addresses[0]}?{link}")
+            paints, new = rates(page)
+            words = f"{name}: {new:.0f} new pictures a second (≥ {TARGET}), in {paints:.0f} paints"
+            met.append(report(new >= TARGET, words))
+            page.close()
+    return int(not all(met))
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(main([*map(Path, sys.argv[1:2])]))

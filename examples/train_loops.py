@@ -41,13 +41,13 @@ def scenario(network: reach.Network, loop: reach.Loop, error: float) -> reach.Sc
 def pendulum() -> reach.Scenario:
     """Upright is an angle of 0. The motor is too weak to lift it from far over."""
     loop = reach.Loop(
-        period=0.1,
-        steps=25,
+        period=0.125,
+        steps=20,
         controls=["torque"],
-        start={"angle": [0.3, 0.4], "speed": [-0.1, 0.1]},
+        start={"angle": [0.45, 0.48], "speed": [0, 0.05]},
         rate={"angle": "speed", "speed": "g/l*sin(angle) + torque/(m*l^2)"},
         constants={"g": 9.81, "l": 2, "m": 0.25},
-        require="-1 <= angle <= 1",
+        require="-1.5 <= angle <= 1.5",
     )
     network = controller([-9, -3.5], 3, [1.2, 2], 4, "tanh")
     names = network.named(
@@ -56,14 +56,14 @@ def pendulum() -> reach.Scenario:
         outputs=["Torque"],
         output_units=["N·m"],
     )
-    return scenario(names, loop, 0.02)
+    return scenario(names, loop, 0.04)
 
 
 def cart_pole() -> reach.Scenario:
     """A point mass m on a rod of length l, hinged to a cart of mass M."""
     loop = reach.Loop(
-        period=0.05,
-        steps=30,
+        period=0.1,
+        steps=15,
         controls=["force"],
         start={"position": [-0.05, 0.05], "velocity": 0, "angle": [0.08, 0.12], "speed": 0},
         rate={
@@ -74,7 +74,7 @@ def cart_pole() -> reach.Scenario:
         },
         constants={"g": 9.81, "l": 1, "m": 0.1, "M": 1},
         define={"push": "(force + m*sin(angle)*(l*speed^2 - g*cos(angle)))/(M + m*sin(angle)^2)"},
-        require=["-0.4 <= angle <= 0.4", "-1 <= position <= 1"],
+        require=["-0.2 <= angle <= 0.2", "-0.6 <= position <= 0.6"],
     )
     network = controller([1, 2, 28, 8.5], 10, [1, 1, 0.3, 0.8], 4, "tanh")
     names = network.named(
@@ -83,21 +83,21 @@ def cart_pole() -> reach.Scenario:
         outputs=["Force"],
         output_units=["N"],
     )
-    return scenario(names, loop, 0.005)
+    return scenario(names, loop, 0.01)
 
 
 def cruise() -> reach.Scenario:
     """A car closes in on a slower one, whose driver may brake or speed up a little."""
     loop = reach.Loop(
-        period=0.25,
-        steps=32,
+        period=0.3,
+        steps=20,
         observe=["(gap - 30)/10", "(lead - speed)/5"],
         controls=["throttle"],
         start={"gap": [32, 35], "speed": [25, 26], "lead": 20},
         rate={"gap": "lead - speed", "speed": "throttle - drag*speed^2", "lead": "change"},
         constants={"drag": 0.0003},
         noise={"change": [-0.2, 0.2]},
-        require="gap >= 22",
+        require="gap >= 23",
     )
     network = controller([2.5, 4.5], 3, [1.5, 1.5], 4, "tanh")
     names = network.named(

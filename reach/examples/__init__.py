@@ -239,7 +239,7 @@ EXAMPLES = {
     ),
     "loop-pendulum": Example(
         "Inverted pendulum",
-        "A network drives the motor that holds this pendulum up. It must stay within 1 rad.",
+        "A network drives the motor that holds this pendulum up. It must not fall.",
         lambda: _trained("loop-pendulum"),
         page="loop",
         domain=([-1.2, -2], [1.2, 2]),
@@ -253,7 +253,7 @@ EXAMPLES = {
     ),
     "loop-cruise": Example(
         "Cruise control",
-        "A network brakes a car that closes in on a slower one. The gap must stay above 22 m.",
+        "A network brakes a car that closes in on a slower one. The gap must stay above 23 m.",
         lambda: _trained("loop-cruise"),
         page="loop",
         domain=(-1.5, 1.5),

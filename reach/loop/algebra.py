@@ -72,12 +72,13 @@ _SLOPES = {
 }
 _TRUTHS = {"<", "<=", ">", ">=", "==", "!=", "not", "and", "or"}
 _NON_NEGATIVE = {"one", "power", "exp", "abs", "relu", "softplus", ">", ">="}
+_PARTIAL = {"reciprocal", "power", "log"}
 
 
 class Atom(NamedTuple):
     kind: str
     operands: tuple[Sum, ...] = ()
-    exponent: float = 0.0
+    exponent: Fraction = Fraction(0)
 
 
 def total(terms: Iterable[tuple[Fraction | int, Sum]]) -> Sum:
@@ -111,6 +112,9 @@ class Algebra:
 
     A derivative holds only while the operand of each jump stays off it. `guards` has an atom for
     each such jump, which is 0 where that is so, and undefined elsewhere.
+
+    `partial` has the formulas' atoms that are not defined everywhere. They count even where they
+    cancel, as in 0 * log(x).
     """
 
     def __init__(self, variables: int) -> None:
@@ -118,17 +122,24 @@ class Algebra:
         self.variables: list[Sum] = [((i + 1, Fraction(1)),) for i in range(variables)]
         self.rates: Sequence[Sum] = ()
         self.guards: list[Sum] = []
+        self.partial: set[int] = set()
         self._known: dict[Atom, int] = {}
         self._derivatives: dict[int, Sum] = {}
 
-    def sums(
-        self, formulas: Formulas, results: Sequence[int], variables: Sequence[Sum] | None = None
+    def sums(self, formulas: Formulas, results: Sequence[int]) -> list[Sum]:
+        """A number stands for its shortest decimal, so that 0.1 + 0.2 is 0.3."""
+        sums = self._sums(formulas, results, self.variables)
+        self.partial = {i for i, atom in enumerate(self.atoms) if atom.kind in _PARTIAL}
+        return sums
+
+    def _sums(
+        self, formulas: Formulas, results: Sequence[int], variables: Sequence[Sum]
     ) -> list[Sum]:
-        values = dict(enumerate(self.variables if variables is None else variables))
+        values = dict(enumerate(variables))
         for i in formulas.needed(results):
             operation, operands, number = formulas.steps[i]
             if operation == "number":
-                values[i] = total([(Fraction(number), ONE)])
+                values[i] = total([(Fraction(repr(float(number))), ONE)])
             elif operands:
                 parts = [values[j] for j in operands]
                 tested = {"where": 1, "not": 1, "and": 2, "or": 2}.get(operation, 0)
@@ -176,9 +187,9 @@ class Algebra:
 
     def _written(self, text: str, *parts: Sum) -> Sum:
         formulas, result = _parsed(text)
-        return self.sums(formulas, [result], parts)[0]
+        return self._sums(formulas, [result], parts)[0]
 
-    def _atom(self, kind: str, *operands: Sum, exponent: float = 0.0) -> Sum:
+    def _atom(self, kind: str, *operands: Sum, exponent: Fraction = Fraction(0)) -> Sum:
         atom = Atom(kind, operands, exponent)
         if (index := self._known.setdefault(atom, len(self.atoms))) == len(self.atoms):
             self.atoms.append(atom)
@@ -199,10 +210,10 @@ class Algebra:
 
     def _power(self, a: Sum, b: Sum) -> Sum:
         exponent = _constant(b)
-        if exponent is None or abs(exponent) > 1024 or float(exponent) != exponent:
+        if exponent is None or abs(exponent) > 1024:
             return self._written("exp(b * log(a))", a, b)
         if exponent.denominator > 1:
-            return self._atom("power", a, exponent=float(exponent))
+            return self._atom("power", a, exponent=exponent)
         base, result = self._reciprocal(a) if exponent < 0 else a, ONE
         for bit in f"{abs(exponent.numerator):b}":
             result = self._product(result, result)
@@ -234,7 +245,7 @@ class Algebra:
             return ()
         a, own = operands[0], ((index, Fraction(1)),)
         if kind in _SLOPES:
-            slope = self._written(_SLOPES[kind], a, own, total([(Fraction(exponent), ONE)]))
+            slope = self._written(_SLOPES[kind], a, own, total([(exponent, ONE)]))
             return self._product(slope, rates[0])
         self.guards.append(
             self._atom("guard", self._applied("-", a, own) if kind == "floor" else a)

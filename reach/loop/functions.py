@@ -4,6 +4,7 @@ All is rounded outward. NaN says that the function is undefined somewhere in the
 """
 
 from collections.abc import Callable
+from fractions import Fraction
 from functools import partial
 from typing import NamedTuple
 
@@ -16,7 +17,9 @@ from reach.activations.piecewise import PiecewiseLinear
 from reach.activations.relaxation import finite, parallel_lines
 from reach.floats import EPS, TINY, Array, Ends, magnitude
 
-_LIBM = 16 * EPS  # the relative error allowed to NumPy's functions, which keep within 4 ulps
+# The relative error allowed to NumPy's functions. They keep within 4 ulps, and an exponent that is
+# rounded to a float moves a power by up to 400 more.
+_LIBM = 512 * EPS
 Lines = tuple[Array, Array, Array]
 """A slope s, and the least and greatest value of f(z) - s z."""
 _Map = Callable[[Array], Array]
@@ -144,5 +147,5 @@ _FUNCTIONS = {
 }
 
 
-def function_of(kind: str, exponent: float) -> Function:
-    return _power(exponent) if kind == "power" else _FUNCTIONS[kind]
+def function_of(kind: str, exponent: Fraction) -> Function:
+    return _power(float(exponent)) if kind == "power" else _FUNCTIONS[kind]

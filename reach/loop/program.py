@@ -60,7 +60,7 @@ class _Sums(NamedTuple):
 class Program:
     def __init__(self, algebra: Algebra, results: Sequence[Sum]) -> None:
         atoms, self._variables = algebra.atoms, len(algebra.variables)
-        needed = {atom for part in results for atom, _ in part}
+        needed = {atom for part in results for atom, _ in part} | algebra.partial
         for i in reversed(range(len(atoms))):
             if i in needed:
                 needed.update(atom for part in atoms[i].operands for atom, _ in part)

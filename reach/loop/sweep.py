@@ -221,7 +221,7 @@ class Sweep:
         spans: dict[tuple[float, float], list[int]] = {}
         for i, (first, last) in enumerate(windows):
             early, late = (first - begin) / part.length, (last - begin) / part.length
-            if early < 1 and late >= 0 and last > 0:
+            if early <= 1 and late >= 0 and first < 1 and last > 0:
                 spans.setdefault((max(early, 0.0), min(late, 1.0)), []).append(i)
         kept = part.valid.copy()
         for span, chosen in spans.items():

@@ -4,6 +4,8 @@ from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 
+import numpy as np
+
 from reach import limits
 from reach.activations.custom import CUSTOM_CAVEAT
 from reach.analysis.requirement import Requirement, check_fit, rule_of, suggested
@@ -29,7 +31,7 @@ class Scenario(Described):
     `layer_factors` multiplies `tolerance` layer by layer, and `rounding` is a preset of
     `quantised`. `inputs` may be given as (low, high) pairs, and `tolerance` as a number.
     `family`, `box` and `spec` are what the analyses take. A `loop` is a question of its own, with
-    its own starting states and requirements.
+    its own starting states and requirements. It may be given in place of `inputs`.
     """
 
     network: Network
@@ -44,6 +46,11 @@ class Scenario(Described):
     loop: Loop | None = None
 
     def __post_init__(self) -> None:
+        if isinstance(self.requirement, Loop):
+            set_fields(self, loop=self.requirement, requirement=None)
+        if isinstance(self.inputs, Loop):
+            definition.check_fit(self.network, self.inputs)
+            set_fields(self, loop=self.inputs, inputs=_first_inputs(self.inputs))
         set_fields(
             self,
             inputs=input_box(self.network, self.inputs),
@@ -89,6 +96,22 @@ class Scenario(Described):
         """The requirement as a property. One from a file keeps its own input boxes, widened by
         the input radius. With none, the outputs must stay near their nominal range."""
         return spec_of(self.network, self.inputs, self.input_radius, requirement_of(self))
+
+
+def in_loop(network: Network, loop: Loop, name: str = Scenario.name) -> Scenario:
+    definition.check_fit(network, loop)
+    return Scenario(network, _first_inputs(loop), loop=loop, name=name)
+
+
+@quietly
+def _first_inputs(loop: Loop) -> Interval:
+    """The starts, if the network sees the states as they are; else what it sees at their centre."""
+    if loop.observe in ((), loop.states):
+        return definition.start_of(loop)
+    plant = definition.plant_of(loop)
+    centre = np.append(plant.start.centre, plant.noise.centre)
+    seen = np.nan_to_num(plant.observe([*centre[:, None]])[:, 0], posinf=0, neginf=0)
+    return Interval(seen, seen)
 
 
 def fitting_loop(scenario: Scenario, network: Network) -> Loop | None:
@@ -158,9 +181,9 @@ def scaled(scenario: Scenario, factor: float) -> tuple[Network, Interval]:
     return with_layers(scenario.network, layers), times(scenario.box)
 
 
-def cautions(scenario: Scenario) -> list[str]:
-    """What the user should know before trusting a result."""
-    return cautions_for(scenario.network, scenario.box)
+def cautions(scenario: Scenario, closed: bool = False) -> list[str]:
+    """What the user should know before trusting a result. A `closed` loop has no input box."""
+    return cautions_for(scenario.network, None if closed else scenario.box)
 
 
 def named_scope(scope: Scope, scenario: Scenario) -> Scope:
@@ -171,8 +194,8 @@ def named_scope(scope: Scope, scenario: Scenario) -> Scope:
     return replace(scope, network=f"{scenario.name} ({'-'.join(map(str, network.sizes))})")
 
 
-def cautions_for(network: Network, inputs: Interval) -> list[str]:
-    found = [range_warning(network, inputs)]
+def cautions_for(network: Network, inputs: Interval | None) -> list[str]:
+    found = [inputs and range_warning(network, inputs)]
     if note := outputs_note(network):
         found.append(f"The outputs here are {note}.")
     if any(layer.activation.custom for layer in network.layers):

@@ -6,7 +6,7 @@ the best that any search has found.
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from reach import limits
 from reach.analysis.deviation import Deviation, deviation
@@ -122,6 +122,11 @@ class Answers:
     def deviation(self) -> Question[Deviation]:
         return ask(deviation, self.network, self.scenario.box, self.reference)
 
+    @property
+    def extent(self) -> Question[Any]:
+        """What can be asked with no requirement: a loop's tube, or else the deviation."""
+        return self.tube if self.closed else self.deviation
+
     def best(self, question: Question[_T]) -> _T | None:
         """With all that follows from the other answers. None until it has been searched for."""
         if self.asked is not None:
@@ -182,10 +187,7 @@ def review(
     if answers.has_rounded:
         search(1, answers.rounded)
     try:
-        if answers.closed:
-            search(2, answers.tube, _DEVIATION_SHARE)
-        else:
-            search(2, answers.deviation, _DEVIATION_SHARE)
+        search(2, answers.extent, _DEVIATION_SHARE)
     except ReachError as error:
         left_out += (f"The {'tube' if answers.closed else 'deviation'} is left out. {error}",)
     try:

@@ -15,6 +15,7 @@ from reach.analysis.requirement import Requirement, rule_of
 from reach.analysis.sampled_yield import Yield
 from reach.analysis.scenario import Scenario
 from reach.analysis.verify import Verification
+from reach.analysis.witness import Witness
 from reach.loop.tubes import Tube
 from reach.methods.result import Bound
 from reach.model.interval import Interval, frozen
@@ -139,7 +140,7 @@ def with_verdict(found: Deviation, result: Verification | None, scenario: Scenar
     if result.verdict == "safe":
         far = np.array(rule_of(asked).distances)
         return _deviations(found, replace(found, lower=-far, upper=far))
-    if (witness := result.counterexample) is None:
+    if not isinstance(witness := result.counterexample, Witness):
         return found
     moved = np.nan_to_num(witness.output - nominal(scenario.network)(witness.input))
     seen = replace(found, attained=Interval(moved, moved), witnesses=(witness,) * 2 * len(moved))

@@ -41,7 +41,7 @@ def _accuracy(run: Run) -> int:
     arguments = run.arguments
     if arguments.normal and (arguments.worst or arguments.rows):
         raise ReachError("Normal errors have no worst case. Leave out --worst and --rows.")
-    scenario = run.open(needs_requirement=False)
+    scenario = run.open(needs_requirement=False, takes_loop=False)
     family, data = scenario.family, data_of(arguments.data, arguments, scenario.network)
     notes = [*data.notes, *task_of(family, data).notes]
     warning = warning_about(family, data)

@@ -12,7 +12,7 @@ from reach.analysis.overflows import overflows
 from reach.analysis.rounding_error import by_width, sources, weight_bits
 from reach.analysis.scenario import Scenario
 from reach.answers import Answers
-from reach.answers.findings import ask
+from reach.answers.findings import Question, ask
 from reach.cli.flags import (
     problem_flags,
     requirement_flags,
@@ -58,7 +58,10 @@ def _bits(run: Run) -> int:
     arguments = run.arguments
     # Without --close-to, --reference is only what the deviation is measured from.
     arguments.reference_alone = not arguments.close_to
-    scenario = run.open(needs_requirement=arguments.choose)
+    one_pass = arguments.choose or arguments.widths
+    scenario = run.open(needs_requirement=arguments.choose, takes_loop=not one_pass)
+    if scenario.loop is not None:
+        return _in_loop(run, scenario)
     reference, box = reference_of(arguments) or nominal(scenario.network), scenario.box
     chosen = None
     if arguments.choose:
@@ -107,6 +110,22 @@ def _bits(run: Run) -> int:
     if html:
         write_text(arguments.report, html)
     return CODES[verdict.verdict] if verdict else 0
+
+
+def _in_loop(run: Run, scenario: Scenario) -> int:
+    """The verdict or, if nothing is required, the tube."""
+    arguments = run.arguments
+    network = _deployed(arguments, scenario.network)
+    answers = run.answers(scenario, deployed=network)
+    question: Question[Any] = answers.verdict if answers.asked else answers.tube
+    found = run.search("loop", question)
+    html = run.report(answers) if arguments.report and not run.interrupted else None
+    said = describe(answers.best(question) or found)
+    run.show(scenario, [said], said.fields)
+    _save(arguments, network)
+    if html:
+        write_text(arguments.report, html)
+    return CODES[said.verdict] if said.verdict else 0
 
 
 def _answers(run: Run, scenario: Scenario, network: Network, reference: Network) -> Answers:

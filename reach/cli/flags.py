@@ -42,6 +42,13 @@ def problem_flags(parser: argparse.ArgumentParser, inputs: bool = True) -> None:
     add("--seconds", type=float, metavar="S", help="the time budget of each search")
     add("--json", action="store_true", help="print JSON")
     add("--quiet", action="store_true", help="print no progress")
+    add = parser.add_mutually_exclusive_group().add_argument
+    add(
+        "--loop",
+        metavar="FILE",
+        help="a plant for it to control, in place of inputs and requirement",
+    )
+    add("--no-loop", action="store_true", help="leave out the scenario's own loop")
     parser.set_defaults(has_inputs=inputs)
     if not inputs:
         parser.set_defaults(centre=None, radius=None, lower=None, upper=None, spec=None)

@@ -8,7 +8,7 @@ import numpy as np
 
 import reach
 from reach.analysis.requirement import Requirement, rule_of
-from reach.analysis.scenario import Scenario
+from reach.analysis.scenario import Scenario, in_loop
 from reach.errors import ReachError, located
 from reach.examples import digits
 from reach.floats import Array
@@ -104,7 +104,10 @@ def reference_of(arguments: argparse.Namespace) -> Network | None:
 
 
 def scenario_of(arguments: argparse.Namespace) -> Scenario:
-    """The file's scenario, with each part that a flag gives replaced."""
+    """The file's scenario, with each part that a flag gives replaced.
+
+    It keeps its own loop only if no flag asks about one pass of the network.
+    """
     base = _saved(arguments.file)
     only_one = vars(arguments).get("reference") is None
     if base and only_one and any(vars(arguments)[key] for key in FILE_OPTIONS):
@@ -119,9 +122,20 @@ def scenario_of(arguments: argparse.Namespace) -> Scenario:
         inputs = spec.inputs
     if arguments.spec or arguments.lower:
         changes["input_radius"] = 0.0
+    one_pass = inputs or changes["requirement"] or arguments.radius is not None or not only_one
+    if arguments.loop is not None:
+        if one_pass:
+            raise ReachError(
+                "A loop has its own starts and requirement. Leave out --loop, or the flags for "
+                "inputs, a requirement and a reference."
+            )
+        closed = in_loop(network, reach.load_loop(arguments.loop))
+        base = replace(base, loop=closed.loop) if base else closed
+    elif base and (one_pass or arguments.no_loop):
+        base = replace(base, loop=None)
     if base is None:
         if inputs is None and arguments.has_inputs:
-            raise ReachError("Give an input: --centre, or --lower with --upper, or --spec.")
+            raise ReachError("Give an input: --centre, --lower with --upper, --spec, or --loop.")
         zero = np.zeros(network.sizes[0])
         inputs = inputs or network.input_range or Interval(zero, zero)
         base = Scenario(network, inputs)

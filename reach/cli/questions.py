@@ -6,7 +6,7 @@ from dataclasses import replace
 import reach
 from reach.analysis.comparison import compare
 from reach.analysis.scenario import Scenario
-from reach.analysis.witness import Witness
+from reach.analysis.verify import Counterexample
 from reach.answers import Answers
 from reach.answers.findings import ask
 from reach.cli.flags import (
@@ -20,6 +20,7 @@ from reach.cli.running import CODES, Command, Run
 from reach.description import describe
 from reach.errors import ReachError
 from reach.formats.files import write_text
+from reach.loop.definition import Loop
 from reach.methods import METHODS, method_named
 from reach.model.network import nominal
 from reach.model.problem import Problem
@@ -43,6 +44,8 @@ def _bound(run: Run) -> int:
     names = [name.strip().lower() for name in asked.split(",")]
     methods = [method_named(name) for name in names]
     scenario = run.open(needs_requirement=False)
+    if scenario.loop is not None:
+        return _tube(run, scenario, scenario.loop)
     family, box = scenario.family, scenario.box
     for method in methods:
         if reason := method.refusal(family):
@@ -55,6 +58,18 @@ def _bound(run: Run) -> int:
             bounds.append(found)
     said = describe_comparison(compare(bounds, samples, inner), Problem(family, box))
     run.show(scenario, [said], said.fields)
+    return 0
+
+
+def _tube(run: Run, scenario: Scenario, loop: Loop) -> int:
+    arguments = run.arguments
+    if arguments.method or arguments.inner:
+        raise ReachError("--method and --inner are for one pass. Leave them out, or add --no-loop.")
+    count = arguments.samples
+    runs = None if count is None else describe(reach.simulate(scenario.family, loop, count))
+    said = describe(run.search("tube", run.answers(scenario).tube))
+    fields = {**said.fields, "runs": runs.fields} if runs else said.fields
+    run.show(scenario, [said, runs] if runs else [said], fields)
     return 0
 
 
@@ -78,7 +93,7 @@ def _deviation_flags(parser: ArgumentParser) -> None:
 
 
 def _deviation(run: Run) -> int:
-    scenario = run.open(needs_requirement=False)
+    scenario = run.open(needs_requirement=False, takes_loop=False)
     reference = reference_of(run.arguments) or nominal(scenario.network)
     question = ask(reach.deviation, scenario.family, scenario.box, reference)
     said = describe(run.search("deviation", question))
@@ -107,7 +122,7 @@ def _verify_flags(parser: ArgumentParser) -> None:
 
 def _verify(run: Run) -> int:
     scenario = run.open(needs_requirement=True)
-    answers = Answers(scenario, run.findings)
+    answers = run.answers(scenario)
     verdict = run.search("verify", answers.verdict)
     parts = [describe(verdict)]
     fields = dict(parts[0].fields)
@@ -115,13 +130,13 @@ def _verify(run: Run) -> int:
         parts.append(describe_rounded(rounded))
         fields["rounded"] = parts[-1].fields
     run.show(scenario, parts, fields)
-    _save_counterexample(run, verdict.counterexample, scenario)
+    _save_counterexample(run, verdict.counterexample, answers)
     return CODES[verdict.verdict]
 
 
-def _save_counterexample(run: Run, witness: Witness | None, scenario: Scenario) -> None:
+def _save_counterexample(run: Run, witness: Counterexample | None, answers: Answers) -> None:
     if witness and run.arguments.counterexample:
-        write_text(run.arguments.counterexample, witness_file(witness, scenario.spec))
+        write_text(run.arguments.counterexample, witness_file(witness, answers.spec))
 
 
 VERIFY = Command(
@@ -129,6 +144,7 @@ VERIFY = Command(
     "prove a requirement, or find a counterexample",
     (
         "reach verify model.onnx --spec property.vnnlib --rel 0.5%",
+        "reach verify model.onnx --loop plant.toml --rel 1%",
         "reach verify model.onnx --centre 0.5,-1 --radius 0.01 --rounding int8 --same-class",
     ),
     _verify_flags,
@@ -149,7 +165,7 @@ def _tolerance_flags(parser: ArgumentParser) -> None:
 
 def _tolerance(run: Run) -> int:
     arguments, scenario = run.arguments, run.open(needs_requirement=True, uses_errors=False)
-    answers = Answers(scenario, run.findings, arguments.kind)
+    answers = run.answers(scenario, kind=arguments.kind)
     bracket = run.search("tolerance", answers.bracket)
     if arguments.per_layer:
         run.search_too("layers", answers.layers)
@@ -158,7 +174,7 @@ def _tolerance(run: Run) -> int:
         further["layers"] = layers
     if arguments.bits:
         per_row = arguments.bits == "row"
-        question = ask(reach.fewest_bits, scenario.network, scenario.spec, per_row=per_row)
+        question = ask(reach.fewest_bits, scenario.network, answers.asked, per_row=per_row)
         if bits := run.search_too("bits", question):
             further["bits"] = bits
     bracket = answers.best(answers.bracket) or bracket  # a layer's counterexample narrows it
@@ -166,7 +182,7 @@ def _tolerance(run: Run) -> int:
     fields = {**said.fields, "relative": arguments.kind == "rel", "kind": arguments.kind}
     fields |= {name: x.fields for name, x in others.items()}
     run.show(scenario, [said, *others.values()], fields)
-    _save_counterexample(run, bracket.counterexample, scenario)
+    _save_counterexample(run, bracket.counterexample, answers)
     return CODES[bracket.nominal]
 
 
@@ -195,7 +211,7 @@ def _yield_flags(parser: ArgumentParser) -> None:
 def _yield(run: Run) -> int:
     scenario = run.open(needs_requirement=True)
     options = {name: getattr(run.arguments, name) for name in ("normal", "draws", "seed")}
-    question = ask(reach.sampled_yield, scenario.family, scenario.spec, **options)
+    question = ask(reach.sampled_yield, scenario.family, run.answers(scenario).asked, **options)
     said = describe(run.search("yield", question))
     run.show(scenario, [said], said.fields)
     return 0
@@ -223,13 +239,13 @@ def _report_flags(parser: ArgumentParser) -> None:
 
 def _report(run: Run) -> int:
     path, scenario = run.arguments.out, run.open(needs_requirement=False)
-    answers = Answers(scenario, run.findings, run.arguments.kind)
+    answers = run.answers(scenario, kind=run.arguments.kind)
     html = run.report(answers)
     verdict = answers.best(answers.verdict)
     results = {
         "rounded": answers.best(answers.rounded) if answers.has_rounded else None,
         "bracket": answers.best(answers.bracket),
-        "deviation": answers.best(answers.deviation),
+        "tube" if answers.closed else "deviation": answers.best(answers.extent),
     }
     fields = {name: describe(found).fields for name, found in results.items() if found}
     if html is None or (run.interrupted and not verdict and not fields):

@@ -55,7 +55,7 @@ def _repair(run: Run) -> int:
     if arguments.report and (for_data or arguments.budget):
         raise ReachError("--report is for the repair of a requirement. Leave it out.")
     arguments.has_inputs = not for_data
-    scenario = run.open(needs_requirement=not for_data)
+    scenario = run.open(needs_requirement=not for_data, takes_loop=False)
     _check_target(arguments, scenario)
     if arguments.budget:
         return _budget(run, scenario)

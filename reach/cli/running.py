@@ -16,6 +16,7 @@ from reach.cli.inputs import scenario_of
 from reach.description import Description, as_text, printable
 from reach.engine.clock import Progress
 from reach.errors import ReachError
+from reach.loop.search import check_requirement
 from reach.present.downloads import as_json, stated
 from reach.repairs.result import Repair
 
@@ -43,16 +44,30 @@ class Run:
         self.findings, self.interrupted = Findings(), False
         self._budget = {} if arguments.seconds is None else {"seconds": arguments.seconds}
 
-    def open(self, *, needs_requirement: bool, uses_errors: bool = True) -> Scenario:
-        """The scenario of the flags, after any notes on it."""
+    def open(
+        self, *, needs_requirement: bool, uses_errors: bool = True, takes_loop: bool = True
+    ) -> Scenario:
+        """The scenario of the flags, after any notes on it. If it has a loop, ask about that."""
+        if self.arguments.loop and not takes_loop:
+            raise ReachError(
+                "This works on one pass of the network, and not on a closed loop. Give its inputs "
+                "in place of --loop: reach bound --loop shows where the states go. Then check a "
+                "new network with reach verify --loop, or new types with reach bits --loop."
+            )
         scenario = scenario_of(self.arguments)
-        if needs_requirement and scenario.requirement is None:
+        if scenario.loop is not None and not takes_loop:
+            remark("This works on one pass of the network, so the scenario's loop is left out.")
+            scenario = replace(scenario, loop=None)
+        closed = scenario.loop is not None
+        if needs_requirement and scenario.loop is not None:
+            check_requirement(scenario.network, scenario.loop)
+        elif needs_requirement and scenario.requirement is None:
             raise ReachError(
                 "State a requirement: --close-to, --at-least, --at-most, --same-class, "
                 "--inequality, --within or --spec."
             )
         settings = []
-        if scenario.input_radius and self.arguments.has_inputs:
+        if scenario.input_radius and self.arguments.has_inputs and not closed:
             settings.append(f"input radius {scenario.input_radius:g}")
         if uses_errors:
             radii = vars(scenario.tolerance).items()
@@ -61,9 +76,12 @@ class Run:
             settings.append(f"rounding {scenario.rounding}")
         if settings and not self.arguments.quiet:
             remark(f"with {', '.join(settings)}")
-        for note in (*scenario.network.notes, *cautions(scenario)):
+        for note in (*scenario.network.notes, *cautions(scenario, closed)):
             remark(note)
         return scenario
+
+    def answers(self, scenario: Scenario, **how: Any) -> Answers:
+        return Answers(scenario, self.findings, closed=scenario.loop is not None, **how)
 
     def search(self, doing: str, question: Question[_T]) -> _T:
         """For an answer that the command cannot do without."""

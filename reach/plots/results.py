@@ -11,7 +11,7 @@ from reach.analysis.comparison import exact_outputs, sample_count
 from reach.analysis.deviation import Deviation, furthest
 from reach.analysis.fewest_bits import FewestBits
 from reach.analysis.inner_bound import InnerBound
-from reach.analysis.max_tolerance import Bracket, LayerBrackets
+from reach.analysis.max_tolerance import Bracket, LayerBrackets, scaled_family
 from reach.analysis.max_tolerance.margins import margin_curve
 from reach.analysis.overflows import Overflow, Overflows
 from reach.analysis.requirement import limits_on
@@ -21,18 +21,22 @@ from reach.analysis.sampled_yield import Yield
 from reach.analysis.verify import Verification
 from reach.analysis.witness import Witness, family_of
 from reach.errors import ReachError
+from reach.loop.counterexample import BadRun
+from reach.loop.definition import Loop, loop_of
+from reach.loop.simulation import Runs, simulate
+from reach.loop.tubes import Tube, tube
 from reach.methods.result import Bound
 from reach.model.interval import Interval
 from reach.model.network import Network, about, is_family, nominal, parameter_count, rounds, stored
 from reach.model.problem import Problem, Result, problem_of
 from reach.model.spec import Spec
 from reach.model.tolerance import is_share
-from reach.plots import accuracy, bits, deviation, outputs, repair, tolerance, weights
+from reach.plots import accuracy, bits, deviation, loops, outputs, repair, tolerance, weights
 from reach.quantisation.fixed import FixedPoint
 from reach.repairs.budget import Budget
 from reach.repairs.result import Repair, setting_of
 
-_CURVE_SECONDS, _WIDTHS_SECONDS = 20, 3
+_CURVE_SECONDS, _WIDTHS_SECONDS, _TUBE_SECONDS = 20, 3, 1
 
 
 @singledispatch
@@ -90,13 +94,46 @@ def _deviation(found: Deviation) -> go.Figure:
 
 @figure_of.register
 def _verification(found: Verification) -> go.Figure:
+    if loop := loop_of(found):
+        return _in_loop(_problem(found).network, loop, found.counterexample)
     return repair.view_of(*_of_property(found))(None, found.verdict == "safe")
+
+
+def _in_loop(family: Network, loop: Loop, bad: object = None) -> go.Figure:
+    proved, runs = tube(family, loop, _TUBE_SECONDS), simulate(family, loop, loops.FEW_RUNS)
+    return loops.over_time(loop, proved, runs, bad if isinstance(bad, BadRun) else None)
+
+
+def _of_loop(result: Result) -> tuple[Network, Loop]:
+    loop = loop_of(result)
+    assert loop is not None
+    return _problem(result).network, loop
+
+
+@figure_of.register
+def _tube(found: Tube) -> go.Figure:
+    family, loop = _of_loop(found)
+    return loops.over_time(loop, found, simulate(family, loop, loops.FEW_RUNS))
+
+
+@figure_of.register
+def _runs(found: Runs) -> go.Figure:
+    return loops.over_time(_of_loop(found)[1], runs=found)
+
+
+@figure_of.register
+def _bad_run(found: BadRun) -> go.Figure:
+    return loops.over_time(found.loop, bad=found)
 
 
 @figure_of.register
 def _bracket(found: Bracket) -> go.Figure:
+    """Of a loop: the runs at the tolerance that is proved, and the one that fails past it."""
     shape = _problem(found).shape
     assert shape is not None
+    if loop := loop_of(found):
+        family = scaled_family(_problem(found).network, shape)(found.certified)
+        return _in_loop(family, loop, found.counterexample)
     curve = margin_curve(*_of_property(found), shape, found)
     return tolerance.margins_of(curve, curve.bracket, is_share(shape))
 

@@ -9,7 +9,7 @@ from reach.analysis.scenario import Scenario
 from reach.examples import EXAMPLES, example
 from reach.model.network import about, rounds
 from reach.model.spec import Spec, wording_of
-from reach.present.downloads import SCENARIO_FILE
+from reach.present.downloads import LOOP_FILE, SCENARIO_FILE
 from reach.quantisation.fixed import FixedPoint
 
 FILE_OPTIONS = "activation", "normalised", "output"
@@ -18,8 +18,13 @@ _LONGEST = 800  # characters that someone might type from paper
 _KIND_FLAGS = {"rel": [], "abs": ["--absolute"], "peak": ["--of-peak"]}
 
 
-def report_command(scenario: Scenario, kind: str, seconds: float) -> str:
-    words = [*problem_words(scenario), *_KIND_FLAGS[kind], "--seconds", f"{seconds:g}"]
+def report_command(scenario: Scenario, kind: str, seconds: float, closed: bool = False) -> str:
+    words = [
+        *problem_words(scenario, closed=closed),
+        *_KIND_FLAGS[kind],
+        "--seconds",
+        f"{seconds:g}",
+    ]
     return shlex.join(["reach", "report", *words, "--out", "report.html"])
 
 
@@ -29,15 +34,19 @@ def bits_command(scenario: Scenario, *flags: str) -> str:
     return shlex.join(["reach", "bits", *words, *flags, "--report", "report.html"])
 
 
-def problem_words(scenario: Scenario, *, tolerances: bool = True) -> list[str]:
+def problem_words(
+    scenario: Scenario, *, tolerances: bool = True, closed: bool = False
+) -> list[str]:
     """FILE and its flags or, where flags cannot say it all, the scenario's own file."""
-    source, asked = _source(scenario), _inputs_and_requirement(scenario)
+    source = _source(scenario)
+    asked = ["--loop", LOOP_FILE] if closed else _inputs_and_requirement(scenario)
+    opened = ["--no-loop"] if scenario.loop and not closed else []
     if source is None or asked is None or scenario.layer_factors:
-        return [SCENARIO_FILE]
-    words = [*source, *asked]
+        return [SCENARIO_FILE, *opened]
+    words = [*source, *asked, *opened]
     # An example brings its own radii, so that even a 0 needs saying.
     own = example(source[0].partition(":")[2]) if about(scenario.network).file is None else None
-    radii = {"radius": scenario.input_radius}
+    radii = {} if closed else {"radius": scenario.input_radius}
     if tolerances:
         radii |= vars(scenario.tolerance)
     before = {"radius": own.input_radius, **vars(own.tolerance)} if own else {}
@@ -45,7 +54,7 @@ def problem_words(scenario: Scenario, *, tolerances: bool = True) -> list[str]:
         if value or before.get(name):
             words += [f"--{name.replace('_', '-')}", _row([value])]
     words += ["--rounding", scenario.rounding] if scenario.rounding else []
-    return words if len(shlex.join(words)) <= _LONGEST else [SCENARIO_FILE]
+    return words if len(shlex.join(words)) <= _LONGEST else [SCENARIO_FILE, *opened]
 
 
 def _row(values: Iterable[float]) -> str:

@@ -6,11 +6,13 @@ from dataclasses import asdict, fields, replace
 from typing import Any
 
 from reach.analysis.comparison import Row
-from reach.analysis.scenario import Scenario, cautions, named_scope
+from reach.analysis.scenario import Scenario, cautions, in_loop, named_scope
 from reach.analysis.witness import Witness
 from reach.description import Scope
 from reach.formats.scenario import write_scenario
 from reach.formats.text import write_csv
+from reach.loop.counterexample import BadRun
+from reach.loop.definition import keys_of, loop_from
 from reach.model.interval import Interval, contains
 from reach.model.metadata import Names
 from reach.model.network import names_of
@@ -18,7 +20,7 @@ from reach.model.scope import scope_over
 from reach.model.spec import Spec, cases_of, with_cases
 from reach.present.fields import fields_of
 
-SCENARIO_FILE = "scenario.json"
+SCENARIO_FILE, LOOP_FILE = "scenario.json", "loop.toml"
 
 
 def as_json(document: Any) -> str:
@@ -30,7 +32,7 @@ def stated(document: Mapping[str, Any], scenario: Scenario) -> dict[str, Any]:
     scope = Scope(**document["scope"]) if document.get("scope") else None
     scope = scope or scope_over(scenario.family, scenario.box)
     named = asdict(named_scope(scope, scenario))
-    return {**document, "scope": named, "cautions": cautions(scenario)}
+    return {**document, "scope": named, "cautions": cautions(scenario, bool(scope.plant))}
 
 
 def rows_json(rows: Sequence[Row], scenario: Scenario | None = None) -> str:
@@ -56,8 +58,17 @@ def rows_csv(rows: Sequence[Row], scenario: Scenario | None = None) -> str:
     return write_csv(["method", "output", "lower", "upper", *shared, *more(0)], lines)
 
 
-def witness_file(witness: Witness, spec: Spec | None = None) -> str:
-    """A witness as a scenario with no tolerance, under the part of `spec` that covers its input."""
+def witness_file(witness: Witness | BadRun, spec: Spec | None = None) -> str:
+    """A witness as a scenario with no tolerance, under the part of `spec` that covers its input.
+
+    A run's loop is narrowed to its start and its constants. Its noise keeps its ranges.
+    """
+    if isinstance(witness, BadRun):
+        loop = witness.loop
+        start = dict(zip(loop.states, witness.input.tolist(), strict=True))
+        constants = {**loop.constants, **witness.constants}
+        own = loop_from(keys_of(loop) | {"start": start, "constants": constants})
+        return write_scenario(in_loop(witness.network, own, name="Counterexample"))
     point = Interval(witness.input, witness.input)
     if spec is None:
         return write_scenario(Scenario(witness.network, point, name="Witness"))

@@ -1,12 +1,13 @@
 """A result's attributes as JSON holds them, and the start of every result's description."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import asdict, fields, is_dataclass
 from typing import Any
 
 from reach.analysis.witness import Witness
 from reach.description import Description
 from reach.formats.scenario import plain
+from reach.loop.definition import Loop, keys_of
 from reach.model.interval import Interval
 from reach.model.metadata import Names
 from reach.model.network import Network, names_of
@@ -17,6 +18,10 @@ def fields_of(value: Any, without: Collection[str] = ()) -> Any:
     """Networks are left out, as they have files of their own."""
     if isinstance(value, Witness):
         return {"input": plain(value.input), "output": plain(value.output)}
+    if isinstance(value, Loop):
+        return keys_of(value)
+    if isinstance(value, Mapping):
+        return {key: fields_of(each) for key, each in value.items()}
     if isinstance(value, Interval):
         return {"lower": plain(value.lower), "upper": plain(value.upper)}
     if isinstance(value, list | tuple):

@@ -23,7 +23,10 @@ def _picture(result: Pictured) -> "Figure":
 
 
 def report(scenario: Scenario, path: FilePath, seconds: float = 20) -> None:
-    """Write the report for a design review, as one HTML file. Each search gets `seconds`."""
+    """Write the report for a design review, as one HTML file. Each search gets `seconds`.
+
+    If the scenario holds a loop, the report is about that.
+    """
     from reach.present.report import report_html
 
     if not isinstance(scenario, Scenario):
@@ -35,6 +38,7 @@ def report(scenario: Scenario, path: FilePath, seconds: float = 20) -> None:
         raise ReachError(f"A report is HTML, but the path is {quoted(path, 200)}. End it in .html.")
     if not as_path(path).parent.is_dir():  # better said now than after the searches
         raise ReachError(f"Cannot write {quoted(path, 200)} (no such folder). Check the path.")
-    answers = Answers(scenario, Findings())
-    command = report_command(scenario, main_kind(scenario), limits.check_seconds(seconds))
+    closed = scenario.loop is not None
+    answers = Answers(scenario, Findings(), closed=closed)
+    command = report_command(scenario, main_kind(scenario), limits.check_seconds(seconds), closed)
     write_text(path, report_html(answers, command, left_out=review(answers, seconds)))

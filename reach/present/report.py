@@ -17,7 +17,7 @@ from reach.analysis.deviation import furthest
 from reach.analysis.max_tolerance.margins import MarginCurve
 from reach.analysis.requirement import distances_of
 from reach.analysis.scenario import cautions, named_scope
-from reach.analysis.verify import Verification
+from reach.analysis.verify import Counterexample, Verification
 from reach.answers import Answers
 from reach.description import (
     Description,
@@ -31,15 +31,20 @@ from reach.description import (
 )
 from reach.errors import ReachError
 from reach.formats.networks.writing import network_file
+from reach.formats.properties.loop import write_loop
 from reach.formats.scenario import write_scenario
+from reach.loop.counterexample import BadRun
+from reach.loop.definition import loop_problem
+from reach.loop.simulation import simulate
 from reach.model.network import about, names_of, parameter_count, rounds, stored
 from reach.model.scope import scope_of, scope_over
 from reach.model.wording import LISTED, number
 from reach.plots.deviation import deviation_along, deviation_over, varying
+from reach.plots.loops import FEW_RUNS, over_time
 from reach.plots.tolerance import margins_of
 from reach.present.bits import types_table
-from reach.present.downloads import SCENARIO_FILE, as_json, witness_file
-from reach.present.verdicts import MARGIN, describe_rounded, describe_witness, in_percent
+from reach.present.downloads import LOOP_FILE, SCENARIO_FILE, as_json, witness_file
+from reach.present.verdicts import MARGIN, describe_counterexample, describe_rounded, in_percent
 from reach.quantisation.fixed import FixedPoint
 from reach.quantisation.presets import ROUNDING_CAVEAT
 from reach.repairs.result import Repair
@@ -68,10 +73,12 @@ def report_html(
     sections = {
         "Question": _question(answers),
         "Answer": _answer(answers, notes, repair),
+        "The runs": _runs(answers),
         "Counterexample": _counterexample(answers),
         "Largest tolerance": _largest(answers, curve),
         "How far the outputs can move": _deviation(answers),
         "What is not covered": _not_covered(answers, left_out),
+        "The plant": _plant(answers),
         "The network": _network(answers),
         "To repeat this": _repeat(answers, command),
     }
@@ -96,8 +103,8 @@ def _list(items: Iterable[str]) -> str:
     return f"<ul>{''.join(tag('li', item) for item in items)}</ul>"
 
 
-def _figure(figure: go.Figure, caption: str) -> str:
-    figure.update_layout(template="plotly_white", width=_WIDTH, height=_HEIGHT, font_size=12)
+def _figure(figure: go.Figure, caption: str, height: int = _HEIGHT) -> str:
+    figure.update_layout(template="plotly_white", width=_WIDTH, height=height, font_size=12)
     drawn = figure.to_html(full_html=False, include_plotlyjs=False, config={"staticPlot": True})
     return f"<figure>{drawn}{tag('figcaption', caption)}</figure>"
 
@@ -107,7 +114,7 @@ def _attached(name: str, content: Callable[[], str], words: str) -> str:
         data = content().encode()
     except ReachError as error:
         return tag("p", f"{name} could not be attached. {error}", "note")
-    link = f'<a download="{name}" href="data:application/json;base64,{b64encode(data).decode()}">'
+    link = f'<a download="{name}" href="data:text/plain;base64,{b64encode(data).decode()}">'
     return (
         f'<p class="note">Attached to the HTML file: {link}{name}</a>, {escape(words)}<br>'
         f"SHA-256 {tag('code', sha256(data).hexdigest())}</p>"
@@ -116,7 +123,9 @@ def _attached(name: str, content: Callable[[], str], words: str) -> str:
 
 def _scope(answers: Answers) -> Scope:
     """Of the question that the report is about."""
-    if answers.spec is None:
+    if answers.loop is not None:
+        scope = loop_problem(answers.network, answers.loop).scope
+    elif answers.spec is None:
         scope = scope_over(answers.network, answers.scenario.box, answers.reference)
     else:
         scope = scope_of(answers.network, answers.spec)
@@ -130,14 +139,16 @@ def _covers(answers: Answers, scope: Scope | None) -> str:
 
 
 def _question(answers: Answers) -> Iterator[str]:
-    asked = "Does the network meet this requirement"
-    if answers.spec is None:
-        asked = "How far can the outputs move from the reference"
-    yield tag("p", f"{asked}, for all of these inputs and errors?")
+    if answers.loop is None:
+        asked, unasked = "Does the network meet", "How far can the outputs move from the reference"
+    else:
+        asked, unasked = "Does the closed loop meet", "Where can the plant go"
+    words = f"{asked} this requirement" if answers.asked else unasked
+    yield tag("p", f"{words}, for all of these inputs and errors?")
     yield table_html(Table((), scope_rows(_scope(answers))))
     yield from (tag("p", f"SHA-256 of {x}: {y}", "note") for x, y in _hashes(answers).items())
     box, names = answers.scenario.box, names_of(answers.scenario.network)
-    if box.shape[0] > LISTED:
+    if box.shape[0] > LISTED and answers.loop is None:
         ranges = zip(box.lower, box.upper, strict=True)
         rows = [(names.input(i, unit=True), *map(number, ends)) for i, ends in enumerate(ranges)]
         yield table_html(Table(("Input", "From", "To"), rows))
@@ -170,8 +181,8 @@ def _answer(answers: Answers, notes: Sequence[str], repair: Repair | None) -> It
         if rounded:
             yield _verdict(describe_rounded(rounded))
             yield _covers(answers, rounded.scope)
-    elif answers.spec is None and (moved := answers.best(answers.deviation)):
-        yield tag("p", describe(moved).sentence, "lead")
+    elif answers.asked is None and (found := answers.best(answers.extent)):
+        yield tag("p", describe(found).sentence, "lead")
     else:
         yield tag("p", "The search was stopped before there was an answer.", "lead")
     if repair:
@@ -185,12 +196,14 @@ def _rounded(answers: Answers) -> Verification | None:
 
 def _counterexample(answers: Answers) -> Iterator[str]:
     verdict = answers.best(answers.verdict)
-    if verdict is None or (witness := verdict.counterexample) is None:
-        return
-    said = describe_witness(witness, verdict)
+    if verdict and verdict.counterexample and (said := describe_counterexample(verdict)):
+        yield from _witness(answers, verdict.counterexample, said)
+
+
+def _witness(answers: Answers, witness: Counterexample, said: Description) -> Iterator[str]:
     yield _paragraphs([said.headline, *said.details])
     if rounds(witness.network):  # the run needs nothing but its input
-        yield tag("p", "The input in full, and its output:", "note")
+        yield tag("p", "In full:", "note")
         yield from map(table_html, said.tables)
     else:
         replay = "its weights and input. To replay it: reach verify counterexample.json"
@@ -198,17 +211,40 @@ def _counterexample(answers: Answers) -> Iterator[str]:
 
 
 def _largest(answers: Answers, curve: MarginCurve | None) -> Iterator[str]:
-    if curve is None:
+    if not answers.has_bracket or (bracket := answers.best(answers.bracket)) is None:
         return
-    bracket = curve.bracket
     yield tag("p", describe(bracket).sentence, "lead")
     yield _covers(answers, bracket.scope)
-    caption = "The margin against the tolerance. It is proved to stay above 0 in the green zone."
-    yield _figure(margins_of(curve, bracket, in_percent(bracket), answers.multiple), caption)
+    if curve is not None:
+        figure = margins_of(curve, bracket, in_percent(bracket), answers.multiple)
+        words = "The margin against the tolerance. It is proved to stay above 0 in the green zone."
+        yield _figure(figure, words)
+    verdict, run = answers.best(answers.verdict), bracket.counterexample
+    if isinstance(run, BadRun) and not (verdict and verdict.counterexample):
+        yield _figure(over_time(run.loop, bad=run), "The run at the tolerance that is broken.")
+        yield from _witness(answers, run, describe(run))
+
+
+def _runs(answers: Answers) -> Iterator[str]:
+    if (loop := answers.loop) is None or (tube := answers.best(answers.tube)) is None:
+        return
+    said, verdict = describe(tube), answers.best(answers.verdict)
+    bad = verdict.counterexample if verdict else None
+    runs = simulate(answers.network, loop, FEW_RUNS)
+    figure = over_time(loop, tube, runs, bad if isinstance(bad, BadRun) else None)
+    yield _figure(figure, describe(runs).headline, figure.layout.height)
+    yield tag("p", said.sentence)
+    yield from map(table_html, said.tables)
+
+
+def _plant(answers: Answers) -> Iterator[str]:
+    if (loop := answers.loop) is not None:
+        yield tag("pre", write_loop(loop))
+        yield _attached(LOOP_FILE, lambda: write_loop(loop), "these equations.")
 
 
 def _deviation(answers: Answers) -> Iterator[str]:
-    if (found := answers.best(answers.deviation)) is None:
+    if answers.closed or (found := answers.best(answers.deviation)) is None:
         return
     said, network, box = describe(found), answers.network, answers.scenario.box
     yield tag("p", said.sentence, "lead")
@@ -236,6 +272,12 @@ def _not_covered(answers: Answers, left_out: Sequence[str]) -> Iterator[str]:
         "The system around the network. Each result is for one evaluation, and says nothing of "
         "a closed loop, or of whether the requirement is the right one.",
     ]
+    if answers.loop is not None:
+        items = [
+            "Other starts, later times, and errors that are larger or of another kind.",
+            "Whatever the real plant does that its equations leave out, such as delay, and whether "
+            "the requirement is the right one.",
+        ]
     if rounds(answers.network):
         items.append("Hardware whose arithmetic differs in any way from the stated number types.")
     elif answers.scenario.rounding:
@@ -246,7 +288,7 @@ def _not_covered(answers: Answers, left_out: Sequence[str]) -> Iterator[str]:
         items.append("The requirement itself: an unknown verdict proves nothing.")
     if answers.has_bracket and answers.best(answers.bracket) is not None:
         items.append("Tolerances between the one that is proved safe and the one that is broken.")
-    yield _list([*items, *cautions(answers.scenario), *left_out])
+    yield _list([*items, *cautions(answers.scenario, answers.closed), *left_out])
 
 
 def _network(answers: Answers) -> Iterator[str]:

@@ -7,6 +7,7 @@ import numpy as np
 from reach.analysis.scenario import Scenario
 from reach.description import Description, Table, describe
 from reach.floats import down, up
+from reach.loop.definition import Loop, requirement_words
 from reach.model.interval import Interval
 from reach.model.layer import Layer
 from reach.model.network import Network, about, parameter_count, rounds, stored
@@ -54,8 +55,16 @@ def _radii(layer: Layer) -> tuple[str, str]:
 
 
 @describe.register
+def _loop(loop: Loop) -> Description:
+    plant = f"{', '.join(loop.states)}, for {loop.steps:,} periods of {loop.period:g}"
+    return Description(f"A plant in {plant}. Required: {requirement_words(loop) or 'nothing'}.")
+
+
+@describe.register
 def _scenario(scenario: Scenario) -> Description:
     scope, network = scope_over(scenario.family, scenario.box), describe(scenario.network)
     rows = [("Inputs", scope.inputs), ("Errors", scope.errors)]
+    if scenario.loop is not None:
+        rows.append(("Loop", describe(scenario.loop).headline))
     details = [network.headline, *network.details]
     return Description(scenario.name, details=details, tables=[Table((), rows), *network.tables])

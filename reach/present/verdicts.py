@@ -10,13 +10,14 @@ from reach.analysis.verify import Verification
 from reach.analysis.witness import Witness, family_of
 from reach.description import Description, Table, describe
 from reach.floats import down, up
+from reach.loop.definition import loop_of
 from reach.model.network import is_family, names_of, nominal, rounds
 from reach.model.problem import Result, problem_of
 from reach.model.tolerance import is_share
 from reach.model.wording import values_words
 from reach.present.fields import description_of, fields_of
 
-MARGIN = "The margin is how far the outputs stay from breaking the requirement."
+MARGIN = "The margin is the room that is left before the requirement breaks."
 
 
 @describe.register
@@ -40,21 +41,36 @@ def describe_witness(witness: Witness, result: Result | None = None) -> Descript
     )
 
 
+def describe_counterexample(found: Verification) -> Description | None:
+    witness = found.counterexample
+    if isinstance(witness, Witness):
+        return describe_witness(witness, found)
+    return None if witness is None else describe(witness)
+
+
 @describe.register
 def _verification(found: Verification) -> Description:
-    attained, witness = f"{found.attained_margin + 0.0:.3g}", found.counterexample
+    attained, covered = (
+        f"{found.attained_margin + 0.0:.3g}",
+        "starts" if loop_of(found) else "inputs",
+    )
+    least = f"Least margin found: {attained}."
+    if found.proved_margin > -math.inf:
+        between = f"between {down(found.proved_margin, 3)} and {attained}"
+        still_open = f"The least margin lies {between}; safe needs it above 0."
+    else:
+        still_open = least if math.isfinite(found.attained_margin) else "No margin was found."
     headline = {
-        "safe": f"proved for the stated inputs and errors. Least margin found: {attained}.",
+        "safe": f"proved for the stated {covered} and errors. {least}",
         "unsafe": f"a counterexample was found, with margin {attained}.",
-        "unknown": "no proof and no counterexample. The least margin lies between "
-        f"{down(found.proved_margin, 3)} and {attained}; safe needs it above 0.",
+        "unknown": f"no proof and no counterexample. {still_open}",
     }[found.verdict]
     return description_of(
         found,
         headline,
         label=found.verdict.title(),
         verdict=found.verdict,
-        counterexample=witness and describe_witness(witness, found),
+        counterexample=describe_counterexample(found),
     )
 
 
@@ -79,11 +95,11 @@ def bracket_ends(bracket: Bracket) -> tuple[str, str]:
 
 @describe.register
 def _bracket(found: Bracket) -> Description:
-    (certified, broken), witness = bracket_ends(found), found.counterexample
+    (certified, broken), problem = bracket_ends(found), problem_of(found)
     proved = f"Proved safe up to {certified}"
     if found.nominal == "unknown":
         proved = "Not proved safe even with no tolerance"
-    if found.nominal == "unsafe" and witness and is_family(family_of(witness)):
+    if found.nominal == "unsafe" and problem and is_family(problem.network):
         headline = "The errors that the network already has break the requirement, with no more."
     elif found.nominal == "unsafe":
         headline = "The nominal network already breaks the requirement, with no tolerance at all."

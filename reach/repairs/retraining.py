@@ -57,7 +57,7 @@ class Retrainer:
             emphasis = _ON_DECISIONS if compares_outputs(cases) else 1.0
             self._keeper = Keeper(self._original, keep, emphasis, random)
             self._projector = Projector(self._original, cases, self._errors, self._keeper, random)
-            if first.counterexample is not None:
+            if isinstance(first.counterexample, Witness):
                 self._learn(first.counterexample)
             self._rounds(first)
         return first, self.proof
@@ -84,7 +84,7 @@ class Retrainer:
                 margin, keeping, steps = 0.7 * margin, 0.5 * keeping, 2 * _SHORT
                 continue
             result = self._verify(patience)
-            if result.counterexample is not None:
+            if isinstance(result.counterexample, Witness):
                 self._learn(result.counterexample)
                 margin, steps, keeping = 1.1 * margin, _SHORT, min(keeping, 0.3)
                 continue
@@ -112,7 +112,7 @@ class Retrainer:
             result = self._verify(min(patience, self._clock.seconds * _PROOF))
             if result.verdict == "safe":
                 self.network, self.proof = self.trial, result
-            if result.counterexample is None:
+            if not isinstance(result.counterexample, Witness):
                 return
             self._learn(result.counterexample)
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from reach.analysis.accuracy.task import Task
 from reach.analysis.verify import verify
-from reach.analysis.witness import point_of
+from reach.analysis.witness import Witness, point_of
 from reach.engine import batch
 from reach.engine.bounds.crown import crown
 from reach.engine.clock import Clock, do_nothing
@@ -129,7 +129,7 @@ class Verdicts:
         case = Case(Interval(low, high), tuple(map(Clause, goals.forms, -goals.constants)))
         found = verify(self._cut.tail, Spec((case,)), seconds, progress=lambda *_: self._tick())
         self.safe[row] = found.verdict == "safe"
-        if found.counterexample is not None:
+        if isinstance(found.counterexample, Witness):
             self.offer(np.array([row]), self._cut.lifted(inputs, point_of(found.counterexample)))
         return found.verdict == "unknown" and found.seconds > seconds / 2
 

@@ -44,7 +44,7 @@ def read_loop(data: str | bytes, name: str = "") -> Loop:
         with located(quoted(name)):
             return read_loop(data)
     text = decode(unpacked(data)) if isinstance(data, bytes) else re.sub(r"\r\n?", "\n", data)
-    if len(text) > (most := limits.FILE_BYTES // 100):
+    if len(text) > (most := limits.LOOP_LENGTH):
         raise ReachError(f"A loop may have {most:,} characters. Check that this is the right file.")
     return loop_from(_parsed(text.translate(_PLAIN)))
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from reach.description import Described
+from reach.description import Pictured
 from reach.floats import Array
 from reach.loop.definition import Loop, plant_of
 from reach.loop.plant import Condition
@@ -18,7 +18,7 @@ from reach.model.network import Network, is_family, member
 
 
 @dataclass(frozen=True, eq=False)
-class BadRun(Described):
+class BadRun(Pictured):
     """With this one `network`, the run from the state `input` breaks a requirement at `time`.
 
     `constants` has a value for each that is a range, and `noise` one for each instant. `states`

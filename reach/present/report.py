@@ -221,7 +221,8 @@ def _largest(answers: Answers, curve: MarginCurve | None) -> Iterator[str]:
         yield _figure(figure, words)
     verdict, run = answers.best(answers.verdict), bracket.counterexample
     if isinstance(run, BadRun) and not (verdict and verdict.counterexample):
-        yield _figure(over_time(run.loop, bad=run), "The run at the tolerance that is broken.")
+        figure = over_time(run.loop, bad=run)
+        yield _figure(figure, "The run at the tolerance that is broken.", figure.layout.height)
         yield from _witness(answers, run, describe(run))
 
 

@@ -8,6 +8,7 @@ import pytest
 import reach
 from reach import Requirement
 from reach.description import describe
+from reach.loop.definition import keys_of
 from tests.clocks import count_looks
 
 PENDULUM, SPIRALS, ARM = map(reach.example, ("pendulum", "spirals", "arm"))
@@ -15,6 +16,8 @@ NETWORK, BOX, SPEC = PENDULUM.network, PENDULUM.box, PENDULUM.spec
 FAMILY, FIXED = NETWORK.widen(0.03), reach.fixed_point(NETWORK, "fixed<8,1>")
 CLOSE, NEVER = (x.spec(NETWORK, BOX) for x in (Requirement.close_to(0.1), Requirement.ranges(8, 9)))
 ROWS = reach.Dataset(np.random.default_rng(0).uniform(-1, 1, (60, 2)))
+LOOP = reach.example("loop-double-integrator")
+FALLS = reach.Loop(**keys_of(LOOP.loop) | {"require": "position >= 1"})
 
 # Each with the name of a trace that its picture must have.
 RESULTS = {
@@ -47,6 +50,11 @@ RESULTS = {
     "repair": (lambda: reach.repair(NETWORK, SPEC, 0.03, seconds=20), "After"),
     "hardening": (lambda: reach.repair(SPIRALS.network, ROWS, 0.03, seconds=2), "Your tolerance"),
     "budget": (lambda: reach.budget(NETWORK, SPEC, 1), "Precision needed"),
+    "tube": (lambda: reach.tube(LOOP.family, LOOP.loop, 0.01), "Proved, at each instant"),
+    "runs": (lambda: reach.simulate(LOOP.family, LOOP.loop, 3), "Sampled run"),
+    "in a loop": (lambda: reach.verify(LOOP.family, FALLS, 1), "A real run that fails"),
+    "bad run": (lambda: reach.verify(LOOP.family, FALLS, 1).counterexample, "Limit"),
+    "loop bracket": (lambda: reach.max_tolerance(LOOP.network, FALLS, seconds=1), "Sampled run"),
     "no budget": (lambda: reach.budget(NETWORK, NEVER, 1), "Requirement"),
 }
 

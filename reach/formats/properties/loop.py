@@ -25,6 +25,10 @@ _PLAIN = str.maketrans(
 _COMMA = re.compile(r"^([^=\n\"'#]+=[ \t]*[-+]?\d+),(\d+(?:[eE][-+]?\d+)?[ \t]*(?:#.*)?)$", re.M)
 _THOUSANDS = re.compile(r"=\s*[-+]?[1-9]\d{0,2},\d{3}(?!\d)")
 _RANGE = re.compile(r"^([^=\n\"'#]+=[ \t]*\[)([-+\d,eE \t]+(?:;|, )[-+\d,eE \t]+)(?=\])", re.M)
+_FENCE = re.compile(r"^```\w*$", re.M)  # around text that was copied from a web page
+_QUOTED_NUMBER = re.compile(
+    r'^([^=\n"#]+=[ \t]*)"(-?(?:0|[1-9]\d{0,14})(?:\.\d+)?)"(?=[ \t]*(?:#|$))', re.M
+)
 _REMEDIES = {
     "overwrite|twice": "This name is given twice. Remove or rename one.",
     "Expected '='": "Write name = value, with a name of plain letters, digits and _.",
@@ -46,7 +50,7 @@ def read_loop(data: str | bytes, name: str = "") -> Loop:
     text = decode(unpacked(data)) if isinstance(data, bytes) else re.sub(r"\r\n?", "\n", data)
     if len(text) > (most := limits.LOOP_LENGTH):
         raise ReachError(f"A loop may have {most:,} characters. Check that this is the right file.")
-    return loop_from(_parsed(text.translate(_PLAIN)))
+    return loop_from(_parsed(_QUOTED_NUMBER.sub(r"\1\2", _FENCE.sub("", text.translate(_PLAIN)))))
 
 
 def _parsed(text: str) -> dict[str, Any]:

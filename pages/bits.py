@@ -18,6 +18,7 @@ top.container().markdown(
     f"**{text.plain(scenario.name)}.** Does it still work in fixed point or int8, and how few bits "
     "does it need?"
 )
+shell.note_loop(scenario)
 modes = [_FILE] if rounds(scenario.network) else [_FORMAT, _CHOOSE, _FILE, _WEIGHTS]
 mode = bits_arithmetic.mode(modes)
 stating, judging = st.columns([1, 2.05], gap="medium")

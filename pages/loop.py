@@ -12,11 +12,13 @@ with st.container(gap="xsmall"):
         st.container().markdown(f"**{text.plain(scenario.name)}.** Does the plant stay safe?")
         loop_plant.draw_choice(scenario)
     with st.container():
-        loop_plant.draw_refusal()
-    with st.container(gap="xsmall"):
-        if scenario.loop is None:
-            st.info("Pick a plant for this network to control, or type its equations below.")
-        else:
-            loop_runs.draw(scenario, scenario.loop, heading)
+        loop_plant.draw_refusal(scenario)
+    runs = st.container(gap="xsmall")
+    # Before the searches, so that what was typed stays on show through them, and if one fails.
     loop_plant.draw_equations(scenario)
     results.warnings(scenario)
+    with runs:
+        if scenario.loop is None:
+            st.info("Pick a plant for this network to control, or give its equations below.")
+        else:
+            loop_runs.draw(scenario, heading)

@@ -38,13 +38,7 @@ with heading:
         shell.ask_for_ranges()
     question = f"**{text.plain(scenario.name)}.** {_QUESTIONS[goal]}"
     tour.heading("repair" if goal == _PROPERTY else "", question)
-if scenario.loop is not None:
-    with main:
-        st.info(
-            "Repair does not take a loop. It can hold the network's outputs to limits that you "
-            "state here. The plant stays in the scenario, so check the repaired network in it."
-        )
-        shell.button("Check it in the loop", "loop", icon=":material/sync:")
+    shell.note_loop(scenario)
 if rounds(network := scenario.network):
     with main:
         st.info(

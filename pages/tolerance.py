@@ -12,6 +12,7 @@ _YIELD = "Yield"
 scenario = shell.enter()
 top = st.container(horizontal=True, vertical_alignment="center")
 top.container().markdown(f"**{text.plain(scenario.name)}.** How much weight error can it take?")
+shell.note_loop(scenario)
 stating, judging = st.columns([1, 2], gap="medium")
 with stating:
     spec = requirement_editor.draw(scenario)

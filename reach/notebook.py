@@ -22,7 +22,8 @@ def explore(
 ) -> "Explorer":
     """A widget with sliders, for a network and a box of inputs, or for a scenario.
 
-    Its `.scenario` is what is on show. An exact network starts at a `tolerance` of 1%.
+    Its `.scenario` is what is on show. An exact network starts at a `tolerance` of 1%. A scenario
+    that holds a loop opens on its runs.
     """
     from reach.live.notebook import Explorer  # anywidget and Plotly are slow to import
 

@@ -13,6 +13,7 @@ from pages.session.internals import DeltaGenerator
 from pages.widgets import common, error_controls, jobs, live, report, results, text
 from reach.analysis.max_tolerance import Bracket
 from reach.analysis.scenario import Scenario
+from reach.analysis.verify import Verification
 from reach.answers import Answers
 from reach.answers.findings import Question
 from reach.description import describe
@@ -21,79 +22,110 @@ from reach.floats import up
 from reach.live import runs
 from reach.live.frames import Found, Frame, frame
 from reach.live.views import View
-from reach.loop.definition import Loop
+from reach.loop.definition import Loop, loop_problem
+from reach.loop.state_limits import telling_states
+from reach.loop.tubes import Tube
 from reach.model.network import rounds
-from reach.model.tolerance import unit_tolerance
-from reach.quantisation.fixed import fixed_point
+from reach.model.tolerance import Tolerance, unit_tolerance
+from reach.present.verdicts import bracket_ends, describe_counterexample
+from reach.quantisation.fixed import fixed_point, refusal
 
-_TAKE = "loop take"
+_TAKE, _FORMAT = "loop take", "loop format"
+_BRACKET_SECONDS, _TUBE_SECONDS = 3, 0.5  # of their first looks
+_HEADLINES = {
+    "safe": "Proved safe.",
+    "unsafe": "Unsafe: a real run fails.",
+    "unknown": "Unknown: no proof, and no run found that fails.",
+}
 
 
-def _answers(scenario: Scenario, **how: Any) -> Answers:
-    return Answers(scenario, findings(), error_controls.kind_of_error(scenario), **how)
-
-
-def draw(scenario: Scenario, loop: Loop, heading: DeltaGenerator) -> None:
+def draw(scenario: Scenario, heading: DeltaGenerator) -> None:
+    loop = scenario.loop
+    assert loop is not None
     with heading:
         view = _view(loop)
     top = st.container(horizontal=True, vertical_alignment="center")
-    headline, picture = top.container().empty(), st.container(key="runs")
-    tools = st.container(horizontal=True, vertical_alignment="center")
-    answers = _answers(scenario)
-    bracket = verdict = None
-    with headline:
-        if loop.require and answers.has_bracket and not scenario.rounding:
-            jobs.first_look(answers.bracket)
-        if loop.require and answers.multiple is None:
-            jobs.first_look(answers.verdict)
-    if loop.require:
-        verdict = answers.best(answers.verdict)
+    headline, picture = top.container(key="verdict"), st.container(key="runs").empty()
+    tools, notes = st.container(horizontal=True, vertical_alignment="center"), st.container()
+    with notes:
+        shown = _in_format(scenario, tools)
+    kind = error_controls.kind_of_error(scenario)
+    answers = Answers(shown, findings(), kind, closed=True)
+    on_bracket = answers.multiple is not None
+    with headline.empty():
+        _look(answers, view, picture)
+        verdict = answers.best(answers.verdict) if loop.require else None
         bracket = answers.best(answers.bracket) if answers.has_bracket else None
-    on_bracket = answers.has_bracket and not scenario.rounding
-    main = bracket if on_bracket else verdict
-    if main is not None:
-        _announce(headline, main)
-    if bracket is not None:
-        view = replace(view, known=runs.Known(bracket, answers.kind))
+        main = bracket if on_bracket else verdict
+        with st.container(gap=None):
+            _announce(answers, main)
+    view = replace(view, known=bracket and runs.Known(bracket, kind))
+    found = cached(_frame, shown, view, verdict, answers.best(answers.tube))
+    searching = jobs.was_pressed("loop") or jobs.was_pressed("tube") or report.was_pressed()
     with picture:
-        shown = cached(_frame, scenario, view, verdict)
-        live.draw(scenario, view, answers.kind, shown, take=st.session_state.get(_TAKE, 0))
-    if not loop.require:
-        return
-    if on_bracket and bracket is not None and math.isfinite(bracket.broken):
-        label = "Show the run that fails"
-        if runs.pendulum_angle(loop) is not None:
-            label = "Play the run that falls"
+        live.draw(shown, view, kind, found, None, searching, st.session_state.get(_TAKE, 0))
+    if isinstance(main, Bracket) and 0 < main.broken < math.inf:
+        label = "Play the run that falls" if runs.falls(main) else "Show the run that fails"
         looks: dict[str, Any] = {"type": "primary", "icon": ":material/play_arrow:"}
-        top.button(label, on_click=_play, args=(bracket, answers.kind), **looks)
+        top.button(label, on_click=_play, args=(main, kind), **looks)
+    with notes:
+        if answers.has_rounded and not (verdict and verdict.verdict == "safe"):
+            _rounded(answers)
+        _details(answers, verdict)
     with tools:
-        notes = [] if rounds(scenario.network) else _fixed_point(scenario)
-        report.offer(answers, notes=notes)
-        question: Question[Any] = answers.bracket if on_bracket else answers.verdict
-        if on_bracket or verdict is None or verdict.verdict == "unknown":
-            primary = main is None
-            jobs.offer(question, "Search" if primary else "Search longer", "loop", primary=primary)
-    if answers.has_rounded and not (verdict and verdict.verdict == "safe"):
-        _rounded(answers)
-    if main is not None:
-        with st.expander("What this covers", icon=":material/rule:"):
-            results.scope(main.scope)
+        report.offer(answers)
+        if loop.require and (on_bracket or verdict is None or verdict.verdict == "unknown"):
+            question: Question[Any] = answers.bracket if on_bracket else answers.verdict
+            jobs.offer(question, "Search" if main is None else "Search longer", "loop")
+    if report.was_pressed():  # its searches may have added to the verdict
+        st.rerun()
 
 
-def _frame(scenario: Scenario, view: View, verdict: Any) -> Frame:
-    return frame(scenario, view, Found(verdict=verdict))
+def _look(answers: Answers, view: View, picture: DeltaGenerator) -> None:
+    """The short searches. The runs are on show during the longest."""
+    scenario = answers.scenario
+    if answers.multiple is not None and findings().needs_a_look(answers.bracket):
+        with picture:
+            live.preview(scenario, view, cached(frame, scenario, view))
+        jobs.first_look(answers.bracket, "Finding how much error it takes…", _BRACKET_SECONDS)
+    if answers.asked is not None:
+        jobs.first_look(answers.verdict, seconds=None if answers.multiple is None else 0.7)
+    jobs.first_look(answers.tube, seconds=_TUBE_SECONDS)
 
 
-def _announce(headline: DeltaGenerator, result: object) -> None:
-    headline.markdown(f"### {text.plain(describe(result).answer)}", anchors=False)
+def _frame(
+    scenario: Scenario, view: View, verdict: Verification | None, tube: Tube | None
+) -> Frame:
+    return frame(scenario, view, Found(verdict=verdict, tube=tube))
+
+
+def _announce(answers: Answers, main: Bracket | Verification | None) -> None:
+    """The verdict, and under it the requirement and the errors."""
+    if answers.loop is None or not answers.loop.require:
+        st.caption("For a verdict, add a `[[require]]` to the equations.")
+        return
+    scope = (main and main.scope) or loop_problem(answers.network, answers.loop).scope
+    if isinstance(main, Bracket):
+        words = describe(main).sentence
+        if main.nominal == "safe" and runs.falls(main) and not scope.guess:
+            words = "Proved safe up to {}, falls at {}.".format(*bracket_ends(main))
+    elif main is None:
+        words = "No verdict yet: this network is large, so press Search."
+    else:
+        words = replace(describe(main), headline=_HEADLINES[main.verdict]).sentence
+    st.markdown(f"### {text.plain(words)}", anchors=False)
+    errors = scope.errors.removesuffix("; they may change from period to period")
+    errors = text.plain(errors.removesuffix("; exact arithmetic"))
+    requirement = text.plain(scope.requirement.replace("<=", "≤").replace(">=", "≥"))
+    st.caption(f"**Requirement:** {requirement} · **Errors:** {errors}")
 
 
 def _view(loop: Loop) -> View:
-    names = [loop.states[i] for i in runs.telling_states(loop)]
+    names = [loop.states[i] for i in telling_states(loop)]
     kind = common.switch("View", "loop view", [runs.TIME, runs.PHASE]) if names[1:] else runs.TIME
     looks: dict[str, Any] = {"label_visibility": "collapsed", "width": 125}
     chosen = names[:2]
-    if kind == runs.TIME or names[2:]:
+    if names[2:] or (kind == runs.TIME and names[1:]):
         key = f"loop state {names}"
         chosen = [common.choice(st.selectbox, "State", key, names, names[0], **looks)]
         if kind == runs.PHASE:
@@ -117,28 +149,43 @@ def _rounded(answers: Answers) -> None:
         )
 
 
-def _fixed_point(scenario: Scenario) -> list[str]:
-    """Gives the verdict on the format that was typed, for the report."""
-    with st.popover("Check a fixed-point format", icon=":material/memory:"), st.container(width=420):
-        typed = st.text_input(
-            "Format",
-            placeholder="fixed<16,6>",
-            key="loop format",
-            persist_state="session",
-            help="As hls4ml writes it: the bits in all, and those before the point.",
-        ).strip()
-        if not typed:
-            st.caption("Type a format, and press Enter. The loop then runs on it, bit for bit.")
-            return []
-        try:
-            answers = _answers(scenario, deployed=cached(fixed_point, scenario.network, typed))
-            result = jobs.first_look(answers.verdict)
-        except ReachError as error:
-            text.error(error)
-            return []
-        if result is not None:
-            results.answer(describe(result), f"in {typed}", with_scope=False)
-            st.caption("With the rounding of this format, and no other errors.")
-        if result is None or result.verdict == "unknown":
-            jobs.offer(answers.verdict, "Search for a verdict", "loop format")
-    return [f"In {typed}, with no other errors. {describe(result).answer}"] if result else []
+def _details(answers: Answers, verdict: Verification | None) -> None:
+    with st.expander("Details, and what this covers", icon=":material/rule:"):
+        if verdict and (run := describe_counterexample(verdict)):
+            results.witness(run)
+        if (tube := answers.best(answers.tube)) is not None:
+            results.answer(said := describe(tube), small=True)
+            results.tables(said)
+        jobs.offer(answers.tube, "Tighten the tube", "tube", primary=False)
+        if known := verdict or tube:
+            results.scope(known.scope)
+
+
+def _in_format(scenario: Scenario, tools: DeltaGenerator) -> Scenario:
+    """What this page shows: the scenario or, once a format is typed, its network in that format."""
+    if rounds(scenario.network):
+        return scenario
+    typed = tools.text_input(
+        "Fixed-point format",
+        placeholder="Check a format: fixed<16,6>",
+        key=_FORMAT,
+        persist_state="session",
+        label_visibility="collapsed",
+        icon=":material/memory:",
+        width=250,
+    ).strip()
+    if not typed:
+        return scenario
+    exact: dict[str, Any] = {"tolerance": Tolerance(), "rounding": None, "layer_factors": None}
+    try:
+        shown = replace(scenario, network=cached(fixed_point, scenario.network, typed), **exact)
+    except ReachError as error:
+        instead = " To round only the weights, choose Rounding in the sidebar."
+        text.error(f"{error}{instead if refusal(scenario.network) else ''}")
+        return scenario
+    tools.button("Back to floats", icon=":material/undo:", on_click=_clear_format)
+    return shown
+
+
+def _clear_format() -> None:
+    st.session_state[_FORMAT] = ""

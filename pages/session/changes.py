@@ -1,18 +1,15 @@
 """Changes to the scenario that keep whatever still fits."""
 
 from collections.abc import Collection, Mapping
-from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from reach.analysis.scenario import Scenario
-from reach.errors import ReachError
+from reach.analysis.scenario import Scenario, fitting_loop
 from reach.examples import Origin, Recipe, random_scenario
 from reach.examples.link import checked_name
-from reach.loop.definition import Loop, check_fit
 from reach.model.editing import blank, resembles
 from reach.model.interval import Interval, ends
 from reach.model.network import Network, about, described, input_box, names_of, rounds, stored
@@ -83,16 +80,7 @@ def with_network(scenario: Scenario, network: Network, name: str | None = None) 
     errors: dict[str, Any] = {"tolerance": scenario.tolerance, "rounding": scenario.rounding}
     if rounds(network):  # its errors are those of its own arithmetic
         errors = {}
-    return Scenario(network, stated, name=name, loop=_fitting_loop(scenario, network), **errors)
-
-
-def _fitting_loop(scenario: Scenario, network: Network) -> Loop | None:
-    """Another controller may take over the plant."""
-    with suppress(ReachError):
-        if scenario.loop is not None:
-            check_fit(network, scenario.loop)
-            return scenario.loop
-    return None
+    return Scenario(network, stated, name=name, loop=fitting_loop(scenario, network), **errors)
 
 
 def _role(network: Network) -> object:
@@ -113,7 +101,9 @@ def _fitted(scenario: Scenario, network: Network, name: str) -> Scenario:
         changes["requirement"] = None
     if len(network.layers) != len(old.layers):
         changes["layer_factors"] = None
-    return replace(scenario, network=network, name=name, loop=_fitting_loop(scenario, network), **changes)
+    return replace(
+        scenario, network=network, name=name, loop=fitting_loop(scenario, network), **changes
+    )
 
 
 def with_names(scenario: Scenario, side: str, rows: Mapping[int, Mapping[str, Any]]) -> Scenario:
@@ -138,7 +128,7 @@ def reverted(scenario: Scenario, earlier: Scenario) -> Scenario:
     kept = {key: getattr(scenario, key) for key in ("input_radius", "tolerance", "rounding")}
     if all(scenario.network.sizes[end] == earlier.network.sizes[end] for end in (0, -1)):
         kept |= {"inputs": scenario.inputs, "requirement": scenario.requirement}
-        kept["loop"] = _fitting_loop(scenario, earlier.network)
+        kept["loop"] = fitting_loop(scenario, earlier.network)
     return replace(earlier, **kept)
 
 

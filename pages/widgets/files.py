@@ -6,7 +6,7 @@ from typing import Any
 
 import streamlit as st
 
-from pages.session import state
+from pages.session import equations, state
 from pages.session.changes import with_network
 from pages.widgets import common, text
 from reach import limits
@@ -75,6 +75,15 @@ def _network_uploaded() -> None:
     st.session_state["files seen"] = {file.file_id for file in files}
     if not (new := [file for file in files if file.file_id not in seen]):
         return
+    on_loop = st.session_state.get("page") == "loop"
+    loops = [file for file in new if on_loop and suffix_of(file.name) == ".toml"]
+    if rest := [file for file in new if file not in loops]:
+        _open_newest(files, rest)
+    if loops:
+        equations.use(loops[-1].getvalue(), loops[-1].name)
+
+
+def _open_newest(files: list[Any], new: list[Any]) -> None:
     contents = {file.name: file.getvalue() for file in files}
     others = [file for file in new if not is_side_file(file.name, contents)]
     models = [file for file in others if suffix_of(file.name) in (*NETWORK_SUFFIXES, ".json")]
@@ -92,7 +101,9 @@ def _open() -> None:
     contents[model.name] = model.getvalue()
     wanted = {x: contents[x] for x in contents if x == model.name or is_side_file(x, contents)}
     opening.question = ""
-    state.attempt(lambda old: _loaded(old, opening, wanted), "files")
+    waiting = equations.refused_text()
+    if state.applied(lambda old: _loaded(old, opening, wanted), "files") and waiting:
+        equations.use(waiting)
     if opening.question:  # which is no error
         state.session().problems.pop("files", None)
 

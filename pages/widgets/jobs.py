@@ -56,13 +56,18 @@ def offer(
         primary = findings().best(question) is None
     controls = st.empty()
     with controls.container(horizontal=True, width="content"):
-        asked = st.button(label, type="primary" if primary else "secondary")
+        asked = st.button(label, key=f"search {name}", type="primary" if primary else "secondary")
         seconds = budget(name)
     if asked:
         controls.empty()
         if run(question, doing, preview, seconds=seconds):
             st.rerun()  # other answers on the page may gain from this one
     note_if_stopped(question)
+
+
+def was_pressed(name: str) -> bool:
+    """Whether the search on offer under this name will run in this pass over the page."""
+    return bool(st.session_state.get(f"search {name}"))
 
 
 def budget(name: str, first: int = 20) -> int:

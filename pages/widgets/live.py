@@ -57,6 +57,16 @@ def draw(
     problems = problems if refused_in is scenario else {}
     make_reel = None if searching else partial(cached, _reel)
     data = live.state(scenario, view, kind, frame, request, problems, make_reel, take)
+    _component()(key=_KEY, data=data, on_request_change=partial(_requested, view, kind, clicked))
+
+
+def preview(scenario: Scenario, view: View, frame: Frame) -> None:
+    """The picture alone, while the page searches for its answer."""
+    wordless = Frame(frame.data and frame.data | {"lead": "", "answer": ""})
+    data = live.state(scenario, view, "rel", wordless, live.Request(), {}, None)
+    _component()(key=f"{_KEY} preview", data=data | {"sliders": []})
+
+
+def _component() -> Callable[..., object]:
     css, script = _sources()
-    picture = st.components.v2.component("reach_live", css=css, js=script)
-    picture(key=_KEY, data=data, on_request_change=partial(_requested, view, kind, clicked))
+    return st.components.v2.component("reach_live", css=css, js=script)

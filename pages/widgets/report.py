@@ -17,6 +17,7 @@ from reach.present.report import report_html
 from reach.repairs.result import Repair
 
 SECONDS = 10
+_BUTTON = "make a report"
 
 
 def offer(
@@ -36,7 +37,8 @@ def offer(
     slot = st.empty()
     unfinished = findings().best(question) is None or findings().was_stopped(question)
     about_it = "One HTML file with the question, the answer, the figures and what is not covered."
-    if unfinished and slot.button("Make a report", icon=":material/description:", help=about_it):
+    looks: dict[str, Any] = {"key": _BUTTON, "icon": ":material/description:", "help": about_it}
+    if unfinished and slot.button("Make a report", **looks):
         jobs.run(question, "Making the report…", seconds=SECONDS)
         slot.empty()
     if (left_out := findings().best(question)) is None:
@@ -47,9 +49,15 @@ def offer(
     jobs.note_if_stopped(question)
 
 
+def was_pressed() -> bool:
+    return bool(st.session_state.get(_BUTTON))
+
+
 def _command(answers: Answers) -> str:
     """With time enough to find again what the longest search has found."""
-    questions: list[Question[Any]] = [answers.verdict, answers.bracket, answers.deviation]
+    questions: list[Question[Any]] = [answers.verdict, answers.bracket]
+    questions.append(answers.tube if answers.closed else answers.deviation)
     known = map(answers.best, questions)
     seconds = max([SECONDS, *(math.ceil(2 * x.seconds) for x in known if x is not None)])
-    return report_command(answers.scenario, answers.kind or main_kind(answers.scenario), seconds)
+    kind = answers.kind or main_kind(answers.scenario)
+    return report_command(answers.scenario, kind, seconds, answers.closed)

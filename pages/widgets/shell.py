@@ -112,5 +112,13 @@ def enter(example: str | None = None, suits: Callable[[Scenario], bool] | None =
     return state.scenario()
 
 
+def note_loop(scenario: Scenario) -> None:
+    """For a page that holds the network's outputs to limits, and cannot take a loop."""
+    if scenario.loop is not None:
+        with st.container(horizontal=True, vertical_alignment="center"):
+            st.info("This page does not take a loop: it judges the network's outputs alone.")
+            button("Check it in the loop", "loop", icon=":material/sync:")
+
+
 def repair_button(key: str = "") -> None:
     button("Repair the network", "repair", key=f"repair {key}", icon=":material/build:")

@@ -28,11 +28,11 @@ def draw(scenario: Scenario, formula: bool, page: str) -> None:
     """A page with the live picture has the sliders: Explore, whose path is empty, and Loop."""
     with st.container(gap="xsmall"):
         _source(scenario, page)
-        if not rounds(scenario.network):
+        if not rounds(scenario.network) and (formula or page != "loop"):
             _activation(scenario, formula)
         if page == "loop":
             with st.container(key="drop"):
-                files.draw_open("Drop your controller's file", about_formats=False)
+                files.draw_open("Drop your controller, and its plant", about_formats=False)
             error_controls.draw(scenario, sliders=False)
             return
         if page:

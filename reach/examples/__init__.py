@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from functools import cache, lru_cache
 from importlib.resources import files
 from itertools import pairwise
-from typing import Literal, NamedTuple
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -268,21 +268,13 @@ EXAMPLES = {
 }
 
 
-class LoopExample(NamedTuple):
-    title: str
-    angle: str | None = None
-    """The state that is a pendulum's angle from upright, in radians."""
-    cart: str | None = None
-    """The state that is the position of its hinge."""
-
-
 LOOPS = {
-    "loop-pendulum": LoopExample("Pendulum", "angle"),
-    "loop-cart-pole": LoopExample("Cart-pole", "angle", "position"),
-    "loop-cruise": LoopExample("Cruise control"),
-    "loop-double-integrator": LoopExample("Double integrator"),
+    "loop-pendulum": "Pendulum",
+    "loop-cart-pole": "Cart-pole",
+    "loop-cruise": "Cruise control",
+    "loop-double-integrator": "Double integrator",
 }
-"""The examples that hold a loop, and how to draw their plants."""
+"""The examples that hold a loop, and what their plants are called."""
 TOUR = {
     "false-comfort": "2,000 samples all look safe, yet a real network crosses the limit.",
     "mm-wins": "On wide intervals, MM's box is well inside ESIP's.",

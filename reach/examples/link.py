@@ -82,7 +82,9 @@ def write_link(scenario: Scenario, origin: Origin) -> dict[str, str]:
     if "lower" in query or "upper" in query:
         query |= {"lower": own["lower"], "upper": own["upper"]}
     if len(query_text(query)) > limits.LINK_LENGTH:
-        raise ReachError("The inputs, the names, the requirement or the loop are too long for a link.")
+        raise ReachError(
+            "The inputs, the names, the requirement or the loop are too long for a link."
+        )
     return query
 
 

@@ -246,7 +246,7 @@ export function drawFrame(canvas, frame, area, theme) {
   const rows = ticks(yAxis, area[1], Math.max(3, Math.floor(height / 60)));
   const labels = Math.max(34, ...rows.map(([, text]) => pen.measureText(text).width));
   const left = Math.min(labels, width / 4) + (yAxis.title ? 28 : 10);
-  const place = { left, top: 8, width: width - left - 6, height: height - 50 };
+  const place = { left, top: 8, width: width - left - 12, height: height - 50 };
   const [across, up] = scales(area, place);
   const bottom = place.top + place.height;
 

@@ -20,6 +20,7 @@ from reach.floats import Array, Ends, quietly, up
 from reach.live import runs
 from reach.live.marks import Axis, Sketch, corners, radii
 from reach.live.views import PLANE, View, covered
+from reach.loop.tubes import Tube
 from reach.methods import METHODS, bound
 from reach.methods.result import Bound
 from reach.model.arithmetic import meet
@@ -52,6 +53,7 @@ class Found:
     inner: InnerBound | None = None
     outline: Array | None = None
     verdict: Verification | None = None
+    tube: Tube | None = None
 
 
 @quietly
@@ -67,8 +69,8 @@ def frame(
             progress(share, Frame())
 
     if view.of_loop:
-        verdict = found.verdict if found else None
-        sketch, answer = runs.sketched(scenario, view.kind, view.outputs, view.known, verdict)
+        searched = (found.verdict, found.tube) if found else ()
+        sketch, answer = runs.sketched(scenario, view.kind, view.outputs, view.known, *searched)
     elif view.kind == ALONG:
         sketch, answer = _along(scenario, view, tick)
     elif view.kind == OVER:

@@ -14,6 +14,7 @@ from reach.errors import ReachError
 from reach.examples import ALONG, EXAMPLES, OVER, domain
 from reach.live import views
 from reach.live.frames import frame
+from reach.live.runs import PHASE, TIME
 from reach.live.views import FAST_METHODS, PLANE, RANGES, RANGES_AT_ONCE, View
 from reach.methods import METHODS
 from reach.model.editing import hidden_activation, is_mixed, with_activation
@@ -57,7 +58,7 @@ class Explorer(anywidget.AnyWidget):
             example = None
         kind = (example and EXAMPLES[example].view) or views.usual_kind(scenario)
         meant_for = domain(scenario, example)
-        view = views.usual_view(scenario, kind, meant_for)
+        view = views.usual_view(scenario, TIME if scenario.loop else kind, meant_for)
         self._frame = frame(scenario, view)
         self._scenario, self._view, self._meant_for = scenario, view, meant_for
         self._given, self._kind = scenario.network, main_kind(scenario)
@@ -70,7 +71,8 @@ class Explorer(anywidget.AnyWidget):
         self._turn = max(self._turn, request.turn)
         choice = message.get("choice") if isinstance(message, dict) else None
         if request.values or request.click or choice:
-            scenario, self._problems = live.moved(self._scenario, self._kind, request.values)
+            moving = self._scenario, self._kind, request.values, self._view.of_loop
+            scenario, self._problems = live.moved(*moving)
             try:
                 scenario, view = (
                     self._chosen(scenario, *choice) if choice else (scenario, self._view)
@@ -104,7 +106,7 @@ class Explorer(anywidget.AnyWidget):
                 view = replace(view, decision=chosen)
             case "Show":
                 view = replace(view, outputs=(chosen,), decision=None)
-            case _ if view.kind == PLANE:
+            case _ if view.kind in (PLANE, PHASE):
                 view = replace(view, outputs=_with_axis(view.outputs, menu == "Up", chosen))
             case _:
                 view = replace(view, inputs=_with_axis(view.inputs, menu == "Up", chosen))
@@ -118,11 +120,16 @@ class Explorer(anywidget.AnyWidget):
         menus: dict[str, tuple[Any, _Options]] = {}
         if not rounds(network):
             menus["Activation"] = self._activations()
-        menus["View"] = view.kind, {kind: kind for kind in views.kinds_for(network)}
-        axes, entries = (view.outputs, outputs) if view.kind == PLANE else (view.inputs, inputs)
+        states = dict(enumerate(loop.states)) if (loop := self._scenario.loop) else {}
+        kinds = [*(TIME, PHASE)[: len(states)], *views.kinds_for(network)]
+        menus["View"] = view.kind, {kind: kind for kind in kinds}
+        planes = {PLANE: (view.outputs, outputs), PHASE: (view.outputs, states)}
+        axes, entries = planes.get(view.kind, (view.inputs, inputs))
         if len(entries) > len(axes):
             menus |= {x: (i, entries) for x, i in zip(("Across", "Up"), axes, strict=False)}
-        if view.kind == RANGES:
+        if view.kind == TIME:
+            menus["Show"] = view.outputs[0], states
+        elif view.kind == RANGES:
             menus["From"] = view.outputs[0], dict(list(outputs.items())[::RANGES_AT_ONCE])
         elif view.kind == ALONG:
             menus["Show"] = view.outputs[0], outputs
@@ -149,7 +156,7 @@ class Explorer(anywidget.AnyWidget):
         methods = [
             {"name": x, "label": METHODS[x].label, "about": METHODS[x].summary}
             | {"shown": x in view.methods}
-            for x in (FAST_METHODS if view.kind != OVER else ())
+            for x in (FAST_METHODS if view.kind != OVER and not view.of_loop else ())
         ]
         state = live.state(scenario, view, self._kind, self._frame, request, self._problems)
         state["count"] = self._picture.get("count", 0) + 1  # so that every message is answered

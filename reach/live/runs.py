@@ -10,12 +10,15 @@ from reach.analysis.comparison import is_quick
 from reach.analysis.max_tolerance import Bracket
 from reach.analysis.scenario import Scenario, multiple_of
 from reach.analysis.verify import Verification
+from reach.answers.merging import merged
 from reach.description import Description, Verdict
 from reach.floats import Array, Ends
 from reach.live.marks import Axis, Sketch, corners, packed
+from reach.live.sliders import LOOP_STOPS
 from reach.loop.counterexample import BadRun
 from reach.loop.definition import Loop, plant_of
 from reach.loop.simulation import Runs, simulate
+from reach.loop.state_limits import Limit, limits_of, pendulum_angle
 from reach.loop.tubes import Tube, quick_tube, tube
 from reach.model.network import Network
 from reach.model.tolerance import amount
@@ -25,6 +28,7 @@ TIME, PHASE = "Over time", "Phase plane"
 RUNS = 30
 _INSTANTS = 300  # the most that are drawn
 _SLOW_TUBE = 2.0  # seconds, for a loop whose one pass might take longer
+_LEVEL = 1.45  # radians from upright
 _RUN = style.faded(style.SAMPLED, 0.6)
 
 
@@ -36,55 +40,50 @@ class Known:
     kind: str
 
 
-@dataclass(frozen=True)
-class Limit:
-    """A state must stay on one side of `value`, from the time `first` to `last`."""
-
-    state: int
-    value: float
-    is_upper: bool
-    first: float
-    last: float
-
-
-def limits_of(loop: Loop) -> list[Limit]:
-    """The requirements that compare one state, or its size, with a number."""
-    plant, found = plant_of(loop), []
-    steps = plant.formulas.steps
-    for margin, first, last in plant.conditions:
-        if steps[margin].operation != "-":
-            continue
-        larger, smaller = steps[margin].operands
-        sides = []
-        if steps[larger].operation == "number" and steps[smaller].operation == "abs":
-            (state,), size = steps[smaller].operands, steps[larger].value
-            sides = [(state, size, True), (state, -size, False)]
-        elif steps[larger].operation == "number":
-            sides = [(smaller, steps[larger].value, True)]
-        elif steps[smaller].operation == "number":
-            sides = [(larger, steps[smaller].value, False)]
-        window = first * plant.period, last * plant.period
-        found += [Limit(*side, *window) for side in sides if side[0] < plant.states]
-    return found
+def upright_angle(loop: Loop) -> int | None:
+    """The angle of a pendulum that can be drawn: one that tips over from 0 if it is let go."""
+    if (angle := pendulum_angle(loop)) is None:
+        return None
+    speed = loop.rate.get(loop.states[angle], "").strip()
+    if speed not in loop.states:
+        return None
+    plant = plant_of(loop)
+    rest = [*plant.start.centre[plant.states :], *plant.noise.centre, *[0.0] * plant.controls]
+    variables = np.array([*[0.0] * plant.states, *rest])[:, None].repeat(2, 1)
+    variables[angle] = -0.1, 0.1
+    left, right = plant.move([*variables])[loop.states.index(speed)]
+    return angle if left < 0 < right else None
 
 
-def pendulum_angle(loop: Loop) -> int | None:
-    """The state that is a pendulum's angle, to judge by its name and its sine."""
-    formulas = "".join([*loop.rate.values(), *loop.next.values(), *loop.define.values()])
-    swings = "angle" in loop.states and "sin(angle)" in formulas.replace(" ", "")
-    return loop.states.index("angle") if swings else None
-
-
-def telling_states(loop: Loop) -> list[int]:
-    """A pendulum's angle first, and then the states that have limits."""
-    limited, angle = {limit.state for limit in limits_of(loop)}, pendulum_angle(loop)
-    return sorted(range(len(loop.states)), key=lambda i: (i != angle, i not in limited))
+def falls(bracket: Bracket) -> bool:
+    """Whether its counterexample is a pendulum that is about level by the time it fails."""
+    run = bracket.counterexample
+    if not isinstance(run, BadRun) or (angle := upright_angle(run.loop)) is None:
+        return False
+    start, then = np.abs(np.interp([0, run.time], run.times, run.states[:, angle]))
+    return bool(start < _LEVEL <= then)
 
 
 def are_quick(network: Network, loop: Loop, frames: int = 1) -> bool:
     """Whether so many frames take a few seconds at most."""
     passes = frames * loop.steps
     return passes * len(plant_of(loop).formulas.steps) < 40_000 and is_quick(network, passes)
+
+
+@lru_cache(maxsize=64)
+def _quick(family: Network, loop: Loop) -> tuple[Tube, Runs]:
+    """Kept, as a reel is made anew whenever a search narrows the bracket."""
+    return quick_tube(family, loop), simulate(family, loop, RUNS)
+
+
+def _tube_and_runs(family: Network, loop: Loop, found: Tube | None) -> tuple[Tube, Runs]:
+    if not are_quick(family, loop, len(LOOP_STOPS)):
+        if found is None:
+            quick = are_quick(family, loop)
+            found = quick_tube(family, loop) if quick else tube(family, loop, _SLOW_TUBE)
+        return found, simulate(family, loop, RUNS)
+    proved, runs = _quick(family, loop)
+    return proved if found is None else merged(found, proved), runs
 
 
 @lru_cache(maxsize=4)
@@ -125,12 +124,13 @@ def sketched(
     states: tuple[int, ...],
     known: Known | None = None,
     verdict: Verification | None = None,
+    found: Tube | None = None,
 ) -> tuple[Sketch, Description]:
-    """`states` is the one over time, or the plane's two. `verdict` is on this very scenario."""
+    """`states` is the one over time, or the plane's two. The `verdict`, and the tube that a search
+    has `found`, are for this very scenario."""
     family, loop = scenario.family, scenario.loop
     assert loop is not None
-    proved = quick_tube(family, loop) if are_quick(family, loop) else tube(family, loop, _SLOW_TUBE)
-    runs, limits = simulate(family, loop, RUNS), limits_of(loop)
+    (proved, runs), limits = _tube_and_runs(family, loop, found), limits_of(loop)
     judged, bad = _judged(scenario, known, verdict)
     lower, upper = _within(proved, limits if judged == "safe" else [])
     shown = np.unique(np.linspace(0, loop.steps, _INSTANTS).round().astype(int))
@@ -150,8 +150,8 @@ def sketched(
         boxes = [corners(ends) for ends in zip(low, high, strict=True)]
         looks: dict[str, Any] = {"fill": 0.16, "overlapping": True, "held": False}
         sketch.add("area", boxes, each=5, colour=style.PROVED, width=0.6, **looks)
-    sketch.explain("Proved to hold every run, at each control instant", "box", style.PROVED)
-    drawn = points(_until_lost(runs.states))
+    sketch.explain("Proved tube, at the control instants", "box", style.PROVED)
+    drawn = _until_lost(points(runs.states))
     sketch.add("lines", drawn, each=len(shown), colour=_RUN, width=1, held=False)
     sketch.explain("Sampled run", "line", style.SAMPLED)
     if segments := [_segment(x, kind, states) for x in limits if x.state in states]:
@@ -160,9 +160,8 @@ def sketched(
             sketch.add("cross", moments, colour=style.LIMIT)
         sketch.explain("Limit", "line", style.LIMIT)
     if bad is not None:
-        path = _until_lost(bad.states)
-        sketch.add("lines", points(path), colour=style.ATTAINED, width=3, held=False)
-        whole = points(path, slice(None))
+        whole = _until_lost(points(bad.states, slice(None)))
+        sketch.add("lines", whole[shown], colour=style.ATTAINED, width=3, held=False)
         moment = [np.interp(bad.time, bad.times, column) for column in whole.T]
         sketch.add("diamonds", moment, colour=style.ATTAINED)
         sketch.explain("A real run that fails", "line", style.ATTAINED)
@@ -172,7 +171,7 @@ def sketched(
     strays = np.concatenate([drawn.reshape(-1, 2), low, high])
     room = 0.25 * (most - least)
     sketch.hold([least, most, *strays.clip(least - room, most + room)])
-    if (angle := pendulum_angle(loop)) is not None:
+    if (angle := upright_angle(loop)) is not None:
         sketch.motion = _pendulums(runs, (lower, upper), bad, limits, angle, shown)
         sketch.motion["timeline"] = kind == TIME
     return sketch, _answer(scenario, known, judged, bad, runs, proved)
@@ -241,9 +240,13 @@ def _answer(
     elif judged == "safe":
         label, words = "Proved safe", f"{where}, every run meets the requirement."
     elif bad is not None:
-        label, words = "Unsafe", f"{where}, a real run fails at time {bad.time:.3g}. {sampled}"
+        label, words = "Unsafe", f"{where}, a real run has failed by time {bad.time:.3g}. {sampled}"
+        if not np.isclose(bad.times, bad.time).any():
+            words += " That is between two instants, where its line is only a guide."
+    elif known is None and verdict is None:
+        label, words = "No verdict", f"{where}, {broken} of the {RUNS} sampled runs fail."
     else:
-        label, words = "Unknown", f"{where}, it is not proved that no run fails. {sampled}"
+        label, words = "Not proved", f"{where}, a run might fail. {sampled}"
     if proved.ended is not None and judged != "safe":
         words += f" The tube ends at time {proved.ended:g}."
     return Description(words, label=label, verdict=judged)

@@ -9,6 +9,7 @@ from reach.analysis.scenario import Scenario
 from reach.examples import ALONG, OVER
 from reach.live.runs import PHASE, TIME, Known, are_quick
 from reach.live.sliders import LOOP_STOPS
+from reach.loop.state_limits import telling_states
 from reach.methods import METHODS, esip_expanded
 from reach.model.interval import Interval
 from reach.model.network import Network, stored
@@ -67,6 +68,8 @@ def usual_kind(scenario: Scenario) -> str:
 
 def usual_view(scenario: Scenario, kind: str, meant_for: Interval | None = None) -> View:
     """`meant_for` are the inputs that the network is meant for, if they are known."""
+    if scenario.loop and kind in (TIME, PHASE):
+        return View(kind, outputs=tuple(telling_states(scenario.loop)[: 1 if kind == TIME else 2]))
     family, winner = scenario.family, nominal_winner(scenario) or 0
     if kind == PLANE:
         return View(kind, outputs=(0, 1))

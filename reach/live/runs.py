@@ -95,8 +95,10 @@ def _usual(network: Network, loop: Loop) -> Ends:
 
 def _judged(
     scenario: Scenario, known: Known | None, verdict: Verification | None
-) -> tuple[Verdict, BadRun | None]:
+) -> tuple[Verdict | None, BadRun | None]:
     """Only a search decides: the tube has nothing to say of the time between two instants."""
+    if known is None and verdict is None:
+        return None, None
     judged, witness = (verdict.verdict, verdict.counterexample) if verdict else ("unknown", None)
     if known and (multiple := multiple_of(scenario, known.kind)) is not None:
         if multiple >= known.bracket.broken:
@@ -225,7 +227,7 @@ def _pendulums(
 def _answer(
     scenario: Scenario,
     known: Known | None,
-    judged: Verdict,
+    judged: Verdict | None,
     bad: BadRun | None,
     runs: Runs,
     proved: Tube,
@@ -243,8 +245,8 @@ def _answer(
         label, words = "Unsafe", f"{where}, a real run has failed by time {bad.time:.3g}. {sampled}"
         if not np.isclose(bad.times, bad.time).any():
             words += " That is between two instants, where its line is only a guide."
-    elif known is None and verdict is None:
-        label, words = "No verdict", f"{where}, {broken} of the {RUNS} sampled runs fail."
+    elif judged is None:
+        label, words = "Sampled", f"{where}, {broken} of the {RUNS} runs fail. That proves nothing."
     else:
         label, words = "Not proved", f"{where}, a run might fail. {sampled}"
     if proved.ended is not None and judged != "safe":

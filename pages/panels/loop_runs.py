@@ -11,6 +11,7 @@ from pages.session.cache import cached
 from pages.session.findings import findings
 from pages.session.internals import DeltaGenerator
 from pages.widgets import common, error_controls, jobs, live, report, results, text
+from reach.analysis.comparison import is_quick
 from reach.analysis.max_tolerance import Bracket
 from reach.analysis.scenario import Scenario
 from reach.analysis.verify import Verification
@@ -21,7 +22,7 @@ from reach.errors import ReachError
 from reach.floats import up
 from reach.live import runs
 from reach.live.frames import Found, Frame, frame
-from reach.live.views import View
+from reach.live.views import View, can_send_ahead
 from reach.loop.definition import Loop, loop_problem
 from reach.loop.state_limits import telling_states
 from reach.loop.tubes import Tube
@@ -31,7 +32,6 @@ from reach.present.verdicts import bracket_ends, describe_counterexample
 from reach.quantisation.fixed import fixed_point, refusal
 
 _TAKE, _FORMAT = "loop take", "loop format"
-_BRACKET_SECONDS, _TUBE_SECONDS = 3, 0.5  # of their first looks
 _HEADLINES = {
     "safe": "Proved safe.",
     "unsafe": "Unsafe: a real run fails.",
@@ -74,23 +74,30 @@ def draw(scenario: Scenario, heading: DeltaGenerator) -> None:
         _details(answers, verdict)
     with tools:
         report.offer(answers)
-        if loop.require and (on_bracket or verdict is None or verdict.verdict == "unknown"):
+        if loop.require and not _is_settled(main):
             question: Question[Any] = answers.bracket if on_bracket else answers.verdict
             jobs.offer(question, "Search" if main is None else "Search longer", "loop")
     if report.was_pressed():  # its searches may have added to the verdict
         st.rerun()
 
 
+def _is_settled(main: Bracket | Verification | None) -> bool:
+    if isinstance(main, Bracket):
+        return main.broken <= 1.02 * main.certified
+    return main is not None and main.verdict != "unknown"
+
+
 def _look(answers: Answers, view: View, picture: DeltaGenerator) -> None:
     """The short searches. The runs are on show during the longest."""
-    scenario = answers.scenario
-    if answers.multiple is not None and findings().needs_a_look(answers.bracket):
+    scenario, on_bracket = answers.scenario, answers.multiple is not None
+    times = 1 if can_send_ahead(scenario, view) else 3  # a larger loop gets longer
+    if on_bracket and is_quick(scenario.network) and findings().needs_a_look(answers.bracket):
         with picture:
             live.preview(scenario, view, cached(frame, scenario, view))
-        jobs.first_look(answers.bracket, "Finding how much error it takes…", _BRACKET_SECONDS)
+        jobs.first_look(answers.bracket, "Finding how much error it takes…", 3 * times)
     if answers.asked is not None:
-        jobs.first_look(answers.verdict, seconds=None if answers.multiple is None else 0.7)
-    jobs.first_look(answers.tube, seconds=_TUBE_SECONDS)
+        jobs.first_look(answers.verdict, seconds=(0.7 if on_bracket else 1.5) * times)
+    jobs.first_look(answers.tube, seconds=0.5 * times)
 
 
 def _frame(

@@ -1,7 +1,7 @@
 """Uploads and downloads of networks and scenarios."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import streamlit as st
@@ -13,6 +13,7 @@ from reach import limits
 from reach.activations.catalogue import CATALOGUE
 from reach.analysis.scenario import Scenario
 from reach.errors import quoted
+from reach.examples import example
 from reach.formats import NETWORK_SUFFIXES, is_side_file, read_network
 from reach.formats.files import suffix_of
 from reach.formats.networks.parameter_table import write_parameters
@@ -124,7 +125,9 @@ def _loaded(scenario: Scenario, opening: _Opening, files: dict[str, bytes]) -> s
     except Misplaced as error:
         opening.page = error.page
         raise
-    name = quoted(opening.name)[1:-1]
+    name, origin = quoted(opening.name)[1:-1], state.origin()
+    if isinstance(origin, str) and scenario.loop == example(origin).loop:
+        scenario = replace(scenario, loop=None)  # it was never meant for the example's plant
     return with_network(scenario, network, f"{name} ({quoted(output)[1:-1]})" if output else name)
 
 

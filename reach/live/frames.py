@@ -80,7 +80,8 @@ def frame(
     if about(scenario.network).guess:
         answer = replace(answer, scope=scope_over(scenario.family, scenario.box))
     words = {"lead": answer.label, "answer": answer.sentence}
-    data = sketch.fields() | words | {"radii": radii(scenario.family, scenario.box)}
+    box = Interval.around(scenario.box.centre, 0.0) if view.of_loop else scenario.box
+    data = sketch.fields() | words | {"radii": radii(scenario.family, box)}
     return Frame(data, " ".join(answer.details))
 
 

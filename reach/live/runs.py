@@ -20,7 +20,7 @@ from reach.loop.definition import Loop, plant_of
 from reach.loop.simulation import Runs, simulate
 from reach.loop.state_limits import Limit, limits_of, pendulum_angle
 from reach.loop.tubes import Tube, quick_tube, tube
-from reach.model.network import Network
+from reach.model.network import Network, is_family, rounds
 from reach.model.tolerance import amount
 from reach.plots import style
 
@@ -143,7 +143,9 @@ def sketched(
         columns += [values[..., at, i] for i in states]
         return np.stack(np.broadcast_arrays(*columns), axis=-1)
 
-    axes = [Axis("time", (0.0, runs.times[-1]))] if kind == TIME else []
+    angle = upright_angle(loop)
+    end = runs.times[-1] * (1.02 if angle is None else 1)  # a motion's cursor spans the axis
+    axes = [Axis("time", (0.0, end))] if kind == TIME else []
     x, y = *axes, *(Axis(loop.states[i]) for i in states)
     sketch, low, high = Sketch((x, y)), points(lower, bounded), points(upper, bounded)
     if kind == TIME:
@@ -156,11 +158,7 @@ def sketched(
     drawn = _until_lost(points(runs.states))
     sketch.add("lines", drawn, each=len(shown), colour=_RUN, width=1, held=False)
     sketch.explain("Sampled run", "line", style.SAMPLED)
-    if segments := [_segment(x, kind, states) for x in limits if x.state in states]:
-        sketch.add("lines", segments, each=2, colour=style.LIMIT, width=2, held=False)
-        if moments := [x[0] for x in segments if (x[0] == x[1]).all()]:
-            sketch.add("cross", moments, colour=style.LIMIT)
-        sketch.explain("Limit", "line", style.LIMIT)
+    _draw_limits(sketch, [x for x in limits if x.state in states], kind, states, runs.times[-1])
     if bad is not None:
         whole = _until_lost(points(bad.states, slice(None)))
         sketch.add("lines", whole[shown], colour=style.ATTAINED, width=3, held=False)
@@ -173,7 +171,7 @@ def sketched(
     strays = np.concatenate([drawn.reshape(-1, 2), low, high])
     room = 0.25 * (most - least)
     sketch.hold([least, most, *strays.clip(least - room, most + room)])
-    if (angle := upright_angle(loop)) is not None:
+    if angle is not None:
         sketch.motion = _pendulums(runs, (lower, upper), bad, limits, angle, shown)
         sketch.motion["timeline"] = kind == TIME
     return sketch, _answer(scenario, known, judged, bad, runs, proved)
@@ -193,6 +191,22 @@ def _with_limits(usual: Ends, limits: list[Limit]) -> Ends:
         if usual[0][i] - far[i] <= limit.value <= usual[1][i] + far[i]:
             low[i], high[i] = min(low[i], limit.value), max(high[i], limit.value)
     return low, high
+
+
+def _draw_limits(
+    sketch: Sketch, limits: list[Limit], kind: str, states: tuple[int, ...], end: float
+) -> None:
+    """The plane has no time, so there a run may rightly cross a limit that is not yet due."""
+    always = [x for x in limits if kind == TIME or (x.first <= 0 and x.last >= end)]
+    at_times = [x for x in limits if x not in always]
+    for own, words, dash in (always, "Limit", []), (at_times, "Limit, at some times", [6, 5]):
+        if segments := [_segment(x, kind, states) for x in own]:
+            sketch.add(
+                "lines", segments, each=2, colour=style.LIMIT, width=2, dash=dash, held=False
+            )
+            if moments := [x[0] for x in segments if (x[0] == x[1]).all()]:
+                sketch.add("cross", moments, colour=style.LIMIT)
+            sketch.explain(words, "dashes" if dash else "line", style.LIMIT)
 
 
 def _segment(limit: Limit, kind: str, states: tuple[int, ...]) -> Array:
@@ -224,6 +238,15 @@ def _pendulums(
     }
 
 
+def _fails_between(run: BadRun) -> bool:
+    def is_past(limit: Limit) -> bool:
+        due = (limit.first <= run.times) & (run.times <= limit.last)
+        beyond = run.states[due, limit.state] - limit.value
+        return bool((beyond > 0 if limit.is_upper else beyond < 0).any())
+
+    return not (np.isclose(run.times, run.time).any() or any(map(is_past, limits_of(run.loop))))
+
+
 def _answer(
     scenario: Scenario,
     known: Known | None,
@@ -232,21 +255,23 @@ def _answer(
     runs: Runs,
     proved: Tube,
 ) -> Description:
-    where = "With these errors" if scenario.tolerance or scenario.rounding else "As it is"
+    where = "With these errors" if is_family(scenario.family) else "With no errors"
+    if rounds(scenario.network):
+        where = "In this arithmetic"
     if known and (multiple := multiple_of(scenario, known.kind)):
         where = f"At {amount(multiple, known.kind)}"
     broken = int((runs.margins < 0).sum())
-    sampled = f"{broken or 'None'} of the {RUNS} sampled runs {'does' if broken < 2 else 'do'}."
+    sampled = f"Of {RUNS} sampled runs, {broken or 'none'} {'fails' if broken == 1 else 'fail'}."
     if scenario.loop is None or not scenario.loop.require:
         label, words = "", "Nothing is required of this loop, so there is no verdict."
     elif judged == "safe":
         label, words = "Proved safe", f"{where}, every run meets the requirement."
     elif bad is not None:
         label, words = "Unsafe", f"{where}, a real run has failed by time {bad.time:.3g}. {sampled}"
-        if not np.isclose(bad.times, bad.time).any():
-            words += " That is between two instants, where its line is only a guide."
+        if _fails_between(bad):
+            words += " It does so between two instants, which its line does not show."
     elif judged is None:
-        label, words = "Sampled", f"{where}, {broken} of the {RUNS} runs fail. That proves nothing."
+        label, words = "", f"{sampled} That proves nothing of the others."
     else:
         label, words = "Not proved", f"{where}, a run might fail. {sampled}"
     if proved.ended is not None and judged != "safe":

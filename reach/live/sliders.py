@@ -15,7 +15,14 @@ from reach.model.network import rounds
 _DECADE = 1, 1.2, 1.5, 1.7, 2, 2.5, 3, 3.5, 4, 5, 6, 7, 8, 9
 _STOPS = (0.0, 1e-4, 2e-4, 5e-4, *(float(f"{x}e{e}") for e in (-3, -2, -1) for x in _DECADE), 1.0)
 _LOOP_DECADE = 1, 1.5, 2, 3, 4, 5, 7
-LOOP_STOPS = (0.0, 1e-3, 2e-3, 5e-3, *(float(f"{x}e{e}") for e in (-2, -1) for x in _LOOP_DECADE))
+LOOP_STOPS = (
+    0.0,
+    1e-4,
+    1e-3,
+    2e-3,
+    5e-3,
+    *(float(f"{x}e{e}") for e in (-2, -1) for x in _LOOP_DECADE),
+)
 """Fewer, as each of a loop's frames costs a whole tube."""
 _TYPED = re.compile(r"±? *([0-9]*[.,]?[0-9]+(?:e[+-]?[0-9]{1,3})?)\.? *(%?)")
 

@@ -1,6 +1,6 @@
 """Train the controllers of the example loops and write them to reach/examples/.
 
-    python examples/train_loops.py
+    python -m examples.train_loops
 
 Each imitates a saturated linear law on seeded states. Links name these examples, so the shipped
 files must not change: another SciPy or processor may end on slightly different weights.
@@ -11,9 +11,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
-from train import squared_error, train
 
 import reach
+from examples.train import squared_error, train
 
 
 def controller(

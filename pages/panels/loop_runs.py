@@ -59,7 +59,7 @@ def draw(scenario: Scenario, heading: DeltaGenerator) -> None:
         main = bracket if on_bracket else verdict
         with st.container(gap=None):
             _announce(answers, main)
-    view = replace(view, known=bracket and runs.Known(bracket, kind))
+    view = replace(view, known=runs.Known(bracket, kind) if bracket else None)
     found = cached(_frame, shown, view, verdict, answers.best(answers.tube))
     searching = jobs.was_pressed("loop") or jobs.was_pressed("tube") or report.was_pressed()
     with picture:
@@ -94,7 +94,10 @@ def _look(answers: Answers, view: View, picture: DeltaGenerator) -> None:
     if on_bracket and is_quick(scenario.network) and findings().needs_a_look(answers.bracket):
         with picture:
             live.preview(scenario, view, cached(frame, scenario, view))
-        jobs.first_look(answers.bracket, "Finding how much error it takes…", 3 * times)
+        doing = "Finding how much error it takes…"
+        found = jobs.first_look(answers.bracket, doing, 3 * times)
+        if found and times == 1 and found.broken > 3 * found.certified:  # as on a busy server
+            jobs.first_look(answers.bracket, doing, 6, again=True)
     if answers.asked is not None:
         jobs.first_look(answers.verdict, seconds=(0.7 if on_bracket else 1.5) * times)
     jobs.first_look(answers.tube, seconds=0.5 * times)

@@ -26,6 +26,7 @@ from reach.analysis.requirement import limits_on
 from reach.analysis.sampled_yield import Yield, sampled_yield
 from reach.analysis.scenario import Scenario, main_kind
 from reach.analysis.verify import Verification
+from reach.analysis.witness import Witness
 from reach.answers import Answers
 from reach.answers.findings import Question, ask
 from reach.description import Scope, describe
@@ -130,7 +131,7 @@ def _verdicts(answers: Answers) -> None:
 
 def _counterexample(answers: Answers) -> None:
     result = answers.best(answers.verdict)
-    if result is None or (witness := result.counterexample) is None:
+    if result is None or not isinstance(witness := result.counterexample, Witness):
         return
     results.witness(describe_witness(witness, result))
     with st.container(horizontal=True):

@@ -26,13 +26,16 @@ _SLOTS = threading.BoundedSemaphore(limits.PAGE_SEARCHES)
 
 
 def first_look(
-    question: Question[_T], doing: str = "Searching…", seconds: float | None = None
+    question: Question[_T],
+    doing: str = "Searching…",
+    seconds: float | None = None,
+    again: bool = False,
 ) -> _T | None:
     """The best that is known, after a short search that sessions share. There is none if the
-    question's network, its first argument, is large."""
+    question's network, its first argument, is large. It is made once, unless asked for `again`."""
     network = question.arguments[0]
     assert isinstance(network, Network)
-    if findings().needs_a_look(question) and is_quick(network):
+    if (again or findings().needs_a_look(question)) and is_quick(network):
         options = dict(question.options, seconds=seconds or FIRST_LOOK)
         with st.spinner(doing):
             findings().add(question, cached(question.function, *question.arguments, **options))

@@ -101,7 +101,9 @@ export class Player {
    * @param {HTMLElement} button
    */
   constructor(canvas, cursor, button) {
-    [this.canvas, this.cursor, this.button] = [canvas, cursor, button];
+    this.canvas = canvas;
+    this.cursor = cursor;
+    this.button = button;
     button.addEventListener("click", () => {
       const share = this.share();
       this.playing = !this.playing;

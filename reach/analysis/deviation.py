@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from reach import limits
+from reach.analysis.requirement import refuse_loop
 from reach.analysis.witness import Witness, witness_at
 from reach.engine.attacks.pgd import Incumbents
 from reach.engine.bounds.crown import enclosed
@@ -62,6 +63,7 @@ def deviation(
     `reference` has the same layers, and is by default the midpoint network.
     `progress(share of the budget used, result so far)` is called a few times a second.
     """
+    refuse_loop(inputs)
     box, clock = input_box(network, inputs), Clock(limits.check_seconds(seconds), progress)
     reference = nominal(network) if reference is None else reference
     fitted, problem = beside(network, reference), Problem(network, box, compared_with=reference)

@@ -152,18 +152,22 @@ def as_property(
     return given
 
 
+def refuse_loop(given: object) -> None:
+    if isinstance(given, Loop):
+        raise ReachError(
+            "This works on one pass of the network, and not on a closed loop. Give it the states "
+            "that reach.tube bounds as inputs, with a reach.Requirement on the controls if it "
+            "takes one. Then check the network with reach.verify(network, loop)."
+        )
+
+
 def as_spec(
     network: Network, given: Spec | Requirement, inputs: Interval | ArrayLike | None
 ) -> Spec:
     """The property that a public function was asked about. A requirement is applied to the
     nominal network, on `inputs`."""
     check_network(network)
-    if isinstance(given, Loop):
-        raise ReachError(
-            "This works on one pass of the network, and not on a closed loop. Give it a "
-            "reach.Requirement on the controls, with the states that reach.tube bounds as inputs. "
-            "Then check what it gives with reach.verify(network, loop)."
-        )
+    refuse_loop(given)
     if not isinstance(given, Requirement):
         check_sizes(network, given)
         if inputs is not None:

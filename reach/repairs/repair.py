@@ -11,7 +11,7 @@ from reach import limits
 from reach.analysis.accuracy import Accuracy, accuracy
 from reach.analysis.accuracy.task import labelled, task_of
 from reach.analysis.max_tolerance import Bracket, as_verdict, max_tolerance
-from reach.analysis.requirement import Requirement, as_spec
+from reach.analysis.requirement import Requirement, as_spec, refuse_loop
 from reach.analysis.verify import Verification
 from reach.description import Verdict
 from reach.engine.clock import Clock, Progress
@@ -70,6 +70,7 @@ def repair(
     Read the result's `success`: weights can be proved safe and yet no longer do the original's job.
     """
     check_changeable(network)
+    refuse_loop(goal)
     errors = Errors(tuple(per_layer(network, tolerance)), rounding)
     clock = Clock(limits.check_seconds(seconds), progress)
     random = np.random.default_rng(limits.check_seed(seed))

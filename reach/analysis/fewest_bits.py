@@ -82,7 +82,7 @@ def fewest_bits(
         bits = (failing + passing) // 2 if verdicts else _USUAL_BITS
         family = quantised(network, preset_name(bits, per_row))
         share = Clock(clock.left / min(3, passing - failing - 1), report)
-        verdicts[bits] = decide([search_for(family, case) for case in cases], share).verdict
+        verdicts[bits] = decide([search_for(family, case, share) for case in cases], share).verdict
         failing, passing = (failing, bits) if verdicts[bits] == "safe" else (bits, passing)
     return result()
 

@@ -66,10 +66,16 @@ class _Judge:
     """Verdicts on single draws. Their searches start where the family's own ended."""
 
     def __init__(
-        self, family: Network, cases: Sequence[Case | Loop], seed: int, normal: bool
+        self,
+        family: Network,
+        cases: Sequence[Case | Loop],
+        seed: int,
+        normal: bool,
+        clock: Clock[Yield],
     ) -> None:
         self._family, self._cases, self._seed, self._normal = family, cases, seed, normal
-        self.searches = [search_for(family, case) for case in cases]
+        self._clock = clock
+        self.searches = [search_for(family, case, clock) for case in cases]
         self._broke: dict[int, Array] = {}
         """For each case, the input of its latest counterexample."""
 
@@ -88,7 +94,7 @@ class _Judge:
     def _searched(self, number: int) -> list[Searching] | None:
         network, searches = drawn_network(self._family, self._seed, number, self._normal), []
         for i, (case, own) in enumerate(zip(self._cases, self.searches, strict=True)):
-            searches.append(search := search_for(network, case, seed=number))
+            searches.append(search := search_for(network, case, self._clock, seed=number))
             if isinstance(case, Loop):
                 search.found.offer(own.found.points, _STEPS)
             else:
@@ -123,7 +129,7 @@ def sampled_yield(
     """
     spec = as_property(network, spec, inputs)
     clock = Clock(limits.check_seconds(seconds), progress)
-    judge = _Judge(network, cases_in(network, spec), limits.check_seed(seed), bool(normal))
+    judge = _Judge(network, cases_in(network, spec), limits.check_seed(seed), bool(normal), clock)
     if not is_family(network):
         raise ReachError("This is a single network, so there is nothing to draw. Give a tolerance.")
     count = (

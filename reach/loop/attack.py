@@ -4,7 +4,8 @@ It moves the start, the constants, the noise and every weight. It only proposes 
 is confirmed before it counts.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 
@@ -25,9 +26,17 @@ _STALLED = 4  # steps over which progress is judged
 class Attack:
     """`value` is the least margin found so far, and `points` has the run that attains it."""
 
-    def __init__(self, network: Network, plant: Plant, start: Shares | None, seed: int) -> None:
+    def __init__(
+        self,
+        network: Network,
+        plant: Plant,
+        start: Shares | None,
+        seed: int,
+        is_up: Callable[[], bool],
+    ) -> None:
+        """`is_up` ends any work. A `stop` waits until some run has been followed to its end."""
         self._network, self._plant, self._ranges = network, plant, ranges_of(network, plant)
-        self._random = np.random.default_rng(seed)
+        self._random, self._is_up = np.random.default_rng(seed), is_up
         self.value = np.inf
         self.points = [np.zeros((1, *x.shape)) for x in self._ranges]
         self._move_to(start or [])
@@ -36,6 +45,8 @@ class Attack:
         self._most = max(2, _NUMBERS // (each + weight_count(network)))
         # The end of a range is often a round number, and so on the edge between two rounded inputs.
         self._inset = 1 - 1e-3 / np.pi if rounds(network) else 1.0
+        self._clear = -1e-3 * (1 + np.abs(plant.start.centre).max())
+        """A margin below this is easy to confirm."""
         self._is_free = any(x.radius.any() for x in self._ranges)
 
     def _move_to(self, points: Shares) -> None:
@@ -51,6 +62,23 @@ class Attack:
 
     def draws(self) -> Draws:
         return self._placed(self.points)
+
+    def calmer(self) -> Iterator[Draws]:
+        """Runs that break, on the way from the middle of all ranges out to the worst run."""
+        for scale in 0, 1 / 64, 1 / 16, 1 / 4, 1 / 2, 1:
+            draws = self._placed([scale * x for x in self.points])
+            if (followed := self._followed(draws, never)) and followed[1].min() < 0:
+                yield draws
+
+    def _followed(self, draws: Draws, stop: Callable[[], bool]) -> tuple[Array, Array] | None:
+        """The variables and the margins, with an instant along axis 0, unless it is stopped."""
+        seen = []
+        for instant in instants(self._network, self._plant, draws, tame=True):
+            seen.append(instant)
+            if len(seen) % 8 == 0 and (self._is_up() or (self.value < np.inf and stop())):
+                return None
+        variables, margins = map(np.array, zip(*seen, strict=True))
+        return variables, np.where(np.isnan(margins), np.inf, margins)
 
     def _placed(self, shares: Shares) -> Draws:
         return placed(self._ranges, [self._inset * x for x in shares])
@@ -69,6 +97,8 @@ class Attack:
 
     def polish(self, steps: int, stop: Callable[[], bool]) -> None:
         """From the best run, with steps of several sizes."""
+        if self.value < self._clear:
+            return
         sizes = np.array([0.15, 0.5, 0.04, 1.2])[: self._most]
         shares = [np.repeat(x, len(sizes), axis=0) for x in self.points]
         self._ascend(shares, sizes, np.zeros(1, bool), steps, stop)
@@ -79,17 +109,13 @@ class Attack:
         runs, lows = np.arange(len(sizes)), [np.full(len(sizes), np.inf)]
         momenta = [np.zeros_like(x) for x in shares]
         for step in range(steps + 1):
-            draws, seen = self._placed(shares), []
-            for instant in instants(self._network, self._plant, draws):
-                seen.append(instant)
-                if len(seen) % 32 == 0 and stop() and self.value < np.inf:
-                    return
-            variables, margins = map(np.array, zip(*seen, strict=True))
-            margins[np.isnan(margins)] = np.inf
+            if not (followed := self._followed(draws := self._placed(shares), stop)):
+                return
+            variables, margins = followed
             if (least := margins.min((0, 1))).min() < self.value:
                 self.value, best = float(least.min()), least.argmin()
                 self.points = [x[best, None].copy() for x in shares]
-                if self.value < 0 and step:
+                if self.value < (0 if step else self._clear):
                     return
             aimed = np.where(ignored, np.inf, margins).reshape(-1, len(runs))
             lows.append(np.minimum(lows[-1], aimed.min(0)))
@@ -121,7 +147,7 @@ class Attack:
         on_variables = np.zeros((*before.shape, len(plant.names)))
         for step in np.unique(when):
             runs = np.flatnonzero(when == step)
-            slopes = _slopes(lambda x, k=step: advanced(plant, x, k)[1], variables[:, runs, step])
+            slopes = _slopes(partial(_margins, plant, step), variables[:, runs, step])
             on_variables[runs, step] = slopes[np.arange(len(runs)), which[runs]]
         inputs = np.moveaxis(plant.observe([*variables[:known]]), 0, 2)
         trace, on_layers, on_inputs = _network_slopes(self._network, draws, np.nan_to_num(inputs))
@@ -142,6 +168,10 @@ class Attack:
             uncertain = draws.parameters[len(gradient) - 2].size
             gradient += [on_z.swapaxes(1, 2) @ values if uncertain else on_z[:, :0, 0], on_z.sum(1)]
         return gradient
+
+
+def _margins(plant: Plant, step: int, variables: Array) -> Array:
+    return advanced(plant, variables, step)[1]
 
 
 def _slopes(function: Callable[[Array], Array], columns: Array) -> Array:

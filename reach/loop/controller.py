@@ -18,7 +18,7 @@ from reach.loop.zonotopes import (
     composed,
     diagonal,
     form_of,
-    principal_axes,
+    hull,
     reduced,
     times,
     widest,
@@ -30,8 +30,10 @@ from reach.quantisation.deployed import Deployed
 
 _SYMBOLS = 512  # the most neurons in a layer whose errors are followed one by one
 _LEVELS = 256  # the most rounded inputs that are tried one by one
-_NUMBERS = 1_000_000  # in the arrays for the pieces of some cells
+_NUMBERS = 2_000_000  # in the arrays for the pieces of some cells
+_FEW_HALVINGS, _MANY_HALVINGS = 3, 5  # that make the pieces of a set
 _WORTH_PIECES = 0.3  # the least share that the gaps must add to the other errors
+_GOOD_GAIN, _POOR_GAIN = 0.85, 0.95  # as the share of the error that pieces leave
 
 
 class Controls(NamedTuple):
@@ -54,10 +56,12 @@ def numbers_for(network: Network, generators: int) -> int:
 
 
 class Controller:
-    """With `halvings`, a set may be cut into pieces that often, for one period's bound alone."""
+    """With `pieces`, a set may be cut up for one period's bound alone: slower, and tighter."""
 
-    def __init__(self, network: Network, halvings: int) -> None:
-        self._network, self._layers, self._halvings = network, network.layers, halvings
+    def __init__(self, network: Network, pieces: bool) -> None:
+        self._network, self._layers = network, network.layers
+        self._periods_until_pieces = 0 if pieces else math.inf
+        self._pause, self._halvings = 0, _FEW_HALVINGS
         self._covered: Ends | None = None
 
     def controls(self, sets: Zonotopes, inputs: Bounds) -> Controls:
@@ -70,14 +74,24 @@ class Controller:
         ranges = inputs.lower, inputs.upper
         whole = _through(self._layers, sets, inputs.forms, magnitude(*ranges))
         whole = whole._replace(generators=_merged(whole.generators))
-        if self._halvings:
-            others = absolute_sums(whole.generators) - whole.loss
-            others += 0.02 * absolute_sums(whole.slopes @ sets.generators)
-            chosen = np.flatnonzero((whole.loss > _WORTH_PIECES * others).any(1))
-            each = numbers_for(self._network, 8 * sets.centre.shape[1]) << self._halvings
-            for start in range(0, len(chosen), step := max(1, _NUMBERS // each)):
-                self._tighten(whole, chosen[start : start + step], sets, inputs)
+        self._periods_until_pieces -= 1
+        if self._periods_until_pieces < 0:
+            self._try_pieces(whole, sets, inputs)
         return whole
+
+    def _try_pieces(self, whole: Controls, sets: Zonotopes, inputs: Bounds) -> None:
+        """Where the gaps matter. What the pieces gain decides how many to try next, and when."""
+        others = absolute_sums(whole.generators) - whole.loss
+        others += 0.02 * absolute_sums(whole.slopes @ sets.generators)
+        chosen = np.flatnonzero((whole.loss > _WORTH_PIECES * others).any(1))
+        fitting = _NUMBERS // numbers_for(self._network, 8 * sets.centre.shape[1])
+        self._halvings = min(self._halvings, fitting.bit_length() - 1)
+        if not chosen.size or self._halvings < 1:
+            return
+        batches = np.array_split(chosen, math.ceil(len(chosen) / (fitting >> self._halvings)))
+        left = min(self._tighten(whole, cells, sets, inputs) for cells in batches)
+        self._halvings = _MANY_HALVINGS if left < _GOOD_GAIN else _FEW_HALVINGS
+        self._periods_until_pieces = self._pause = 3 * self._pause + 1 if left > _POOR_GAIN else 0
 
     def _cover(self, lower: Array, upper: Array) -> None:
         """Leave out the overflows that inputs in this box, or near it, cannot cause."""
@@ -87,47 +101,41 @@ class Controller:
             self._covered = lower - room, upper + room
             self._layers = enclosed(self._network, Interval(*self._covered)).layers
 
-    def _tighten(self, whole: Controls, cells: Indices, sets: Zonotopes, inputs: Bounds) -> None:
-        """The neurons' gaps add up, though their bends mostly cancel. Over small pieces the gaps
-        vanish, and what is left is how far the network itself is from one affine function."""
+    def _tighten(self, whole: Controls, cells: Indices, sets: Zonotopes, inputs: Bounds) -> float:
+        """Improve `whole` for some cells. Gives the share of their error that is left.
+
+        The neurons' gaps add up, though their bends mostly cancel. Over small pieces the gaps
+        vanish, and what is left is how far the network itself is from one affine function.
+        """
         count, own = sets.centre.shape[1], cells
         pieces = sets[cells].reduced(8 * count, 6 * count)
         for _ in range(self._halvings):
             pieces = pieces.halves(widest(whole.curvature[own], pieces.ellipsoid())[0])
             own = np.repeat(own, 2)
 
-        def moved(forms: Array) -> Array:
+        def over_pieces(forms: Array) -> Array:
             return composed(forms, sets.centre[own], pieces.variables(), pieces.radius)
 
         def by_cell(values: Array) -> Array:
             return values.reshape(len(cells), -1, *values.shape[1:])
 
         size = magnitude(inputs.lower[own], inputs.upper[own])
-        parts = _through(self._layers, pieces, moved(inputs.forms[own]), size)
-        slopes = by_cell(parts.slopes).mean(1)
-        affine = moved(form_of(np.repeat(slopes, 2**self._halvings, 0), *0 * np.array([parts.centre] * 2)))
-        # What the affine function leaves, over each piece. It is boxed along common axes.
+        parts = _through(self._layers, pieces, over_pieces(inputs.forms[own]), size)
+        slopes, zero = by_cell(parts.slopes).mean(1), np.zeros_like(parts.centre)
+        affine = over_pieces(form_of(np.repeat(slopes, 2**self._halvings, 0), zero, zero))
+        # What that affine function leaves is a zonotope for each piece.
         tilt, offset = parts.slopes - affine[..., :-2], parts.centre - affine[..., -2]
-        rest = np.concatenate([tilt @ pieces.generators, parts.generators], axis=2)
+        error = affine[..., -1] + pieces.rounding * times(np.abs(tilt), pieces.radius)
+        rest = np.concatenate([tilt @ pieces.generators, parts.generators, diagonal(error)], axis=2)
         old = whole.generators[cells]
-        scale = absolute_sums(old)[..., None] + TINY
-        axes = principal_axes(old / scale)
-        into, back = (axes / scale).swapaxes(1, 2), axes * scale
-        middle = (by_cell(offset) @ into.swapaxes(1, 2))
-        spread = absolute_sums(into[:, None] @ by_cell(rest))
-        centre, radius = centred((middle - spread).min(1), (middle + spread).max(1))
-        extent = by_cell(np.abs(offset) + absolute_sums(rest) + times(np.abs(tilt), pieces.radius))
-        rounding = gamma(rest.shape[2] + count + 4 * len(axes[0]))
-        inexact = np.abs(np.eye(len(axes[0])) - back @ into) + rounding * np.abs(back) @ np.abs(into)
-        lost = 2 * times(inexact, extent.max(1)) + 2 * by_cell(affine[..., -1]).max(1)
-        generators = np.zeros_like(old)
-        generators[..., : 2 * len(axes[0])] = np.concatenate([back * radius[:, None], diagonal(lost)], 2)
-        shrunk = (radius / absolute_sums(into @ old)).mean(1)
-        fixed = absolute_sums(old) - whole.loss[cells]
-        loss = np.maximum(absolute_sums(generators) - fixed, by_cell(parts.loss).max(1))
-        better = shrunk < (1 if len(axes[0]) == 1 else 0.9)
-        for array, new in zip(whole, (slopes, times(back, centre), generators, loss), strict=False):
+        centre, generators, left = hull(by_cell(offset), by_cell(rest), old)
+        unavoidable = absolute_sums(old) - whole.loss[cells]
+        loss = np.maximum(absolute_sums(generators) - unavoidable, by_cell(parts.loss).max(1))
+        # With several controls, the box loses how their errors go together.
+        better = left < (1 if old.shape[1] == 1 else 0.9)
+        for array, new in zip(whole, (slopes, centre, generators, loss), strict=False):
             array[cells[better]] = new[better]
+        return float(np.where(better, left, 1.0).mean())
 
 
 def _tried(network: Deployed, inputs: Bounds) -> Ends | None:
@@ -168,7 +176,9 @@ def _through(layers: Sequence[Layer], sets: Zonotopes, inputs: Array, size: Arra
         terms = 2 * (rows.shape[1] + across.shape[1] + new.shape[1])
         boxed = (boxed + unfollowed) @ weight_sizes(layer).T + drift(layer, extent + size, terms)
         push, z = push_reach(layer, size), apply(layer, centre)
-        reach = _column_sums(across @ rows[:, :count]) + _column_sums(rows[:, count:]) + push + boxed
+        reach = (
+            _column_sums(across @ rows[:, :count]) + _column_sums(rows[:, count:]) + push + boxed
+        )
         ends = z - reach, z + reach
         slope, *offsets = parallel_lines(layer.activation, *ends)
         size, (shift, gap) = magnitude(*layer.activation.image(*ends)), centred(*offsets)

@@ -1,6 +1,6 @@
 """One real run that breaks a requirement."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -11,10 +11,12 @@ from reach.loop.definition import Loop, plant_of
 from reach.loop.plant import Condition
 from reach.loop.simulation import Draws, instants, run_all, sampled, times_of
 from reach.loop.splitting import Cell
-from reach.loop.sweep import Sweep, Task
+from reach.loop.sweep import FINEST, Sweep, Task
 from reach.model.interval import frozen
 from reach.model.layer import Layer, altered
 from reach.model.network import Network, is_family, member
+
+_ROUGHNESS = 0.01  # a rough enclosure's error in a period, as a share of the margin
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,8 +38,13 @@ class BadRun(Pictured):
     loop: Loop = field(repr=False)
 
 
-def confirmed(family: Network, loop: Loop, draws: Draws) -> BadRun | None:
-    """The one run of `draws`, if an enclosure of it has a negative margin at some time."""
+def confirmed(
+    family: Network, loop: Loop, draws: Draws, stop: Callable[[], bool], rough: bool = False
+) -> BadRun | None:
+    """The one run of `draws`, if an enclosure of it has a negative margin at some time.
+
+    A `rough` enclosure is quicker, and only about as accurate as the simulated margin demands.
+    """
     plant, start, noise = plant_of(loop), frozen(draws.start[0]), frozen(draws.noise[0])
 
     def layers() -> Iterator[Layer]:
@@ -58,8 +65,10 @@ def confirmed(family: Network, loop: Loop, draws: Draws) -> BadRun | None:
     moments = [x for x in moments if any(_covers(y, x) for y in plant.conditions)]
     if not moments:
         return None
-    task = Task(moments, refute=True, noise=noise)
-    ceilings = Sweep(network, plant, [Cell(start, start)], task).run().ceilings[0]
+    depth = -min(looks)[0] / (1 + np.abs(start).max())
+    accuracy = min(max(_ROUGHNESS * depth, FINEST), _ROUGHNESS**2) if rough else FINEST
+    task = Task(moments, refute=True, noise=noise, accuracy=accuracy)
+    ceilings = Sweep(network, plant, [Cell(start, start)], task).run(stop).ceilings[0]
     if not ceilings.min() < 0:
         return None
     return BadRun(

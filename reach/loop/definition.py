@@ -49,7 +49,7 @@ class Loop:
         self,
         *,
         period: float | None = None,
-        steps: int | None = None,
+        steps: float | None = None,
         observe: Sequence[str | float] | None = None,
         controls: Sequence[str] | None = None,
         start: Mapping[str, float | Sequence[float]] | None = None,

@@ -59,10 +59,11 @@ class Flow:
         known = Algebra(plant.carried + plant.noise.shape[0])
         self.observe = Program(known, known.sums(plant.formulas, plant.observed))
 
-    def part(self, sets: Zonotopes, length: float, shortest: Array) -> Part:
+    def part(self, sets: Zonotopes, length: float, shortest: Array, accuracy: float) -> Part:
         """The next part, of this `length` in periods or less, as the remainder demands.
 
-        No cell asks for less than its own `shortest`.
+        No cell asks for less than its own `shortest`. However narrow a set is, a period's remainder
+        may be this share of its size: `accuracy`.
         """
         plant, series, n = self.plant, self.series.bounds(sets), self.plant.states
         (cells, count), powers = sets.centre.shape, np.arange(1, self.order + 2)
@@ -77,7 +78,7 @@ class Flow:
             upper[:, :n] += weights[:-1] @ np.maximum(high, 0)
             size = magnitude(lower, upper)[:, :n]
             width = sets.radius[:, :n] + weights[:-1] @ (high - low) / 2
-            allowed = _TOLERANCE * width + 1e-8 * size
+            allowed = _TOLERANCE * width + accuracy * size
             allowed = length * (allowed + 1e-4 * allowed.max(1, keepdims=True)) + 1e-100
             allowed += 0.1 * weights[:-1] @ terms[..., -1]
             # If the series stays inside a box with the remainder over that box, so do the runs.

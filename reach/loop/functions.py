@@ -114,7 +114,7 @@ def _jump(before: float) -> Function:
 def _floor_lines(lower: Array, upper: Array) -> Lines:
     low, high = np.floor(lower), np.floor(upper)
     many = high - low > 1
-    return many * 1.0, np.where(many, -1.0, low), np.where(many, 0.0, high)
+    return np.where(many, 1.0, 0.0), np.where(many, -1.0, low), np.where(many, 0.0, high)
 
 
 def _guard(lower: Array, upper: Array) -> Ends:

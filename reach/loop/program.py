@@ -73,6 +73,9 @@ class Program:
         numbers: dict[Sum, int] = {}
         self._levels, self._terms = [], 0
 
+        def number(part: Sum) -> int:
+            return numbers.setdefault(part, len(numbers))
+
         def level(sums: Sequence[Sum], start: int, groups: list[_Group]) -> _Level:
             used = sorted({0} | {rows[atom] for part in sums for atom, _ in part})
             columns = {row: column for column, row in enumerate(used)}
@@ -91,7 +94,7 @@ class Program:
             start, groups = len(numbers), []
             for key, same_kind in groupby(same_depth, lambda i: (atoms[i].kind, atoms[i].exponent)):
                 own = list(same_kind)
-                operands = [[numbers.setdefault(x, len(numbers)) for x in atoms[i].operands] for i in own]  # fmt: skip
+                operands = [[number(x) for x in atoms[i].operands] for i in own]
                 first, second = np.array(operands)[:, [0, -1]].T
                 function = None if key[0] == "product" else function_of(*key)
                 span = slice(rows[own[0]], rows[own[-1]] + 1)

@@ -18,6 +18,8 @@ from reach.model.network import Network, rounds, run_member, weight_count
 from reach.model.problem import Result
 
 _BLOCK = 2_000_000  # weights and noises drawn at a time
+_BEND = 0.004  # about the share of a rate's second difference that a step gets wrong
+_WILD = 30  # times the size of the start, and of the smallest run
 _LOOKS = np.linspace(0, 1, 5)  # where in each integration step the margins are looked at
 
 
@@ -103,7 +105,9 @@ def integrated(plant: Plant, variables: Array, length: float) -> Iterator[Part]:
         new = x + h / 6 * (a + 2 * (b + c) + d)
         rate = plant.move([*new, *held])
         size = np.abs(x) + np.abs(new) + plant.period * np.abs(a)
-        error = (np.abs(d - rate) / (size + 1e-2 * size.max(0) + 1e-300)).max(0) * h / 6
+        # The first estimate alone is blind to a rate that hangs only on a state like a clock.
+        change = np.maximum(np.abs(d - rate), _BEND * np.abs(a - b - c + d))
+        error = (change / (size + 1e-2 * size.max(0) + 1e-300)).max(0) * h / 6
         worst = error.max(where=np.isfinite(a).all(0), initial=0.0)
         if not worst <= tolerance:
             if length > shortest:
@@ -176,16 +180,24 @@ def _between(part: Part, times: Array) -> Array:
     return (weights.T @ part.ends.reshape(4, -1)).reshape(len(t), *part.ends.shape[1:])
 
 
-def instants(network: Network, plant: Plant, draws: Draws) -> Iterator[tuple[Array, Array]]:
-    """At each instant: the variables, and the margins up to the next. Runs are columns."""
+def instants(
+    network: Network, plant: Plant, draws: Draws, tame: bool = False
+) -> Iterator[tuple[Array, Array]]:
+    """At each instant: the variables, and the margins up to the next. Runs are columns.
+
+    To `tame` them is to lose those that have grown far past the others, and would hold them up.
+    """
     x, constants = np.split(draws.start.T, [plant.states])
-    length = 1.0
+    length, scale = 1.0, 1 + np.abs(x).max()
     for step in range(plant.steps + 1):
         known = np.concatenate([x, constants, draws.noise[:, step].T])
         controls = controls_at(network, draws.parameters, plant.observe([*known]).T)
         variables = np.concatenate([known, controls.T])
         x, margins, length = advanced(plant, variables, step, length)
         yield variables, margins
+        if tame:
+            sizes = 1 + np.abs(x).max(0)
+            x = np.where(sizes > _WILD * max(np.fmin.reduce(sizes), scale), np.nan, x)
 
 
 def run_all(network: Network, plant: Plant, draws: Draws) -> tuple[Array, Array]:

@@ -10,9 +10,9 @@ from reach.loop.controller import Controls
 from reach.loop.plant import Plant
 from reach.loop.zonotopes import Zonotopes, diagonal, widest
 
-LATE = 0.5
-POWER = 1.0
-LINEAR = 0.01
+# A cut after the start leaves two zonotopes that overlap, so it gains far less than it promises.
+_LATE_DISCOUNT = 0.015
+_PLAIN_WIDTH = 0.01  # the price of width itself, which decides where nothing bends
 
 
 class Cut(NamedTuple):
@@ -49,7 +49,7 @@ class History:
 
     def __init__(self, plant: Plant, cells: Sequence[Cell]) -> None:
         count, n = len(cells), plant.carried
-        self._cells, self._plant, self._step = cells, plant, 0
+        self._cells, self._plant = cells, plant
         self._periods: list[dict[str, Array]] = []
         self._ends = np.zeros(count, np.intp)
         self._aims = np.zeros((count, n))
@@ -62,8 +62,7 @@ class History:
         self._periods[-1][name][live] = values
 
     def begin(self, step: int, live: Indices, sets: Zonotopes) -> None:
-        count, n = self._aims.shape
-        self._periods.append({"error": np.zeros((count, self._plant.states))})
+        self._periods.append({"error": np.zeros((len(self._cells), self._plant.states))})
         self._ends[live] = step
         self._note("centre", live, sets.centre)
         self._note("shape", live, sets.ellipsoid())
@@ -111,21 +110,22 @@ class History:
                 aimed, prices = (slopes.swapaxes(1, 2) @ x @ slopes for x in (aimed, prices))
                 prices += 2 * (by_control * period["control"] + by_plant * period["plant"])
             shape = period["shape"]
-            if (last := ends == step).any():
+            if (last := np.flatnonzero(ends == step)).size:
                 widths = diagonal(1 / (np.einsum("cii->ci", shape) + TINY))
-                aim = np.where(aims.any(1)[:, None, None], aims[:, :, None] * aims[:, None], widths)
+                is_aimed = aims[..., None].any(1, keepdims=True)
+                aim = np.where(is_aimed, aims[:, :, None] * aims[:, None], widths)
                 aim = aim / (_trace(aim, shape) + TINY)
-                aimed[last], prices[last] = aim[last], LINEAR * aim[last]
+                aimed[last], prices[last] = aim[last], _PLAIN_WIDTH * aim[last]
             if step:
                 normal, share = widest(prices, shape)
-                gain = LATE * share ** (1 + POWER) * _trace(prices, shape)[:, 0, 0]
+                gain = _LATE_DISCOUNT * share**2 * _trace(prices, shape)[:, 0, 0]
             else:
                 sides = np.array([self._cells[i].upper - self._cells[i].lower for i in chosen])
                 parts = sides * np.sqrt(np.abs(np.einsum("cii->ci", prices))) + TINY * (sides > 0)
                 parts *= sides > 1e-12 * np.abs(period["centre"])
                 normal = np.eye(n)[parts.argmax(1)]
                 gain = parts.max(1) * parts.sum(1) / 4
-            better = gain > best
+            better: Mask = gain > best
             best[better], steps[better], normals[better] = gain[better], step, normal[better]
             limits[better] = (normal * period["centre"]).sum(1)[better]
         found = zip(best.tolist(), steps.tolist(), normals, limits.tolist(), strict=True)

@@ -17,12 +17,12 @@ from reach.loop.splitting import Cell, Cut, History
 from reach.loop.zonotopes import Zonotopes, centred, diagonal
 from reach.model.network import Network
 
+FINEST = 1e-8
+"""The usual accuracy of the integration, for a set that is a single point."""
 _BLOWN = 1e6  # a set has blown up once it is this many times as wide as its run is large
 _SLICES = 4  # how often a part is halved in time, where a margin is in doubt
-HALVINGS = 4
-"""For the controller, once a first pass without any has fallen short."""
 _NUMBERS = 2_000_000  # in the largest arrays of one batch
-GENERATORS = 100
+_GENERATORS = 200  # about the most that a set keeps from one period to the next
 
 
 class Task(NamedTuple):
@@ -38,8 +38,10 @@ class Task(NamedTuple):
     """Its value at each instant, if it is known."""
     split: bool = False
     """Whether to keep the `History` that chooses the splits."""
-    halvings: int = 0
-    """See `Controller`."""
+    accuracy: float = FINEST
+    """See `Flow.part`."""
+    pieces: bool = False
+    """See `Controller`. They are for when a first pass has fallen short."""
 
 
 _margin_of = lru_cache(maxsize=256)(Margin)
@@ -50,7 +52,10 @@ def batch_size(network: Network, plant: Plant) -> int:
     flow, count = flow_of(plant), len(plant.names)
     generators = _most_generators(plant)
     numbers = max(
-        numbers_for(network, generators), generators**2, flow.series.sums * (generators + count), _history_size(plant)
+        numbers_for(network, generators),
+        generators**2,
+        flow.series.sums * (generators + count),
+        _history_size(plant),
     )
     return max(1, min(256, _NUMBERS // numbers))
 
@@ -60,7 +65,7 @@ def _history_size(plant: Plant) -> int:
 
 
 def _most_generators(plant: Plant) -> int:
-    return GENERATORS + 6 * len(plant.names)
+    return _GENERATORS + 6 * len(plant.names)
 
 
 class Sweep:
@@ -73,7 +78,7 @@ class Sweep:
 
     def __init__(self, network: Network, plant: Plant, cells: Sequence[Cell], task: Task) -> None:
         self._plant, self._flow, self._task = plant, flow_of(plant), task
-        self._controller, self._most = Controller(network, task.halvings), _most_generators(plant)
+        self._controller, self._most = Controller(network, task.pieces), _most_generators(plant)
         lower, upper = np.array([x.lower for x in cells]), np.array([x.upper for x in cells])
         self.upper = np.full((len(cells), plant.steps + 1, plant.states), np.inf)
         self.lower = -self.upper
@@ -193,7 +198,9 @@ class Sweep:
             else:
                 if begin and stop():
                     return False
-                part = self._flow.part(self._sets, self._length, self._shortest(step))
+                part = self._flow.part(
+                    self._sets, self._length, self._shortest(step), self._task.accuracy
+                )
                 self._usual = self._usual if step else min(self._usual, part.length)
                 kept, series, weights = self._watch(part, begin, windows), part.series, part.weights
                 forms = control_points(part.polynomial, self._sets, 1.0, 1.0)[:, 0, : plant.states]
@@ -212,8 +219,9 @@ class Sweep:
         return True
 
     def _shortest(self, step: int) -> Array:
-        """A set that is wider than its run is large is blowing up if it needs ever shorter parts."""
-        wide = (self._sets.radius[:, : self._plant.states].max(1) > self._scale[self._live]) & (step > 0)
+        """A set that is wider than its run is large, and needs ever shorter parts, has blown up."""
+        radius = self._sets.radius[:, : self._plant.states].max(1)
+        wide = (radius > self._scale[self._live]) & (step > 0)
         return np.maximum(wide * self._usual / 8, 1 / limits.LOOP_PARTS)
 
     def _watch(self, part: Part, begin: float, windows: list[tuple[float, float]]) -> Mask:

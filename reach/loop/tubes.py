@@ -11,12 +11,12 @@ from reach.floats import TINY, Array, Ends, quietly
 from reach.loop.definition import Loop, LoopProblem, loop_problem, plant_of
 from reach.loop.simulation import times_of
 from reach.loop.splitting import Cell, Cut
-from reach.loop.sweep import HALVINGS, Sweep, Task, batch_size
+from reach.loop.sweep import Sweep, Task, batch_size
 from reach.model.interval import frozen
 from reach.model.network import Network
 from reach.model.problem import Result
 
-_WORTH_SPLITTING = 0.01  # the least share of a cell's width that a split must promise
+_WORTH_SPLITTING = 0.003  # the least share of a cell's width that a split must promise
 _NUMBERS = 2_000_000  # in the boxes of all cells
 
 
@@ -44,7 +44,7 @@ class _Cells:
         self._task = Task(split=split)
         start = self._plant.start
         self._cells, self._lower, self._upper = self._swept([Cell(start.lower, start.upper)])
-        self._task = Task(split=split, halvings=HALVINGS)
+        self._task = Task(split=split, pieces=True)
 
     def _swept(self, cells: list[Cell]) -> tuple[list[tuple[Cell, Cut | None]], Array, Array]:
         sweep = Sweep(self._problem.network, self._plant, cells, self._task).run(self._stop)

@@ -11,6 +11,9 @@ import numpy as np
 
 from reach.floats import EPS, TINY, Array, Ends, Indices, Mask, gamma
 
+_WORTH_CUTTING = 0.9  # a cut must leave less than this share of the width, or the set stays whole
+_ALIKE = 0.9  # the least cosine at which one generator is merged into another
+
 
 def form_of(coefficients: Array, centre: Array, error: Array) -> Array:
     return np.concatenate([coefficients, centre[..., None], error[..., None]], axis=-1)
@@ -155,10 +158,6 @@ class Zonotopes:
         return shape * lengths.sum(2, keepdims=True)
 
 
-_WORTH_CUTTING = 0.9
-_ALIKE = 0.9  # the least cosine at which one generator is merged into another
-
-
 def _lengths(generators: Array) -> Array:
     """With each variable in units of its own radius."""
     scale = 1 / (absolute_sums(generators) + TINY) ** 2
@@ -181,8 +180,9 @@ def reduced(generators: Array, kept: int) -> tuple[Array, Array]:
     order = np.argsort(-lengths, axis=1)
     lengths = lengths[every, order]
     directions = (unit[every, order] / lengths[..., None]).astype(np.float32)
-    cosines = np.abs(directions @ directions.swapaxes(1, 2))
-    nearest = (cosines * np.tri(columns, k=-1, dtype=np.float32)).max(2)
+    longest, nearest = directions[:, : 4 * kept], np.ones_like(lengths)
+    cosines = np.abs(longest @ longest.swapaxes(1, 2))
+    nearest[:, : 4 * kept] = (cosines * np.tri(longest.shape[1], k=-1, dtype=np.float32)).max(2)
     ranks = np.argsort(-lengths * np.sqrt(1.0001 - nearest**2), axis=1)
     stay, go = ranks[:, :kept], ranks[:, kept:]
     cosines = directions[every, go] @ directions[every, stay].swapaxes(1, 2)
@@ -193,14 +193,33 @@ def reduced(generators: Array, kept: int) -> tuple[Array, Array]:
     rest = (short - shares @ long).swapaxes(1, 2)
     long = long.swapaxes(1, 2) * (1 + np.abs(shares).sum(1, keepdims=True))
     unit = np.nan_to_num(rest / scale)
-    axes = principal_axes(unit)
+    axes = _principal_axes(unit)
     coordinates, axes = axes.swapaxes(1, 2) @ unit, scale * axes
     fewer = np.concatenate([long, axes * absolute_sums(coordinates)[:, None]], axis=2)
     lost = absolute_sums(rest - axes @ coordinates)
     return fewer, lost + gamma(rows + columns) * (lost + size + 2 * absolute_sums(fewer)) + TINY
 
 
-def principal_axes(generators: Array) -> Array:
+def hull(centres: Array, generators: Array, like: Array) -> tuple[Array, Array, Array]:
+    """One box around the zonotopes along axis 1, turned to the principal axes of `like`.
+
+    Gives its centre, as many generators as `like` has, and its mean width as a share of `like`'s.
+    """
+    rows, scale = like.shape[1], absolute_sums(like)[..., None] + TINY
+    axes = _principal_axes(like / scale)
+    into, back = (axes / scale).swapaxes(1, 2), axes * scale
+    middle, spread = centres @ into.swapaxes(1, 2), absolute_sums(into[:, None] @ generators)
+    centre, radius = centred((middle - spread).min(1), (middle + spread).max(1))
+    # `back` undoes `into` only to within rounding.
+    rounding = gamma(generators.shape[3] + 4 * rows)
+    inexact = np.abs(np.eye(rows) - back @ into) + rounding * np.abs(back) @ np.abs(into)
+    lost = 2 * times(inexact, (np.abs(centres) + absolute_sums(generators)).max(1))
+    box = np.zeros_like(like)
+    box[..., : 2 * rows] = np.concatenate([back * radius[:, None], diagonal(lost)], axis=2)
+    return times(back, centre), box, (radius / absolute_sums(into @ like)).mean(1)
+
+
+def _principal_axes(generators: Array) -> Array:
     """As columns."""
     finite = np.nan_to_num(generators, posinf=0, neginf=0)
     weights = 1 / (np.sqrt((finite**2).sum(1, keepdims=True)) + TINY)

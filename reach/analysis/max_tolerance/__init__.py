@@ -9,7 +9,7 @@ from typing import Any, Literal
 from numpy.typing import ArrayLike
 
 from reach import limits
-from reach.analysis.max_tolerance.schedule import Ladder, retreat
+from reach.analysis.max_tolerance.schedule import Ladder, LoopLadder, loop_retreat, retreat
 from reach.analysis.requirement import Requirement, as_property
 from reach.analysis.verify import (
     Counterexample,
@@ -27,6 +27,7 @@ from reach.engine.clock import Clock, Progress
 from reach.errors import ReachError
 from reach.floats import magnitude, quietly
 from reach.loop.definition import Loop
+from reach.loop.search import LoopSearch, LoopTree
 from reach.model.interval import Interval, ends
 from reach.model.layer import weight_sizes
 from reach.model.network import Network, check_float, parameter_count, per_layer
@@ -35,6 +36,7 @@ from reach.model.spec import Case, Spec
 from reach.model.tolerance import Tolerance, Tolerances
 
 _PRECISION = 1.005
+_ROUGH_PRECISION = 1.02  # of `broken` in a wide bracket, for a loop, whose runs are dear
 """The search ends once `broken` is within this factor of `certified`."""
 _SMALLEST, _LARGEST = 1e-12, 1e6
 """The range searched, as the largest entry of the scaled tolerance."""
@@ -151,7 +153,7 @@ class _Bracketing:
         problem: Problem,
     ) -> None:
         self._family, self._cases, self._clock = family, cases_in(family(0.0), spec), clock
-        self._problem = problem
+        self._problem, self._is_loop = problem, isinstance(spec, Loop)
         self._certified, self._broken = 0.0, math.inf
         self._witness: Counterexample | None = None
         self._nominal: Verdict = "unknown"
@@ -161,6 +163,8 @@ class _Bracketing:
         self._seeds = itertools.count()
         self._costs = [1.0] * len(self._cases)
         """What each case took in the last proof."""
+        self._proof: Searching | None = None
+        """The search that made the last proof, which a loop's next one builds on."""
 
     def bracket(self) -> Bracket:
         found = self._certified, self._broken, self._witness, self._nominal
@@ -169,7 +173,8 @@ class _Bracketing:
     def run(self, smallest: float, largest: float, start: float) -> None:
         clock, searches = self._clock, self._searches(0.0)
         nominal = decide(searches, self._within(0.6 * clock.left))
-        self._nominal, ladder = nominal.verdict, Ladder(clock.seconds, nominal.seconds)
+        self._nominal, self._proof = nominal.verdict, searches[0]
+        ladder = (LoopLadder if self._is_loop else Ladder)(clock.seconds, nominal.seconds)
         if nominal.counterexample is not None:
             self._broken, self._witness = 0.0, nominal.counterexample
         if self._nominal == "unsafe" or clock.is_up():
@@ -181,7 +186,10 @@ class _Bracketing:
         self._lower_broken(smallest, attack_over)
 
         failed = math.inf  # the least multiple that no amount of time would prove
-        multiple = start if self._broken == math.inf else self._broken / 2
+        # A loop's proof is slow to fail, and the next can build on one that succeeds.
+        multiple = (
+            start if self._broken == math.inf else self._broken / (16 if self._is_loop else 2)
+        )
         while not clock.is_up() and self._broken > max(_PRECISION * self._certified, smallest):
             top = min(self._broken, failed, largest)
             if top <= max(1.002 * self._certified, smallest) or multiple < smallest / 4:
@@ -247,8 +255,10 @@ class _Bracketing:
 
     def _lower_broken(self, smallest: float, stop: Callable[[], bool], stride: float = 4) -> None:
         """Bisect with searches alone, each starting from the last counterexample."""
-        unbroken = self._certified
-        while math.inf > self._broken > max(1.001 * unbroken, smallest) and not stop():
+        unbroken, precision = self._certified, 1.001
+        if self._is_loop and self._broken > 1.2 * self._certified:
+            precision = _ROUGH_PRECISION
+        while math.inf > self._broken > max(precision * unbroken, smallest) and not stop():
             multiple = max(math.sqrt(unbroken * self._broken), self._broken / stride)
             if not self._breaks(multiple, restarts=0):
                 unbroken = multiple
@@ -256,7 +266,9 @@ class _Bracketing:
     def _searches(self, multiple: float) -> list[Searching]:
         family = self._family(multiple)
         pairs = zip(self._cases, self._starts, strict=True)
-        return [search_for(family, case, start, next(self._seeds)) for case, start in pairs]
+        return [
+            search_for(family, case, self._clock, start, next(self._seeds)) for case, start in pairs
+        ]
 
     def _breaks(self, multiple: float, restarts: int) -> bool:
         for number, search in enumerate(self._searches(multiple)):
@@ -279,11 +291,13 @@ class _Bracketing:
         """Prove `multiple` or, if the time is too short for that, some less."""
         if self._breaks(multiple, restarts=0):
             return "unsafe"
-        costs, family, too_slow = [], self._family(multiple), False
+        costs, family, too_slow, aim = [], self._family(multiple), False, multiple
 
         def prove_case(number: int, case: Case | Loop, began: float) -> Verdict | Literal["slow"]:
             share = self._costs[number] / sum(self._costs[number:])
-            search = search_for(family, case, self._starts[number])
+            search = search_for(family, case, clock, self._starts[number])
+            if isinstance(search, LoopSearch) and isinstance(self._proof, LoopSearch):
+                search.follow(self._proof)
             clock.report(self.bracket)
             tree, broken = search.tree(clock), False
 
@@ -293,12 +307,17 @@ class _Bracketing:
                 if broken := self._noted(multiple, number, search):
                     return True
                 spent = clock.elapsed - began
-                if (factor := retreat(tree, spent, share * (clock.seconds - began) - spent)) < 1:
-                    multiple *= factor
+                left = share * (clock.seconds - began) - spent
+                if isinstance(tree, LoopTree):
+                    less = loop_retreat(tree, spent, left, aim, self._certified)
+                else:
+                    less = multiple * retreat(tree, spent, left)
+                if less < multiple:
+                    multiple = less
                     if too_slow := multiple <= self._certified:
                         return True
                     family = self._family(multiple)
-                    search = search_for(family, case)
+                    search = search_for(family, case, clock)
                     search.take_over(tree)
                 return False
 
@@ -309,6 +328,7 @@ class _Bracketing:
                 return "unsafe"
             if not tree.is_closed:
                 return "slow" if clock.is_up() else "unknown"
+            self._proof = search
             return "safe"
 
         for number, case in enumerate(self._cases):

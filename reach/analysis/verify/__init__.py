@@ -136,10 +136,12 @@ def cases_in(network: Network, spec: Spec | Loop) -> Sequence[Case | Loop]:
     return [spec] if isinstance(spec, Loop) else cases_for(network, spec)
 
 
-def search_for(network: Network, case: Case | Loop, start: Any = None, seed: int = 0) -> Searching:
-    """`start` has the `points` of an earlier search. The `seed` is for a loop's attack."""
+def search_for(
+    network: Network, case: Case | Loop, clock: Clock[Any], start: Any = None, seed: int = 0
+) -> Searching:
+    """`start` has the `points` of an earlier search. The `clock` and `seed` are for a loop's."""
     if isinstance(case, Loop):
-        return LoopSearch(network, case, start, seed)
+        return LoopSearch(network, case, clock, start, seed)
     return Search(network, case, start)
 
 
@@ -197,7 +199,7 @@ def verify(
     """
     spec = as_property(network, spec, inputs)
     clock = Clock(limits.check_seconds(seconds), progress)
-    searches = [search_for(network, case) for case in cases_in(network, spec)]
+    searches = [search_for(network, case, clock) for case in cases_in(network, spec)]
     return decide(searches, clock, problem_for(network, spec))
 
 

@@ -20,6 +20,7 @@ from tests.soundness import (
     equalities,
     integers,
     logits,
+    loops,
     solver,
     views,
 )
@@ -42,6 +43,7 @@ KINDS = {
     "int8": integers,
     "logits": logits,
     "repair": design,
+    "loop": loops,
 }
 """Each has problems of its own: `violations(seed)` gives a count of witnesses, and the faults."""
 _SECONDS = 0.1

@@ -1,8 +1,11 @@
 """What a picture of a loop shows: the limits on single states, and the states that matter."""
 
+import math
 from dataclasses import dataclass
 
+from reach.floats import quietly
 from reach.loop.definition import Loop, plant_of
+from reach.loop.plant import Plant
 
 
 @dataclass(frozen=True)
@@ -24,17 +27,26 @@ def limits_of(loop: Loop) -> list[Limit]:
         if steps[margin].operation != "-":
             continue
         larger, smaller = steps[margin].operands
-        sides = []
-        if steps[larger].operation == "number" and steps[smaller].operation == "abs":
-            (state,), size = steps[smaller].operands, steps[larger].value
-            sides = [(state, size, True), (state, -size, False)]
-        elif steps[larger].operation == "number":
-            sides = [(smaller, steps[larger].value, True)]
-        elif steps[smaller].operation == "number":
-            sides = [(larger, steps[smaller].value, False)]
+        sides, ceiling, floor = [], _constant(plant, larger), _constant(plant, smaller)
+        if ceiling is not None and steps[smaller].operation == "abs":
+            (state,) = steps[smaller].operands
+            sides = [(state, ceiling, True), (state, -ceiling, False)]
+        elif ceiling is not None:
+            sides = [(smaller, ceiling, True)]
+        elif floor is not None:
+            sides = [(larger, floor, False)]
         window = first * plant.period, last * plant.period
         found += [Limit(*side, *window) for side in sides if side[0] < plant.states]
     return found
+
+
+@quietly
+def _constant(plant: Plant, formula: int) -> float | None:
+    """The value of a formula such as -1.5 or pi/2, which needs no variable."""
+    if plant.formulas.needed([formula])[0] < len(plant.names):
+        return None
+    value = float(plant.formulas.function([formula])([])[0])
+    return value if math.isfinite(value) else None
 
 
 def pendulum_angle(loop: Loop) -> int | None:

@@ -44,7 +44,6 @@ class _Cells:
         self._task = Task(split=split)
         start = self._plant.start
         self._cells, self._lower, self._upper = self._swept([Cell(start.lower, start.upper)])
-        self._task = Task(split=split, pieces=True)
 
     def _swept(self, cells: list[Cell]) -> tuple[list[tuple[Cell, Cut | None]], Array, Array]:
         sweep = Sweep(self._problem.network, self._plant, cells, self._task).run(self._stop)

@@ -9,6 +9,7 @@ import pytest
 from reach.methods import METHODS
 from tests.clocks import count_looks
 from tests.soundness.campaign import KINDS, Tally, check, check_kind
+from tests.soundness.faults import FAULTS
 
 
 def violations(*options):
@@ -53,3 +54,15 @@ def test_a_planted_fault_is_caught(fault, problems, affected):
     code, counts = violations("--problems", problems, "--cycle", "1000", "--plant", fault)
     assert code == 1
     assert set() < {name for name, count in counts.items() if count} <= affected
+
+
+@pytest.mark.parametrize(
+    ("fault", "number"),
+    [("loop-remainder", 5), ("loop-between", 9), ("loop-pushes", 6)],
+)
+def test_a_fault_planted_in_a_loops_proof_is_caught(fault, number, monkeypatch):
+    count_looks(monkeypatch, 0.002)
+    assert check_kind(["loop"], 0, number).violations == []
+    FAULTS[fault](monkeypatch.setattr)
+    ((_, _, words),) = check_kind(["loop"], 0, number).violations
+    assert "outside the tube" in words or "proved a margin" in words

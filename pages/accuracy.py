@@ -14,7 +14,7 @@ from reach.model.network import is_family, rounds, stored
 from reach.model.problem import Problem
 from reach.model.wording import percent
 
-scenario = shell.enter(dataset.EXAMPLE, dataset.suits)
+scenario = shell.enter()
 dataset.done_hardening()
 held = dataset.current(scenario)
 asking, choosing = st.columns([1, 1], gap="xsmall", vertical_alignment="center")

@@ -12,7 +12,7 @@ from reach.quantisation.fixed import refusal
 _FORMAT, _CHOOSE = bits_arithmetic.CHECK, bits_arithmetic.CHOOSE
 _FILE, _WEIGHTS = "Check a file", "Weights only"
 
-scenario = shell.enter(example="pendulum", suits=lambda own: refusal(own.network) is None)
+scenario = shell.enter()
 top = st.container(horizontal=True, vertical_alignment="center")
 top.container().markdown(
     f"**{text.plain(scenario.name)}.** Does it still work in fixed point or int8, and how few bits "
@@ -25,8 +25,6 @@ stating, judging = st.columns([1, 2.05], gap="medium")
 controls = stating.container()
 with stating:
     spec = requirement_editor.draw(scenario)
-    if scenario.tolerance or scenario.rounding:
-        st.caption("The sidebar's weight errors play no part on this page.")
 stated = requirements.stated(scenario, spec)
 
 with judging:

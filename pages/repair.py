@@ -16,10 +16,9 @@ _QUESTIONS = {
     _BUDGET: "Which weights must be precise, and which hardly matter?",
 }
 _WITH_VERDICTS = "tolerance", "bits"
-_SENDERS = *_WITH_VERDICTS, "accuracy"  # a visitor from there brings the network to repair
 
 came_from = st.session_state.get("entered")
-scenario = shell.enter(None if came_from in _SENDERS else "repair")
+scenario = shell.enter()
 held, from_gallery = dataset.current(scenario), st.session_state.pop("start repair", False)
 goals = [goal for goal in _QUESTIONS if goal != _DATA or held is not None]
 if came_from != "repair" or from_gallery:

@@ -19,7 +19,7 @@ def _uploaded() -> None:
     if (file := st.session_state["data file"]) is not None:
         upload = Upload(quoted(file.name)[1:-1], file.getvalue())
         dataset.give(upload, state.scenario().network)
-        state.session().chosen = True
+        state.choose()
 
 
 def uploads(scenario: Scenario) -> None:

@@ -75,13 +75,12 @@ def fill(figures: "Figures", question: Question, before: Question | None, size: 
             more = "Draw more" if question.normal else "Search longer"
             label = ("Carry on" if stopped else "Work it out") if waiting else more
             st.button(label, on_click=_start, type="primary" if waiting else "secondary")
-            seconds = jobs.budget("accuracy")
             st.caption(_advice(known(question), bool(waiting), stopped))
         if st.session_state.pop("accuracy asked", False):
             buttons.empty()
             st.session_state["accuracy stopped"] = question, size
             for own in waiting or [question]:
-                work(own, seconds, thorough=not waiting)
+                work(own, jobs.budget(ask(_study, own)), thorough=not waiting)
             st.rerun()
 
 

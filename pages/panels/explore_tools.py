@@ -171,10 +171,11 @@ def _box_tools(scenario: Scenario, view: View, found: Found, asked: str | None) 
             )
         if _OUTLINE in questions:
             st.button("Outline", on_click=partial(_ask_for, _OUTLINE))
-        seconds = jobs.budget("explore", first=2)
         st.toggle("Sample at corners", key="corners", persist_state="session")
-    if asked in questions and jobs.run(questions[asked], "Tightening the bounds…", seconds=seconds):
-        st.rerun()
+    if asked in questions:
+        seconds = jobs.budget(questions[asked], first=3)
+        if jobs.run(questions[asked], "Tightening the bounds…", seconds=seconds):
+            st.rerun()
     for question in questions.values():
         jobs.note_if_stopped(question)
     if found.inner:

@@ -17,7 +17,7 @@ from reach.analysis.scenario import Scenario
 from reach.analysis.verify import Verification
 from reach.answers import Answers
 from reach.answers.findings import Question
-from reach.description import describe
+from reach.description import Description, describe
 from reach.errors import ReachError
 from reach.floats import up
 from reach.live import runs
@@ -32,11 +32,6 @@ from reach.present.verdicts import bracket_ends, describe_counterexample
 from reach.quantisation.fixed import fixed_point, refusal
 
 _TAKE, _FORMAT = "loop take", "loop format"
-_HEADLINES = {
-    "safe": "Proved safe.",
-    "unsafe": "Unsafe: a real run fails.",
-    "unknown": "Unknown: no proof, and no run found that fails.",
-}
 
 
 def draw(scenario: Scenario, heading: DeltaGenerator) -> None:
@@ -45,7 +40,7 @@ def draw(scenario: Scenario, heading: DeltaGenerator) -> None:
     with heading:
         view = _view(loop)
     top = st.container(horizontal=True, vertical_alignment="center")
-    headline, picture = top.container(key="verdict"), st.container(key="runs").empty()
+    headline, picture = top.container(), st.container(key="runs").empty()
     tools, notes = st.container(horizontal=True, vertical_alignment="center"), st.container()
     with notes:
         shown = _in_format(scenario, tools)
@@ -114,20 +109,16 @@ def _announce(answers: Answers, main: Bracket | Verification | None) -> None:
     if answers.loop is None or not answers.loop.require:
         st.caption("For a verdict, add a `[[require]]` to the equations.")
         return
+    if isinstance(main, Verification):
+        results.verdict(main)
+        return
     scope = (main and main.scope) or loop_problem(answers.network, answers.loop).scope
-    if isinstance(main, Bracket):
-        words = describe(main).sentence
-        if main.nominal == "safe" and runs.falls(main) and not scope.guess:
+    words = "No verdict yet: this network is large, so press Search."
+    if main is not None:
+        words = describe(main).headline
+        if main.nominal == "safe" and runs.falls(main):
             words = "Proved safe up to {}, falls at {}.".format(*bracket_ends(main))
-    elif main is None:
-        words = "No verdict yet: this network is large, so press Search."
-    else:
-        words = replace(describe(main), headline=_HEADLINES[main.verdict]).sentence
-    st.markdown(f"### {text.plain(words)}", anchors=False)
-    errors = scope.errors.removesuffix("; they may change from period to period")
-    errors = text.plain(errors.removesuffix("; exact arithmetic"))
-    requirement = text.plain(scope.requirement.replace("<=", "≤").replace(">=", "≥"))
-    st.caption(f"**Requirement:** {requirement} · **Errors:** {errors}")
+    results.answer(Description(words, scope=scope))
 
 
 def _view(loop: Loop) -> View:
@@ -160,7 +151,7 @@ def _rounded(answers: Answers) -> None:
 
 
 def _details(answers: Answers, verdict: Verification | None) -> None:
-    with st.expander("Details, and what this covers", icon=":material/rule:"):
+    with results.folded():
         if verdict and (run := describe_counterexample(verdict)):
             results.witness(run)
         if (tube := answers.best(answers.tube)) is not None:

@@ -43,7 +43,7 @@ def draw(scenario: Scenario, held: Held, side: DeltaGenerator, main: DeltaGenera
             "Hardening retrains the network against the errors that hurt it most, on "
             f"{len(train):,} rows of {text.plain(source)}."
         )
-        asked, seconds = repair_requirement.controls("Harden", found)
+        asked = repair_requirement.controls("Harden", found)
         if not held.is_example:
             _training_file(network)
     with main.container():
@@ -54,7 +54,7 @@ def draw(scenario: Scenario, held: Held, side: DeltaGenerator, main: DeltaGenera
     resting, running = main.empty(), main.container()  # so that a run clears the last picture
     if asked:
         with running:
-            repair_requirement.watch(question, seconds, network, view)
+            repair_requirement.watch(question, network, view)
         return
     after = None
     if found is not None and found.changed:  # a run that was stopped has not rounded its weights

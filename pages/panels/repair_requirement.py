@@ -70,10 +70,10 @@ def draw(
         network, each = scenario.network, layered(scenario, scenario.tolerance)
         question = ask(repair, network, spec, each, keep=keep, rounding=scenario.rounding)
         found = answers.best(question) if usable else None
-        asked, seconds = controls("Repair", found, disabled=not usable, advised=not lost)
+        asked = controls("Repair", found, disabled=not usable, advised=not lost)
     if asked or (start and found is None and usable and not lost):
         with running:
-            watch(question, seconds, network, _Picture(scenario, spec).figure)
+            watch(question, network, _Picture(scenario, spec).figure)
         return
     with resting.container():
         safe = found is not None and found.verdict == "safe"
@@ -245,26 +245,24 @@ class _Picture:
 
 def controls(
     label: str, found: Repair | None, disabled: bool = False, advised: bool = True
-) -> tuple[bool, int]:
-    """Whether to start, and the time budget. There is nothing to start after a proved repair."""
+) -> bool:
+    """Whether to start. There is nothing to start after a proved repair."""
     if found is not None and found.verdict == "safe" and found.after is not None and found.changed:
-        return False, 0
-    with st.container(horizontal=True):
-        looks: dict[str, Any] = {"type": "primary" if advised and not found else "secondary"}
-        if found is not None:
-            label += " again"
-        asked = st.button(label, icon=":material/build:", disabled=disabled, **looks)
-        return asked, jobs.budget("repair")
+        return False
+    looks: dict[str, Any] = {"type": "primary" if advised and not found else "secondary"}
+    if found is not None:
+        label += " again"
+    return st.button(label, icon=":material/build:", disabled=disabled, **looks)
 
 
 def watch(
     question: Question[Repair],
-    seconds: float,
     original: Network,
     figure: Callable[[Network], go.Figure | None],
 ) -> None:
     """Run the repair, and draw its weights as they change. Drawing gets a third of the time."""
     frames, next_frame, moved = itertools.count(), 0.0, False
+    seconds = jobs.budget(question)
 
     def show(network: Network) -> None:
         if (drawn := figure(network)) is not None:

@@ -104,11 +104,6 @@ def _extras() -> dict[str, Any]:
     return state.session().extras
 
 
-def suits(scenario: Scenario) -> bool:
-    """Whether there is data for this scenario, or a file that is waiting for its network."""
-    return _LATEST in _extras() or _reads_digits(scenario.network)
-
-
 def _reads_digits(network: Network) -> bool:
     return network.sizes[0] == 64 and names_of(network) == names_of(reach.example(EXAMPLE).network)
 

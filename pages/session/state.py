@@ -13,7 +13,7 @@ from pages.session.changes import reverted
 from reach import limits
 from reach.analysis.scenario import Scenario
 from reach.errors import ReachError
-from reach.examples import HOME, LOOPS, OPENING, Origin, Recipe, random_scenario
+from reach.examples import HOME, OPENING, Origin, Recipe, random_scenario
 from reach.examples.link import read_link, write_link
 from reach.model.editing import same_parameters
 from reach.model.network import Network, parameter_count
@@ -21,7 +21,14 @@ from reach.model.spec import Spec
 
 _UNDO_STEPS, _UNDO_PARAMETERS = 10, 1_000_000  # beyond the latest step
 _TOKEN = "own"  # in the address, for the work that is kept on the server
-_STAND_IN = next(iter(LOOPS))
+_STAND_INS = {
+    "tolerance": OPENING,
+    "loop": "loop-pendulum",
+    "accuracy": "digits",
+    "bits": "pendulum",
+    "repair": "repair",
+}
+"""The example that a page shows until the visitor has chosen a network. It stays on that page."""
 Changed = Scenario | tuple[Scenario, Origin]
 """A change that brings other weights may say where they came from."""
 
@@ -42,10 +49,10 @@ class Session:
     revision: int = 0
     """Part of the key of each editable table: raising it makes them show the scenario afresh."""
     chosen: bool = True
-    """Whether the visitor has changed anything, or came by a link."""
+    """Whether the visitor has picked, changed or brought a network, by hand or by a link."""
     zero_accepted: bool = False
-    stand_in: Scenario | None = None
-    """The Loop page's own example, with the errors that the visitor has given it there."""
+    stand_ins: dict[str, Scenario] = field(default_factory=dict)
+    """By example: a page's own, with the settings that the visitor has given it there."""
 
 
 def session() -> Session:
@@ -53,11 +60,6 @@ def session() -> Session:
         st.session_state["session"] = _from_url(st.query_params.to_dict())
     current: Session = st.session_state["session"]
     return current
-
-
-def _opening() -> str:
-    """The example of a visitor who comes without a link."""
-    return OPENING if st.session_state.get("page") else HOME
 
 
 def _from_url(query: dict[str, str]) -> Session:
@@ -72,12 +74,14 @@ def _from_url(query: dict[str, str]) -> Session:
                 f"their browser, for up to {limits.KEPT_HOURS} hours, and until the server "
                 "restarts. Open the network's or the scenario's file on the Network page."
             )
-        linked, source = read_link(query or {"example": _opening()})
+        linked, source = read_link(query or {"example": HOME})
     except ReachError as error:
         problems = {"top": f"{error} The first example is open."}
-        return Session(reach.example(_opening()), _opening(), problems=problems)
-    restored = Session(linked, chosen=bool(query)) if work is None else _snapshot(work)
+        return Session(reach.example(HOME), HOME, problems=problems, chosen=False)
+    restored = Session(linked) if work is None else _snapshot(work)
     restored.scenario, restored.origin = linked, source
+    asks = linked.requirement or linked.loop
+    restored.chosen = source != HOME or bool(asks) or linked.network != reach.example(HOME).network
     restored.own = linked if _is_own(linked, source) else restored.own
     return restored
 
@@ -98,27 +102,30 @@ def _snapshot(current: Session, undo: bool = True) -> Session:
         own=shown if current.own is current.scenario else lean(current.own),
         history=[(lean(step), source, lean(own)) for step, source, own in current.history if undo],
         extras=dict(current.extras),
+        stand_ins={},
         problems={},
         refused=None,
     )
 
 
-def _stands_in() -> bool:
-    """Whether the Loop page is on show with its own example, for a stock one that has no loop."""
-    current = session()
-    if st.session_state.get("page") != "loop" or current.scenario.loop is not None:
-        return False
-    return not _is_own(current.scenario, current.origin)
+def _stand_in() -> str | None:
+    return None if session().chosen else _STAND_INS.get(st.session_state.get("page", ""))
 
 
 def scenario() -> Scenario:
-    if _stands_in():
-        return session().stand_in or reach.example(_STAND_IN)
+    if example := _stand_in():
+        return session().stand_ins.get(example) or reach.example(example)
     return session().scenario
 
 
 def origin() -> Origin:
-    return _STAND_IN if _stands_in() else session().origin
+    return _stand_in() or session().origin
+
+
+def choose() -> None:
+    """Make what is on show the visitor's choice, which every page then shares."""
+    current = session()
+    current.scenario, current.origin, current.chosen = scenario(), origin(), True
 
 
 def is_own() -> bool:
@@ -129,7 +136,7 @@ def is_own() -> bool:
 def needs_ranges() -> bool:
     """Whether the visitor's network is still on the point 0, for want of an input box."""
     current, box = session(), scenario().box
-    if current.origin is not None or isinstance(current.scenario.requirement, Spec):
+    if origin() is not None or isinstance(current.scenario.requirement, Spec):
         return False
     return not (current.zero_accepted or box.lower.any() or box.upper.any())
 
@@ -141,8 +148,11 @@ def accept_zero() -> None:
 def write_url() -> bool:
     """Make the address one that a reload comes back from. False if the work is too large."""
     current = session()
+    changed = _stand_in() in current.stand_ins
     try:
-        query = write_link(current.scenario, current.origin)
+        query = write_link(
+            *((scenario(), origin()) if changed else (current.scenario, current.origin))
+        )
     except ReachError:
         query = {}
     fits = True
@@ -175,14 +185,17 @@ def applied(change: Callable[[Scenario], Changed], place: str, cell: bool = Fals
         current.revision += 1
         return False
     if isinstance(new, tuple):
-        new, source = new
+        (new, source), picked = new, True
     else:
         same = new.name == old.name and same_parameters(new.network, old.network)
-        if _stands_in() and same and (new.network, new.loop) == (old.network, old.loop):
-            current.stand_in = new
-            return True
         source = origin() if same else None
-    old = current.scenario
+        picked = not same or (new.network, new.loop) != (old.network, old.loop)
+    if picked:
+        choose()
+    elif example := _stand_in():
+        current.stand_ins[example] = new
+        current.revision += not cell
+        return True
     if new.network != old.network or new.name != old.name:
         history = current.history[1 - _UNDO_STEPS :]
         while sum(parameter_count(step.network) for step, _, _ in history) > _UNDO_PARAMETERS:
@@ -191,7 +204,6 @@ def applied(change: Callable[[Scenario], Changed], place: str, cell: bool = Fals
     current.zero_accepted &= new.name == old.name
     _keep(new, source, current.own)
     current.revision += not cell
-    current.chosen = True
     return True
 
 
@@ -210,13 +222,6 @@ def _keep(new: Scenario, source: Origin, own: Scenario | None) -> None:
 
 def open_example(name: str) -> None:
     attempt(lambda old: (reach.example(name), name))
-
-
-def offer_example(name: str) -> None:
-    """Open an example that the visitor did not ask for."""
-    chosen = session().chosen
-    open_example(name)
-    session().chosen = chosen
 
 
 def adopt(network: Network, name: str, **changes: Any) -> None:

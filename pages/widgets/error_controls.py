@@ -1,20 +1,19 @@
 """The sidebar's controls for errors in the weights and biases."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
 
 import streamlit as st
 
 from pages.widgets import common, text
 from reach.analysis.scenario import Scenario
 from reach.floats import up
+from reach.live.sliders import sliders_for
 from reach.model.network import about, rounds
-from reach.model.tolerance import KINDS, Tolerance, amount, in_words
+from reach.model.tolerance import KINDS, Tolerance, in_words
 from reach.quantisation.presets import BITS, ROUNDING_CAVEAT, preset_label, preset_name
 
-_RADII = [0.0, *(float(f"{m}e{e}") for e in range(-4, 0) for m in (1, 1.5, 2, 3, 5, 7)), 1.0]
-_ROUNDING = "Rounding"
+_QUESTION, _ROUNDING = "**How far off can the weights be?**", "Rounding"
 _ENDS = {"Relative": "rel", "Peak": "peak", "Absolute": "abs"}
 _LABELS = {
     "Relative": "Relative to each weight",
@@ -24,22 +23,6 @@ _LABELS = {
 }
 _PRESETS = [*(preset_name(bits, row) for row in (False, True) for bits in BITS)]
 _PRESETS += ["float16", "bfloat16"]
-
-
-def radius_slider(
-    label: str,
-    key: str,
-    value: float,
-    change: Callable[[Scenario, float], Scenario],
-    kind: str = "abs",
-) -> None:
-    """A slider in roughly even ratios, for an amount of one of the tolerance's KINDS."""
-
-    def shown(radius: float) -> str:
-        return f"±{radius:.10g}" if kind == "abs" else f"{100 * radius:.10g}%"
-
-    looks: dict[str, Any] = {"options": sorted({*_RADII, value}), "format_func": shown}
-    common.synced(st.select_slider, label, key, value, change, **looks)
 
 
 def _kind(scenario: Scenario) -> str:
@@ -71,12 +54,20 @@ def kind_of_error(scenario: Scenario) -> str:
     return _ENDS.get(_kind(scenario), "rel")
 
 
-def _slider(scenario: Scenario, label: str, field: str, key: str) -> None:
-    def change(old: Scenario, radius: float) -> Scenario:
-        return replace(old, tolerance=replace(old.tolerance, **{field: radius}))
+def _amount(scenario: Scenario) -> None:
+    """One field. Weights and biases that differ are written with a stroke between them."""
+    sliders = sliders_for(scenario, kind_of_error(scenario))[:2]
 
-    value = getattr(scenario.tolerance, field)
-    radius_slider(label, f"{key} {field}", value, change, field.partition("_")[2])
+    def typed(old: Scenario, words: str) -> Scenario:
+        weights, stroke, biases = words.partition("/")
+        for slider, part in zip(sliders, (weights, biases if stroke else weights), strict=True):
+            old = slider.moved(old, slider.read(part))
+        return old
+
+    shown = " / ".join(dict.fromkeys(x.text(x.value(scenario)) for x in sliders))
+    about_it = "For weights and biases alike. To give the biases their own, type as in 2% / 0."
+    common.synced(st.text_input, _QUESTION, "error", shown, typed, "error", help=about_it)
+    common.show_problem("error")
 
 
 def _also_in_force(scenario: Scenario, on_show: list[str]) -> Iterator[str]:
@@ -90,7 +81,7 @@ def _also_in_force(scenario: Scenario, on_show: list[str]) -> Iterator[str]:
     elif about(network).errors:
         yield f"On top of: {'; '.join(about(network).errors)}."
     if scenario.layer_factors and scenario.tolerance:
-        factors = [amount(factor, "abs") for factor in scenario.layer_factors]
+        factors = [f"{factor:g}" for factor in scenario.layer_factors]
         more = ", …" if len(factors) > 8 else ""
         yield f"By layer: ×{', ×'.join(factors[:8])}{more}."
     if fixed := [str(i) for i, layer in enumerate(network.layers, 1) if layer.fixed]:
@@ -108,21 +99,20 @@ def has_more_than_sliders(scenario: Scenario) -> bool:
     return bool(scenario.rounding) or any(_also_in_force(scenario, _fields(scenario)))
 
 
-def draw(scenario: Scenario, sliders: bool = True) -> None:
-    """Without `sliders`, for a page that has its own."""
-    with st.container(border=sliders, gap="xxsmall", key="errors" if sliders else None):
+def draw(scenario: Scenario, amount: bool = True) -> None:
+    """Without the `amount`, for a page that has a slider for it."""
+    with st.container(gap="xxsmall"):
         if rounds(scenario.network):
             st.markdown("**This network rounds as it computes**")
             words = "; ".join(about(scenario.network).errors)
             st.caption(text.plain(f"It takes no tolerances. Its errors: {words}."))
             return
-        st.markdown("**How far off can the weights be?**")
+        if amount and not scenario.rounding:
+            _amount(scenario)
+        else:
+            st.markdown(_QUESTION)
         if scenario.rounding:
             _preset(scenario)
-        elif sliders:
-            weights, biases = _fields(scenario)
-            _slider(scenario, "Weight radius", weights, "weight")
-            _slider(scenario, "Bias radius", biases, "bias")
         looks = common.labelled(_LABELS) | {"label_visibility": "collapsed"}
         common.synced(st.selectbox, "Kind of error", "kind", _kind(scenario), _of_kind, **looks)
         if scenario.rounding:

@@ -1,7 +1,6 @@
 """The input box: what is in force, and a table of each input's name, unit and range."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,10 +8,11 @@ import streamlit as st
 
 from pages.session import state
 from pages.session.changes import with_box, with_centre, with_names
-from pages.widgets import common, error_controls, files, text
+from pages.widgets import common, files, text
 from reach.analysis.scenario import Scenario
 from reach.errors import ReachError, located
 from reach.formats.tables.vectors import parse_ranges, parse_vector, read_vector
+from reach.live.sliders import INPUT_RADIUS
 from reach.model.interval import Interval
 from reach.model.network import names_of
 from reach.model.spec import Spec, cases_of, is_moved, property_name
@@ -55,40 +55,44 @@ def _centred(scenario: Scenario, typed: str) -> Scenario:
     return with_centre(scenario, centre)
 
 
-def draw_summary(scenario: Scenario, slider: bool = True) -> None:
-    """For the sidebar. Without the `slider`, for a page that has its own."""
-    spec, centre = scenario.requirement, scenario.inputs.centre
-    with st.container(horizontal=True, vertical_alignment="center", wrap=False):
-        st.markdown("**Inputs**", width="stretch")
-        editor = st.popover("Edit ranges", key="ranges", on_change="rerun", type="tertiary")
+def _widened(scenario: Scenario, typed: str) -> Scenario:
+    return INPUT_RADIUS.moved(scenario, INPUT_RADIUS.read(typed))
+
+
+def draw_summary(scenario: Scenario, radius: bool = True) -> None:
+    """For the sidebar. Without the `radius`, for a page that has a slider for it."""
+    spec = scenario.requirement
+    with st.container(gap="xxsmall"):
+        with st.container(horizontal=True, vertical_alignment="center", wrap=False):
+            st.markdown("**Inputs**", width="stretch")
+            editor = st.popover("Edit ranges", key="ranges", on_change="rerun", type="tertiary")
+        lines = _lines(scenario, 4)
+        if isinstance(spec, Spec):
+            own = spec.inputs != scenario.inputs
+            lines.append("The property has boxes of its own." if own else _property_words(spec))
+        st.caption("  \n".join(map(text.plain, lines)))
     if editor.open:
         typing, pasting = editor.container(width=640).columns([5, 3])
         with typing:
             draw_table(scenario, "sidebar ranges")
+            _draw_centre(scenario, radius)
         with pasting:
             draw_paste(scenario, "sidebar ranges")
-    centred = not isinstance(spec, Spec) and not scenario.inputs.radius.any()
-    lines = _lines(scenario, 2 if centred else 4)
-    if isinstance(spec, Spec):
-        own = spec.inputs != scenario.inputs
-        lines.append("The property has boxes of its own." if own else _property_words(spec))
-    st.caption("  \n".join(map(text.plain, lines)))
-    if centred:
-        common.synced(
-            st.text_input,
-            "Input centre",
-            "centre",
-            ", ".join(f"{x:.6g}" for x in centre) if len(centre) <= _TYPED_INPUTS else "",
-            _centred,
-            placeholder=f"Paste {len(centre):,} numbers",
-        )
-    if slider:
-        error_controls.radius_slider(
-            "Input radius",
-            "input input_radius",
-            scenario.input_radius,
-            lambda old, radius: replace(old, input_radius=radius),
-        )
+
+
+def _draw_centre(scenario: Scenario, radius: bool) -> None:
+    centre = scenario.inputs.centre
+    with st.container(horizontal=True, wrap=False):
+        if not isinstance(scenario.requirement, Spec) and not scenario.inputs.radius.any():
+            shown = ", ".join(f"{x:.6g}" for x in centre) if len(centre) <= _TYPED_INPUTS else ""
+            hint = f"Paste {len(centre):,} numbers"
+            common.synced(
+                st.text_input, "Input centre", "centre", shown, _centred, "centre", placeholder=hint
+            )
+        if radius:
+            shown = INPUT_RADIUS.text(scenario.input_radius)
+            common.synced(st.text_input, "Input radius", "radius", shown, _widened, "centre")
+    common.show_problem("centre")
 
 
 def _locked(scenario: Scenario) -> bool:

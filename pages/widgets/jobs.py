@@ -13,7 +13,7 @@ import streamlit as st
 
 from pages.session.cache import cached
 from pages.session.findings import findings
-from pages.widgets import common, text
+from pages.widgets import text
 from reach import limits
 from reach.analysis.comparison import is_quick
 from reach.answers.findings import Question
@@ -51,19 +51,16 @@ def offer(
     doing: str = "Searching…",
     preview: Callable[[_T], object] | None = None,
 ) -> None:
-    """A button for a longer search, and its budget, which is remembered under `name`.
+    """A button for a longer search, known by `name` on its page.
 
     By default the button is `primary` for as long as nothing is known.
     """
     if primary is None:
         primary = findings().best(question) is None
     controls = st.empty()
-    with controls.container(horizontal=True, width="content"):
-        asked = st.button(label, key=f"search {name}", type="primary" if primary else "secondary")
-        seconds = budget(name)
-    if asked:
+    if controls.button(label, key=f"search {name}", type="primary" if primary else "secondary"):
         controls.empty()
-        if run(question, doing, preview, seconds=seconds):
+        if run(question, doing, preview, seconds=budget(question)):
             st.rerun()  # other answers on the page may gain from this one
     note_if_stopped(question)
 
@@ -73,10 +70,13 @@ def was_pressed(name: str) -> bool:
     return bool(st.session_state.get(f"search {name}"))
 
 
-def budget(name: str, first: int = 20) -> int:
-    options = [2, 5, 20, limits.PAGE_SECONDS]
-    looks = {"format_func": "for up to {} s".format, "label_visibility": "collapsed", "width": 150}
-    return common.choice(st.selectbox, "Time budget", f"{name} budget", options, first, **looks)
+def budget(question: Question[Any], first: int = 20) -> int:
+    """The seconds for a search that is about to start: three times those of its last one."""
+    earlier = st.session_state.setdefault("budgets", {})
+    seconds = earlier[hash(question)] = min(
+        3 * earlier.get(hash(question), 0) or first, limits.PAGE_SECONDS
+    )
+    return int(seconds)
 
 
 def run(

@@ -4,15 +4,18 @@ A page chooses where each part goes. It words none of them.
 """
 
 from contextlib import nullcontext
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 import streamlit as st
 
 from pages.session import state
+from pages.session.internals import DeltaGenerator
 from pages.widgets import text
 from reach.analysis.scenario import Scenario, cautions, named_scope
-from reach.description import Description, Scope, Table, scope_rows
+from reach.analysis.verify import Verification
+from reach.description import Description, Scope, Table, describe, scope_rows
 
 BADGES = {
     "safe": ":green-badge[Proved safe]",
@@ -21,28 +24,51 @@ BADGES = {
     None: "Not searched",
 }
 _LOOKS = {
-    "safe": (st.success, "verified"),
-    "unsafe": (st.error, "dangerous"),
-    "unknown": (st.warning, "help"),
+    "safe": ("green", "verified"),
+    "unsafe": ("red", "dangerous"),
+    "unknown": ("gray", "help"),
+}
+_VERDICTS = {
+    "safe": ("Proved safe", ""),
+    "unsafe": ("Unsafe", "a real counterexample was found."),
+    "unknown": ("Unknown", "no proof, and no counterexample."),
 }
 
 
 def answer(
     description: Description, title: str = "", *, with_scope: bool = True, small: bool = False
 ) -> None:
-    """An alert if it has a verdict, with a `title` after its label and the scope inside it.
-    Otherwise a heading or, if `small`, a line in bold."""
-    if description.verdict is None:
-        words = text.plain(description.answer)
-        st.markdown(f"**{words}**" if small else f"#### {words}", anchors=False)
-        return
-    alert, icon = _LOOKS[description.verdict]
-    words = text.plain(description.sentence)
-    if label := text.plain(f"{description.label} {title}"):
-        words = f"**{label}**: {words}"
-    if with_scope:
-        words += "  \n" + " · ".join(f":small[{x}]" for x in _scope_lines(description.scope))
-    alert(words, icon=f":material/{icon}:")
+    """Large, with a `title` after its label, and under it one line with its requirement and its
+    errors. A page has one such. Any other is `small`: a line in bold."""
+    words, label = text.plain(description.sentence), text.plain(f"{description.label} {title}")
+    if label and words.strip():
+        label += ":"
+    if label and description.verdict:
+        colour, icon = _LOOKS[description.verdict]
+        label = f":{colour}[:material/{icon}: {label}]"
+    words = f"{label} {words}".strip()
+    with st.container(gap="xsmall" if small else None):
+        st.markdown(f"**{words}**" if small else f"### {words}", anchors=False)
+        if with_scope and not small and description.scope:
+            in_sight(description.scope)
+
+
+def verdict(found: Verification, title: str = "", **looks: bool) -> None:
+    """As `answer`, in a few words. The margin is for the page's details."""
+    label, headline = _VERDICTS[found.verdict]
+    answer(replace(describe(found), label=label, headline=headline), title, **looks)
+
+
+def in_sight(covered: Scope) -> None:
+    """The part of a scope that is never folded."""
+    rows = [row for row in scope_rows(covered) if row[0] in ("Requirement", "Errors")]
+    rows = [(label, words.replace("<=", "≤").replace(">=", "≥")) for label, words in rows]
+    st.caption(" · ".join(f"**{label}:** {text.plain(words)}" for label, words in rows))
+
+
+def folded() -> DeltaGenerator:
+    """The one place on a page for details, and for the whole `scope` of its answer."""
+    return st.expander("Details, and what this covers", icon=":material/rule:")
 
 
 def scope(covered: Scope | None, above: Scope | None = None) -> None:

@@ -49,8 +49,9 @@ def navigation() -> StreamlitPage:
 def button(
     label: str, to: str, change: Callable[[Scenario], state.Changed] | None = None, **looks: Any
 ) -> None:
-    """A button that goes to another page, after a `change` to the scenario if one is given."""
+    """A button that goes to another page, with the scenario on show and any `change` to it."""
     if st.button(label, **looks):
+        state.choose()
         if change is not None:
             state.attempt(change)
         st.switch_page(page(to))
@@ -91,24 +92,14 @@ def ask_for_ranges() -> None:
         button("Give the ranges", "network", type="primary")
 
 
-def enter(example: str | None = None, suits: Callable[[Scenario], bool] | None = None) -> Scenario:
-    """Every page starts with this, and gets the scenario.
-
-    A page opens on its own `example` for a visitor who has chosen nothing yet, or who comes from
-    another page with an example that this one has no use for, as `suits` tells.
-    """
+def enter() -> Scenario:
+    """Every page starts with this, and gets the scenario."""
     if not st.session_state.pop("in_shell", False):
         # If the first request to a fresh server is a deep link, Streamlit runs that page without
         # app.py. Declaring the navigation ends that mode, and the rerun goes through app.py.
         navigation()
         st.rerun()
-    session, came_from = state.session(), st.session_state.get("entered")
-    here = st.session_state["entered"] = st.session_state["page"]
-    if example is not None and came_from != here and session.origin != example:
-        stock = came_from is not None and isinstance(session.origin, str)
-        if not session.chosen or (stock and suits is not None and not suits(session.scenario)):
-            state.offer_example(example)
-            st.rerun()
+    st.session_state["entered"] = st.session_state["page"]
     return state.scenario()
 
 

@@ -22,33 +22,34 @@ from reach.model.network import rounds
 
 _RANDOM, _PAPER, _OWN, _MIXED = "random", "intervals", "own: ", "mixed"
 _NEW, _FORMULA = "new network", "formula editor"
+_WITH_ACTIVATION = "", "network", "activation", "layers", "experiments"
+_WITH_ERRORS = "tolerance", "loop", "accuracy", "repair", "layers", "experiments"
+_WITH_INPUTS = "tolerance", "bits", "repair", "layers", "experiments"
+_DROPS = dict.fromkeys(["", "tolerance", "bits", "repair"], "Drop your network's file")
+_DROPS["loop"] = "Drop your controller, and its plant"
 
 
 def draw(scenario: Scenario, formula: bool, page: str) -> None:
-    """A page with the live picture has the sliders: Explore, whose path is empty, and Loop."""
+    """Only the controls that play a part on the page, which is "" for Explore."""
+    if page == "gallery":
+        return
     with st.container(gap="xsmall"):
         _source(scenario, page)
-        if not rounds(scenario.network) and (formula or page != "loop"):
+        if not rounds(scenario.network) and (formula or page in _WITH_ACTIVATION):
             _activation(scenario, formula)
-        if page == "loop":
+        if page in _DROPS:
             with st.container(key="drop"):
-                files.draw_open("Drop your controller, and its plant", about_formats=False)
-            error_controls.draw(scenario, sliders=False)
+                files.draw_open(_DROPS[page], about_formats=False)
+        if not page:  # its sliders are in the picture
+            unusual = rounds(scenario.network) or error_controls.has_more_than_sliders(scenario)
+            with st.expander("Errors and inputs", expanded=unusual):
+                error_controls.draw(scenario, amount=False)
+                input_editor.draw_summary(scenario, radius=False)
             return
-        if page:
-            _errors_and_inputs(scenario, sliders=True)
-            return
-        with st.container(key="drop"):
-            files.draw_open("Drop a file", about_formats=False)
-        unusual = rounds(scenario.network) or error_controls.has_more_than_sliders(scenario)
-        with st.expander("Errors and inputs", expanded=unusual):
-            _errors_and_inputs(scenario, sliders=False)
-
-
-def _errors_and_inputs(scenario: Scenario, sliders: bool) -> None:
-    error_controls.draw(scenario, sliders)
-    with st.container(gap="xxsmall"):
-        input_editor.draw_summary(scenario, sliders)
+        if page in _WITH_ERRORS:
+            error_controls.draw(scenario, amount=page != "loop")
+        if page in _WITH_INPUTS:
+            input_editor.draw_summary(scenario)
 
 
 def _activation(scenario: Scenario, formula: bool) -> None:

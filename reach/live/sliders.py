@@ -77,12 +77,14 @@ class Slider:
         }
 
 
+INPUT_RADIUS = Slider("inputs", "Input radius", "input_radius")
+
+
 def sliders_for(scenario: Scenario, kind: str, of_loop: bool = False) -> list[Slider]:
     """`kind` is one of the tolerance's KINDS. Rounding leaves only the inputs to move."""
-    inputs = Slider("inputs", "Input radius", "input_radius")
     if rounds(scenario.network) or scenario.rounding:
-        return [] if of_loop else [inputs]
+        return [] if of_loop else [INPUT_RADIUS]
     if of_loop:
         return [Slider("weights", "Weight radius", f"weight_{kind}", LOOP_STOPS, f"bias_{kind}")]
     weights = Slider("weights", "Weight radius", f"weight_{kind}")
-    return [weights, Slider("biases", "Bias radius", f"bias_{kind}"), inputs]
+    return [weights, Slider("biases", "Bias radius", f"bias_{kind}"), INPUT_RADIUS]

@@ -173,7 +173,7 @@ def _box_tools(scenario: Scenario, view: View, found: Found, asked: str | None) 
             st.button("Outline", on_click=partial(_ask_for, _OUTLINE))
         st.toggle("Sample at corners", key="corners", persist_state="session")
     if asked in questions:
-        seconds = jobs.budget(questions[asked], first=3)
+        seconds = jobs.budget(questions[asked], first=_FIRST_SECONDS)
         if jobs.run(questions[asked], "Tightening the bounds…", seconds=seconds):
             st.rerun()
     for question in questions.values():
@@ -195,7 +195,7 @@ def _box_tools(scenario: Scenario, view: View, found: Found, asked: str | None) 
         layout = {"outputs": outputs, "winner": winner, "centred": view.centred}
     if _wants_chart():
         _box_chart(scenario, bounds, samples, found, layout)
-    drawing = rows, count, view.corners, seconds, layout, found.outline is not None
+    drawing = rows, count, view.corners, _FIRST_SECONDS, layout, found.outline is not None
     with common.row():
         common.download("Results (CSV)", "results.csv", lambda: rows_csv(rows, scenario))
         common.download("Results (JSON)", "results.json", lambda: rows_json(rows, scenario))

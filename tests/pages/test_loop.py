@@ -44,13 +44,15 @@ def legend(app):
 
 
 def test_its_own_example_stays_on_the_page():
-    app = opened(arm := reach.example("arm"), "loop", "arm")
+    app = opened(home := reach.example("cloud"), "network", "cloud")
+    app.session_state["session"].chosen = False
+    show(app, "loop")
     assert "Inverted pendulum" in show(app)
     assert picture(app)["frame"]["motion"]
     app.selectbox(key="kind").set_value("Rounding")
     assert "half a step" in show(app)
     assert not picture(app)["sliders"]
-    assert scenario_of(app) == arm
+    assert scenario_of(app) == home
     app.selectbox(key="loop plant").set_value("loop-double-integrator")
     show(app)
     assert scenario_of(app) == reach.example("loop-double-integrator")
@@ -99,7 +101,7 @@ def test_a_plant_that_does_not_fit_is_refused():
 
 def test_a_format_is_judged_in_the_loop_and_leaves_the_scenario():
     app = opened(CLOSED, "loop")
-    for name, said in [("16,6", "Proved safe."), ("4,4", "Unsafe: a real run fails.")]:
+    for name, said in [("16,6", "Proved safe]"), ("4,4", "Unsafe:]")]:
         app.text_input(key="loop format").set_value(f"fixed<{name}>")
         assert said in show(app)
         assert not picture(app)["sliders"]

@@ -37,6 +37,7 @@ from reach.present.downloads import rows_csv, rows_json, witness_file
 
 _SLOW = [name for name, method in METHODS.items() if method.refine]
 _OPEN, _ASKED, _OUTLINE = "more tools", "explore search", "outline"
+_FIRST_SECONDS = 3
 _ABOUT = {
     "Width": "The length of the box's diagonal, over all outputs.",
     "× samples": "The width, divided by that of the box around the samples.",

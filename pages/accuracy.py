@@ -1,6 +1,7 @@
 """Accuracy: how much does a classifier lose to weight error, and which layer is to blame?"""
 
 from dataclasses import replace
+from functools import partial
 
 import streamlit as st
 
@@ -13,15 +14,15 @@ from reach.analysis.scenario import cautions_for
 from reach.model.network import is_family, rounds, stored
 from reach.model.problem import Problem
 from reach.model.wording import percent
+from reach.present.accuracy_study import study_report
+from reach.present.command_line import accuracy_command
 
 scenario = shell.enter()
 dataset.done_hardening()
 held = dataset.current(scenario)
-asking, choosing = st.columns([1, 1], gap="xsmall", vertical_alignment="center")
-asking.markdown(f"**{text.plain(scenario.name)}.** How much accuracy do weight errors cost?")
-with choosing.container(
-    horizontal=True, horizontal_alignment="right", vertical_alignment="center", gap="xsmall"
-):
+top = st.container(horizontal=True, vertical_alignment="center", gap="xsmall")
+top.container().markdown(f"**{text.plain(scenario.name)}.** What do weight errors cost?")
+with top:
     if held is not None:
         about = (
             "Bounded: each error stays within the sidebar's radius. Normal: that radius is the "
@@ -47,13 +48,14 @@ if held is None:
 data, network = held.scored, scenario.network
 with st.container():
     accuracy_data.problem(scenario)
-    data_warning.draw(held.before or network)
+    warnings = data_warning.draw(held.before or network)
     if rounds(network):
         exact = percent(share_right(task_of(network, data).margins()))
-        st.info(
-            f"Run bit for bit, this network gets **{exact}** of the rows right. What follows adds "
-            "errors to its stored weights, with exact arithmetic."
+        warnings.append(
+            f"Run bit for bit, this network gets {exact} of the rows right. The figures add errors "
+            "to its stored weights, with exact arithmetic."
         )
+        st.info(warnings[-1])
         scenario = replace(scenario, network=stored(network))
     if stand_in := not scenario.tolerance and not is_family(scenario.family):
         st.info(dataset.STANDING_IN)
@@ -66,9 +68,9 @@ if held.before is not None:
     before = question_of(replace(asked, network=held.before), data, normal)[0]
 
 figures = accuracy_study.Figures(held, size)
-scope = Problem(asked.family, "", normal=normal).scope
+scope = Problem(asked.family, held.words(len(data)), normal=normal).scope
 said = [
-    f"On {held.words(len(data))}.",
+    f"On {scope.inputs}.",
     f"Errors: {scope.errors}.",
     *question.task.notes,
 ]
@@ -82,6 +84,14 @@ if before:
 accuracy_study.fill(figures, question, before, size)
 study = accuracy_study.known(question)
 figures.failing(study)
-accuracy_study.details(study, held)
-for caution in cautions_for(network, network.input_range or scenario.box):
+accuracy_study.details(study, held, scope)
+cautions = cautions_for(network, network.input_range or scenario.box)
+for caution in cautions:
     text.warning(caution)
+if study.level(size).sampled.size:
+    command = accuracy_command(asked, dataset.flags(network), normal)
+    notes = [*warnings, *held.whole.notes, *question.task.notes, *cautions]
+    earlier = accuracy_study.known(before) if before else None
+    report = partial(study_report, asked, study, size, scope, command, before=earlier, notes=notes)
+    with top:
+        common.download("Report", "accuracy.html", report)

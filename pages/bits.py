@@ -14,20 +14,17 @@ _FILE, _WEIGHTS = "Check a file", "Weights only"
 
 scenario = shell.enter()
 top = st.container(horizontal=True, vertical_alignment="center")
-top.container().markdown(
-    f"**{text.plain(scenario.name)}.** Does it still work in fixed point or int8, and how few bits "
-    "does it need?"
-)
+top.container().markdown(f"**{text.plain(scenario.name)}.** Does it work in fixed point or int8?")
 shell.note_loop(scenario)
 modes = [_FILE] if rounds(scenario.network) else [_FORMAT, _CHOOSE, _FILE, _WEIGHTS]
 mode = bits_arithmetic.mode(modes)
-stating, judging = st.columns([1, 2.05], gap="medium")
+stating, judging = st.columns([1, 2.4], gap="medium")
 controls = stating.container()
 with stating:
     spec = requirement_editor.draw(scenario)
 stated = requirements.stated(scenario, spec)
 
-with judging:
+with judging, st.container(gap="xsmall"):
     if state.needs_ranges():
         st.info("Give the input ranges, or open a VNN-LIB file, to get an answer.")
     elif mode == _FILE:
@@ -50,5 +47,5 @@ with judging:
     elif mode == _CHOOSE:
         bits_arithmetic.choose_format(stated, spec, controls, top)
     else:
-        bits_weights.draw(scenario, spec)
+        bits_weights.draw(scenario, spec, controls)
 results.warnings(scenario)

@@ -3,10 +3,13 @@
 import streamlit as st
 
 from pages.panels import loop_plant, loop_runs
-from pages.widgets import results, shell, text
+from pages.widgets import results, shell, text, tour
 
 scenario = shell.enter()
 with st.container(gap="xsmall"):
+    with st.container():
+        if tour.is_at("loop-pendulum"):
+            tour.heading("loop", "**The tour's last stop.**")
     heading = st.container(horizontal=True, vertical_alignment="center")
     with heading:
         st.container().markdown(f"**{text.plain(scenario.name)}.** Does the plant stay safe?")

@@ -5,7 +5,7 @@ import streamlit as st
 from pages.panels import repair_budget, repair_hardening, repair_requirement
 from pages.session import dataset, state
 from pages.session.changes import version_name
-from pages.widgets import common, requirement_editor, results, shell, text, tour
+from pages.widgets import common, requirement_editor, results, shell, text
 from reach.model.network import rounds, stored, with_layers
 from reach.repairs.gradients import check_changeable
 
@@ -19,24 +19,23 @@ _WITH_VERDICTS = "tolerance", "bits"
 
 came_from = st.session_state.get("entered")
 scenario = shell.enter()
-held, from_gallery = dataset.current(scenario), st.session_state.pop("start repair", False)
+held = dataset.current(scenario)
 goals = [goal for goal in _QUESTIONS if goal != _DATA or held is not None]
-if came_from != "repair" or from_gallery:
-    for_data = dataset.wanted() or not (from_gallery or came_from in _WITH_VERDICTS)
+if came_from != "repair":
+    for_data = dataset.wanted() or came_from not in _WITH_VERDICTS
     st.session_state[repair_requirement.GOAL] = (
         _DATA if held is not None and for_data else _PROPERTY
     )
     dataset.done_hardening()
 
 heading = st.container()
-side, main = st.columns([1, 2], gap="medium")
+side, main = st.columns([1, 2.4], gap="medium")
 with side:
     goal = common.switch("Goal", repair_requirement.GOAL, goals, width="stretch")
 with heading:
     if goal != _DATA:
         shell.ask_for_ranges()
-    question = f"**{text.plain(scenario.name)}.** {_QUESTIONS[goal]}"
-    tour.heading("repair" if goal == _PROPERTY else "", question)
+    st.markdown(f"**{text.plain(scenario.name)}.** {_QUESTIONS[goal]}")
     shell.note_loop(scenario)
 if rounds(network := scenario.network):
     with main:
@@ -62,5 +61,5 @@ else:
         with main:
             repair_budget.draw(scenario, spec, side)
     else:
-        repair_requirement.draw(scenario, spec, side, main, start=from_gallery)
+        repair_requirement.draw(scenario, spec, side, main)
 results.warnings(scenario)

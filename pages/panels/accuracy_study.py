@@ -11,19 +11,22 @@ import streamlit as st
 
 from pages.session.dataset import Held
 from pages.session.findings import findings
-from pages.widgets import common, jobs, text
+from pages.widgets import common, jobs, results, text
 from reach import limits
-from reach.analysis.accuracy.study import Level, Question, Study, weakest
+from reach.analysis.accuracy.study import Level, Question, Study
 from reach.analysis.accuracy.sweep import is_quick, studied
 from reach.analysis.accuracy.task import spread
 from reach.answers.findings import ask
+from reach.description import Scope
 from reach.formats.text import write_csv
 from reach.model.tolerance import amount
-from reach.model.wording import percent
 from reach.plots import accuracy as plots
+from reach.present.accuracy_study import blame, four_figures, how_to_read
 
 _FAILURES, _PICTURE = 8, 72  # rows, and the width of each in pixels
-_WAITING, _UNFINISHED = "…", "**Each layer alone.** Not all are worked out yet."
+_COLOURS = {plots.ATTAINED: "yellow", plots.PROVED: "green"}
+_UNFINISHED = "Not finished. What has been found so far stands."
+_LARGE = "This network and data are large, so the work starts when you ask."
 _REDRAW = 0.7  # seconds
 _DOING, _DOING_BEFORE = "Working on the curve…", "Working on the earlier network…"
 
@@ -75,7 +78,8 @@ def fill(figures: "Figures", question: Question, before: Question | None, size: 
             more = "Draw more" if question.normal else "Search longer"
             label = ("Carry on" if stopped else "Work it out") if waiting else more
             st.button(label, on_click=_start, type="primary" if waiting else "secondary")
-            st.caption(_advice(known(question), bool(waiting), stopped))
+            if waiting:
+                st.caption(_UNFINISHED if stopped else _LARGE)
         if st.session_state.pop("accuracy asked", False):
             buttons.empty()
             st.session_state["accuracy stopped"] = question, size
@@ -86,16 +90,6 @@ def fill(figures: "Figures", question: Question, before: Question | None, size: 
 
 def _start() -> None:
     st.session_state["accuracy asked"] = True
-
-
-def _advice(study: Study, waiting: bool, stopped: bool) -> str:
-    if waiting and stopped:
-        return "Not finished. What has been found so far stands."
-    if waiting:
-        return "This network and data are large, so the work starts when you ask."
-    if study.question.normal:
-        return "For a guarantee, choose bounded errors."
-    return "More time can raise the proved floor, and find worse networks."
 
 
 class Figures:
@@ -113,14 +107,14 @@ class Figures:
         self._shown: dict[str, object] = {}
 
     def draw(self, study: Study, before: Study | None) -> None:
-        level = study.level(self._size)
-        figures = _figures(study, level)
-        earlier = before and _figures(before, before.level(self._size))
+        figures = four_figures(study, self._size)
+        earlier = before and four_figures(before, self._size)
         for i, (place, (title, value, about)) in enumerate(
             zip(self._figures, figures, strict=True)
         ):
-            if earlier and "%" in earlier[i][1]:
-                title += f" :gray[(was {earlier[i][1]})]"
+            title = f":{_COLOURS[title]}[**{title}**]" if title in _COLOURS else f"**{title}**"
+            if earlier and "%" in earlier[i].value:
+                title += f" :gray[(was {earlier[i].value})]"
             with place.container(border=True, gap="xxsmall", height="stretch"):
                 st.metric(title, value)
                 st.caption(about)
@@ -138,13 +132,11 @@ class Figures:
         elif len(varied) < 2:
             self._blame.caption(f"{'Only one' if varied else 'No'} layer takes errors.")
         else:
-            self._blame.markdown(
-                _blame(study, layers) if len(layers) == len(varied) else _UNFINISHED
-            )
+            self._blame.markdown(f"**{blame(study, layers)}** Errors in each alone:")
         if layers:
             with self._layers:
                 figure = plots.layers(layers, study.question.nominal)
-                common.chart(figure, self._key(), "Accuracy lost to errors in each layer alone")
+                common.chart(figure, self._key(), "Accuracy with errors in each layer alone")
 
     def failing(self, study: Study) -> None:
         if not (failures := study.first_failures(_FAILURES)):
@@ -160,11 +152,8 @@ class Figures:
             for x in failures
         ]
         finder = "a drawn network" if question.normal else "some network inside the tolerance"
-        with self._failing.container():
-            st.markdown(
-                f"**The rows that fail first.** Each is right with no errors, but {finder} gets "
-                "it wrong at the size of error shown."
-            )
+        with self._failing.expander("The rows that fail first"):
+            st.markdown(f"Each is right with no errors, but {finder} gets it wrong at this size.")
             if (images := plots.pictures(question.data, [x.row for x in failures])) is None:
                 columns = ["Row", "Label", "Taken for", "At"]
                 st.dataframe(pd.DataFrame(rows, columns=columns), hide_index=True)
@@ -187,76 +176,10 @@ class Figures:
         return f"accuracy {next(self._keys)}"
 
 
-def _figures(study: Study, level: Level) -> list[tuple[str, str, str]]:
-    """A title, a value and what it means, for each of the four figures."""
-    typical = lowest = _WAITING
-    about = "The median of drawn networks."
-    if draws := level.sampled.size:
-        low, middle, high = map(percent, spread(level.sampled))
-        typical, lowest = middle, percent(level.sampled.min())
-        about = f"The median of {draws:,} random draws. Nine in ten get {low}"
-        about += f" to {high}." if low != high else "."
-    first = [
-        ("**No errors**", percent(study.question.nominal), "The nominal network."),
-        (":gray[**Typical**]", typical, about),
-    ]
-    if study.question.normal:
-        return [
-            *first,
-            (":gray[**Lowest drawn**]", lowest, "More draws would find lower ones."),
-            ("**Guaranteed**", "–", "Normal noise has no worst case, so nothing can be proved."),
-        ]
-    worst = _WAITING if level.attained is None else percent(level.attained)
-    proved = _WAITING if level.proved is None else percent(level.proved, floor=True)
-    left = f" Rows undecided: {level.undecided:,}." if level.undecided else ""
-    return [
-        *first,
-        (
-            ":yellow[**Worst found**]",
-            worst,
-            "The worst real network that a search has found.",
-        ),
-        (
-            ":green[**Guaranteed**]",
-            proved,
-            f"Proved: no network inside the tolerance does worse.{left}",
-        ),
-    ]
-
-
-def _blame(study: Study, layers: dict[int, Level]) -> str:
-    if not (numbers := weakest(layers, study.question.nominal)):
-        return "**No layer stands out.** Here is each with errors in it alone."
-    *others, number = numbers
-    if others:
-        names = f"Layers {', '.join(map(str, others))} and {number}"
-        return f"**{names} are most to blame,** about equally. Here is each layer alone."
-    level = layers[number]
-    found = f"{percent(level.sampled.mean())} on average"
-    if level.proved is not None and level.attained is not None:
-        floor = percent(level.proved, floor=True)
-        found += f", {percent(level.attained)} worst found, {floor} guaranteed"
-    return f"**Layer {number} is most to blame.** With errors in it alone: {found}."
-
-
-def details(study: Study, held: Held) -> None:
-    with st.expander("How to read this, and the data"):
-        bounded = (
-            "- **Worst found** is one set of weights, searched for against all the rows at once. "
-            "A worse one may exist.\n"
-            "- **Guaranteed** is a proved floor: the share of rows that every network gets right. "
-            "Each row has its own worst network, so no single one need be this bad.\n"
-        )
-        marks = "the diamond is the worst found, and the bar is the most that can be lost"
-        if study.question.normal:
-            bounded, marks = "", "and the bar is their average"
-        st.markdown(
-            "- **Typical** comes from networks drawn at random, each error on its own. The grey "
-            f"band holds nine in ten. Random errors mostly cancel, so it falls late.\n{bounded}"
-            f"- For **each layer**, the dots are drawn networks, {marks}.\n"
-            "- A tie counts as wrong. The inputs are taken as exact: the sidebar's input box plays "
-            "no part. The figures are for these rows, not for new ones."
-        )
+def details(study: Study, held: Held, scope: Scope) -> None:
+    with results.folded():
+        st.markdown("\n".join(f"- {line}" for line in how_to_read(study)))
+        results.scope(scope)
         for note in (*held.whole.notes, *study.question.task.notes):
             st.caption(text.plain(note))
         common.download("The curve (CSV)", "accuracy.csv", lambda: _table(study))

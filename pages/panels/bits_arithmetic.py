@@ -2,6 +2,7 @@
 from a quantised file. Each is held against its float network."""
 
 import json
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -16,12 +17,13 @@ from pages.session.changes import version_name
 from pages.session.findings import answers_for, findings
 from pages.session.internals import DeltaGenerator
 from pages.widgets import common, jobs, report, results, shell, text
+from reach import limits
 from reach.analysis.choose_types import choose_types
 from reach.analysis.comparison import is_quick
 from reach.analysis.deviation import Deviation, deviation, furthest
 from reach.analysis.overflows import overflows
 from reach.analysis.requirement import limits_on
-from reach.analysis.rounding_error import by_width, extremes, sources, weight_bits
+from reach.analysis.rounding_error import Source, by_width, extremes, sources, weight_bits
 from reach.analysis.scenario import Scenario
 from reach.analysis.verify import Verification
 from reach.answers import Answers
@@ -31,9 +33,7 @@ from reach.errors import ReachError
 from reach.formats import read_network
 from reach.formats.networks import hls4ml
 from reach.formats.networks.writing import network_file
-from reach.model.interval import Interval
 from reach.model.network import Network, about, beside, described, names_of, nominal, rounds, stored
-from reach.model.scope import scope_over
 from reach.model.spec import Spec
 from reach.plots.deviation import (
     common_limit,
@@ -48,10 +48,10 @@ from reach.present.downloads import as_json
 from reach.quantisation.deployed import Deployed
 from reach.quantisation.fixed import FixedPoint, fixed_point, refusal
 from reach.quantisation.hls4ml import hls4ml_config, own_model
-from reach.quantisation.number_types import Fixed, LayerTypes
+from reach.quantisation.number_types import LayerTypes, read_type
 
 CHECK, CHOOSE = "Check a format", "Choose the types"
-_HEIGHT = 255
+_HEIGHT = 300
 _UPLOAD, _OTHER = "bits files", "bits other file"
 _MODE, _TABLE, _BY_LAYER = "bits mode", "bits table", "bits by layer"
 _MOST_WARNINGS = 2
@@ -68,12 +68,12 @@ def switch_to(other: str) -> None:
 def check_format(
     scenario: Scenario, spec: Spec | None, controls: DeltaGenerator, top: DeltaGenerator
 ) -> None:
-    with controls:
-        types: Any = _one_type()
-        by_layer = st.toggle("A type for each layer", key=_BY_LAYER, persist_state="session")
-    if by_layer:
-        types = _table(scenario, types)
     try:
+        with controls.container(gap="xsmall"):
+            types: Any = _one_type()
+            by_layer = st.toggle("A type for each layer", key=_BY_LAYER, persist_state="session")
+        if by_layer:
+            types = _table(scenario, types)
         network = cached(_converted, scenario.network, as_json(types))
     except ReachError as error:
         text.error(error)
@@ -95,19 +95,18 @@ def choose_format(
         if found is None:
             st.info("This takes a longer search.")
         else:
-            results.answer(describe(found), with_scope=False)
+            results.answer(describe(found))
         jobs.offer(question, "Search for types", "types", primary=True)
         return
     description = describe(found)
     if found.verdict == "unsafe":
-        results.answer(replace(description, verdict=None), small=True)
-        results.answer(describe(found.verification), "with the last types tried")
+        results.answer(description)
         shell.repair_button()
-        _details(found.verification, None)
+        with results.folded():
+            results.verdict_details(found.verification, to_replay=True)
         return
-    results.answer(description, with_scope=False)
+    results.answer(description)
     results.tables(description, row_height=26)
-    results.scope(found.scope)
     with controls:
         jobs.offer(question, "Search for narrower types", "types")
     controls.button("Edit these types", on_click=_edit, args=(scenario, found.network))
@@ -131,19 +130,18 @@ def _converted(network: Any, types: str) -> FixedPoint:
 
 
 def _one_type() -> str:
+    about = (
+        "As hls4ml writes it: all the bits, then those before the point, with the sign. Add RND to "
+        "round to nearest and SAT to saturate, as in `fixed<12,4,RND,SAT>`."
+    )
     off = st.session_state.get(_BY_LAYER, False)
-    same: dict[str, Any] = {"persist_state": "session", "disabled": off}
-    width = st.slider("Bits in all", 2, 32, 16, key="bits width", **same)
-    about = "With the sign. They set the range, and the rest set the step."
-    integer = st.slider("Before the point", 0, 16, 6, key="bits integer", help=about, **same)
-    with st.container(horizontal=True):
-        rounding = common.switch("Rounding", "bits rounding", ["TRN", "RND"], disabled=off)
-        overflow = common.switch("Overflow", "bits overflow", ["WRAP", "SAT"], disabled=off)
-    kind = Fixed(width, integer, True, rounding == "RND", overflow == "SAT")
+    looks: dict[str, Any] = {"key": "bits format", "persist_state": "session", "disabled": off}
+    typed = st.text_input("Format", "fixed<16,6>", limits.NAME_LENGTH, help=about, **looks)
+    kind = read_type(typed, "format")
     if not off:
         direction = "to nearest" if kind.nearest else "down"
-        beyond = "saturates" if kind.saturates else "wraps around"
-        st.caption(f"`{kind}` rounds {direction}, and {beyond} past ±{-kind.range[0]:g}.")
+        beyond, (low, high) = "saturates" if kind.saturates else "wraps", kind.range
+        st.caption(f"It rounds {direction}, and {beyond} outside {low:g} to {high:.6g}.")
     return str(kind)
 
 
@@ -203,7 +201,7 @@ def _errors_and_downloads(
     """`flag` is what `--types` takes on the command line."""
     scenario, spec = answers.scenario, answers.spec
     question = ask(by_width, network, scenario.box)
-    found, notes = jobs.first_look(question), []
+    found, notes, parts = jobs.first_look(question), [], tuple[Source, ...]()
     if found is not None:
         # The curve's point for the types as they are is the deviation that the report gives.
         own = ask(deviation, network, scenario.box, nominal(scenario.network))
@@ -215,23 +213,18 @@ def _errors_and_downloads(
             if (more := len(wraps) - _MOST_WARNINGS) > 0:
                 wraps[_MOST_WARNINGS:] = [f"And {more} more."]
             text.warning(" ".join(wraps))
-        results.answer(describe(found[0]), small=True)
-        left, right = st.columns([3, 2])
-        with left:
-            limit = common_limit(limits_on(spec, nominal(scenario.network)))
-            figure = error_by_width(found, weight_bits(network)[1], limit, _HEIGHT)
-            common.chart(figure, "bits widths", "The proved and the attained error, by width")
-        with right:
-            blame = _sources(network, scenario.network, scenario.box, found[0])
-        fits = "" if risks else f" {notes[0]}"
-        st.caption(
-            f"Along the curve, every type gains or loses bits after the point. {blame}{fits}"
-        )
-        if risks:
-            with st.expander(f"Overflow, by layer ({len(risks)})"):
-                st.markdown("\n".join(f"- {text.plain(note)}" for note in notes))
-    _details(answers.best(answers.verdict), found[0] if found else None)
-    jobs.offer(question, "Tighten the bounds" if found else "Bound the error", "widths")
+        parts = cached(sources, network, scenario.network, scenario.box, found[0])
+        _error(found[0], parts, network, is_answer=spec is None)
+        limit = common_limit(limits_on(spec, nominal(scenario.network)))
+        figure = error_by_width(found, weight_bits(network)[1], limit, _HEIGHT)
+        common.chart(figure, "bits widths", "The proved and the attained error, by width")
+    else:
+        jobs.offer(question, "Bound the error", "widths")
+    with results.folded():
+        _details(answers, found[0] if found else None, parts, notes)
+        if found is not None:
+            st.caption("Along the curve, every type gains or loses bits after the point.")
+            jobs.offer(question, "Tighten the bounds", "widths")
     with top:
         with st.popover("Download", icon=":material/download:"):
             _for_hls4ml(network)
@@ -273,25 +266,22 @@ def check_file(
         controls.button("Find fixed-point types that work", on_click=_choose_for, **looks)
     question = ask(deviation, network, box, reference)
     jobs.first_look(question)
+    parts = tuple[Source, ...]()
     if (found := answers.best(question)) is not None:
-        results.answer(describe(found), small=True)
-        left, right = st.columns([3, 2]) if varying(box) else (st.empty(), st.container())
-        with left:
-            if axes := varying(box):
-                problem = network, reference, box, found, furthest(found), axes[0]
-                far = limits_on(spec, reference)  # a limit too near 0 would only hide the curve
-                visible = far and far.upper[furthest(found)] > extremes(found)[0] / 6
-                figure = cached(deviation_along, *problem, far if visible else None)
-                common.chart(figure, "bits along", "The difference", height=_HEIGHT)
-        with right:
-            blame = _sources(network, reference, box, found)
-        held = " The other inputs are held at the worst place found." if len(axes) > 1 else ""
-        st.caption(blame + held)
-    _details(result, found)
+        parts = cached(sources, network, reference, box, found)
+        _error(found, parts, network, is_answer=spec is None)
+        if axes := varying(box):
+            problem = network, reference, box, found, furthest(found), axes[0]
+            far = limits_on(spec, reference)  # a limit too near 0 would only hide the curve
+            visible = far and far.upper[furthest(found)] > extremes(found)[0] / 6
+            figure = cached(deviation_along, *problem, far if visible else None)
+            common.chart(figure, "bits along", "The difference", height=_HEIGHT)
+        if len(axes) > 1:
+            st.caption("The other inputs are held at the worst place found.")
     if found is None or not found.converged:
         jobs.offer(question, "Tighten the bound" if found else "Bound the error", "file deviation")
-    for note in network.notes:
-        st.caption(text.plain(note))
+    with results.folded():
+        _details(answers, found, parts, network.notes)
     with top:
         file = about(network).file
         command = bits_command(scenario, f"--quantised={file.name if file else 'quantised.onnx'}")
@@ -335,29 +325,34 @@ def _fitted(own: Network, other: Network) -> Network:
 
 
 def _verdict(answers: Answers) -> Verification | None:
-    """With no requirement, only the scope of what follows."""
-    scenario = answers.scenario
     if answers.spec is None:
-        results.scope(scope_over(answers.network, scenario.box, scenario.network))
         return None
     if (result := jobs.first_look(answers.verdict)) is not None:
-        results.answer(describe(result))
+        results.verdict(result)
     if result is None or result.verdict == "unknown":
         label = "Search longer" if result else "Check the requirement"
         jobs.offer(answers.verdict, label, "bits verdict")
     return result
 
 
-def _sources(network: Deployed, reference: Network, box: Interval, found: Deviation) -> str:
-    """Draws the figure, and gives its point in words."""
-    parts = cached(sources, network, reference, box, found)
-    common.chart(error_by_layer(parts, _HEIGHT), "bits layers", "The error by layer")
-    return describe_sources(parts, network, found).headline
+def _error(found: Deviation, parts: Sequence[Source], network: Deployed, is_answer: bool) -> None:
+    """How large it is, and where it comes from."""
+    results.answer(describe(found), small=not is_answer)
+    blame = describe_sources(parts, network, found)
+    if blame.verdict == "unsafe":
+        text.warning(blame.headline)
+    else:
+        st.markdown(text.plain(blame.headline))
 
 
-def _details(result: Verification | None, found: Deviation | None) -> None:
-    if result is not None and (counterexample := describe(result).counterexample):
-        with st.expander("A real run that breaks the requirement"):
-            results.witness(counterexample, to_replay=True)
+def _details(
+    answers: Answers, found: Deviation | None, parts: Sequence[Source], notes: Sequence[str]
+) -> None:
+    if result := answers.spec and answers.best(answers.verdict):
+        results.verdict_details(result, to_replay=True)
+    elif found is not None:
+        results.scope(found.scope)
     if found is not None:
-        results.tables(describe(found), folded_under="Every output, up and down")
+        common.chart(error_by_layer(parts, _HEIGHT), "bits layers", "The error by layer")
+        results.tables(describe(found))
+    st.markdown("\n".join(f"- {text.plain(note)}" for note in notes))

@@ -22,11 +22,11 @@ _SECONDS = 0.7  # for each further cell of the table
 _BUTTON_WIDTH = 68
 
 
-def draw(scenario: Scenario, spec: Spec) -> None:
-    with st.container(horizontal=True, vertical_alignment="center"):
-        headline = st.container()
-        per_row = common.switch("Scale", "scale", ["Per matrix", "Per row"]) == "Per row"
-    covered = st.container()
+def draw(scenario: Scenario, spec: Spec, controls: DeltaGenerator) -> None:
+    with controls:
+        scales = ["Per matrix", "Per row"]
+        per_row = common.switch("Scale", "scale", scales, label_visibility="visible") == "Per row"
+    headline = st.container()
     question = ask(reach.fewest_bits, scenario.network, spec, per_row=per_row)
     found = jobs.first_look(question)
     if found is None or not is_settled(found):
@@ -36,8 +36,6 @@ def draw(scenario: Scenario, spec: Spec) -> None:
     description = describe(found)
     with headline:
         results.answer(description)
-    with covered:
-        results.scope(found.scope)
     rows: dict[str, Verdict | None] = {
         preset_name(bits, per_row): result for bits, result in worth_showing(found).items()
     }
@@ -49,6 +47,8 @@ def draw(scenario: Scenario, spec: Spec) -> None:
         for preset, family in (rows | dict.fromkeys(["bfloat16", "float16"])).items():
             _row(scenario, spec, preset, family, preset == best)
     results.details(description)
+    with results.folded():
+        results.scope(found.scope)
 
 
 def _cells() -> list[DeltaGenerator]:

@@ -23,9 +23,9 @@ from reach.analysis.inner_bound import InnerBound
 from reach.analysis.scenario import Scenario, allowed
 from reach.answers.findings import Question, ask
 from reach.description import describe
-from reach.examples import ALONG, OVER
+from reach.examples import ALONG, OVER, compares_methods
 from reach.floats import Array
-from reach.live.frames import Found, Frame, frame
+from reach.live.frames import Found, Frame, frame, tightened
 from reach.live.views import PLANE, RANGES, View, covered, is_immediate
 from reach.methods import METHODS
 from reach.methods.result import Bound
@@ -68,6 +68,8 @@ def computed(scenario: Scenario, view: View) -> tuple[Frame, Found]:
     bounds = [box for name in _SLOW if (box := searched[name])]
     if not immediate:
         bounds, view = [*boxes.computed(scenario, view.methods), *bounds], replace(view, methods=())
+    elif not bounds and not compares_methods(state.origin()):
+        bounds = cached(tightened, scenario, view)
     inner = _inner(scenario) if INNER in explore_view.shown() else None
     found = Found(bounds, inner, searched.get(_OUTLINE))
     if bounds or inner or found.outline is not None:
@@ -248,7 +250,8 @@ def _witness(scenario: Scenario, inner: InnerBound) -> None:
         )
         witness = inner.witnesses[face]
         files.witness_download(scenario, "This witness", lambda: witness_file(witness))
-    common.chart(plots.witness(scenario.family, witness), "pushes", "The witness's weights")
+    figure = plots.witness(scenario.family, witness)
+    common.chart(figure, "pushes", "The witness's weights", toolbar=False)
     results.witness(describe(witness))
 
 

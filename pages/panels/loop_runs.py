@@ -28,7 +28,7 @@ from reach.loop.state_limits import telling_states
 from reach.loop.tubes import Tube
 from reach.model.network import rounds
 from reach.model.tolerance import Tolerance, unit_tolerance
-from reach.present.verdicts import bracket_ends, describe_counterexample
+from reach.present.verdicts import bracket_ends
 from reach.quantisation.fixed import fixed_point, refusal
 
 _TAKE, _FORMAT = "loop take", "loop format"
@@ -152,14 +152,14 @@ def _rounded(answers: Answers) -> None:
 
 def _details(answers: Answers, verdict: Verification | None) -> None:
     with results.folded():
-        if verdict and (run := describe_counterexample(verdict)):
-            results.witness(run)
+        if verdict:
+            results.verdict_details(verdict)
         if (tube := answers.best(answers.tube)) is not None:
             results.answer(said := describe(tube), small=True)
             results.tables(said)
         jobs.offer(answers.tube, "Tighten the tube", "tube", primary=False)
-        if known := verdict or tube:
-            results.scope(known.scope)
+        if tube and not verdict:
+            results.scope(tube.scope)
 
 
 def _in_format(scenario: Scenario, tools: DeltaGenerator) -> Scenario:

@@ -124,7 +124,7 @@ def draw_layers(scenario: Scenario) -> None:
                 args=(partial(_removed, i), _PLACE),
             )
         if i + 1 in constants and not layer.fixed:
-            st.caption(f":orange[{name} looks like {constants[i + 1]}.] If it is exact, fix it.")
+            st.caption(f"**{name} looks like {constants[i + 1]}.** If it is exact, fix it.")
 
 
 def draw_outputs(scenario: Scenario) -> None:
@@ -138,11 +138,9 @@ def draw_inputs(scenario: Scenario) -> None:
     typing, pasting = st.columns([5, 3], gap="medium")
     with typing:
         if state.needs_ranges():
-            st.markdown(
-                ":blue-background[**What range can each input take?** Click From and type.]"
-            )
+            st.markdown("**What range can each input take?** Click From and type.")
         elif scenario.inputs == scenario.network.input_range:
-            st.markdown(":blue-background[**The file states these ranges.** Type those you need.]")
+            st.markdown("**The file states these ranges.** Type those you need.")
         elif not isinstance(scenario.requirement, Spec):
             st.markdown("Every answer covers all inputs in these ranges. Click a cell and type.")
         input_editor.draw_table(scenario, "inputs table")

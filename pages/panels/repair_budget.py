@@ -28,16 +28,17 @@ def draw(scenario: Scenario, spec: Spec, side: DeltaGenerator) -> None:
     if (found := jobs.first_look(question)) is not None:
         description = describe(found)
         with top:
-            results.answer(description, with_scope=False)
+            results.answer(description)
     if found is not None and found.family is not None and found.typical:
         with actions:
             table = partial(network_file, found.family, "budget.csv")
             large = parameter_count(found.family) > limits.TABLE_ROWS // 2
             common.download("Radii (CSV)", "budget.csv", table, large)
         common.chart(figures.budget(scenario.network, found), "budget", "The precision needed")
-        results.scope(found.scope)
-        st.caption("The budget takes the place of the sidebar's tolerance; it does not add to it.")
-        results.tables(description, folded_under="Radii by layer")
+        with results.folded():
+            st.markdown("The budget takes the place of the sidebar's error. It does not add to it.")
+            results.tables(description)
+            results.scope(found.scope)
     if found is None or not _settled(found):
         with actions:
             jobs.offer(question, "Find a budget" if found is None else "Search longer", "budget")

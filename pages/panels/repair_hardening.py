@@ -14,6 +14,7 @@ from pages.widgets import common, data_warning, results, shell, text
 from reach.analysis.accuracy.task import share_right, task_of
 from reach.analysis.scenario import Scenario, layered
 from reach.answers.findings import Question, ask
+from reach.description import Description
 from reach.errors import quoted
 from reach.model.dataset import Dataset
 from reach.model.network import Network
@@ -65,7 +66,7 @@ def draw(scenario: Scenario, held: Held, side: DeltaGenerator, main: DeltaGenera
         if after is not None:
             _outcome(network, after, shown, errors, held, side, overruled)
         elif found is None or found.after is None:
-            st.info(f"Guaranteed accuracy is **{proved}** now. Press Harden to raise the curve.")
+            results.answer(Description(f"Guaranteed accuracy is {proved} now."))
         elif found.verdict == "safe":
             st.info("There is nothing to learn: every training row is already proved right.")
         else:
@@ -76,7 +77,7 @@ def draw(scenario: Scenario, held: Held, side: DeltaGenerator, main: DeltaGenera
         scope = scope_over(errors.family(network), trained.words(len(shown)))
         if after and found and found.scope:
             scope = replace(scope, network=found.scope.network)
-        results.scope(scope)
+        results.in_sight(scope)
         if after is not None:
             _choices(scenario, held, question, after, advised=not overruled)
         elif repair_requirement.is_result(scenario):
@@ -85,6 +86,8 @@ def draw(scenario: Scenario, held: Held, side: DeltaGenerator, main: DeltaGenera
                 common.way_back()
         common.chart(view(after), "repair curve", "The proved accuracy, before and after")
         st.caption("From one quick pass. The Accuracy page searches longer, and may prove more.")
+        with results.folded():
+            results.scope(scope)
 
 
 def _training_file(network: Network) -> None:
@@ -115,14 +118,11 @@ def _outcome(
     """The gain and its price, on the rows of the picture."""
     old, new = (cached(AccuracyView, x, rows, errors).proved for x in (before, after))
     was, now = (share_right(task_of(x, rows).margins()) for x in (before, after))
-    lead = ""
     if overruled:
-        lead = f"**Not hardened**: it overrules the original on {overruled:.0%} of the rows. "
-    (st.success if new > old and not overruled else st.warning)(
-        f"{lead}Guaranteed accuracy went from {percent(old, floor=True)} to "
-        f"**{percent(new, floor=True)}**; with no errors, from {percent(was)} to "
-        f"{percent(now)}."
-    )
+        st.warning(f"**Not hardened**: it overrules the original on {overruled:.0%} of the rows.")
+    gain = f"{percent(old, floor=True)} to {percent(new, floor=True)}"
+    results.answer(Description(f"Guaranteed accuracy went from {gain}."), small=bool(overruled))
+    st.markdown(f"With no errors, it went from {percent(was)} to {percent(now)}.")
     if was - now > _COSTLY:
         remedy = "A lower tolerance" if held.training else "Opening the training data"
         side.warning(f"A typical chip may do worse than before. {remedy} can cut that cost.")

@@ -47,21 +47,20 @@ _OWN = "Other ranges"
 REPAIRED, HARDENED = _WAYS = "repaired", "hardened"
 
 
-def draw(
-    scenario: Scenario, spec: Spec, side: DeltaGenerator, main: DeltaGenerator, start: bool
-) -> None:
-    """With `start`, the repair does not wait for its button."""
+def draw(scenario: Scenario, spec: Spec, side: DeltaGenerator, main: DeltaGenerator) -> None:
     resting, running = main.empty(), main.container()  # so that a run clears the last picture
-    answers = answers_for(requirements.stated(scenario, spec), spec)
+    answers = answers_for(scenario, spec)
     with running:
         now = jobs.first_look(answers.verdict)
         if now is not None and now.verdict == "unknown":
             _bracket(answers)  # which may decide it
     if (now := answers.best(answers.verdict)) is not None and now.verdict == "safe":
         with resting.container():
-            results.answer(describe(now))
+            results.verdict(now)
             _already_safe(answers)
             _Picture(scenario, spec).draw(None, safe=True)
+            with results.folded():
+                results.verdict_details(now)
         return
 
     lost = requirements.share_lost(scenario)
@@ -71,7 +70,7 @@ def draw(
         question = ask(repair, network, spec, each, keep=keep, rounding=scenario.rounding)
         found = answers.best(question) if usable else None
         asked = controls("Repair", found, disabled=not usable, advised=not lost)
-    if asked or (start and found is None and usable and not lost):
+    if asked:
         with running:
             watch(question, network, _Picture(scenario, spec).figure)
         return
@@ -94,12 +93,15 @@ def draw(
         elif now is None:
             st.info("This network is large, so nothing is checked until you press Repair.")
         else:
-            results.answer(describe(now))
+            results.verdict(now)
         after = found.network if found and found.changed and safe else None
         _Picture(scenario, spec).draw(after, safe)
+        if judged := found.verification if found else now:
+            with results.folded():
+                results.verdict_details(judged)
     if found is not None and found.changed and safe:
-        with side:
-            results.details(describe(found), title="What it gained, and what it cost")
+        lines = [f"- :small[{text.plain(line)}]" for line in describe(found).details]
+        side.markdown("\n".join(["**What it gained, and what it cost**", *lines]))
 
 
 def _map_button(scenario: Scenario, end: str | None) -> None:
@@ -109,10 +111,15 @@ def _map_button(scenario: Scenario, end: str | None) -> None:
         shell.button("See the decision map", "explore", on_click=show, **looks)
 
 
+def _say_why(found: Repair) -> None:
+    results.answer(said := describe(found))
+    if said.details:  # the first is the remedy
+        st.markdown(text.plain(said.details[0]))
+
+
 def _overruling(scenario: Scenario, spec: Spec, question: Question[Repair], found: Repair) -> None:
     """The weights can be had as a file, but are not offered in the original's place."""
-    results.answer(describe(found), with_scope=False)
-    results.scope(found.scope)
+    _say_why(found)
     with st.container(horizontal=True, vertical_alignment="center"):
         _map_button(scenario, next(iter(setting_of(found).ends), None))
         discard(question)
@@ -129,8 +136,7 @@ def _offer_report(scenario: Scenario, spec: Spec, found: Repair, name: str) -> N
 
 def _failure(answers: Answers, found: Repair) -> None:
     """Offer what the network can do as it is."""
-    results.answer(describe(found), with_scope=False)
-    results.scope(found.scope)
+    _say_why(found)
     if (bracket := _bracket(answers)) is None or not bracket.certified:
         return
     with st.container(horizontal=True):
@@ -163,7 +169,8 @@ def _offer(scenario: Scenario, verb: str, size: float, primary: bool, about_it: 
 
 
 def _success(scenario: Scenario, spec: Spec, question: Question[Repair], found: Repair) -> None:
-    results.answer(describe(found.verification), "after the repair" if found.changed else "")
+    assert found.verification is not None
+    results.verdict(found.verification, "after the repair" if found.changed else "")
     if found.changed:
         name, changes = new_name(scenario, REPAIRED), pinned(scenario, spec, found.network)
         with st.container(horizontal=True, vertical_alignment="center"):

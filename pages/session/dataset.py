@@ -165,6 +165,20 @@ def in_use(network: Network) -> Upload | None:
     return next((upload for upload in found if upload and not upload.problem), None)
 
 
+def flags(network: Network) -> list[str]:
+    """The file in use and its options, for `reach accuracy`. The digits need none."""
+    if (upload := in_use(network)) is None:
+        return []
+    options = {
+        "label": upload.label or None,
+        "classes": upload.classes and ",".join(upload.classes),
+        "threshold": upload.threshold,
+    }
+    words = [f"--{name}={value}" for name, value in options.items() if value is not None]
+    words += ["--no-labels"] if upload.label is False else []
+    return [f"./{upload.name}", *words, *(["--lowest"] if upload.lowest else [])]
+
+
 def give(upload: Upload, network: Network) -> None:
     if (working := in_use(network)) is not None:
         _extras()[_EARLIER] = working

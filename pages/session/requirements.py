@@ -1,6 +1,5 @@
 """The requirement in force, the last one of each kind, and ranges that a file has displaced."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -8,14 +7,10 @@ import streamlit as st
 
 from pages.session import state
 from pages.session.cache import cached
-from reach.analysis.requirement import (
-    Requirement,
-    rule_of,
-    stated_ranges,
-    suggested_distance,
-    winner,
-)
+from reach.analysis.requirement import Requirement, rule_of, suggested_distance, winner
 from reach.analysis.scenario import Scenario, spec_of
+from reach.floats import down, up
+from reach.methods import bound
 from reach.model.interval import Interval
 from reach.model.network import Network
 from reach.model.spec import Spec, cases_for, is_moved
@@ -23,36 +18,28 @@ from reach.repairs.keep_loss import affordable, sample
 
 FILE = "file"
 """The kind of a requirement that is a property from a file."""
-_TYPED = "typed ranges"
+DISTANCES = {"close_to": Requirement.close_to, "near_nominal": Requirement.near_nominal}
+"""The kinds whose limit is a distance."""
+_TYPED, _AWAITED = "typed ranges", "awaited requirement"
 _FEW = 0.05  # of the inputs: a box that only grazes a boundary
-
-
-def chosen(scenario: Scenario) -> Requirement | Spec | None:
-    """The requirement to judge by. A user's own network has none until they choose one."""
-    if scenario.requirement is None and not state.is_own():
-        return Requirement.close_to(suggested_distance(scenario.network, scenario.inputs))
-    return scenario.requirement
 
 
 def chosen_spec(scenario: Scenario) -> Spec | None:
     """The property to judge by, if there is one. The error says why it cannot be used."""
-    requirement = chosen(scenario)
-    return (
-        None if requirement is None or state.needs_ranges() else checked_spec(scenario, requirement)
-    )
+    if scenario.requirement is None or state.needs_ranges():
+        return None
+    return checked_spec(scenario, scenario.requirement)
 
 
 def stated(scenario: Scenario, spec: Spec | None) -> Scenario:
     """With the requirement that the page judges by, which is none unless it has a `spec`."""
-    requirement = chosen(scenario) if spec else None
-    if requirement is scenario.requirement:
-        return scenario
-    return replace(scenario, requirement=requirement)
+    return replace(scenario, requirement=None) if scenario.requirement and not spec else scenario
 
 
-def awaits_file(scenario: Scenario) -> bool:
-    """Whether the visitor has chosen a file as the kind, and has not yet opened one."""
-    return st.session_state.get("awaiting file") == (hash(scenario.network), chosen(scenario))
+def awaited(scenario: Scenario) -> str | None:
+    """The kind that the visitor has chosen, while it still lacks its file or its limit."""
+    *owner, kind = st.session_state.get(_AWAITED, (None, None))
+    return kind if owner == [hash(scenario.network), scenario.requirement] else None
 
 
 def checked_spec(scenario: Scenario, requirement: Requirement | Spec) -> Spec:
@@ -95,34 +82,32 @@ def with_spec(scenario: Scenario, spec: Spec) -> Scenario:
 
 
 def with_kind(scenario: Scenario, kind: str) -> Scenario:
-    """The last requirement of that kind for this network, else a sensible one. Choosing a file
-    changes nothing until one is read."""
-    by_kind, current = earlier_by_kind(scenario), chosen(scenario)
+    """The last requirement of that kind for this network, else a first one. A file and a distance
+    are the visitor's to give, so choosing such a kind changes nothing until they do."""
+    by_kind, current = earlier_by_kind(scenario), scenario.requirement
     if current is not None and not (isinstance(current, Spec) and is_moved(current)):
         by_kind[kind_of(current)] = current
-    st.session_state["awaiting file"] = (hash(scenario.network), current) if kind == FILE else None
+    st.session_state.pop(_AWAITED, None)
     if isinstance(earlier := by_kind.get(kind), Spec):
         return with_spec(scenario, earlier)
-    if kind == FILE:
+    if kind != FILE and (typed := typed_ranges(scenario)):
+        scenario = replace(scenario, inputs=typed, input_radius=0.0, requirement=None)
+    if earlier is None and kind in (FILE, *DISTANCES):
+        st.session_state[_AWAITED] = hash(scenario.network), scenario.requirement, kind
         return scenario
-    if typed := typed_ranges(scenario):
-        scenario = replace(scenario, inputs=typed, input_radius=0.0)
-    requirement = earlier or _sensible(scenario, kind)
+    requirement = earlier or _first(scenario, kind)
     checked_spec(scenario, requirement)
     return replace(scenario, requirement=requirement)
 
 
-def _sensible(scenario: Scenario, kind: str) -> Requirement:
-    distance = suggested_distance(scenario.network, scenario.inputs)
+def _first(scenario: Scenario, kind: str) -> Requirement:
+    """Limits start outside what is proved, so that none of reach's own making is broken."""
     if kind == "same_class":
         return Requirement.same_class()
-    if kind == "close_to":
-        return Requirement.close_to(distance)
-    if kind == "near_nominal":
-        return Requirement.near_nominal(distance)
-    near = stated_ranges(checked_spec(scenario, Requirement.near_nominal(distance)))
-    digits = 1 - math.floor(math.log10(distance))
-    lower, upper = near.lower.round(digits), near.upper.round(digits)
+    room = suggested_distance(scenario.network, scenario.inputs)
+    proved = bound(scenario.family, scenario.box, "crown")
+    lower = [float(down(end - room, 2)) for end in proved.lower]
+    upper = [float(up(end + room, 2)) for end in proved.upper]
     if kind == "ranges":
         return Requirement.ranges(lower, upper)
     return Requirement.inequalities(np.eye(1, len(upper)), upper[:1])

@@ -21,9 +21,14 @@ CUSTOM = "custom"
 
 
 def chart(
-    figure: go.Figure, key: str | None, about: str, static: bool = False, **options: Any
+    figure: go.Figure,
+    key: str | None,
+    about: str,
+    static: bool = False,
+    toolbar: bool = True,
+    **options: Any,
 ) -> None:
-    config = _CONFIG | ({"staticPlot": True, "displayModeBar": False} if static else {})
+    config = _CONFIG | {"staticPlot": static, "displayModeBar": toolbar and not static and "hover"}
     st.plotly_chart(figure, key=key, alt=about, config=config, **options)
 
 

@@ -14,12 +14,12 @@ from reach.model.dataset import Dataset
 from reach.model.network import Network
 
 
-def draw(network: Network, of_training: bool = False) -> None:
-    """A warning if a file does not seem to suit the network, with the likely cure."""
+def draw(network: Network, of_training: bool = False) -> list[str]:
+    """A warning if a file does not seem to suit the network, with the likely cure. Gives it too."""
     upload = dataset.training(network) if of_training else dataset.in_use(network)
     key = f"doubt {of_training}"
     if upload is None or upload.data is None or upload.problem:
-        return
+        return []
     asked, found = st.session_state.get(key, (None, None))
     if asked != (network, upload.data):
         found = warning_about(network, upload.data)
@@ -34,8 +34,10 @@ def draw(network: Network, of_training: bool = False) -> None:
         else:
             dataset.give(new, network)
 
-    if found is not None:
-        text.warning(f"{quoted(upload.name)}: {found.words}")
-        if found.cured is not None:
-            label = text.plain(found.cure[0].upper() + found.cure[1:])
-            st.button(label, f"cure {key}", type="primary", on_click=cure, args=[found.cured])
+    if found is None:
+        return []
+    text.warning(words := f"{quoted(upload.name)}: {found.words}")
+    if found.cured is not None:
+        label = text.plain(found.cure[0].upper() + found.cure[1:])
+        st.button(label, f"cure {key}", type="primary", on_click=cure, args=[found.cured])
+    return [words]

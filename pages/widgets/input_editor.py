@@ -139,8 +139,9 @@ def draw_table(scenario: Scenario, place: str) -> None:
 
 
 def _pasted(scenario: Scenario, typed: str) -> Scenario:
+    count, unit = scenario.network.sizes[0], names_of(scenario.network).input_unit
     with located("Ranges"):
-        box, names = parse_ranges(typed, scenario.network.sizes[0])
+        box, names = parse_ranges(typed, count, [*map(unit, range(count))])
     rows = {i: {"Name": name} for i, name in enumerate(names) if name}
     return with_box(with_names(scenario, "input", rows), box)
 

@@ -33,13 +33,16 @@ _KINDS = {
     "near_nominal": "The outputs' overall range grows little",
     requirements.FILE: "A VNN-LIB file",
 }
+_MEASURED_FROM = {
+    "close_to": "what the network with no errors gives at the same input",
+    "near_nominal": "the range that the network with no errors covers over all the inputs",
+}
 
 
 def draw(scenario: Scenario) -> Spec | None:
     """Gives the property to judge by: none before it and the inputs are chosen, or if refused."""
-    requirement = requirements.chosen(scenario)
-    awaiting = requirements.awaits_file(scenario)
-    kind = requirements.FILE if awaiting else requirement and requirements.kind_of(requirement)
+    requirement, awaited = scenario.requirement, requirements.awaited(scenario)
+    kind = awaited or (requirement and requirements.kind_of(requirement))
     saved = isinstance(requirement, Spec) and not wording_of(requirement).of_file
     kinds = _KINDS | ({requirements.FILE: "A saved property, or a VNN-LIB file"} if saved else {})
     options = common.labelled(kinds) | {"placeholder": "What must the outputs do?"}
@@ -57,9 +60,11 @@ def draw(scenario: Scenario) -> Spec | None:
     try:
         if kind == requirements.FILE:
             refused |= not _file(scenario, requirement)
+        elif awaited:
+            _distance(None, awaited)
         elif isinstance(requirement, Requirement):
             _editor(scenario, requirement)
-        spec = requirements.chosen_spec(scenario)
+        spec = None if awaited else requirements.chosen_spec(scenario)
     except ReachError as error:
         text.error(error)
     common.show_problem(_PLACE)
@@ -83,18 +88,25 @@ def _editor(scenario: Scenario, requirement: Requirement) -> None:
         _near_nominal(scenario, requirement)
 
 
-def _distance(current: float, make: Callable[[float], Requirement], about: str) -> None:
+def _distance(current: float | None, kind: str, note: str = "") -> None:
+    def typed(old: Scenario, distance: float | None) -> Scenario:
+        if distance is None:
+            return old
+        return replace(old, requirement=requirements.DISTANCES[kind](distance))
+
     common.synced(
         st.number_input,
         "By at most ±",
         "distance",
         current,
-        lambda old, distance: replace(old, requirement=make(distance)),
+        typed,
         _PLACE,
+        value=None if current is None else "min",
         min_value=0.0,
         step=10.0 ** math.floor(math.log10(max(current, 1e-9))) if current else 0.01,
         format="%g",
-        help=about,
+        placeholder="Type your limit",
+        help=f"Measured from {_MEASURED_FROM[kind]}. {note}",
     )
 
 
@@ -107,8 +119,7 @@ def _close_to(outputs: list[str], distances: tuple[float, ...]) -> None:
         return replace(old, requirement=Requirement.close_to([min(distances)] * count))
 
     if len(distances) == 1:
-        about = "Measured from what the network with no errors gives at the same input."
-        _distance(distances[0], Requirement.close_to, about)
+        _distance(distances[0], "close_to")
     else:
         frame = pd.DataFrame({"By at most ±": distances}, outputs).replace(np.inf, np.nan)
         _table(frame, make, disabled=["_index"], placeholder="any")
@@ -118,8 +129,6 @@ def _close_to(outputs: list[str], distances: tuple[float, ...]) -> None:
 
 
 def _near_nominal(scenario: Scenario, requirement: Requirement) -> None:
-    about = "Measured from the range that the network with no errors covers over all the inputs."
-    _distance(rule_of(requirement).distance, Requirement.near_nominal, about)
     near, names = (
         stated_ranges(requirements.checked_spec(scenario, requirement)),
         names_of(scenario.network),
@@ -127,9 +136,8 @@ def _near_nominal(scenario: Scenario, requirement: Requirement) -> None:
     pairs = list(enumerate(zip(near.lower, near.upper, strict=True)))
     listed = "; ".join(f"{names.output(i)} from {a:.4g} to {b:.4g}" for i, (a, b) in pairs[:3])
     more = "; and so on" if len(pairs) > 3 else ""
-    st.caption(
-        f"That is: {text.plain(listed)}{more}. At any one input, an output may move much further."
-    )
+    note = f"That is: {text.plain(listed)}{more}. At one input, an output may move much further."
+    _distance(rule_of(requirement).distance, "near_nominal", note)
 
 
 def _same_class(scenario: Scenario, requirement: Requirement) -> None:

@@ -3,7 +3,6 @@
 A page chooses where each part goes. It words none of them.
 """
 
-from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any
 
@@ -16,6 +15,7 @@ from pages.widgets import text
 from reach.analysis.scenario import Scenario, cautions, named_scope
 from reach.analysis.verify import Verification
 from reach.description import Description, Scope, Table, describe, scope_rows
+from reach.present.verdicts import MARGIN
 
 BADGES = {
     "safe": ":green-badge[Proved safe]",
@@ -35,9 +35,7 @@ _VERDICTS = {
 }
 
 
-def answer(
-    description: Description, title: str = "", *, with_scope: bool = True, small: bool = False
-) -> None:
+def answer(description: Description, title: str = "", *, small: bool = False) -> None:
     """Large, with a `title` after its label, and under it one line with its requirement and its
     errors. A page has one such. Any other is `small`: a line in bold."""
     words, label = text.plain(description.sentence), text.plain(f"{description.label} {title}")
@@ -49,14 +47,23 @@ def answer(
     words = f"{label} {words}".strip()
     with st.container(gap="xsmall" if small else None):
         st.markdown(f"**{words}**" if small else f"### {words}", anchors=False)
-        if with_scope and not small and description.scope:
+        if not small and description.scope:
             in_sight(description.scope)
 
 
-def verdict(found: Verification, title: str = "", **looks: bool) -> None:
-    """As `answer`, in a few words. The margin is for the page's details."""
+def verdict(found: Verification, title: str = "", *, small: bool = False) -> None:
+    """As `answer`, in a few words. The rest is for `verdict_details`."""
     label, headline = _VERDICTS[found.verdict]
-    answer(replace(describe(found), label=label, headline=headline), title, **looks)
+    answer(replace(describe(found), label=label, headline=headline), title, small=small)
+
+
+def verdict_details(found: Verification, *, to_replay: bool = False) -> None:
+    """Its margin, any counterexample, and its whole scope."""
+    said = describe(found)
+    st.markdown(f"{text.plain(said.answer)} {MARGIN}")
+    if said.counterexample:
+        witness(said.counterexample, to_replay=to_replay)
+    scope(said.scope)
 
 
 def in_sight(covered: Scope) -> None:
@@ -86,19 +93,14 @@ def _scope_lines(covered: Scope | None, above: Scope | None = None) -> list[str]
     return lines
 
 
-def details(description: Description, note: str = "", *, title: str = "") -> None:
-    """One caption that ends in the page's `note` or, under a `title`, a list."""
-    if title:
-        lines = [f"- :small[{text.plain(line)}]" for line in description.details]
-        st.markdown("\n".join([f"**{title}**", *lines]))
-    else:
-        st.caption(text.plain(" ".join([*description.details, note])))
+def details(description: Description, note: str = "") -> None:
+    """One caption that ends in the page's `note`."""
+    st.caption(text.plain(" ".join([*description.details, note])))
 
 
-def tables(description: Description, folded_under: str = "", **looks: Any) -> None:
-    with st.expander(folded_under) if folded_under else nullcontext():
-        for table in description.tables:
-            st.dataframe(frame(table), hide_index=True, **looks)
+def tables(description: Description, **looks: Any) -> None:
+    for table in description.tables:
+        st.dataframe(frame(table), hide_index=True, **looks)
 
 
 def frame(table: Table) -> pd.DataFrame:
@@ -107,13 +109,10 @@ def frame(table: Table) -> pd.DataFrame:
 
 def witness(description: Description, *, to_replay: bool = False) -> None:
     """A counterexample, or any other witness. `to_replay` adds its input, with every digit."""
-    words = text.plain(" ".join([description.headline, *description.details]))
-    if not to_replay:
-        st.caption(words)
-        return
-    st.markdown(words)
-    st.caption("Rounding makes every digit count, so replay it with this exact input:")
-    st.code(", ".join(map(repr, description.fields["input"])), None, wrap_lines=True)
+    st.markdown(text.plain(" ".join([description.headline, *description.details])))
+    if to_replay:
+        st.caption("Rounding makes every digit count, so replay it with this exact input:")
+        st.code(", ".join(map(repr, description.fields["input"])), None, wrap_lines=True)
 
 
 def warnings(scenario: Scenario) -> None:

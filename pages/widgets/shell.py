@@ -107,9 +107,9 @@ def note_loop(scenario: Scenario) -> None:
     """For a page that holds the network's outputs to limits, and cannot take a loop."""
     if scenario.loop is not None:
         with st.container(horizontal=True, vertical_alignment="center"):
-            st.info("This page does not take a loop: it judges the network's outputs alone.")
-            button("Check it in the loop", "loop", icon=":material/sync:")
+            st.markdown("This page does not take a loop: it judges the outputs alone.")
+            button("Check it in the loop", "loop", icon=":material/sync:", type="tertiary")
 
 
-def repair_button(key: str = "") -> None:
-    button("Repair the network", "repair", key=f"repair {key}", icon=":material/build:")
+def repair_button() -> None:
+    button("Repair the network", "repair", icon=":material/build:")

@@ -8,7 +8,7 @@ from pages.session import state
 from pages.widgets import shell, text
 from reach.examples import EXAMPLES, TOUR, story
 
-_STOPS = [*TOUR]
+_STOPS, _LATEST = [*TOUR], "tour stop"
 OPENED = "tour stops opened"
 """Counts up, so that a page knows to set its controls for a stop, even for the same one again."""
 
@@ -16,8 +16,7 @@ OPENED = "tour stops opened"
 def go(name: str) -> None:
     state.open_example(name)
     st.session_state[OPENED] = st.session_state.get(OPENED, 0) + 1
-    if EXAMPLES[name].page == "repair":
-        st.session_state["start repair"] = True
+    st.session_state[_LATEST] = name
     st.switch_page(shell.page(str(EXAMPLES[name].page)))
 
 
@@ -25,6 +24,11 @@ def is_here(page: str) -> bool:
     """Whether the open example makes its point on this page."""
     origin = state.origin()
     return isinstance(origin, str) and origin in EXAMPLES and EXAMPLES[origin].page == page
+
+
+def is_at(name: str) -> bool:
+    """Whether the tour has led to this example, which is still open."""
+    return state.session().chosen and st.session_state.get(_LATEST) == name == state.origin()
 
 
 def arrived(page: str) -> bool:

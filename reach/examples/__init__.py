@@ -114,6 +114,8 @@ class Example:
     """The view that Explore opens on, if not the usual one for its sizes."""
     domain: tuple[ArrayLike, ArrayLike] | None = None
     """The ends of the inputs that it was trained on."""
+    dragged: str = ""
+    """The field of the scenario that its story asks to change, and holds for any value of."""
 
 
 EXAMPLES = {
@@ -150,17 +152,26 @@ EXAMPLES = {
     ),
     "mm-wins": Example(
         "MM wins",
-        "On the paper's wide random intervals, MM's box is well inside ESIP's. "
-        "Here plain interval arithmetic, IBP under More tools, is just as tight.",
+        "On the paper's wide random intervals, both methods are loose. ESIP's errors pile up, "
+        "while MM falls back on plain interval arithmetic, and so has the smaller box.",
         lambda: random_scenario(Recipe((6, 6, 6, 2), seed=1, intervals=True)),
         page="explore",
     ),
     "esip-wins": Example(
         "ESIP wins",
-        "With small weight errors and a smooth activation, ESIP's box is less than half as wide "
-        "as MM's. ESIP remembers how neurons depend on the input, so their errors can cancel.",
+        "Here the input range counts for more than the weight errors, and ESIP's box is less than "
+        "half as wide as MM's. ESIP remembers how neurons depend on the input, so they can cancel.",
         lambda: _drawn((2, 12, 12, 12, 2), 0, "tanh", 0.1, 0.002),
         page="explore",
+    ),
+    "who-wins": Example(
+        "When each method wins",
+        "Drag the input radius from 0 to 0.2. At 0, MM wins: it knows which way each weight pushes "
+        "the output, and runs the worst case. As the inputs spread, it loses those signs, and ESIP "
+        "wins: it carries a formula in the inputs, whose terms cancel.",
+        lambda: _drawn((2, 5, 5, 5, 2), 37, "tanh", 0.0, 0.01),
+        page="explore",
+        dragged="input_radius",
     ),
     "one-layer": Example(
         "Equal at depth 1, with ReLU",
@@ -232,14 +243,13 @@ EXAMPLES = {
     ),
     "repair": Example(
         "An unsafe controller",
-        "At 3% weight error the pendulum controller breaks its torque limit. A small change of the "
-        "weights pulls the band back inside, and the new network is proved safe.",
+        "At 3% weight error the pendulum controller breaks its torque limit.",
         _fragile_pendulum,
         page="repair",
     ),
     "loop-pendulum": Example(
         "Inverted pendulum",
-        "A network drives the motor that holds this pendulum up. It must not fall.",
+        "A network holds it up. Drag the weight radius, and watch the runs fan out.",
         lambda: _trained("loop-pendulum"),
         page="loop",
         domain=([-1.2, -2], [1.2, 2]),
@@ -277,15 +287,11 @@ LOOPS = {
 """The examples that hold a loop, and what their plants are called."""
 TOUR = {
     "false-comfort": "2,000 samples all look safe, yet a real network crosses the limit.",
-    "mm-wins": "On wide intervals, MM's box is well inside ESIP's.",
-    "esip-wins": "With small errors and a smooth activation, it is the other way round.",
-    "single-layer": "With one layer, both methods give the true box.",
+    "who-wins": "MM wins while it knows each derivative's sign, and ESIP when the inputs spread.",
+    "non-monotone": "SiLU dips, so the ends of a range do not bound it.",
     "wave": "One box hides a function. A box for each slice follows it.",
     "strip": "A classifier's borders become strips, which widen with the errors.",
-    "non-monotone": "SiLU dips, so the ends of a range do not bound it.",
-    "growth": "Each layer multiplies the slack of the one before.",
-    "crossover": "Which method is tighter depends on the radii.",
-    "repair": "A controller breaks its limit, and a small change of its weights makes it safe.",
+    "loop-pendulum": "Up to one error it is proved to stay up. At another, it falls.",
 }
 """The gallery's examples, in the order of a lecture, and what their cards say."""
 
@@ -309,6 +315,11 @@ def domain(scenario: Scenario, origin: Origin) -> Interval | None:
     return scenario.network.input_range
 
 
+def compares_methods(origin: Origin) -> bool:
+    """Whether an example is a lesson on MM and ESIP, in which a third box would be in the way."""
+    return origin == HOME or (isinstance(origin, str) and EXAMPLES[origin].page is not None)
+
+
 def story(scenario: Scenario, origin: Origin, page: str = "explore") -> str | None:
     """What an example says on a page. A claim of the gallery goes once anything has changed."""
     name = origin
@@ -317,6 +328,8 @@ def story(scenario: Scenario, origin: Origin, page: str = "explore") -> str | No
     if EXAMPLES[name].page is None:
         same = page == "explore" and scenario.network == _example(name).network
     else:
+        if field := EXAMPLES[name].dragged:
+            scenario = replace(scenario, **{field: getattr(_example(name), field)})
         same = page == EXAMPLES[name].page and scenario == _example(name)
     return EXAMPLES[name].story if same else None
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from reach.analysis import bands, maps
-from reach.analysis.comparison import exact_outputs, finite_rows, label, sample_count
+from reach.analysis.comparison import exact_outputs, finite_rows, is_quick, label, sample_count
 from reach.analysis.inner_bound import InnerBound
 from reach.analysis.sample import steady_samples
 from reach.analysis.scenario import Scenario, allowed
@@ -19,7 +19,7 @@ from reach.examples import ALONG, OVER
 from reach.floats import Array, Ends, quietly, up
 from reach.live import runs
 from reach.live.marks import Axis, Sketch, corners, radii
-from reach.live.views import PLANE, View, covered
+from reach.live.views import PLANE, RANGES, View, covered
 from reach.loop.tubes import Tube
 from reach.methods import METHODS, bound
 from reach.methods.result import Bound
@@ -31,6 +31,7 @@ from reach.plots import style
 from reach.present import explore
 
 _DOTS, _DOTS_IN_ROWS, _CURVES = 600, 1200, 16
+_BRIEFLY = 0.15  # seconds
 _SHADES = 24  # of a map of widths
 _DASHES = {"solid": [], "dot": [2, 4], "dashdot": [9, 4, 2, 4], "longdash": [14, 5]}
 _CORNERS = (0, 1), (1, 1), (1, 0), (0, 0)  # where the boxes' names go, in turn
@@ -83,6 +84,18 @@ def frame(
     box = Interval.around(scenario.box.centre, 0.0) if view.of_loop else scenario.box
     data = sketch.fields() | words | {"radii": radii(scenario.family, box)}
     return Frame(data, " ".join(answer.details))
+
+
+@quietly
+def tightened(scenario: Scenario, view: View) -> list[Bound]:
+    """The box of a brief search, if the view's own methods give one over twice as wide."""
+    family, box, outputs = scenario.family, scenario.box, list(view.outputs)
+    if view.kind not in (PLANE, RANGES) or not view.methods or not is_quick(family, 20):
+        return []
+    own = [bound(family, box, name) for name in view.methods]
+    low, high = reduce(meet, [(x.lower, x.upper) for x in own])
+    best = bound(family, box, "best", seconds=_BRIEFLY)
+    return [best] if (high - low > 2 * (best.upper - best.lower) + 1e-9)[outputs].any() else []
 
 
 def _looks(method: str, width: float = 2.5) -> dict[str, Any]:
@@ -256,7 +269,7 @@ def _over(scenario: Scenario, view: View, tick: bands.Tick) -> tuple[Sketch, Des
         palette = ["" if i == maps.UNDECIDED else style.class_colour(i) for i in winners]
         sketch.cells(found.x, found.y, np.minimum(cells, 255), palette[:255])
         for i, colour in list(zip(winners, palette, strict=True))[:12]:
-            name = f"{names.output(i)} wins" if colour else "Not proved"
+            name = f"{names.output(i)} is {view.decision}" if colour else "Not proved"
             sketch.explain(name, "patch" if colour else "hatched", colour or None)
         sketch.add("lines", np.asarray(chart.boundary), each=2, width=1.5)
         sketch.explain("With no errors", "line")

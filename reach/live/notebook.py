@@ -11,9 +11,9 @@ from reach import live
 from reach.activations.catalogue import CATALOGUE, label
 from reach.analysis.scenario import Scenario, cautions, main_kind
 from reach.errors import ReachError
-from reach.examples import ALONG, EXAMPLES, OVER, domain
+from reach.examples import ALONG, EXAMPLES, OVER, compares_methods, domain
 from reach.live import views
-from reach.live.frames import frame
+from reach.live.frames import Found, Frame, frame, tightened
 from reach.live.runs import PHASE, TIME
 from reach.live.views import FAST_METHODS, PLANE, RANGES, RANGES_AT_ONCE, View
 from reach.methods import METHODS
@@ -59,11 +59,15 @@ class Explorer(anywidget.AnyWidget):
         kind = (example and EXAMPLES[example].view) or views.usual_kind(scenario)
         meant_for = domain(scenario, example)
         view = views.usual_view(scenario, TIME if scenario.loop else kind, meant_for)
-        self._frame = frame(scenario, view)
+        self._as_is = compares_methods(example)
+        self._frame = self._drawn(scenario, view)
         self._scenario, self._view, self._meant_for = scenario, view, meant_for
         self._given, self._kind = scenario.network, main_kind(scenario)
         self._problems: dict[str, str] = {}
         self._show(live.Request(self._turn))
+
+    def _drawn(self, scenario: Scenario, view: View) -> Frame:
+        return frame(scenario, view, Found([] if self._as_is else tightened(scenario, view)))
 
     def _answer(self, message: Any) -> None:
         """If anything is refused, the picture stays, with the reason under it."""
@@ -79,7 +83,7 @@ class Explorer(anywidget.AnyWidget):
                 )
                 if request.click and view.kind == OVER:
                     scenario = _moved_to(scenario, view, request.click)
-                self._frame = frame(scenario, view)
+                self._frame = self._drawn(scenario, view)
                 self._scenario, self._view = scenario, view
             except ReachError as error:
                 self._problems["picture"] = str(error)

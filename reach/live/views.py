@@ -12,8 +12,8 @@ from reach.live.sliders import LOOP_STOPS
 from reach.loop.state_limits import telling_states
 from reach.methods import METHODS, esip_expanded
 from reach.model.interval import Interval
-from reach.model.network import Network, stored
-from reach.present.explore import nominal_winner, winning
+from reach.model.network import Network, about, names_of, stored
+from reach.present.explore import can_decide, nominal_winner, winning
 
 PLANE, RANGES = "Plane", "Ranges"
 FAST_METHODS = tuple(name for name, method in METHODS.items() if method.steps)
@@ -82,11 +82,22 @@ def usual_view(scenario: Scenario, kind: str, meant_for: Interval | None = None)
         kind,
         outputs=(winner,),
         inputs=inputs,
-        decision=winning(scenario) if kind == OVER else None,
+        decision=_likely_decision(scenario) if kind == OVER else None,
         resolution=slices if kind == ALONG else quick_side(family) or 16,
         surroundings=bands.surroundings(scenario.inputs, meant_for),
         zoomed_out=not scenario.inputs.radius[list(inputs)].all(),
     )
+
+
+def _likely_decision(scenario: Scenario) -> str | None:
+    """A file with several plain scores for outputs is most often a classifier or a policy."""
+    network = scenario.network
+    if known := winning(scenario):
+        return known
+    scores = stored(network).layers[-1].activation.name == "identity"
+    has_units = any(map(names_of(network).output_unit, range(network.sizes[-1])))
+    likely = about(network).file and scores and not has_units and can_decide(scenario)
+    return "highest" if likely else None
 
 
 def rows_from(network: Network, first: int) -> tuple[int, ...]:

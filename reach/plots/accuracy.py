@@ -16,7 +16,7 @@ from reach.model.dataset import Dataset, row_shape
 from reach.model.tolerance import KINDS, amount
 from reach.model.wording import percent
 from reach.plots import style
-from reach.plots.canvas import LEGEND, MARGIN, Canvas
+from reach.plots.canvas import LEGEND, Canvas
 from reach.plots.style import faded
 
 PROVED, ATTAINED, SAMPLED = "Guaranteed", "Worst found", "Typical"
@@ -110,30 +110,24 @@ def shares(found: Accuracy) -> go.Figure:
 
 
 def layers(levels: Mapping[int, Level], nominal: float) -> go.Figure:
-    """The points of accuracy that errors in each layer alone cost."""
+    """The accuracy with errors in each layer alone, in the colours of the curve."""
     canvas, names = Canvas(), [f"Layer {number}" for number in levels]
-
-    def lost(name: str) -> list[float | None]:
-        kept = [_share(level, name) for level in levels.values()]
-        return [None if share is None else 100 * (nominal - share) for share in kept]
-
-    bar = {"color": style.PROVED_FILL, "line": {"color": style.PROVED, "width": 2}}
-    canvas.bars("At most, proved", lost(PROVED), names, marker=bar)
-    if all(level.safe is None for level in levels.values()):
-        means = [100 * (nominal - level.sampled.mean()) for level in levels.values()]
-        canvas.bars("On average", means, names, marker={"color": style.SAMPLED_FILL})
-    canvas.add(
-        "Drawn networks",
-        [100 * (nominal - share) for level in levels.values() for share in level.sampled],
-        [name for name, level in zip(names, levels.values(), strict=True) for _ in level.sampled],
-        mode="markers",
-        marker=style.SAMPLED_MARKER | {"size": 5},
-    )
-    canvas.add(ATTAINED, lost(ATTAINED), names, mode="markers", marker=style.ATTAINED_MARKER)
-    canvas.axis("x", "Points of accuracy lost", rangemode="tozero", hoverformat=".1f")
-    canvas.axis("y", autorange="reversed")
-    height = min(130 + 45 * len(names), max(265, 80 + 18 * len(names)))
-    return canvas.figure(height, showlegend=False, barmode="overlay", margin=MARGIN | {"t": 6})
+    kept = {
+        name: [100 * x for level in levels.values() if (x := _share(level, name)) is not None]
+        for name in (PROVED, ATTAINED, SAMPLED)
+    }
+    markers = {
+        PROVED: {"symbol": "square", "size": 13, "color": style.PROVED},
+        ATTAINED: style.ATTAINED_MARKER,
+        SAMPLED: {"size": 9, "color": style.SAMPLED},
+    }
+    for name, values in kept.items():
+        if values:
+            canvas.add(name, values, names, mode="markers", marker=markers[name])
+    canvas.vertical(100 * nominal, _THIN_NOMINAL)
+    canvas.axis("x", "Accuracy", ticksuffix="%", hoverformat=".1f")
+    canvas.axis("y", span=[len(names) - 0.5, -0.5])
+    return canvas.figure(min(150 + 45 * len(names), max(285, 100 + 18 * len(names))))
 
 
 def pictures(data: Dataset, rows: Sequence[int]) -> Array | None:

@@ -8,6 +8,8 @@
 | Nominal | The colour of the text: the network with no errors |
 | Limit | Red: a requirement's limit, and what breaks it |
 | Unknown | Grey hatching |
+| MM, ESIP | Blue and orange, which nothing else has |
+| A parameter's sign | A solid or a dashed edge; teal or plum where it fills an area |
 
 The colours follow Okabe and Ito's palette, at a lightness that reads on white and on black.
 Line styles repeat the distinction for those who cannot tell the colours apart.
@@ -30,8 +32,9 @@ _CLASSES = (
     *("#7b8cf0", "#e884b8", "#45bfd0", "#b08968", "#b06fd8"),
     *("#9db84a", "#5a7fa8", "#f0a08c", "#8c4a78", "#4f8f8a"),
 )
-DIVERGING = [[0, ORANGE], [0.5, "rgba(133,144,160,0.12)"], [1, BLUE]]
-SEQUENTIAL = [[0, "rgba(133,144,160,0.12)"], [0.5, "#e8b04a"], [1, "#d0451b"]]
+POSITIVE, NEGATIVE = "#2b7a86", "#a04f86"
+DIVERGING = [[0, NEGATIVE], [0.5, "rgba(133,144,160,0.12)"], [1, POSITIVE]]
+SEQUENTIAL = [[0, "rgba(133,144,160,0.12)"], [1, POSITIVE]]
 
 
 class Style(NamedTuple):

@@ -6,21 +6,21 @@ from reach.analysis.inner_bound import inner_bound
 from reach.analysis.sample import sample
 from reach.analysis.scenario import Scenario, allowed
 from reach.examples import EXAMPLES, OVER, domain, example
+from reach.loop.simulation import simulate
+from reach.loop.tubes import tube
 from reach.methods import bound
 from reach.model.editing import hidden_activation
 from reach.plots.activations import activation
 from reach.plots.bands import along
-from reach.plots.experiments import sweep as sweep_figure
-from reach.plots.inside import widths
+from reach.plots.loops import over_time
 from reach.plots.maps import over
 from reach.plots.outputs import plane, ranges
-from reach.teaching.experiments import sweep
 
 
 def thumbnail(name: str) -> go.Figure:
     figure = _figure(name, example(name))
     layout = figure.layout
-    layout.annotations, layout.showlegend, layout.height = [], False, 115
+    layout.annotations, layout.showlegend, layout.height = [], False, 165
     layout.margin = dict.fromkeys("lrtb", 0)
     return figure.update_xaxes(visible=False).update_yaxes(visible=False)
 
@@ -31,13 +31,15 @@ def _figure(name: str, scenario: Scenario) -> go.Figure:
         figure = activation(hidden_activation(family), -4, 0)
         figure.data = [trace for trace in figure.data if trace.yaxis == "y"]
         return figure.update_layout(yaxis_domain=[0, 1]).update_xaxes(range=[-5, 1])
-    if stop.page == "layers":
-        return widths(family, box)
-    if stop.page == "experiments":
-        return sweep_figure(sweep(scenario, ("mm", "esip")))
+    if scenario.loop is not None:
+        loop = scenario.loop
+        figure = over_time(loop, tube(family, loop, seconds=0.2), simulate(family, loop, 10))
+        figure.data = [trace for trace in figure.data if trace.yaxis in (None, "y")]
+        figure.layout.shapes = []
+        return figure.update_layout(xaxis_domain=[0, 1], yaxis_domain=[0, 1])
     if stop.view == OVER:
         return over(family, domain(scenario, name) or box, show="highest", cells=64)
-    if family.sizes[0] == 1 or stop.page == "repair":
+    if family.sizes[0] == 1:
         return along(family, box, slices=20, allowed=allowed(scenario))
     bounds = [bound(family, box, method) for method in ("mm", "esip")]
     inner = inner_bound(family, box) if stop.witnesses else None

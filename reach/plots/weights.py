@@ -13,7 +13,7 @@ from reach.floats import Array, quietly
 from reach.model.editing import parameters
 from reach.model.network import Network, names_of
 from reach.plots.canvas import Canvas
-from reach.plots.style import BLUE, DIVERGING, GREY, ORANGE, SEQUENTIAL, escaped, faded
+from reach.plots.style import DIVERGING, GREY, INK, NEGATIVE, POSITIVE, SEQUENTIAL, escaped
 
 _MOST_NEURONS, _MOST_EDGES = 24, 1500
 _MOST_CELLS, _MAPS_A_ROW = 128, 8
@@ -57,8 +57,7 @@ def _diagram(
     largest = max(np.abs(table[:, :-1]).max() for table in tables) or 1.0
     canvas = Canvas()
     # Plotly gives a trace one line width, so edges are grouped into a few widths.
-    strokes = (1, BLUE, "solid"), (-1, ORANGE, "5px,2px")
-    for name, (sign, colour, dash) in zip(signs, strokes, strict=False):
+    for name, (sign, dash) in zip(signs, [(1, "solid"), (-1, "5px,3px")], strict=False):
         for level in range(5, 0, -1):
             x: list[float | None] = [None]
             y: list[float | None] = [None]
@@ -68,8 +67,9 @@ def _diagram(
                     x += [i, i + 1, None]
                     y += [heights[i][source], heights[i + 1][neuron], None]
             width = max(0.6, heaviest * (level / 5) ** 1.5)
-            stroke = {"color": faded(colour, 0.2 + 0.14 * level), "dash": dash, "width": width}
-            canvas.draw(name, x, y, mode="lines", line=stroke, showlegend=level == 5)
+            stroke = {"color": INK, "dash": dash, "width": width}
+            looks = {"line": stroke, "opacity": 0.15 + 0.12 * level, "showlegend": level == 5}
+            canvas.draw(name, x, y, mode="lines", **looks)
     _add_neurons(canvas, network, tables, heights)
     _add_names(canvas, network, heights)
     names = ["Input"]
@@ -121,7 +121,7 @@ def _add_neurons(
         marker={
             "size": min(20, 210 / max(map(len, heights))),
             "color": colours,
-            "colorscale": [[0, ORANGE], [0.5, "#e6e9ee"], [1, BLUE]],
+            "colorscale": [[0, NEGATIVE], [0.5, "#e6e9ee"], [1, POSITIVE]],
             "cmin": -top,
             "cmax": top,
             "line": {"color": GREY, "width": 1.5},

@@ -1,6 +1,7 @@
 """Number formats: the fewest bits, chosen types, overflow, and where an error comes from."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -105,13 +106,15 @@ def describe_overflows(found: Sequence[Overflow], problem: Problem) -> Descripti
 
 
 def describe_sources(parts: Sequence[Source], network: Deployed, found: Deviation) -> Description:
-    """Where the error of a network that rounds comes from, and what to do about it."""
+    """Where the error of a network that rounds comes from. It is marked unsafe if that is a fault
+    to mend, and not plain rounding."""
     size, layer, cause = max((getattr(x, key), x.layer, key) for x in parts for key in CAUSES)
     where, fixed = f"layer {layer}" if layer else "the input", isinstance(network, FixedPoint)
     words = f"The largest part of the error seen comes from {_CAUSES[cause]} {where}."
+    foreign = cause == "weights" and not fixed and size > 5 * extremes(found)[1]
     if not size:
         words = "No rounding was seen to move an output."
-    elif cause == "weights" and not fixed and size > 5 * extremes(found)[1]:
+    elif foreign:
         words = (
             "The weights differ by far more than rounding, and the layers' parts cancel. The file "
             "seems to come from another float network, so the parts say little."
@@ -125,7 +128,8 @@ def describe_sources(parts: Sequence[Source], network: Deployed, found: Deviatio
         words += " Quantise the model again, calibrated on inputs that span these ranges."
     rows = [(part.place, *(f"{getattr(part, x):.3g}" for x in CAUSES)) for part in parts]
     table = Table(("Sampled error", *map(str.title, CAUSES)), rows)
-    return description_of(found, words, tables=[table], fields={"sources": fields_of(parts)})
+    said = description_of(found, words, tables=[table], fields={"sources": fields_of(parts)})
+    return replace(said, verdict="unsafe") if size and (foreign or cause == "overflow") else said
 
 
 def describe_widths(found: Mapping[int, Deviation], network: FixedPoint) -> Description:

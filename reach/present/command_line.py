@@ -1,7 +1,7 @@
 """The command line that describes a scenario: the way back from the CLI's `scenario_of`."""
 
 import shlex
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
 from reach.analysis.requirement import Requirement, rule_of
@@ -34,6 +34,19 @@ def bits_command(scenario: Scenario, *flags: str) -> str:
     return shlex.join(["reach", "bits", *words, *flags, "--report", "report.html"])
 
 
+def accuracy_command(scenario: Scenario, data: Sequence[str], normal: bool) -> str:
+    """`data` is the file and its flags, or nothing for the digits."""
+    source = None if scenario.layer_factors else _source(scenario)
+    words = [SCENARIO_FILE] if source is None else [source[0]]
+    words += data or ([] if words == ["example:digits"] else ["digits.csv"])
+    if source is not None:
+        words += [*source[1:], *_radii(scenario, vars(scenario.tolerance), source)]
+    words += ["--no-loop"] if scenario.loop else []
+    words += ["--normal"] if normal else []
+    words += ["--per-layer"] if scenario.tolerance and not scenario.rounding else []
+    return shlex.join(["reach", "accuracy", *words])
+
+
 def problem_words(
     scenario: Scenario, *, tolerances: bool = True, closed: bool = False
 ) -> list[str]:
@@ -43,18 +56,22 @@ def problem_words(
     opened = ["--no-loop"] if scenario.loop and not closed else []
     if source is None or asked is None or scenario.layer_factors:
         return [SCENARIO_FILE, *opened]
-    words = [*source, *asked, *opened]
-    # An example brings its own radii, so that even a 0 needs saying.
-    own = example(source[0].partition(":")[2]) if about(scenario.network).file is None else None
     radii = {} if closed else {"radius": scenario.input_radius}
     if tolerances:
         radii |= vars(scenario.tolerance)
+    words = [*source, *asked, *opened, *_radii(scenario, radii, source)]
+    return words if len(shlex.join(words)) <= _LONGEST else [SCENARIO_FILE, *opened]
+
+
+def _radii(scenario: Scenario, radii: Mapping[str, float], source: Sequence[str]) -> list[str]:
+    """And the rounding. An example brings its own radii, so that even a 0 needs saying."""
+    own = example(source[0].partition(":")[2]) if about(scenario.network).file is None else None
     before = {"radius": own.input_radius, **vars(own.tolerance)} if own else {}
+    words = []
     for name, value in radii.items():
         if value or before.get(name):
             words += [f"--{name.replace('_', '-')}", _row([value])]
-    words += ["--rounding", scenario.rounding] if scenario.rounding else []
-    return words if len(shlex.join(words)) <= _LONGEST else [SCENARIO_FILE, *opened]
+    return [*words, "--rounding", scenario.rounding] if scenario.rounding else words
 
 
 def _row(values: Iterable[float]) -> str:

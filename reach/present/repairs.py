@@ -19,11 +19,11 @@ from reach.repairs.result import Repair, overrules, setting_of
 @describe.register
 def _repair(found: Repair) -> Description:
     if overrules(found):
-        label, headline = _overruling(found)
+        label, headline, *remedy = _overruling(found)
     elif isinstance(found.before, Accuracy) and isinstance(found.after, Accuracy):
-        label, headline = _hardening(found, found.before, found.after)
+        label, headline, *remedy = _hardening(found, found.before, found.after)
     else:
-        label, headline = _outcome(found)
+        label, headline, *remedy = _outcome(found)
     fields = fields_of(found, without=("before", "after", "verification"))
     for name, gain in ("before", found.before), ("after", found.after):
         fields[name] = gain and describe(gain).fields
@@ -32,26 +32,30 @@ def _repair(found: Repair) -> Description:
         headline,
         label=label,
         verdict="safe" if found.success else "unknown",
-        details=[*_gain(found), *_cost(found)] if found.changed else [],
+        details=[*remedy, *_gain(found), *_cost(found)] if found.changed else remedy,
         fields={"success": found.success} | fields,
     )
 
 
-def _overruling(found: Repair) -> tuple[str, str]:
+def _overruling(found: Repair) -> tuple[str, ...]:
+    """A label, a headline and, as after any failure, what to do."""
     setting, share = setting_of(found), f"{found.overruled:.0%}"
     if isinstance(found.after, Accuracy):
-        return "Not hardened", (
+        return (
+            "Not hardened",
             f"the proved accuracy rose, but the new network overrules the original on {share} of "
-            f"the {setting.inputs}. Lower the tolerance, or give more training rows."
+            f"the {setting.inputs}.",
+            "Lower the tolerance, or give more training rows.",
         )
     how, look = "moves an output by over half its typical size", "Check the requirement"
     if setting.ends:
         how = "decides otherwise"
         look = "See on the decision map where the original's winner changes"
-    return "Not repaired", (
-        f"the new network meets the requirement only by overruling the original. It {how} on "
-        f"{share} of the {setting.inputs}. {look}, and narrow the input box. If the original is "
-        "wrong there, keep the outputs on its whole operating range."
+    return (
+        "Not repaired",
+        "the new network meets the requirement only by overruling the original.",
+        f"It {how} on {share} of the {setting.inputs}. {look}, and narrow the input box. If the "
+        "original is wrong there, keep the outputs on its whole operating range.",
     )
 
 
@@ -67,7 +71,7 @@ def _hardening(found: Repair, before: Accuracy, after: Accuracy) -> tuple[str, s
     )
 
 
-def _outcome(found: Repair) -> tuple[str, str]:
+def _outcome(found: Repair) -> tuple[str, ...]:
     if found.verdict == "safe" and found.changed:
         return "Repaired", "the new network is proved safe."
     if found.verdict == "safe":
@@ -75,14 +79,16 @@ def _outcome(found: Repair) -> tuple[str, str]:
     if found.verification is None:
         return "Not finished", "nothing is proved of these weights."
     if found.changed:
-        return "Not repaired", (
-            "the new network has no known counterexample, but it is not proved safe. Allow more "
-            "time, or lower the tolerance."
+        return (
+            "Not repaired",
+            "the new network has no known counterexample, but it is not proved safe.",
+            "Allow more time, or lower the tolerance.",
         )
     state = "still unsafe" if found.verdict == "unsafe" else "neither proved nor broken"
-    return "Not repaired", (
-        f"the network is unchanged, and {state}. Allow more time, lower the tolerance, or loosen "
-        "the requirement."
+    return (
+        "Not repaired",
+        f"the network is unchanged, and {state}.",
+        "Allow more time, lower the tolerance, or loosen the requirement.",
     )
 
 

@@ -1,17 +1,8 @@
-"""The answers as one HTML file, which needs no network connection and prints on A4 or Letter."""
+"""The report on a scenario's answers."""
 
-from base64 import b64encode
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import suppress
-from datetime import date
-from hashlib import sha256
+from collections.abc import Iterator, Sequence
 from html import escape
-from importlib.resources import files
 
-import plotly.graph_objects as go
-from plotly.offline import get_plotlyjs
-
-from reach import __version__
 from reach.analysis.comparison import is_quick, is_small
 from reach.analysis.deviation import furthest
 from reach.analysis.max_tolerance.margins import MarginCurve
@@ -29,28 +20,32 @@ from reach.description import (
     table_html,
     tag,
 )
-from reach.errors import ReachError
-from reach.formats.networks.writing import network_file
 from reach.formats.properties.loop import write_loop
-from reach.formats.scenario import write_scenario
 from reach.loop.counterexample import BadRun
 from reach.loop.definition import loop_problem
 from reach.loop.simulation import simulate
-from reach.model.network import about, names_of, parameter_count, rounds, stored
+from reach.model.network import about, names_of, rounds
 from reach.model.scope import scope_of, scope_over
 from reach.model.wording import LISTED, number
 from reach.plots.deviation import deviation_along, deviation_over, varying
 from reach.plots.loops import FEW_RUNS, over_time
 from reach.plots.tolerance import margins_of
 from reach.present.bits import types_table
-from reach.present.downloads import LOOP_FILE, SCENARIO_FILE, as_json, witness_file
+from reach.present.document import (
+    attached,
+    bullets,
+    document,
+    figure_html,
+    fingerprints,
+    network_section,
+    paragraphs,
+    repeating,
+)
+from reach.present.downloads import LOOP_FILE, as_json, witness_file
 from reach.present.verdicts import MARGIN, describe_counterexample, describe_rounded, in_percent
 from reach.quantisation.fixed import FixedPoint
 from reach.quantisation.presets import ROUNDING_CAVEAT
 from reach.repairs.result import Repair
-
-_POLICY = "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data:"
-_WIDTH, _HEIGHT = 660, 290
 
 
 def report_html(
@@ -82,43 +77,7 @@ def report_html(
         "The network": _network(answers),
         "To repeat this": _repeat(answers, command),
     }
-    filled = ((name, "\n".join(parts)) for name, parts in sections.items())
-    body = "\n".join(f"<section><h2>{name}</h2>\n{html}</section>" for name, html in filled if html)
-    style = (files(__package__) / "report.css").read_text("utf-8")
-    script = f"<script>{get_plotlyjs()}</script>" if "<figure>" in body else ""
-    return (
-        f'<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">'
-        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
-        f"{tag('title', title)}<style>{style}</style>{script}</head>\n<body>{tag('h1', title)}"
-        f"{tag('p', f'Made by reach {__version__} on {date.today():%Y-%m-%d}.', 'note')}\n"
-        f"{body}\n</body></html>\n"
-    )
-
-
-def _paragraphs(lines: Iterable[str]) -> str:
-    return "".join(tag("p", line) for line in lines)
-
-
-def _list(items: Iterable[str]) -> str:
-    return f"<ul>{''.join(tag('li', item) for item in items)}</ul>"
-
-
-def _figure(figure: go.Figure, caption: str, height: int = _HEIGHT) -> str:
-    figure.update_layout(template="plotly_white", width=_WIDTH, height=height, font_size=12)
-    drawn = figure.to_html(full_html=False, include_plotlyjs=False, config={"staticPlot": True})
-    return f"<figure>{drawn}{tag('figcaption', caption)}</figure>"
-
-
-def _attached(name: str, content: Callable[[], str], words: str) -> str:
-    try:
-        data = content().encode()
-    except ReachError as error:
-        return tag("p", f"{name} could not be attached. {error}", "note")
-    link = f'<a download="{name}" href="data:text/plain;base64,{b64encode(data).decode()}">'
-    return (
-        f'<p class="note">Attached to the HTML file: {link}{name}</a>, {escape(words)}<br>'
-        f"SHA-256 {tag('code', sha256(data).hexdigest())}</p>"
-    )
+    return document(title, sections)
 
 
 def _scope(answers: Answers) -> Scope:
@@ -146,24 +105,12 @@ def _question(answers: Answers) -> Iterator[str]:
     words = f"{asked} this requirement" if answers.asked else unasked
     yield tag("p", f"{words}, for all of these inputs and errors?")
     yield table_html(Table((), scope_rows(_scope(answers))))
-    yield from (tag("p", f"SHA-256 of {x}: {y}", "note") for x, y in _hashes(answers).items())
+    yield from fingerprints(answers.scenario.network, answers.network, answers.reference)
     box, names = answers.scenario.box, names_of(answers.scenario.network)
     if box.shape[0] > LISTED and answers.loop is None:
         ranges = zip(box.lower, box.upper, strict=True)
         rows = [(names.input(i, unit=True), *map(number, ends)) for i, ends in enumerate(ranges)]
         yield table_html(Table(("Input", "From", "To"), rows))
-
-
-def _hashes(answers: Answers) -> dict[str, str]:
-    """Of each file. Weights that have none yet, such as a repair's, are known by their download."""
-    own = answers.scenario.network
-    opened = [about(x).file for x in (answers.network, own, answers.reference)]
-    hashes = {file.name: file.sha256 for file in opened if file}
-    if about(own).file is None:
-        with suppress(ReachError):
-            saved = sha256(network_file(own, "network.onnx")).hexdigest()
-            hashes = {"this network, as reach saves it in ONNX": saved} | hashes
-    return hashes
 
 
 def _verdict(said: Description, condition: str = "") -> str:
@@ -186,8 +133,8 @@ def _answer(answers: Answers, notes: Sequence[str], repair: Repair | None) -> It
     else:
         yield tag("p", "The search was stopped before there was an answer.", "lead")
     if repair:
-        yield _paragraphs(describe(repair).details)
-    yield _paragraphs(notes)
+        yield paragraphs(describe(repair).details)
+    yield paragraphs(notes)
 
 
 def _rounded(answers: Answers) -> Verification | None:
@@ -201,13 +148,13 @@ def _counterexample(answers: Answers) -> Iterator[str]:
 
 
 def _witness(answers: Answers, witness: Counterexample, said: Description) -> Iterator[str]:
-    yield _paragraphs([said.headline, *said.details])
+    yield paragraphs([said.headline, *said.details])
     if rounds(witness.network):  # the run needs nothing but its input
         yield tag("p", "In full:", "note")
         yield from map(table_html, said.tables)
     else:
         replay = "its weights and input. To replay it: reach verify counterexample.json"
-        yield _attached("counterexample.json", lambda: witness_file(witness, answers.spec), replay)
+        yield attached("counterexample.json", lambda: witness_file(witness, answers.spec), replay)
 
 
 def _largest(answers: Answers, curve: MarginCurve | None) -> Iterator[str]:
@@ -218,11 +165,11 @@ def _largest(answers: Answers, curve: MarginCurve | None) -> Iterator[str]:
     if curve is not None:
         figure = margins_of(curve, bracket, in_percent(bracket), answers.multiple)
         words = "The margin against the tolerance. It is proved to stay above 0 in the green zone."
-        yield _figure(figure, words)
+        yield figure_html(figure, words)
     verdict, run = answers.best(answers.verdict), bracket.counterexample
     if isinstance(run, BadRun) and not (verdict and verdict.counterexample):
         figure = over_time(run.loop, bad=run)
-        yield _figure(figure, "The run at the tolerance that is broken.", figure.layout.height)
+        yield figure_html(figure, "The run at the tolerance that is broken.", figure.layout.height)
         yield from _witness(answers, run, describe(run))
 
 
@@ -233,7 +180,7 @@ def _runs(answers: Answers) -> Iterator[str]:
     bad = verdict.counterexample if verdict else None
     runs = simulate(answers.network, loop, FEW_RUNS)
     figure = over_time(loop, tube, runs, bad if isinstance(bad, BadRun) else None)
-    yield _figure(figure, describe(runs).headline, figure.layout.height)
+    yield figure_html(figure, describe(runs).headline, figure.layout.height)
     yield tag("p", said.sentence)
     yield from map(table_html, said.tables)
 
@@ -241,7 +188,7 @@ def _runs(answers: Answers) -> Iterator[str]:
 def _plant(answers: Answers) -> Iterator[str]:
     if (loop := answers.loop) is not None:
         yield tag("pre", write_loop(loop))
-        yield _attached(LOOP_FILE, lambda: write_loop(loop), "these equations.")
+        yield attached(LOOP_FILE, lambda: write_loop(loop), "these equations.")
 
 
 def _deviation(answers: Answers) -> Iterator[str]:
@@ -260,11 +207,11 @@ def _deviation(answers: Answers) -> Iterator[str]:
 
     if axes and is_quick(network):
         figure = deviation_along(*problem, axes[0], distances_of(answers.spec))
-        yield _figure(figure, held(" ".join(said.details), drawn=1))
+        yield figure_html(figure, held(" ".join(said.details), drawn=1))
     if len(axes) > 1 and is_small(network):
         figure = deviation_over(*problem, (axes[0], axes[1]))
         name = names_of(network).output(output, unit=True)
-        yield _figure(figure, held(f"Proved limits on how far {name} moves.", drawn=2))
+        yield figure_html(figure, held(f"Proved limits on how far {name} moves.", drawn=2))
 
 
 def _not_covered(answers: Answers, left_out: Sequence[str]) -> Iterator[str]:
@@ -289,33 +236,16 @@ def _not_covered(answers: Answers, left_out: Sequence[str]) -> Iterator[str]:
         items.append("The requirement itself: an unknown verdict proves nothing.")
     if answers.has_bracket and answers.best(answers.bracket) is not None:
         items.append("Tolerances between the one that is proved safe and the one that is broken.")
-    yield _list([*items, *cautions(answers.scenario, answers.closed), *left_out])
+    yield bullets([*items, *cautions(answers.scenario, answers.closed), *left_out])
 
 
 def _network(answers: Answers) -> Iterator[str]:
-    given = answers.scenario.network
-    network, file = stored(given), about(given).file
-    source = f"from {file.name}" if file else f"as in the attached {SCENARIO_FILE}"
-    count = f"{parameter_count(network):,} weights and biases outside fixed layers"
-    yield tag("p", f"It has {count}, {source}.")
-    sizes = [str(size) for size in network.sizes]
-    rows = [
-        (str(i), sizes[i - 1], sizes[i], layer.activation.name, "yes" if layer.fixed else "no")
-        for i, layer in enumerate(network.layers, 1)
-    ]
-    yield table_html(Table(("Layer", "Inputs", "Neurons", "Activation", "Fixed"), rows))
+    yield from network_section(answers.scenario.network)
     if isinstance(answers.network, FixedPoint):
         yield table_html(types_table(answers.network))
-    if given.notes:
-        yield _list(given.notes)
 
 
 def _repeat(answers: Answers, command: str) -> Iterator[str]:
-    yield tag("pre", command)
-    words = "Searches work to a time budget, so a slower machine may need more --seconds."
-    yield tag("p", words, "note")
-    scenario = answers.scenario
-    if SCENARIO_FILE in command or about(scenario.network).file is None:
-        yield _attached(SCENARIO_FILE, lambda: write_scenario(scenario), "the whole problem.")
+    yield from repeating(answers.scenario, command)
     if "@types.json" in command and isinstance(network := answers.network, FixedPoint):
-        yield _attached("types.json", lambda: as_json(network.types.written()), "the number types.")
+        yield attached("types.json", lambda: as_json(network.types.written()), "the number types.")

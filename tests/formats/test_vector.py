@@ -163,3 +163,31 @@ def test_one_range_serves_every_input():
 def test_bad_ranges(text):
     with pytest.raises(ReachError):
         parse_ranges(text, 2)
+
+
+@pytest.mark.parametrize(
+    ("text", "lower", "upper"),
+    [
+        ("0.15 to 0.35 rad\n-0.1 to 0.1 rad/s", [0.15, -0.1], [0.35, 0.1]),
+        ("Angle: 0.15 to 0.35 rad\nAngular speed: 2 rad/s", [0.15, 2], [0.35, 2]),
+        ("Angle from 0.15 to 0.35 rad; Angular speed = 3 rad/s", [0.15, 3], [0.35, 3]),
+        ("one single point: Angle = 1e-05 rad; Angular speed = 0 rad/s", [1e-5, 0], [1e-5, 0]),
+        ("Angle = 0.25 rad, Angular speed = -1 rad/s", [0.25, -1], [0.25, -1]),
+        ("Angle stays between -1.2 and -0.3 rad.\n[0, 1] rad/s", [-1.2, 0], [-0.3, 1]),
+        ("All 2: 0 to 1", [0, 0], [1, 1]),
+    ],
+)
+@pytest.mark.parametrize("units", [(), ("rad", "rad/s")])
+def test_ranges_are_read_as_reach_prints_them(text, lower, upper, units):
+    assert parse_ranges(text, 2, units)[0] == Interval(lower, upper)
+
+
+@pytest.mark.parametrize("text", ["0 to 2 pi", "0 to 2 k", "0 to 2 %", "0 to 2 e3", "0 to 2 3"])
+def test_a_factor_is_not_taken_for_a_unit(text):
+    with pytest.raises(ReachError, match="second number"):
+        parse_ranges(text, 1)
+
+
+def test_a_range_in_another_unit_is_refused():
+    with pytest.raises(ReachError, match="is in 'rad', not 'deg'"):
+        parse_ranges("0 to 20 deg", 1, ["rad"])

@@ -1,6 +1,7 @@
 """Lists of numbers as people type, paste or save them: an input, ranges, layer sizes."""
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -21,6 +22,10 @@ _NAMED = (  # a name ends at a mark or, failing that, at the last space before t
     re.compile(r"\s*([^\W\d][^:=,;\t\[]*?)\s*(?:[:=\t]|[,;](?=.*[,;±t]))\s*(?=[\[(]*[-−+±.\d])"),
     re.compile(r"\s*([^\W\d].*?)\s+(?=[\[(±]|[-−+.\d]\S*(\s*(to|\.\.|…|±|\+/?-)?\s*\S+)?\s*$)"),
 )
+_LEAD = re.compile(r"^\s*(All [\d,]+|one single point):")
+_FROM = re.compile(r"\b(?:from|(?:stays )?between(?= \S+ and )) (?=[-−+.\d])")
+_UNIT = re.compile(r"(?<=[\d\]]) ((?:[^\W\d]|[°%]|1/)[^\s,;]*)\s*$")
+_FACTOR = re.compile(r"%|[kMG]|(?i:pi|π|e[-+]?\d*|to|nan|inf\w*|thousand|[mb]illion)")
 _NOT_FINITE = re.compile(r"\s*[-−+]?(nan|inf)(inity)?\b", re.I)
 
 
@@ -75,14 +80,18 @@ def parse_sizes(text: str) -> tuple[int, ...]:
     return sizes
 
 
-def parse_ranges(text: str, count: int) -> tuple[Interval, list[str]]:
+def parse_ranges(text: str, count: int, units: Sequence[str] = ()) -> tuple[Interval, list[str]]:
     """A box for `count` inputs, and the names that stand before its ranges ("" for none).
 
     There is a range for each input or one for all, each as "-1 to 1", "0 ± 1", "[-1, 1]", "-1 1"
-    or a single value. With three inputs or more, a row of lower ends may precede one of upper ends.
+    or a single value, and perhaps with the input's unit after it. With three inputs or more, a row
+    of lower ends may precede one of upper ends.
     """
     _check_length(len(text) // (3 * _CHARACTERS_PER_VALUE))
+    text = _LEAD.sub("", text)
     rows = [x for x in re.split(r"\n|(?<=[\])])\s*[,;]", text) if x.strip(_BLANK + "[]()\r")]
+    if len(rows) == 1:  # a sentence, with a name before each range
+        rows = re.split(r"[,;] (?=[^\W\d])", rows[0])
     if len(rows) == 1 and len(_TO.findall(rows[0])) > 1:
         rows = re.split(";" if ";" in rows[0] else ",", rows[0].strip(_BLANK))
     if len(rows) > 1 and not re.search(r"\d", rows[0]) and not _NOT_FINITE.match(rows[0]):
@@ -90,6 +99,8 @@ def parse_ranges(text: str, count: int) -> tuple[Interval, list[str]]:
     _check_length(len(rows))
     names, values = [], []
     for number, row in enumerate(rows, 1):
+        with located(f"Range {number}"):
+            row = _bare(row, units[number - 1] if number <= len(units) else "")
         start = "" if _NOT_FINITE.match(row) else row[: 3 * limits.NAME_LENGTH]
         named = _NAMED[0].match(start) or _NAMED[1].match(start)
         names.append(named[1] if named else "")
@@ -111,6 +122,21 @@ def parse_ranges(text: str, count: int) -> tuple[Interval, list[str]]:
             )
     lower, upper = (np.resize([pair[side] for pair in values], count) for side in (0, -1))
     return as_interval(Interval(lower, upper)), names if len(names) == count else [""] * count
+
+
+def _bare(row: str, own_unit: str) -> str:
+    """Without the words and the unit that reach prints round a range."""
+    row, found = _FROM.subn("", row.rstrip(), count=1)
+    if found:
+        row = re.sub(r"(?<=\d) and (?=[-−+.\d])", " to ", row).removesuffix(".")
+    if own_unit and row.endswith(f" {own_unit}"):
+        return row.removesuffix(own_unit).rstrip()
+    unit = _UNIT.search(row, max(0, len(row) - limits.NAME_LENGTH))
+    if unit is None or _FACTOR.fullmatch(unit[1]):
+        return row
+    if own_unit:
+        raise ReachError(f"This input is in {quoted(own_unit)}, not {quoted(unit[1])}. Convert it.")
+    return row[: unit.start()]
 
 
 def _range(text: str) -> Array:

@@ -68,7 +68,7 @@ def verdict_details(found: Verification, *, to_replay: bool = False) -> None:
 
 def in_sight(covered: Scope) -> None:
     """The part of a scope that is never folded."""
-    rows = [row for row in scope_rows(covered) if row[0] in ("Requirement", "Errors")]
+    rows = [row for row in scope_rows(covered) if row[0] in ("Requirement", "Errors", "Outputs")]
     rows = [(label, words.replace("<=", "≤").replace(">=", "≥")) for label, words in rows]
     st.caption(" · ".join(f"**{label}:** {text.plain(words)}" for label, words in rows))
 

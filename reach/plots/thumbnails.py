@@ -7,7 +7,6 @@ from reach.analysis.sample import sample
 from reach.analysis.scenario import Scenario, allowed
 from reach.examples import EXAMPLES, OVER, domain, example
 from reach.loop.simulation import simulate
-from reach.loop.tubes import tube
 from reach.methods import bound
 from reach.model.editing import hidden_activation
 from reach.plots.activations import activation
@@ -33,7 +32,7 @@ def _figure(name: str, scenario: Scenario) -> go.Figure:
         return figure.update_layout(yaxis_domain=[0, 1]).update_xaxes(range=[-5, 1])
     if scenario.loop is not None:
         loop = scenario.loop
-        figure = over_time(loop, tube(family, loop, seconds=0.2), simulate(family, loop, 10))
+        figure = over_time(loop, runs=simulate(scenario.network.widen(0.3), loop, 30))
         figure.data = [trace for trace in figure.data if trace.yaxis in (None, "y")]
         figure.layout.shapes = []
         return figure.update_layout(xaxis_domain=[0, 1], yaxis_domain=[0, 1])

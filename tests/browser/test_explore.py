@@ -182,7 +182,7 @@ def test_the_true_edge_its_witnesses_and_the_downloads(visit):
 def test_a_long_search_outlasts_a_hand_near_a_slider_and_locks_nobody_out(visit):
     app = visit("?sizes=8,20,20,20,2&input_radius=0.5")
     app.click("More tools")
-    app.choose("Time budget", "for up to 60 s")
+    app.click("Find the true edge")  # a second search has longer
     app.main.get_by_role("button", name="Find the true edge").first.click()
     stop = app.main.get_by_role("button", name="Stop")
     expect(stop).to_be_visible()
@@ -199,9 +199,11 @@ def test_bad_input_and_a_damaged_link_leave_a_working_page(visit):
     app.says("The link is damaged")
     before = width(app)
     app.sidebar.get_by_text("Errors and inputs").click()
+    app.sidebar.get_by_role("button", name="Edit ranges").click()
     app.type("Input centre", "1, 2, 3")
     app.says("layer 1 takes 2")
     assert width(app) == before
+    app.page.keyboard.press("Escape")
     app.choose("Network", "Random network")
     app.type("Layer sizes", "2, 50000, 2")
     app.says("Layer 1: the number of neurons")

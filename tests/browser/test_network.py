@@ -78,7 +78,7 @@ def test_a_reload_keeps_the_work_of_each_tab_and_others_get_none_of_it(visit):
     second.says("2-7-2")
     stranger = visit(first.page.url.rpartition("/")[2])
     stranger.says("It opens only in their browser")
-    stranger.says("2-10-10-2")
+    stranger.says("2-3-3-2")
 
 
 def test_a_new_network_with_a_custom_activation_and_a_range_of_its_own(visit):
@@ -93,6 +93,7 @@ def test_a_new_network_with_a_custom_activation_and_a_range_of_its_own(visit):
     app.page.keyboard.press("Escape")
     for column, text in (0.15, "time"), (0.9, "250"):
         type_in_first_row(app, column, text)
+    app.visit("Layers")
     expect(app.sidebar).to_contain_text("time: -2 to 250")
     app.visit("Activation")
     expect(app.main.get_by_role("textbox", name="Function")).to_have_value("x * sigmoid(x)")
@@ -101,7 +102,7 @@ def test_a_new_network_with_a_custom_activation_and_a_range_of_its_own(visit):
 
 def test_the_sidebar_fits_a_laptops_screen(visit):
     crowded = "sizes=9,3,2&activation=custom&function=x&derivative=1&factors=1,2&fixed=1"
-    content = visit(f"network?{crowded}&bias_abs=0.1").page.get_by_test_id("stSidebarContent")
+    content = visit(f"layers?{crowded}&bias_abs=0.1").page.get_by_test_id("stSidebarContent")
     assert content.evaluate("e => e.scrollHeight") <= 768
 
 
@@ -116,7 +117,7 @@ def test_an_onnx_controller_from_upload_to_its_largest_tolerance(visit, tmp_path
     app = visit("network")
     app.upload(OPEN, model)
     app.says("m.onnx.data")
-    app.says("2-10-10-2")
+    app.says("2-3-3-2")
     app.upload(OPEN, tmp_path / "m.onnx.data")
     app.says("2-12-12-1")
     app.says("What range can each input take?")
@@ -125,14 +126,14 @@ def test_an_onnx_controller_from_upload_to_its_largest_tolerance(visit, tmp_path
     app.says("What range can each input take?")
     app.visit("Bits")
     app.choose("Requirement", "Outputs move little, at the same input")
-    distance = app.main.get_by_role("spinbutton").input_value()
+    app.type("By at most ±", "0.5")
     app.visit("Tolerance")
     app.says("How much weight error can it take?")
-    assert app.main.get_by_role("spinbutton").input_value() == distance != "0"
+    assert app.main.get_by_role("spinbutton").input_value() == "0.5"
     app.choose("Requirement", "A VNN-LIB file")
     app.upload("VNN-LIB", spec)
     app.says("broken at")
-    app.slide("Weight", 3)
+    app.type("How far off can the weights be?", "5%")
     app.says("Unsafe")
     replay = reach.load_scenario(app.download("Counterexample"))
     assert replay.network(replay.inputs.lower)[0] >= -0.2
@@ -145,7 +146,7 @@ def test_bad_files_keep_the_scenario_and_names_stay_text(visit, tmp_path):
     alert = app.main.get_by_test_id("stAlert")
     expect(alert).to_contain_text(bad.name)
     expect(alert.locator("a, strong, em, i")).to_have_count(0)
-    app.says("2-10-10-2")
+    app.says("2-3-3-2")
     np.savez(
         arrays := tmp_path / "n.npz", **{"0.weight": np.ones((3, 2)), "2.weight": np.ones((1, 3))}
     )
@@ -163,8 +164,6 @@ def test_every_page_stays_usable_with_a_large_network(visit, tmp_path):
     app.until(lambda: [trace["type"] for trace in app.traces().values()] == ["heatmap"])
     app.upload("Input centre from a file", row)
     assert saved(app).inputs.lower[783] == 0.25
-    app.type("Input centre", "\t".join(["0.5"] * 784))
-    assert saved(app).inputs.lower[783] == 0.5
     expect(app.main.get_by_role("button", name="Search")).to_have_count(1)
     expect(app.main.get_by_role("button", name="Download as CSV")).to_have_count(0)
     app.click("Weights and biases")
@@ -173,5 +172,9 @@ def test_every_page_stays_usable_with_a_large_network(visit, tmp_path):
     app.visit("Layers")
     app.says("The neuron lies in")
     app.chart()
+    app.sidebar.get_by_role("button", name="Edit ranges").click()
+    app.type("Input centre", "\t".join(["0.5"] * 784))
+    app.says("All 784: 0.5")
+    app.page.keyboard.press("Escape")
     app.visit("Tolerance")
     app.says("moves by at most")

@@ -12,11 +12,11 @@ def test_a_deep_link_as_a_fresh_servers_first_request(visit):
         app.says("Φ runs from")
         app.visit("Network")
         app.says("2-10-10-10")
-        expect(app.page.get_by_role("slider", name="Weight")).to_be_visible()
+        expect(app.sidebar.get_by_role("combobox", name="Activation")).to_be_visible()
 
 
 def test_layers(visit):
-    app = visit("layers")
+    app = visit("layers?example=arm")
     assert {"MM", "ESIP", "Monte Carlo"} <= set(app.traces())
     app.says("partial network (1, 3)")
     app.main.get_by_role("radio", name="2", exact=True).click()
@@ -90,9 +90,12 @@ def test_tolerance_and_its_report(visit, tmp_path):
 def test_the_tour_goes_from_page_to_page(visit):
     app = visit("gallery")
     expect(app.page.locator(".js-plotly-plot")).to_have_count(len(TOUR))
-    app.main.get_by_role("button", name="Open").nth(5).click()
-    app.says("to see it widen")
-    app.click("Next")
-    app.says("The least value is inside")
+    app.main.get_by_role("button", name="Open").nth(3).click()
+    app.says("the band follows it")
     app.click("Back")
-    app.says("the decision cannot change")
+    app.says("The least value is inside")
+    for words in "the band follows it", "the decision cannot change", "watch the runs fan out":
+        app.click("Next")
+        app.says(words)
+    app.click("Finish")
+    app.says("Start the tour")

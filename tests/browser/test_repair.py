@@ -1,9 +1,9 @@
 import reach
 
 
-def test_the_gallery_repairs_in_one_click_and_the_download_is_safe(visit, tmp_path):
-    app = visit("gallery")
-    app.main.locator(".st-key-repair button").click()
+def test_the_example_is_repaired_in_one_click_and_the_download_is_safe(visit, tmp_path):
+    app = visit("repair")
+    app.click("Repair")
     app.says("after the repair")
     bands = app.traces()
     assert max(bands["After"]["y"]) < max(bands["Before"]["y"]) > -0.2

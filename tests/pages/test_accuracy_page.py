@@ -1,11 +1,17 @@
+import re
+import shlex
+from base64 import b64decode
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 import reach
 from pages.session.dataset import Upload
+from pages.widgets import common
 from reach.analysis.accuracy import sweep
+from reach.cli import main
 from reach.examples import digits
 from reach.formats.dataset import write_dataset
 from reach.repairs import hardening
@@ -39,7 +45,7 @@ def test_the_example_keeps_its_three_figures_apart():
     data, network = digits("test"), reach.example("digits").network
     assert nominal == pytest.approx(100 * (network(data.inputs).argmax(1) == data.labels).mean())
     assert 80 < proved < worst < typical
-    assert "most to blame" in words and "fail first" in words and "CC BY 4.0" in words
+    assert "most to blame" in words and app.image and "CC BY 4.0" in words
 
 
 def test_from_no_data_to_an_answer():
@@ -63,7 +69,7 @@ def test_hardening_needs_no_input_ranges_but_a_requirement_does():
     app = opened(FRAIL, "accuracy")
     given(app, reach.Dataset(X, Y))
     words = show(app, "repair", **{"repair goal": "Keep accurate"})
-    assert "Press Harden" in words and "no input ranges" not in words
+    assert "Guaranteed accuracy is" in words and "no input ranges" not in words
     assert "no input ranges" in show(app, **{"repair goal": "Make safe"})
     assert "no input ranges" in show(app, "explore")
 
@@ -74,7 +80,7 @@ def quick_training(monkeypatch):
 
 
 def hardened(app):
-    assert "Press Harden" in show(app, "repair", **{"repair goal": "Keep accurate"})
+    assert "Guaranteed accuracy is" in show(app, "repair", **{"repair goal": "Keep accurate"})
     app.session_state["in_shell"] = True  # or the page starts again, and AppTest loses the click
     button(app, "Harden").click()
     assert "Guaranteed accuracy went from" in show(app)
@@ -129,4 +135,23 @@ def test_searching_longer_draws_more():
     given(app, reach.Dataset(X, Y))
     show(app)
     button(app, "Search longer").click()
-    assert "1,000 random draws" in show(app)
+    assert "1,000 draws" in show(app)
+
+
+@pytest.mark.parametrize("normal", [False, True])
+def test_the_report_has_the_pages_figures_and_a_command_that_runs(normal, monkeypatch, tmp_path):
+    made = {}
+    monkeypatch.setattr(
+        common, "download", lambda name, _, make, **looks: made.update({name: make})
+    )
+    app = opened(replace(OWN, name="<b>Mine"), "accuracy")
+    given(app, reach.Dataset(X, Y))
+    show(app, noise="Normal noise" if normal else "Bounded")
+    html = made["Report"]()
+    assert all(f"<td>{figure}</td>" in html for figure in figures(app))
+    assert "60 rows of rows.csv" in html and "<b>Mine" not in html and html.count("<figure>") == 2
+    monkeypatch.chdir(tmp_path)
+    Path("rows.csv").write_text(write_dataset(reach.Dataset(X, Y)))
+    Path("scenario.json").write_bytes(b64decode(re.search('plain;base64,(.*?)">scen', html)[1]))
+    command = shlex.split(re.search("<pre>(reach accuracy .*?)</pre>", html)[1])
+    assert ("--normal" in command) == normal and main([*command[1:], "--seconds", "0.2"]) == 0

@@ -22,7 +22,8 @@ def short_searches(monkeypatch):
 def test_from_a_format_that_wraps_to_types_that_are_proved():
     app = opened(PENDULUM, "bits", "pendulum")
     assert "Safe" in words(app) and "Nothing overflows" in words(app)
-    said = show(app, **{"bits integer": 1})
+    assert "is not a fixed-point type" in show(app, **{"bits format": "16"})
+    said = show(app, **{"bits format": "ap_fixed<16, 1>"})
     assert "Unsafe" in said and "will wrap around" in said and "this exact input" in said
     button(app, "Find types that work").click()
     assert "proved, and nothing wraps" in show(app)
@@ -50,7 +51,7 @@ def test_a_quantised_file_is_held_against_the_float_network(tmp_path):
     app.session_state["session"].scenario = replace(
         PENDULUM, inputs=[9, 0], requirement=reach.Requirement.close_to(0.1)
     )
-    assert "Unsafe" in show(app) and "The file only holds inputs from" in words(app)
+    assert "Unsafe" in show(app) and "The file only holds inputs from" in app.warning[0].value
     button(app, "Find fixed-point types that work").click()
     assert "proved, and nothing wraps" in show(app)
 

@@ -14,7 +14,7 @@ from pages.session.dataset import Upload
 from pages.widgets import jobs
 from reach.analysis.accuracy import sweep
 from reach.formats.dataset import write_dataset
-from tests.pages.visitor import APP, opened, picture, scenario_of, show
+from tests.pages.visitor import APP, opened, picture, scenario_of, show, verdict
 
 EVERYTHING = ["mm", "esip", "ibp", "esip-expanded", "crown", "Inner box"]
 VIEWS = [  # Explore's other views meet the same edges in test_explore_views.py
@@ -123,14 +123,13 @@ def test_a_network_of_another_shape_under_a_selected_neuron_and_requirement():
     assert not re.search("Safe|Unsafe|Unknown", show(app, "tolerance"))
 
 
-@pytest.mark.parametrize(
-    "kind", ["ranges", "same_class", "inequalities", "near_nominal", "close_to"]
-)
-def test_each_kind_of_requirement_opens_on_a_verdict(kind):
-    app = opened(reach.open_link("?sizes=2,4,3"))
+@pytest.mark.parametrize("kind", ["ranges", "inequalities", "near_nominal", "close_to"])
+def test_no_limit_that_reach_made_up_is_broken(kind):
+    app = opened(reach.open_link("?sizes=2,4,3&weight_rel=0.3"))
     show(app, "tolerance")
     app.selectbox(key="requirement kind").set_value(kind).run()
-    assert re.search("Safe|Unsafe|Unknown", show(app, "tolerance"))
+    show(app, "tolerance")
+    assert verdict(app) == (None if kind in ("near_nominal", "close_to") else "safe")
     assert app.selectbox(key="requirement kind").value == kind
 
 

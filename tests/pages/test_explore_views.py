@@ -126,7 +126,7 @@ def test_the_script_draws_the_view(view, rest, tmp_path):
     assert "angle (rad)" in runpy.run_path(str(path))["figure"].layout.xaxis.title.text
 
 
-@pytest.mark.parametrize("name", [name for name in TOUR if name != "repair"])
+@pytest.mark.parametrize("name", [*TOUR][:-1])
 def test_each_stop_of_the_tour_opens_on_its_point(name):
     stop = EXAMPLES[name]
     app = opened(reach.example(name), stop.page, name)
@@ -135,12 +135,34 @@ def test_each_stop_of_the_tour_opens_on_its_point(name):
         assert bool(marks(frame(app), "diamonds")) == stop.witnesses
     else:
         assert chart(app)["data"]
-    assert name != "crossover" or "ESIP<br>is tighter" in labels(app)
     assert name != "false-comfort" or "a real network crosses the limit" in words(app)
+
+
+def test_the_reason_stays_while_the_methods_change_places():
+    story = EXAMPLES["who-wins"].story
+    assert story in show(example("who-wins", input_radius=0.2))
+    assert story not in show(example("who-wins", tolerance=reach.Tolerance(weight_rel=0.5)))
+
+
+def test_a_loose_headline_is_tightened_except_in_a_lesson():
+    loose = reach.open_link("?sizes=2,12,12,12,2&input_radius=1")
+    tags = [x["tag"]["text"] for x in frame(opened(loose, "explore"))["marks"] if "tag" in x]
+    assert tags == ["MM", "ESIP", "Best"]
+    lesson = frame(example("who-wins", input_radius=1))
+    assert [x["tag"]["text"] for x in lesson["marks"] if "tag" in x] == ["MM", "ESIP"]
+
+
+def test_the_map_of_a_files_scores_opens_on_its_decisions(tmp_path):
+    network = reach.random_network([4, 6, 2], "tanh")
+    reach.save_network(network, tmp_path / "policy.onnx")
+    for own, decides in (reach.load_network(tmp_path / "policy.onnx"), True), (network, False):
+        scenario = reach.Scenario(own, reach.Interval([-1] * 4, [1] * 4))
+        assert ("the decision cannot" in show(opened(scenario, "explore"), view=OVER)) == decides
 
 
 def test_a_stop_makes_no_claim_about_another_experiment():
     app = opened(reach.example("crossover"), "experiments", "crossover")
+    assert "ESIP<br>is tighter" in labels(app)
     assert EXAMPLES["crossover"].story not in show(app, experiment="Equation size")
 
 

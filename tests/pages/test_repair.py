@@ -4,6 +4,7 @@ import pytest
 
 import reach
 from pages.widgets import jobs
+from reach import limits
 from reach.answers import Answers
 from reach.model.tolerance import unit_tolerance
 from reach.present.verdicts import bracket_ends
@@ -16,10 +17,10 @@ PENDULUM = reach.example("pendulum")
 @pytest.fixture(autouse=True)
 def steady(monkeypatch):
     count_looks(monkeypatch, 0.004)
+    monkeypatch.setattr(limits, "PAGE_SECONDS", 2)
 
 
 def repaired(app):
-    show(app, **{"repair budget": 2})
     app.session_state["in_shell"] = True  # or the page starts again, and AppTest loses the click
     button(app, "Repair").click().run()
     return show(app)
@@ -76,7 +77,7 @@ def test_tolerance_and_repair_give_one_number_for_the_largest_tolerance(monkeypa
     assert "Not repaired" in repaired(app)
     answers = Answers(scenario_of(app), app.session_state["findings"])
     first = answers.best(answers.bracket)
-    show(app, "tolerance", **{"bracket budget": 5})
+    show(app, "tolerance")
     app.session_state["in_shell"] = True
     button(app, "Narrow the bracket").click().run()
     best = answers.best(answers.bracket)

@@ -13,7 +13,7 @@ from reach.formats.networks.parameter_table import write_parameters
 from reach.model.metadata import Dropped
 from reach.model.network import described
 from tests.clocks import count_looks
-from tests.pages.visitor import button, opened, scenario_of, show, words
+from tests.pages.visitor import button, opened, scenario_of, show, verdict, words
 
 NETWORK = reach.Network([reach.Layer([[2.0, -1], [0.5, 0.7]], [0, 0])])
 OWN = reach.Scenario(
@@ -43,10 +43,13 @@ def upload(app, key, name, data):
 
 def test_no_verdict_until_a_requirement_and_inputs_are_chosen():
     app = opened(OWN, "tolerance")
-    assert "Output 1 moves by at most 0.045" in show(app) and not app.success
+    assert "Output 1 moves by at most 0.045" in show(app) and not verdict(app)
     assert app.selectbox(key="requirement kind").options[0].endswith("at the same input")
-    said = choose(app, "close_to")
-    assert "Safe" in said and "Input 1 from 1 to 2" in said and "off by up to 1%" in said
+    choose(app, "close_to")
+    assert not verdict(app) and scenario_of(app).requirement is None  # no limit is made up
+    app.number_input(key="distance").set_value(0.3)
+    said = show(app)
+    assert verdict(app) == "safe" and "Input 1 from 1 to 2" in said and "off by up to 1%" in said
     app.toggle(key="each distance").set_value(True).run()
     assert scenario_of(app).requirement == reach.Requirement.close_to([0.3, 0.3])
     on_zero = opened(replace(scenario_of(app), inputs=[0, 0]), "tolerance")
@@ -56,12 +59,12 @@ def test_no_verdict_until_a_requirement_and_inputs_are_chosen():
 def test_a_property_file_keeps_its_name_and_says_when_it_was_refused_or_moved():
     app = opened(replace(OWN, requirement=reach.Requirement.close_to(1)), "tolerance")
     choose(app, "file")
-    assert not app.success
+    assert not verdict(app)
     upload(app, "spec file", "first.vnnlib", PROPERTY)
-    assert "Its own input box applies" in show(app) and app.success
+    assert "Its own input box applies" in show(app) and verdict(app) == "safe"
     upload(app, "spec file", "broken.vnnlib", b"(assert")
-    assert "broken.vnnlib" in show(app) and not app.success
-    assert "broken.vnnlib" in show(app) and not app.success
+    assert "broken.vnnlib" in show(app) and not verdict(app)
+    assert "broken.vnnlib" in show(app) and not verdict(app)
     show(app, "network")
     assert "In force: the property in 'first.vnnlib'" in show(app, "tolerance")
     app.session_state["session"].scenario = with_centre(scenario_of(app), [9, 0])
@@ -75,8 +78,10 @@ def test_no_verdict_beside_a_requirement_that_logits_cannot_decide():
     network = described(NETWORK, dropped=Dropped("Softmax"))
     app = opened(replace(OWN, network=network, requirement=reach.Requirement.same_class()))
     said = show(app, "tolerance")
-    assert "own file again" in said and "are logits" in said and not app.success
-    assert "Safe" in choose(app, "ranges") and "logits" in app.success[0].value
+    assert "own file again" in said and "are logits" in said and not verdict(app)
+    choose(app, "ranges")
+    in_sight = next(x.value for x in app.caption if x.value.startswith("**Requirement"))
+    assert verdict(app) == "safe" and "logits" in in_sight
 
 
 def test_the_rounded_network_stands_beside_its_family():
@@ -102,7 +107,8 @@ def test_typed_ranges_outlive_a_property_file():
         assert "Input 1 from 3 to 4" in show(app)
     show(app, "repair")
     assert app.main.selectbox[1].value == "The ranges that I typed"
-    assert "Input 1 from 1 to 2" in choose(app, "close_to")
+    choose(app, "close_to")
+    assert scenario_of(app).inputs == OWN.inputs
 
 
 def test_comparing_with_another_file():
@@ -125,10 +131,12 @@ def test_each_layer_under_the_sidebars_kind_of_error():
 
 
 def formats_panel():
+    import streamlit as st
+
     from pages.panels import bits_weights
     from pages.session import state
 
-    bits_weights.draw(state.scenario(), state.scenario().spec)
+    bits_weights.draw(state.scenario(), state.scenario().spec, st.container())
 
 
 def test_the_table_of_formats_has_8_bits_and_its_advice_can_be_taken():

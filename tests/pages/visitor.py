@@ -37,6 +37,13 @@ def words(block):
     return " ".join(texts).replace("\\", "")
 
 
+def verdict(app):
+    """The first that is on show, if there is one."""
+    icons = {"verified": "safe", "dangerous": "unsafe", "help": "unknown"}
+    found = re.search(rf"\[:material/({'|'.join(icons)}):", " ".join(x.value for x in app.markdown))
+    return found and icons[found[1]]
+
+
 def show(app, page=None, **state):
     """Run the app again. AppTest forgets which tab or popover is open, so `state` says it."""
     for key, value in state.items():

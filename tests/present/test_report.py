@@ -167,7 +167,7 @@ def test_a_fixed_point_network_is_judged_in_place_of_the_family(network):
     said = words(html := report_html(found, "reach bits --types @types.json"))
     save_attachments(html)
     assert json.loads(Path("types.json").read_text()) == deployed.types.written()
-    assert "Unsafe" in said and "fixed<10,4>" in said and "The input in full" in said
+    assert "Unsafe" in said and "fixed<10,4>" in said and "In full:" in said
     assert "1% of their size" not in said and "Largest tolerance" not in said
 
 

@@ -8,13 +8,13 @@ import numpy as np
 import pytest
 
 import reach
-from reach import Dataset, Interval, Layer, Network, Requirement, Scenario, Tolerance
+from reach import Dataset, Interval, Layer, Network, Requirement, Scenario, Tolerance, limits
 from reach.cli import main
 from reach.model.spec import Case, Clause, cases_of
 from reach.repairs import repair as repairing
 from reach.repairs.keep_loss import deciding_ends
 from tests.clocks import count_looks
-from tests.pages.visitor import button, opened, show, words
+from tests.pages.visitor import button, opened, show, verdict, words
 
 SIGN = Network([Layer([[1.0, 0.1], [-1.0, 0.1]], [0, 0])])
 """A controller: the first output wins where the first input is positive."""
@@ -105,9 +105,9 @@ def test_the_page_points_to_the_map_first():
     assert "decision map" not in words(opened(one_winner, "repair"))
 
 
-def test_the_page_shows_no_success():
+def test_the_page_shows_no_success(monkeypatch):
     app = opened(SCENARIO, "repair")
-    show(app, **{"repair budget": 2})
+    monkeypatch.setattr(limits, "PAGE_SECONDS", 2)
     press(app, "Repair")
-    assert "only by overruling" in show(app) and not app.success
+    assert "only by overruling" in show(app) and verdict(app) != "safe"
     assert "Keep the result" not in [x.label for x in app.button]

@@ -1,5 +1,7 @@
 """The gallery's claims, the experiments, and the parts shown on the Layers page."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -33,6 +35,20 @@ def mm_wins():
 def esip_wins():
     mm, esip = widths("esip-wins", "mm", "esip")
     assert esip < mm / 2
+
+
+def who_wins():
+    """With the reason: MM's error term is what it pays for derivatives of unknown sign."""
+    for radius, (winner, loser), (least, most) in (
+        (0, ("mm", "esip"), (0, 0.15)),
+        (0.2, ("esip", "mm"), (0.9, 1)),
+    ):
+        scenario = replace(reach.example("who-wins"), input_radius=radius)
+        first, second = (reach.bound(scenario.family, scenario.box, x) for x in (winner, loser))
+        assert (2 * (first.upper - first.lower) < second.upper - second.lower).all()
+        whole = inside.mm_steps(scenario.family, scenario.box)[-1].partials[0]
+        share = 2 * whole.error / (whole.box[1] - whole.box[0])
+        assert ((least < share) & (share < most)).all()
 
 
 def one_layer():
@@ -108,7 +124,9 @@ def crossover():
     assert [name for name, _ in leads(records)] == ["MM", "ESIP", "MM"]
 
 
-@pytest.mark.parametrize("name", [name for name, each in EXAMPLES.items() if each.page])
+@pytest.mark.parametrize(
+    "name", [name for name, x in EXAMPLES.items() if x.page not in (None, "loop")]
+)
 def test_the_gallerys_claims(name):
     globals()[name.replace("-", "_")]()
 

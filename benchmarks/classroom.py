@@ -23,11 +23,7 @@ from tests.pages.student import Student, stream
 
 STUDENTS, MOVES, PAUSE = 30, 7, 5.0
 JOBS: dict[str, tuple[str, dict[str, Any], tuple[str, ...]]] = {
-    "": (
-        "sizes=8,30,30,30,30,2&input_radius=0.5",
-        {"Time budget": {"string_value": "for up to 20 s"}},
-        ("Find the true edge",),
-    ),
+    "": ("sizes=8,30,30,30,30,2&input_radius=0.5", {}, ("Find the true edge",)),
     "accuracy": ("example=digits", {}, ("Search longer", "Carry on")),
     "bits": (
         "example=pendulum",

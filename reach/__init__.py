@@ -48,7 +48,7 @@ from reach.repairs.budget import budget
 from reach.repairs.repair import repair
 from reach.teaching.experiments import experiment, sweep
 
-__version__ = "1.1.0"
+__version__ = "1.2.0"
 __all__ = [
     "Dataset",
     "Interval",

@@ -13,7 +13,7 @@ from reach.model.network import about, rounds
 from reach.model.tolerance import KINDS, Tolerance, in_words
 from reach.quantisation.presets import BITS, ROUNDING_CAVEAT, preset_label, preset_name
 
-_QUESTION, _ROUNDING = "**How far off can the weights be?**", "Rounding"
+_QUESTION, _ROUNDING = "How far off can the weights be?", "Rounding"
 _ENDS = {"Relative": "rel", "Peak": "peak", "Absolute": "abs"}
 _LABELS = {
     "Relative": "Relative to each weight",
@@ -110,7 +110,7 @@ def draw(scenario: Scenario, amount: bool = True) -> None:
         if amount and not scenario.rounding:
             _amount(scenario)
         else:
-            st.markdown(_QUESTION)
+            st.markdown(f":small[{_QUESTION}]")
         if scenario.rounding:
             _preset(scenario)
         looks = common.labelled(_LABELS) | {"label_visibility": "collapsed"}

@@ -88,14 +88,14 @@ def frame(
 
 @quietly
 def tightened(scenario: Scenario, view: View) -> list[Bound]:
-    """The box of a brief search, if the view's own methods give one over twice as wide."""
+    """The box of a brief search, if the view's own methods give one over 1.5 times as wide."""
     family, box, outputs = scenario.family, scenario.box, list(view.outputs)
     if view.kind not in (PLANE, RANGES) or not view.methods or not is_quick(family, 20):
         return []
     own = [bound(family, box, name) for name in view.methods]
     low, high = reduce(meet, [(x.lower, x.upper) for x in own])
     best = bound(family, box, "best", seconds=_BRIEFLY)
-    return [best] if (high - low > 2 * (best.upper - best.lower) + 1e-9)[outputs].any() else []
+    return [best] if (high - low > 1.5 * (best.upper - best.lower) + 1e-9)[outputs].any() else []
 
 
 def _looks(method: str, width: float = 2.5) -> dict[str, Any]:

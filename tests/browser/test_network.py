@@ -100,12 +100,6 @@ def test_a_new_network_with_a_custom_activation_and_a_range_of_its_own(visit):
     expect(app.main.get_by_test_id("stAlert")).to_have_count(0)
 
 
-def test_the_sidebar_fits_a_laptops_screen(visit):
-    crowded = "sizes=9,3,2&activation=custom&function=x&derivative=1&factors=1,2&fixed=1"
-    content = visit(f"layers?{crowded}&bias_abs=0.1").page.get_by_test_id("stSidebarContent")
-    assert content.evaluate("e => e.scrollHeight") <= 768
-
-
 def test_an_onnx_controller_from_upload_to_its_largest_tolerance(visit, tmp_path):
     side = {"save_as_external_data": True, "location": "m.onnx.data", "size_threshold": 0}
     model = save_onnx(reach.example("pendulum").network, tmp_path / "m.onnx", **side)

@@ -2,6 +2,7 @@ import re
 import shlex
 from base64 import b64decode
 from dataclasses import replace
+from io import StringIO
 from pathlib import Path
 
 import numpy as np
@@ -142,7 +143,7 @@ def test_searching_longer_draws_more():
 def test_the_report_has_the_pages_figures_and_a_command_that_runs(normal, monkeypatch, tmp_path):
     made = {}
     monkeypatch.setattr(
-        common, "download", lambda name, _, make, **looks: made.update({name: make})
+        common, "download", lambda name, _, make, *a, **k: made.update({name: make})
     )
     app = opened(replace(OWN, name="<b>Mine"), "accuracy")
     given(app, reach.Dataset(X, Y))
@@ -154,4 +155,6 @@ def test_the_report_has_the_pages_figures_and_a_command_that_runs(normal, monkey
     Path("rows.csv").write_text(write_dataset(reach.Dataset(X, Y)))
     Path("scenario.json").write_bytes(b64decode(re.search('plain;base64,(.*?)">scen', html)[1]))
     command = shlex.split(re.search("<pre>(reach accuracy .*?)</pre>", html)[1])
-    assert ("--normal" in command) == normal and main([*command[1:], "--seconds", "0.2"]) == 0
+    assert ("--normal" in command) == normal and main(
+        [*command[1:], "--seconds", "0.2"], StringIO()
+    ) == 0

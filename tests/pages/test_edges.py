@@ -1,6 +1,5 @@
 """Every view of every page, on scenarios at the edges: no traceback, and no NaN on show."""
 
-import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -83,7 +82,7 @@ def test_every_view(edge):
     for page, state in VIEWS + DESIGN_VIEWS:
         assert show(app, page, **state)
         if "overflow" not in edge:
-            assert not [x.value for x in app.error if "Unsafe" not in x.value], (page, state)
+            assert not [x.value for x in app.error], (page, state)
         if (edge, page) != ("radii zero", "experiments"):  # there is nothing to sweep
             drawn = picture(app)["frame"] if page == "explore" else app.get("plotly_chart")
             assert drawn or page in ("tolerance", "accuracy", "bits", "repair")
@@ -120,7 +119,7 @@ def test_a_network_of_another_shape_under_a_selected_neuron_and_requirement():
     assert app.session_state["session"].scenario.network.sizes == (2, 12, 1)
     assert "The neuron lies in" in show(app, "layers")
     assert "one network within the errors gives" in show(app, "explore", **{"more tools": True})
-    assert not re.search("Safe|Unsafe|Unknown", show(app, "tolerance"))
+    assert show(app, "tolerance") and not verdict(app)
 
 
 @pytest.mark.parametrize("kind", ["ranges", "inequalities", "near_nominal", "close_to"])

@@ -4,11 +4,14 @@ import json
 import re
 from pathlib import Path
 
+from streamlit.components.v2 import manifest_scanner
 from streamlit.testing.v1 import AppTest
 
 from pages.session.state import Session
 
 APP = str(Path(__file__).parents[2] / "app.py")
+# Each AppTest would read every installed package's metadata, for components that we do not use.
+manifest_scanner.scan_component_manifests = list
 
 
 def opened(scenario, page="network", origin=None):

@@ -118,6 +118,7 @@ def fingerprint(link):
 
 EXAMPLES = "arm pendulum spirals mm-wins esip-wins one-layer false-comfort non-monotone depth"
 EXAMPLES += " digits single-layer wave strip growth crossover repair"
+EXAMPLES += " cloud who-wins loop-pendulum loop-cart-pole loop-cruise loop-double-integrator"
 LINKS = [
     "?",
     *(f"?example={name}" for name in EXAMPLES.split()),

@@ -27,7 +27,7 @@ class VersionName(str):
 def version_name(name: str, how: str, replacing: Collection[str] = ()) -> VersionName:
     """For a new version of the network called `name`. It replaces one that was made the same way,
     or in one of the ways in `replacing`, so that names do not grow."""
-    parent = _before(name, (how, *replacing))
+    parent = _before(name, (how, *replacing)).removesuffix(f", {how}")  # as from a saved file
     new = VersionName(f"{parent}, {how}")
     new.parent, new.how = parent, how
     return new

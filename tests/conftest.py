@@ -14,14 +14,6 @@ import pytest
 ROOT = Path(__file__).parents[1]
 
 
-@pytest.hookimpl(tryfirst=True)
-def pytest_collection_modifyitems(items):
-    """Browser tests are slow and mostly wait, so two processes start on them, and share the cores
-    with a third that runs the others."""
-    for number, item in enumerate(x for x in items if x.path.parent.name == "browser"):
-        item.add_marker(pytest.mark.xdist_group(f"browser{number % 2}"))
-
-
 def pytest_collection_finish():
     gc.freeze()  # or every full collection walks all the libraries and the tests
 

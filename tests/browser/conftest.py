@@ -5,6 +5,8 @@ from playwright.sync_api import sync_playwright
 
 from tests.browser.driver import CHROMIUM, FLAGS, WATCH, App, serving
 
+_NO_JIT = "--js-flags=--max-opt=1"  # no page lives long enough to repay the optimiser
+
 
 @pytest.fixture(scope="package")
 def browser():
@@ -12,7 +14,7 @@ def browser():
         reason = "there is no chromium on PATH, and CHROMIUM does not name one"
         pytest.fail(reason) if os.environ.get("CI") else pytest.skip(reason)
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=CHROMIUM, args=FLAGS)
+        yield playwright.chromium.launch(executable_path=CHROMIUM, args=[*FLAGS, _NO_JIT])
 
 
 @pytest.fixture(scope="package")

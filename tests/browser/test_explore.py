@@ -180,18 +180,21 @@ def test_the_true_edge_its_witnesses_and_the_downloads(visit):
 
 
 def test_a_long_search_outlasts_a_hand_near_a_slider_and_locks_nobody_out(visit):
-    app = visit("?sizes=8,20,20,20,2&input_radius=0.5")
+    app, other = visit("?sizes=8,20,20,20,2&input_radius=0.5"), visit()
+    before = width(other)
     app.click("More tools")
     app.click("Find the true edge")  # a second search has longer
     app.main.get_by_role("button", name="Find the true edge").first.click()
     stop = app.main.get_by_role("button", name="Stop")
     expect(stop).to_be_visible()
     app.main.get_by_role("slider", name="Bias radius").hover()
-    assert drawn(visit(), "mm")
+    field(other).fill("33%")  # which only the server can draw
+    field(other).press("Enter")
+    other.page.wait_for_url("**/*weight_rel=0.33*")
     stop.click()
     app.says("Stopped early")
     app.until(lambda: drawn(app, "best"))
-    assert width(app, "best") <= width(app)
+    assert width(app, "best") <= width(app) and width(other) > before
 
 
 def test_bad_input_and_a_damaged_link_leave_a_working_page(visit):

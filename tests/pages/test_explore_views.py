@@ -12,6 +12,7 @@ from pages.panels import explore_script
 from reach.examples import ALONG, EXAMPLES, OVER, TOUR
 from reach.model.metadata import Dropped
 from reach.model.network import described
+from tests.clocks import count_looks
 from tests.live.reading import dots, marks, proved
 from tests.pages.test_edges import EDGES, EVERYTHING
 from tests.pages.visitor import opened, picture, show, words
@@ -144,7 +145,8 @@ def test_the_reason_stays_while_the_methods_change_places():
     assert story not in show(example("who-wins", tolerance=reach.Tolerance(weight_rel=0.5)))
 
 
-def test_a_loose_headline_is_tightened_except_in_a_lesson():
+def test_a_loose_headline_is_tightened_except_in_a_lesson(monkeypatch):
+    count_looks(monkeypatch, 0.0005)
     loose = reach.open_link("?sizes=2,12,12,12,2&input_radius=1")
     tags = [x["tag"]["text"] for x in frame(opened(loose, "explore"))["marks"] if "tag" in x]
     assert tags == ["MM", "ESIP", "Best"]

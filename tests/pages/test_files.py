@@ -7,7 +7,7 @@ from reach.quantisation.deployed import Deployed
 from tests.formats.fixtures import fixture
 from tests.formats.graphs import between
 from tests.formats.quantising import int8_parts, tflite_file
-from tests.pages.visitor import opened, scenario_of, show
+from tests.pages.visitor import button, opened, scenario_of, show
 
 
 def upload(app, files):
@@ -42,3 +42,22 @@ def test_side_files_and_files_that_belong_elsewhere(tmp_path):
     assert "Accuracy" in app.get("page_link")[-1].proto.label and scenario_of(app).name == "m.onnx"
     upload(app, {"q.tflite": tflite_file(*int8_parts(reach.random_network([2, 3, 1], "relu")))})
     assert isinstance(scenario_of(app).network, Deployed) and not app.error
+
+
+def test_every_page_stays_usable_with_a_large_network(tmp_path):
+    reach.save_network(reach.random_network([784, 256, 256, 10], "relu"), tmp_path / "big.onnx")
+    app = opened(reach.example("cloud"))
+    assert "784-256-256-10" in upload(app, {"big.onnx": (tmp_path / "big.onnx").read_bytes()})
+    assert '"heatmap"' in app.get("plotly_chart")[0].proto.spec
+    assert "no input ranges" in show(app, "layers") and button(app, "Give the ranges")
+    show(app, "network")
+    row = ",".join(["0.25"] * 784).encode()
+    app.file_uploader(key="centre file").set_value(("input.csv", row, "text/plain"))
+    show(app, editor="Inputs")
+    assert scenario_of(app).inputs.lower[783] == 0.25
+    assert show(app, editor="Weights and biases")
+    assert "stays between" in show(app, "explore")
+    assert "The neuron lies in" in show(app, "layers", ranges=True)
+    app.text_input(key="centre").set_value("\t".join(["0.5"] * 784))
+    assert "All 784: 0.5" in show(app, ranges=True)
+    assert "moves by at most" in show(app, "tolerance")

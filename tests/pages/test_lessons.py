@@ -5,6 +5,7 @@ from contextlib import suppress
 
 import reach
 from pages.widgets import jobs
+from reach.examples import EXAMPLES, TOUR
 from tests.pages.visitor import button, opened, scenario_of, show
 
 
@@ -66,3 +67,29 @@ def test_experiments(monkeypatch):
     app.session_state["in_shell"] = True
     button(app, "Run in full").click()
     assert "Stopped early" in show(app) and "n = 40" in traces(app)
+
+
+def pressed(app, label, page):
+    """`page` is where the button leads, which AppTest does not remember."""
+    app.session_state["in_shell"] = True
+    button(app, label).click().run()
+    assert app.session_state["page"] == page.replace("explore", "")
+    return show(app, page)
+
+
+def test_the_tour_goes_from_page_to_page():
+    app, label = opened(reach.example(), "gallery"), "Start the tour"
+    for name in TOUR:
+        assert EXAMPLES[name].story in pressed(app, label, EXAMPLES[name].page)
+        label = "Next"
+    assert "Why prove bounds" in pressed(app, "Finish", "gallery")
+
+
+def test_a_formula_from_the_sidebar_is_the_one_on_the_activation_page():
+    app = opened(reach.example("arm"), "network", "arm")
+    app.selectbox(key="activation").set_value("custom")
+    show(app)
+    typed(app, "Function Φ(x)", "x * sigmoid(x)")
+    typed(app, "Derivative Φ′(x)", "sigmoid(x) * (1 + x * (1 − sigmoid(x)))")
+    assert "argmax 2.39935" in show(app, "activation") and not app.error
+    assert app.main.text_input[0].value == "x * sigmoid(x)"

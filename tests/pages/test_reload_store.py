@@ -1,6 +1,10 @@
 import numpy as np
+from streamlit.testing.v1 import AppTest
 
+import reach
+from pages.session import reload_store
 from pages.session.reload_store import Store
+from tests.pages.visitor import APP, opened, show, words
 
 MB = 1_000_000
 
@@ -48,3 +52,24 @@ def test_work_that_cannot_fit_evicts_nothing_and_leaves_no_stale_copy():
     store.put("mine", "me", "b")
     assert not store.put("mine", "me", work())
     assert (store.get("mine", ["me"]), store.get("yours", ["you"])) == (None, "a")
+
+
+def test_each_tab_has_its_own_work_and_gets_it_back_from_behind_an_example(monkeypatch):
+    monkeypatch.setattr(reload_store, "_cookies", lambda: {"reach_0": "a secret"})
+
+    def reloaded(tab):
+        again = AppTest.from_file(APP, default_timeout=60)
+        again.query_params.update(tab.query_params)
+        show(again, "network")
+        return again
+
+    first = opened(reach.Scenario(reach.random_network([2, 5, 2]), [0, 1], name="Mine"))
+    second = reloaded(first)
+    show(second, editor="Layers")
+    second.number_input(key="size 1").set_value(7)
+    assert "2-7-2" in show(second, editor="Layers")
+    second.selectbox(key="source").set_value("arm").run()
+    first, second = reloaded(first), reloaded(second)
+    assert "2-5-2" in words(first) and "2-10-10-2" in words(second)
+    second.selectbox(key="source").set_value("own: Mine, edited")
+    assert "2-7-2" in show(second)

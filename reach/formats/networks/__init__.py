@@ -120,8 +120,10 @@ def is_side_file(name: str, files: Mapping[str, bytes]) -> bool:
         return False
     from reach.formats.networks.onnx.model import side_files
 
-    with suppress(ReachError):  # reading the model will say what is wrong with it
-        return any(PurePosixPath(name).name in side_files(unpacked(data)) for data in models)
+    for data in models:
+        with suppress(ReachError):  # reading that model will say what is wrong with it
+            if PurePosixPath(name).name in side_files(unpacked(data)):
+                return True
     return False
 
 

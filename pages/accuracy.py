@@ -91,6 +91,10 @@ for caution in cautions:
 if study.level(size).sampled.size:
     command = accuracy_command(asked, dataset.flags(network), normal)
     notes = [*warnings, *held.whole.notes, *question.task.notes, *cautions]
+    if len(data) < len(held.whole):
+        notes.append(
+            "The command below scores all of the file's rows, and so flatters the network."
+        )
     earlier = accuracy_study.known(before) if before else None
     report = partial(study_report, asked, study, size, scope, command, before=earlier, notes=notes)
     with top:

@@ -43,7 +43,7 @@ with judging, st.container(gap="xsmall"):
     elif mode == _FORMAT:
         bits_arithmetic.check_format(stated, spec, controls, top)
     elif spec is None:
-        st.info("Choose a requirement, and reach searches for the fewest bits that meet it.")
+        st.info("State a requirement, and reach searches for the fewest bits that meet it.")
     elif mode == _CHOOSE:
         bits_arithmetic.choose_format(stated, spec, controls, top)
     else:

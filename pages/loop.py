@@ -8,11 +8,12 @@ from pages.widgets import results, shell, text, tour
 scenario = shell.enter()
 with st.container(gap="xsmall"):
     with st.container():
-        if tour.is_at("loop-pendulum"):
-            tour.heading("loop", "**The tour's last stop.**")
+        if on_tour := tour.is_at("loop-pendulum"):
+            tour.heading("loop", f"**{text.plain(scenario.name)}.**")
     heading = st.container(horizontal=True, vertical_alignment="center")
     with heading:
-        st.container().markdown(f"**{text.plain(scenario.name)}.** Does the plant stay safe?")
+        name = "" if on_tour else f"**{text.plain(scenario.name)}.** "
+        st.container().markdown(f"{name}Does the plant stay safe?")
         loop_plant.draw_choice(scenario)
     with st.container():
         loop_plant.draw_refusal(scenario)

@@ -5,7 +5,7 @@ import streamlit as st
 from pages.panels import repair_budget, repair_hardening, repair_requirement
 from pages.session import dataset, state
 from pages.session.changes import version_name
-from pages.widgets import common, requirement_editor, results, shell, text
+from pages.widgets import common, input_editor, requirement_editor, results, shell, text
 from reach.model.network import rounds, stored, with_layers
 from reach.repairs.gradients import check_changeable
 
@@ -35,6 +35,8 @@ with side:
 with heading:
     if goal != _DATA:
         shell.ask_for_ranges()
+        with st.sidebar:
+            input_editor.draw_summary(scenario)
     st.markdown(f"**{text.plain(scenario.name)}.** {_QUESTIONS[goal]}")
     shell.note_loop(scenario)
 if rounds(network := scenario.network):
@@ -55,7 +57,7 @@ else:
     with side:
         spec = requirement_editor.draw(scenario)
     if spec is None:
-        wanted = "Give the input ranges and choose" if state.needs_ranges() else "Choose"
+        wanted = "Give the input ranges and state" if state.needs_ranges() else "State"
         main.info(f"{wanted} the requirement that the network is to meet.")
     elif goal == _BUDGET:
         with main:

@@ -141,7 +141,7 @@ def _one_type() -> str:
     if not off:
         direction = "to nearest" if kind.nearest else "down"
         beyond, (low, high) = "saturates" if kind.saturates else "wraps", kind.range
-        st.caption(f"It rounds {direction}, and {beyond} outside {low:g} to {high:.6g}.")
+        st.caption(f"It rounds {direction}, and {beyond} outside {low:g} to {high:.5g}.")
     return str(kind)
 
 

@@ -24,7 +24,7 @@ _RANDOM, _PAPER, _OWN, _MIXED = "random", "intervals", "own: ", "mixed"
 _NEW, _FORMULA = "new network", "formula editor"
 _WITH_ACTIVATION = "", "network", "activation", "layers", "experiments"
 _WITH_ERRORS = "tolerance", "loop", "accuracy", "repair", "layers", "experiments"
-_WITH_INPUTS = "tolerance", "bits", "repair", "layers", "experiments"
+_WITH_INPUTS = "tolerance", "bits", "layers", "experiments"  # and Repair, by its goal
 _DROPS = dict.fromkeys(["", "tolerance", "bits", "repair"], "Drop your network's file")
 _DROPS["loop"] = "Drop your controller, and its plant"
 

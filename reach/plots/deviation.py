@@ -128,7 +128,8 @@ def error_by_width(
     canvas.log_y_axis("Largest error")
     if (shown := [y for y in (*proved, *seen, allowed) if y]) and max(shown) < 10 * min(shown):
         # A flat curve should look flat: more bits after the point do not mend an overflow.
-        canvas.axis("y", span=np.log10([max(shown) / 20, 2 * max(shown)]), tickformat=".1g")
+        span = np.log10([max(shown) / 20, 2 * max(shown)])
+        canvas.axis("y", span=span, tickformat=".1g", dtick="D2")
     return canvas.figure(height)
 
 

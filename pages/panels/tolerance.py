@@ -2,7 +2,6 @@
 
 import math
 from contextlib import suppress
-from dataclasses import replace
 from functools import partial
 
 import streamlit as st
@@ -24,7 +23,7 @@ from reach.analysis.verify import Verification
 from reach.analysis.witness import Witness
 from reach.answers import Answers
 from reach.answers.findings import ask
-from reach.description import Scope, describe
+from reach.description import Description, Scope, describe
 from reach.errors import ReachError
 from reach.model.network import (
     is_family,
@@ -69,7 +68,8 @@ def draw_answer(
     with headline, suppress(ReachError):  # the tabs about brackets say why there is none
         curve = _first_brackets(answers, by_layer)
         if curve is not None and answers.multiple is not None:
-            results.answer(replace(describe(curve.bracket), scope=None))
+            said, has_verdict = describe(curve.bracket), answers.best(answers.verdict) is not None
+            results.answer(Description(said.sentence) if has_verdict else said)  # one scope will do
     if not decided:
         with verdicts:
             _verdicts(answers)

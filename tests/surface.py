@@ -12,10 +12,12 @@ from pathlib import Path
 from unittest import mock
 
 import numpy as np
+import pytest
 
 import reach
 from reach import plots
 from reach.cli import main
+from tests.clocks import count_looks
 
 
 def parameters(function):
@@ -148,12 +150,19 @@ COMMANDS = [
 NAMES = "bound verify tolerance deviation yield accuracy bits repair report"
 
 
+def steady_fields(line):
+    """Which fields a search fills in depends on how far it gets, so its clock is counted."""
+    with pytest.MonkeyPatch.context() as monkeypatch:
+        count_looks(monkeypatch, 0.0005)
+        return fields(line)
+
+
 def surface():
     return {
         "signatures": signatures(),
         "members": members(),
         "flags": {command: flags(command) for command in NAMES.split()},
-        "fields": {line: fields(line) for line in COMMANDS},
+        "fields": {line: steady_fields(line) for line in COMMANDS},
         "rounding network": rounding_network(),
         "links": {link: fingerprint(link) for link in LINKS},
         "pages": sorted(x.stem for x in (Path(reach.__file__).parents[1] / "pages").glob("*.py")),

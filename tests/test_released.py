@@ -7,7 +7,6 @@ from pathlib import Path
 import pytest
 
 from tests import surface
-from tests.clocks import count_looks
 
 ROOT = Path(__file__).parents[1]
 RELEASES = [json.loads(x.read_text()) for x in sorted(ROOT.glob("tests/fixtures/release-*.json"))]
@@ -49,9 +48,8 @@ def test_flags(name, records):
 
 
 @released("fields")
-def test_json_fields(name, records, monkeypatch):
-    count_looks(monkeypatch, 0.0005)
-    assert set().union(*records) - {*surface.fields(name)} == set()
+def test_json_fields(name, records):
+    assert set().union(*records) - {*surface.steady_fields(name)} == set()
 
 
 @released("links")

@@ -88,14 +88,26 @@ def frame(
 
 @quietly
 def tightened(scenario: Scenario, view: View) -> list[Bound]:
-    """The box of a brief search, if the view's own methods give one over 1.5 times as wide."""
+    """The box of a brief search, if the view's own methods give one over 1.5 times as wide.
+
+    So brief a search gains by splitting the inputs. It is made only where their range is to blame.
+    """
     family, box, outputs = scenario.family, scenario.box, list(view.outputs)
     if view.kind not in (PLANE, RANGES) or not view.methods or not is_quick(family, 20):
         return []
-    own = [bound(family, box, name) for name in view.methods]
-    low, high = reduce(meet, [(x.lower, x.upper) for x in own])
+
+    def widths(inputs: Interval) -> Array:
+        found = [bound(family, inputs, name) for name in view.methods]
+        low, high = reduce(meet, [(x.lower, x.upper) for x in found])
+        return (high - low)[outputs]
+
+    own, sampled = widths(box), np.ptp(steady_samples(family, box, 200, False), axis=0)
+    if not (own > 2 * sampled[outputs]).any():
+        return []
+    if not (own > 4 * widths(Interval.around(box.centre, 0.0))).any():
+        return []
     best = bound(family, box, "best", seconds=_BRIEFLY)
-    return [best] if (high - low > 1.5 * (best.upper - best.lower) + 1e-9)[outputs].any() else []
+    return [best] if (own > 1.5 * (best.upper - best.lower)[outputs]).any() else []
 
 
 def _looks(method: str, width: float = 2.5) -> dict[str, Any]:

@@ -74,6 +74,8 @@ said = [
     f"Errors: {scope.errors}.",
     *question.task.notes,
 ]
+if scope.guess:
+    said.append(f"This rests on a guess: {scope.guess}.")
 if held.is_example:
     said.append("Data: Alpaydin and Kaynak, CC BY 4.0.")
 figures.scope.caption(text.plain(" ".join(said)))

@@ -77,7 +77,7 @@ def draw(scenario: Scenario, held: Held, side: DeltaGenerator, main: DeltaGenera
         scope = scope_over(errors.family(network), trained.words(len(shown)))
         if after and found and found.scope:
             scope = replace(scope, network=found.scope.network)
-        results.in_sight(scope)
+        results.scope(scope)  # whole, as it says whether the rows flatter the network
         if after is not None:
             _choices(scenario, held, question, after, advised=not overruled)
         elif repair_requirement.is_result(scenario):
@@ -86,8 +86,6 @@ def draw(scenario: Scenario, held: Held, side: DeltaGenerator, main: DeltaGenera
                 common.way_back()
         common.chart(view(after), "repair curve", "The proved accuracy, before and after")
         st.caption("From one quick pass. The Accuracy page searches longer, and may prove more.")
-        with results.folded():
-            results.scope(scope)
 
 
 def _training_file(network: Network) -> None:

@@ -52,7 +52,7 @@ def four_figures(study: Study, size: float) -> list[Figure]:
     return [
         *first,
         Figure(plots.ATTAINED, worst, "A real network does this badly."),
-        Figure(plots.PROVED, proved, f"Proved: no network does worse.{left}"),
+        Figure(plots.PROVED, proved, f"Proved for all networks within the errors.{left}"),
     ]
 
 

@@ -148,11 +148,11 @@ def accept_zero() -> None:
 def write_url() -> bool:
     """Make the address one that a reload comes back from. False if the work is too large."""
     current = session()
-    changed = _stand_in() in current.stand_ins
+    linked = current.scenario, current.origin
+    if _stand_in() in current.stand_ins:  # the visitor has changed its settings
+        linked = scenario(), origin()
     try:
-        query = write_link(
-            *((scenario(), origin()) if changed else (current.scenario, current.origin))
-        )
+        query = write_link(*linked)
     except ReachError:
         query = {}
     fits = True

@@ -80,17 +80,13 @@ def folded() -> DeltaGenerator:
 
 def scope(covered: Scope | None, above: Scope | None = None) -> None:
     """One caption. What it shares with a scope that stands `above` it is not repeated."""
-    st.caption(" · ".join(_scope_lines(covered, above)))
-
-
-def _scope_lines(covered: Scope | None, above: Scope | None = None) -> list[str]:
     scenario = state.scenario()
     said = scope_rows(above and named_scope(above, scenario))
     rows = scope_rows(covered and named_scope(covered, scenario))
     lines = [f"**{row[0]}:** {text.plain(row[1])}" for row in rows if row not in said]
     if same := [row[0].lower() for row in rows if row in said]:
         lines.append(f"As above: {', '.join(same)}")
-    return lines
+    st.caption(" · ".join(lines))
 
 
 def details(description: Description, note: str = "") -> None:

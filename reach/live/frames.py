@@ -95,6 +95,8 @@ def tightened(scenario: Scenario, view: View) -> list[Bound]:
     family, box, outputs = scenario.family, scenario.box, list(view.outputs)
     if view.kind not in (PLANE, RANGES) or not view.methods or not is_quick(family, 20):
         return []
+    if not box.radius.any():
+        return []
 
     def widths(inputs: Interval) -> Array:
         found = [bound(family, inputs, name) for name in view.methods]

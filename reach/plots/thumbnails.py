@@ -34,7 +34,6 @@ def _figure(name: str, scenario: Scenario) -> go.Figure:
         loop = scenario.loop
         figure = over_time(loop, runs=simulate(scenario.network.widen(0.3), loop, 30))
         figure.data = [trace for trace in figure.data if trace.yaxis in (None, "y")]
-        figure.layout.shapes = []
         return figure.update_layout(xaxis_domain=[0, 1], yaxis_domain=[0, 1])
     if stop.view == OVER:
         return over(family, domain(scenario, name) or box, show="highest", cells=64)

@@ -59,6 +59,7 @@ def test_editing_keeps_what_was_typed_through_a_reload_and_for_nobody_else(visit
     app.click("Inputs")
     for column, text in (0.15, "time"), (0.9, "250"):
         type_in_first_row(app, column, text)
+    expect(app.main.get_by_role("button", name="Search")).to_have_count(1)
     expect(app.main.get_by_role("button", name="Download as CSV")).to_have_count(0)
 
     app.page.reload()

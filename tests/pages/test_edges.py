@@ -122,6 +122,13 @@ def test_a_network_of_another_shape_under_a_selected_neuron_and_requirement():
     assert show(app, "tolerance") and not verdict(app)
 
 
+def test_one_winner_needs_no_limit_and_opens_on_a_verdict():
+    app = opened(reach.open_link("?sizes=2,4,3"), "tolerance")
+    app.selectbox(key="requirement kind").set_value("same_class").run()
+    assert show(app, "tolerance") and verdict(app)
+    assert app.selectbox(key="requirement kind").value == "same_class"
+
+
 @pytest.mark.parametrize("kind", ["ranges", "inequalities", "near_nominal", "close_to"])
 def test_no_limit_that_reach_made_up_is_broken(kind):
     app = opened(reach.open_link("?sizes=2,4,3&weight_rel=0.3"))

@@ -28,6 +28,10 @@ def test_layers():
     assert "The neuron lies in" in show(app, inside="MM", layer=3)
 
 
+def test_an_example_off_the_tour_still_tells_its_story():
+    assert "Over eight layers" in show(opened(reach.example("depth"), "layers", "depth"))
+
+
 def test_activation_and_a_custom_formula_with_a_mistake():
     app = opened(reach.example("arm"), "activation", "arm")
     assert "Φ runs from -0.995 to 0.762" in show(app)
